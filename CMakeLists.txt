@@ -1,0 +1,38 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+cmake_minimum_required(VERSION 3.18)
+project(gr-stbc VERSION 1.0.0 LANGUAGES C CXX)
+
+option(STBC_GNURADIO "Build the blocks, the Python module and the command" ON)
+option(STBC_TESTS "Build the C tests" OFF)
+option(STBC_UNITY_BUILD "Compile C++ files in batches, parsing GNU Radio's headers less often" ON)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+add_compile_options(-Wall -Wextra)
+
+include(GNUInstallDirs)
+find_package(PkgConfig REQUIRED)
+
+add_subdirectory(lib)
+
+if(STBC_GNURADIO)
+    find_package(Gnuradio 3.10 REQUIRED)
+    add_subdirectory(lib/blocks)
+    add_subdirectory(python/stbc)
+    add_subdirectory(apps)
+    if(EXISTS ${PROJECT_SOURCE_DIR}/lib/usrp_sim/CMakeLists.txt)
+        add_subdirectory(lib/usrp_sim)
+    endif()
+endif()
+
+if(STBC_TESTS)
+    enable_testing()
+    add_subdirectory(tests/c)
+endif()

@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "base/arena.h"
+
+#include <stdint.h>
+#include <stdlib.h>
+
+enum { ALIGNMENT = 64 };
+
+void *stbc_arena_alloc(stbc_arena *arena, size_t count, size_t element_size)
+{
+    /* Each allocation starts with a link to the one before it. */
+    const size_t overhead = sizeof(void *) + ALIGNMENT;
+    const bool fits = element_size == 0 || count <= (SIZE_MAX - overhead) / element_size;
+    void **link = fits ? calloc(count * element_size + overhead, 1) : NULL;
+    if (!link) {
+        arena->failed = true;
+        return NULL;
+    }
+    *link = arena->newest;
+    arena->newest = link;
+    char *start = (char *)(link + 1);
+    return start + (-(uintptr_t)start % ALIGNMENT);
+}
+
+void stbc_arena_free(stbc_arena *arena)
+{
+    while (arena->newest) {
+        void **link = arena->newest;
+        arena->newest = *link;
+        free(link);
+    }
+}

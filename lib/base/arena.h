@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* All the buffers of one object: allocated while it is created, checked once, freed together. */
+#ifndef STBC_BASE_ARENA_H
+#define STBC_BASE_ARENA_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* Starts as all zeros. */
+typedef struct {
+    void *newest;
+    bool failed; /* some allocation returned NULL */
+} stbc_arena;
+
+/* count zeroed elements, aligned to 64 bytes. Pages that are never touched cost no memory. */
+void *stbc_arena_alloc(stbc_arena *arena, size_t count, size_t element_size);
+
+void stbc_arena_free(stbc_arena *arena);
+
+/* Points the pointer at count new elements of its own type. */
+#define STBC_ALLOC(arena, pointer, count)                                                          \
+    ((pointer) = stbc_arena_alloc(arena, count, sizeof *(pointer)))
+
+#endif

@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* FFTW plans, made safely while other threads plan too. */
+#ifndef STBC_MATH_FFT_H
+#define STBC_MATH_FFT_H
+
+#include <stbc/common.h>
+
+#include <fftw3.h> /* after complex.h, so that its complex type is ours */
+
+/* An unscaled transform from in [size] to out [size]. sign is FFTW_FORWARD or FFTW_BACKWARD.
+ * The plan is estimated, not timed, so results repeat from run to run. NULL on failure. */
+fftwf_plan stbc_fft_plan(int size, stbc_complex *in, stbc_complex *out, int sign);
+
+/* Accepts NULL. */
+void stbc_fft_destroy(fftwf_plan plan);
+
+#endif

@@ -1,0 +1,30 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# The gnuradio.stbc package. build/site/ holds it as links to these sources plus the bindings.
+
+find_package(pybind11 REQUIRED)
+set(package_dir ${PROJECT_BINARY_DIR}/site/gnuradio/stbc)
+
+# Each bindings/bind_NAME.cc defines bind_NAME(); module.cc calls them all from this list.
+file(GLOB bindings CONFIGURE_DEPENDS bindings/bind_*.cc)
+set(binding_list "")
+foreach(binding ${bindings})
+    get_filename_component(name ${binding} NAME_WE)
+    string(APPEND binding_list "BINDING(${name})\n")
+endforeach()
+file(CONFIGURE OUTPUT bindings.inc CONTENT "${binding_list}")
+
+pybind11_add_module(stbc_python NO_EXTRAS bindings/module.cc ${bindings})
+target_link_libraries(stbc_python PRIVATE gnuradio-stbc)
+target_include_directories(stbc_python PRIVATE
+    ${CMAKE_CURRENT_BINARY_DIR} ${PROJECT_SOURCE_DIR}/lib)
+target_compile_options(stbc_python PRIVATE -O1)
+set_target_properties(stbc_python PROPERTIES
+    LIBRARY_OUTPUT_DIRECTORY ${package_dir}
+    UNITY_BUILD ${STBC_UNITY_BUILD} UNITY_BUILD_BATCH_SIZE 0)
+
+file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *)
+list(REMOVE_ITEM entries CMakeLists.txt bindings __pycache__)
+file(MAKE_DIRECTORY ${package_dir})
+foreach(entry ${entries})
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${entry} ${package_dir}/${entry} SYMBOLIC)
+endforeach()
