@@ -6,6 +6,8 @@ Each subcommand is a module of this package with add_arguments(parser) and run(a
 
 import argparse
 import importlib
+import json
+import re
 import sys
 
 from .. import stbc_python
@@ -22,6 +24,18 @@ COMMANDS = {
 }
 
 
+def attach_negative_values(argv: list[str]) -> list[str]:
+    """Joins "--flag -500k" with "=". argparse takes all but plain negative numbers for flags."""
+    joined: list[str] = []
+    for word in argv:
+        if joined and re.match(r"-\.?\d", word) and re.fullmatch(r"--[\w-]+", joined[-1]) \
+                and not re.fullmatch(r"-\d*\.?\d+", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def build_parser(argv: list[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="stbc", description="Multi-antenna links that need no pilots.")
@@ -36,13 +50,22 @@ def build_parser(argv: list[str]) -> argparse.ArgumentParser:
     return parser
 
 
+def fail(args: argparse.Namespace, message: str, status: int) -> int:
+    print(f"stbc {args.command}: {message}", file=sys.stderr)
+    if getattr(args, "json", False) is True:
+        print(json.dumps({"error": message}))
+    return status
+
+
 def main(argv: list[str]) -> int:
-    args = build_parser(argv).parse_args(argv)
+    args = build_parser(argv).parse_args(attach_negative_values(argv))
     try:
         return args.run(args)
-    except (ValueError, Failure, RuntimeError, OSError, MemoryError) as error:
-        print(f"stbc {args.command}: {error}", file=sys.stderr)
-        return EXIT_USAGE if isinstance(error, ValueError) else EXIT_FAILED
+    except ValueError as error:
+        return fail(args, str(error), EXIT_USAGE)
+    except (Failure, RuntimeError, OSError) as error:
+        return fail(args, str(error), EXIT_FAILED)
+    except MemoryError:
+        return fail(args, "out of memory", EXIT_FAILED)
     except KeyboardInterrupt:
-        print(f"stbc {args.command}: interrupted", file=sys.stderr)
-        return EXIT_FAILED
+        return fail(args, "interrupted", EXIT_FAILED)
