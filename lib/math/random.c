@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "math/random.h"
 
+#include "math/noise.h"
 #include "math/scalar.h"
 
 static uint64_t rotate_left(uint64_t x, int n)
@@ -66,8 +67,9 @@ stbc_complex stbc_random_gaussian(stbc_random *random)
 
 void stbc_random_add_noise(stbc_random *random, float power, stbc_complex *samples, size_t n)
 {
-    const float amplitude = sqrtf(power);
-    for (size_t i = 0; i < n; i++) {
-        samples[i] += amplitude * stbc_random_gaussian(random);
+    uint64_t seeds[STBC_NOISE_SEEDS];
+    for (int i = 0; i < STBC_NOISE_SEEDS; i++) {
+        seeds[i] = stbc_random_bits(random);
     }
+    STBC_CALL(stbc_add_noise, seeds, power, samples, n);
 }

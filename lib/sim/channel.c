@@ -1,0 +1,229 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include <stbc/channel.h>
+
+#include "base/error.h"
+#include "sim/front_end.h"
+#include "sim/multipath.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static const double MAX_POWER = 1e12;
+
+struct stbc_channel {
+    stbc_channel_info info;
+    stbc_arena arena;
+    stbc_multipath multipath;
+    stbc_resampler resampler;
+    stbc_front_end front;
+};
+
+void stbc_channel_defaults(stbc_channel_config *config)
+{
+    *config = (stbc_channel_config){.n_tx = 2, .n_rx = 2, .n_paths = 1};
+    for (int tx = 0; tx < STBC_MAX_TX; tx++) {
+        config->impairments.tx_gains[tx] = 1;
+    }
+    for (int rx = 0; rx < STBC_MAX_RX; rx++) {
+        config->impairments.rx_gains[rx] = 1;
+        config->impairments.rx_noise[rx] = 1;
+    }
+}
+
+/* values [n] lie from 0 to high. */
+static bool check_each(const char *name, const double *values, int n, double high,
+                       stbc_error *error)
+{
+    for (int i = 0; values && i < n; i++) {
+        if (!stbc_check_real(name, values[i], 0, high, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool check_impairments(const stbc_impairments *it, int n_tx, int n_rx, bool is_fixed,
+                              stbc_error *error)
+{
+    if (is_fixed && it->doppler != 0) {
+        stbc_fail(error, STBC_INVALID, "doppler is %g; allowed: 0, as fixed taps do not fade",
+                  it->doppler);
+        return false;
+    }
+    return stbc_check_real("noise_power", it->noise_power, 0, MAX_POWER, error) &&
+           stbc_check_real("doppler", it->doppler, 0, 0.01, error) &&
+           stbc_check_real("carrier_offset", it->carrier_offset, -0.5, 0.5, error) &&
+           stbc_check_real("clock_offset", it->clock_offset, -1000, 1000, error) &&
+           stbc_check_real("phase_noise", it->phase_noise, 0, 0.1, error) &&
+           stbc_check_real("tone_power", it->tone_power, 0, MAX_POWER, error) &&
+           stbc_check_real("tone_frequency", it->tone_frequency, -0.5, 0.5, error) &&
+           stbc_check_real("iq_gain_db", it->iq_gain_db, -20, 20, error) &&
+           stbc_check_real("iq_phase_deg", it->iq_phase_deg, -45, 45, error) &&
+           stbc_check_real("dc_power", it->dc_power, 0, MAX_POWER, error) &&
+           stbc_check_real("level_db", it->level_db, -200, 200, error) &&
+           check_each("tx_gains", it->tx_gains, n_tx, sqrt(MAX_POWER), error) &&
+           check_each("rx_gains", it->rx_gains, n_rx, sqrt(MAX_POWER), error) &&
+           check_each("rx_noise", it->rx_noise, n_rx, MAX_POWER, error);
+}
+
+static bool check_gains(const stbc_channel_config *config, stbc_error *error)
+{
+    if (config->taps && (config->powers || config->rician_k != 0)) {
+        stbc_fail(error, STBC_INVALID, "%s is given with taps; allowed: one or the other",
+                  config->powers ? "powers" : "rician_k");
+        return false;
+    }
+    if (config->taps) {
+        const size_t n = config->n_paths * config->n_tx * config->n_rx;
+        return stbc_check_finite("taps", config->taps, n, error);
+    }
+    bool has_power = !config->powers;
+    for (int p = 0; p < config->n_paths && !has_power; p++) {
+        has_power = config->powers[p] != 0;
+    }
+    if (!has_power) {
+        stbc_fail(error, STBC_INVALID, "powers is all zeros; allowed: at least one above 0");
+        return false;
+    }
+    return check_each("powers", config->powers, config->n_paths, MAX_POWER, error) &&
+           stbc_check_real("rician_k", config->rician_k, 0, MAX_POWER, error);
+}
+
+static bool check_config(const stbc_channel_config *config, stbc_error *error)
+{
+    return stbc_check_int("n_tx", config->n_tx, 1, STBC_MAX_TX, error) &&
+           stbc_check_int("n_rx", config->n_rx, 1, STBC_MAX_RX, error) &&
+           stbc_check_int("the number of paths", config->n_paths, 1, STBC_MAX_PATHS, error) &&
+           check_each("delays", config->delays, config->n_paths, STBC_MAX_DELAY, error) &&
+           check_each("tx_skew", config->tx_skew, config->n_tx, STBC_MAX_DELAY, error) &&
+           check_each("rx_skew", config->rx_skew, config->n_rx, STBC_MAX_DELAY, error) &&
+           check_gains(config, error) &&
+           check_impairments(&config->impairments, config->n_tx, config->n_rx, config->taps, error);
+}
+
+stbc_channel *stbc_channel_create(const stbc_channel_config *config, stbc_error *error)
+{
+    if (!check_config(config, error)) {
+        return NULL;
+    }
+    stbc_channel *channel = calloc(1, sizeof *channel);
+    if (!channel) {
+        stbc_fail_memory(error);
+        return NULL;
+    }
+    channel->info = (stbc_channel_info){
+        .n_tx = config->n_tx, .n_rx = config->n_rx, .impairments = config->impairments};
+    stbc_multipath_init(&channel->multipath, config, &channel->info, &channel->arena);
+    stbc_resampler_init(&channel->resampler, config->n_rx, &channel->arena);
+    stbc_front_end_init(&channel->front, &channel->info, &channel->arena);
+    if (channel->arena.failed) {
+        stbc_channel_destroy(channel);
+        stbc_fail_memory(error);
+        return NULL;
+    }
+    stbc_resampler_set_offset(&channel->resampler, config->impairments.clock_offset);
+    stbc_channel_reset(channel, config->seed);
+    return channel;
+}
+
+void stbc_channel_destroy(stbc_channel *channel)
+{
+    if (channel) {
+        stbc_arena_free(&channel->arena);
+        free(channel);
+    }
+}
+
+const stbc_channel_info *stbc_channel_get_info(const stbc_channel *channel)
+{
+    return &channel->info;
+}
+
+stbc_status stbc_channel_set_impairments(stbc_channel *channel, const stbc_impairments *impairments,
+                                         stbc_error *error)
+{
+    stbc_channel_info *info = &channel->info;
+    if (!check_impairments(impairments, info->n_tx, info->n_rx, channel->multipath.is_fixed,
+                           error)) {
+        return STBC_INVALID;
+    }
+    stbc_front_end_end_chunk(&channel->front);
+    info->impairments = *impairments;
+    stbc_multipath_update(&channel->multipath);
+    stbc_resampler_set_offset(&channel->resampler, impairments->clock_offset);
+    return STBC_OK;
+}
+
+void stbc_channel_reset(stbc_channel *channel, uint64_t seed)
+{
+    stbc_multipath_reset(&channel->multipath, seed);
+    stbc_resampler_reset(&channel->resampler);
+    stbc_front_end_reset(&channel->front, seed);
+}
+
+void stbc_channel_redraw(stbc_channel *channel)
+{
+    stbc_multipath_redraw(&channel->multipath);
+}
+
+size_t stbc_channel_max_output(size_t n_samples)
+{
+    return n_samples + n_samples / 512 + 2;
+}
+
+size_t stbc_channel_execute(stbc_channel *channel, const stbc_complex *const *tx, size_t n_samples,
+                            stbc_complex *const *rx)
+{
+    size_t n_out = 0;
+    for (size_t first = 0; first < n_samples; first += STBC_SIM_CHUNK) {
+        int n = (int)STBC_MIN(n_samples - first, STBC_SIM_CHUNK);
+        n = stbc_multipath_execute(&channel->multipath, tx, first, n, &channel->resampler.line);
+        stbc_planes signal;
+        n = stbc_resampler_execute(&channel->resampler, n, &signal);
+        stbc_front_end_execute(&channel->front, signal, n, rx, n_out);
+        n_out += n;
+    }
+    return n_out;
+}
+
+void stbc_channel_get_taps(const stbc_channel *channel, stbc_complex *taps)
+{
+    const stbc_channel_info *info = &channel->info;
+    const stbc_multipath *multipath = &channel->multipath;
+    memset(taps, 0, info->n_taps * info->n_tx * info->n_rx * sizeof *taps);
+    for (int term = 0; term < multipath->first_term[info->n_rx]; term++) {
+        taps[multipath->cells[term]] = stbc_multipath_tap(multipath, term);
+    }
+}
+
+/* Terms run up the delays of each antenna pair in turn, so most phasors follow from the last. */
+static void add_terms(const stbc_channel *channel, double frequency, stbc_complex *response)
+{
+    const stbc_channel_info *info = &channel->info;
+    const stbc_multipath *multipath = &channel->multipath;
+    const int n_pairs = info->n_tx * info->n_rx;
+    const double complex step = cexp(-2 * M_PI * I * frequency);
+    double complex turn = 1;
+    int next_tap = -info->first_delay;
+    for (int term = 0; term < multipath->first_term[info->n_rx]; term++) {
+        const int tap = multipath->cells[term] / n_pairs;
+        const int delay = tap + info->first_delay;
+        if (tap != next_tap) {
+            turn = delay == 0 ? 1 : cexp(-2 * M_PI * I * frequency * delay);
+        }
+        response[multipath->cells[term] % n_pairs] +=
+            stbc_multipath_tap(multipath, term) * (stbc_complex)turn;
+        turn *= step;
+        next_tap = tap + 1;
+    }
+}
+
+void stbc_channel_get_response(const stbc_channel *channel, const double *frequencies, size_t n,
+                               stbc_complex *response)
+{
+    const int n_pairs = channel->info.n_tx * channel->info.n_rx;
+    memset(response, 0, n * n_pairs * sizeof *response);
+    for (size_t i = 0; i < n; i++) {
+        add_terms(channel, frequencies[i], response + i * n_pairs);
+    }
+}

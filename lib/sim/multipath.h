@@ -1,0 +1,70 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The channel's first stage: a sparse filter for each pair of antennas, whose taps follow the
+ * fading in straight lines from one knot in time to the next. */
+#ifndef STBC_SIM_MULTIPATH_H
+#define STBC_SIM_MULTIPATH_H
+
+#include "sim/fading.h"
+#include "sim/resampler.h"
+
+#include <stbc/channel.h>
+
+/* One path between one pair of antennas. */
+typedef struct {
+    int tx;
+    int rx;
+    int first_term; /* it feeds consecutive terms: one, or a sinc's worth */
+    int n_terms;
+    float shape[STBC_SINC_TAPS];
+    float scattered;     /* the amplitude that fades */
+    stbc_complex steady; /* a fixed tap, or the Rician ray */
+} stbc_path;
+
+/* A "term" is a tap that some path feeds. Terms are sorted by rx, then tx, then delay. */
+typedef struct {
+    const stbc_channel_info *info; /* of the channel that owns this stage */
+    bool is_fixed;
+    float ray_amplitude;
+    uint64_t redraw_period;
+    int n_paths;      /* over all pairs */
+    stbc_path *paths; /* [paths of the profile, n_tx, n_rx] */
+    stbc_complex *gains;
+    stbc_fading fading;
+    stbc_random random;
+    int first_term[STBC_MAX_RX + 1]; /* of each receive antenna */
+    int *offsets;                    /* [terms]: where each reads in the delay line */
+    int *cells;                      /* [terms]: its index in [n_taps, n_tx, n_rx] */
+    stbc_complex *taps;              /* [terms] at the last knot */
+    stbc_complex *next_taps;         /* [terms] at the next knot */
+    stbc_complex *slopes;            /* [terms], per sample */
+    double periods;                  /* of the Doppler shift, from the draw to the last knot */
+    double doppler;
+    int knot_spacing;
+    int since_knot;
+    uint64_t time; /* samples put out */
+    int n_to_skip; /* inputs that only fill the look-ahead */
+    stbc_delay_line line;
+    stbc_planes scratch;
+} stbc_multipath;
+
+/* Fills in info's n_taps and first_delay. Check the arena afterwards. */
+void stbc_multipath_init(stbc_multipath *multipath, const stbc_channel_config *config,
+                         stbc_channel_info *info, stbc_arena *arena);
+
+void stbc_multipath_reset(stbc_multipath *multipath, uint64_t seed);
+
+void stbc_multipath_redraw(stbc_multipath *multipath);
+
+/* Call when the Doppler shift or an antenna's gain has changed. */
+void stbc_multipath_update(stbc_multipath *multipath);
+
+/* Filters tx [n_tx] of [first ... first + n - 1] onto the end of out. Returns how many it added. */
+int stbc_multipath_execute(stbc_multipath *multipath, const stbc_complex *const *tx, size_t first,
+                           int n, stbc_delay_line *out);
+
+static inline stbc_complex stbc_multipath_tap(const stbc_multipath *multipath, int term)
+{
+    return multipath->taps[term] + (float)multipath->since_knot * multipath->slopes[term];
+}
+
+#endif

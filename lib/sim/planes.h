@@ -1,0 +1,67 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Several antennas' samples, with real and imaginary parts apart, and the channel's kernels. */
+#ifndef STBC_SIM_PLANES_H
+#define STBC_SIM_PLANES_H
+
+#include "math/dispatch.h"
+
+#include <stbc/common.h>
+
+enum {
+    STBC_SIM_CHUNK = 512,    /* the most samples that the channel's stages take at once */
+    STBC_PLANE_PADDING = 32, /* kernels may read and write this far past the end of a plane */
+    STBC_SINC_TAPS = 24,     /* errors stay 65 dB down within 0.41 of the sample rate */
+    STBC_SINC_BEFORE = STBC_SINC_TAPS / 2 - 1,
+};
+
+/* Antenna a has its real parts in plane 2a, and its imaginary parts in plane 2a + 1. */
+typedef struct {
+    float *data; /* the present sample of plane 0 */
+    int stride;  /* from plane to plane */
+} stbc_planes;
+
+static inline stbc_planes stbc_planes_at(stbc_planes planes, int antenna, int sample)
+{
+    planes.data += 2 * antenna * planes.stride + sample;
+    return planes;
+}
+
+/* out = re_from_re Re z + j (im_from_re Re z + im_from_im Im z) + dc */
+typedef struct {
+    float re_from_re;
+    float im_from_re;
+    float im_from_im;
+    stbc_complex dc;
+} stbc_mixer;
+
+/* One antenna's samples [n] into its planes. */
+STBC_DECLARE_KERNEL(void, stbc_planes_split, const stbc_complex *samples, int n, stbc_planes out);
+
+/* out[i] = sum_k taps[k] in[i + offsets[k]], for one antenna of out. */
+STBC_DECLARE_KERNEL(void, stbc_planes_filter, stbc_planes in, const int *offsets,
+                    const stbc_complex *taps, int n_taps, int n, stbc_planes out);
+
+/* out[i] += (first + i) slope[i], for one antenna. */
+STBC_DECLARE_KERNEL(void, stbc_planes_add_ramp, stbc_planes slope, int first, int n,
+                    stbc_planes out);
+
+/* out[i] = sum_k sinc[k] in[i + k - STBC_SINC_BEFORE], for each antenna. */
+STBC_DECLARE_KERNEL(void, stbc_planes_interpolate, stbc_planes in, int n_antennas,
+                    const float *sinc, int n, stbc_planes out);
+
+/* out[i] = e^(j 2 pi (phase + i frequency + walk[i])), for one antenna. walk may be NULL. */
+STBC_DECLARE_KERNEL(void, stbc_planes_oscillate, float phase, float frequency, const float *walk,
+                    int n, stbc_planes out);
+
+/* out[i] = gain in[i], for one antenna. */
+STBC_DECLARE_KERNEL(void, stbc_planes_scale, stbc_planes in, stbc_complex gain, int n,
+                    stbc_planes out);
+
+/* out [n] = the mixer's output for z = signal oscillator + added. out needs no padding. */
+STBC_DECLARE_KERNEL(void, stbc_planes_mix, stbc_planes signal, stbc_planes oscillator,
+                    stbc_planes added, const stbc_mixer *mixer, int n, stbc_complex *out);
+
+/* sinc [STBC_SINC_TAPS] that gives a signal's value a fraction, 0 to 1, of a sample later. */
+void stbc_sinc_design(double fraction, float *sinc);
+
+#endif

@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The channel's memory of past samples, and the sample-clock offset that reads from it. */
+#ifndef STBC_SIM_RESAMPLER_H
+#define STBC_SIM_RESAMPLER_H
+
+#include "base/arena.h"
+#include "sim/planes.h"
+
+/* Planes that always hold the last `history` samples before `end`. */
+typedef struct {
+    stbc_planes planes;
+    int n_antennas;
+    int history;
+    int end;
+} stbc_delay_line;
+
+void stbc_delay_line_init(stbc_delay_line *line, int n_antennas, int history, stbc_arena *arena);
+
+void stbc_delay_line_clear(stbc_delay_line *line);
+
+/* Where to write the next n samples, up to STBC_SIM_CHUNK. */
+stbc_planes stbc_delay_line_append(stbc_delay_line *line, int n);
+
+/* Planes for a little more than a chunk. */
+stbc_planes stbc_planes_alloc(int n_antennas, stbc_arena *arena);
+
+typedef struct {
+    stbc_delay_line line;
+    stbc_planes output;
+    float *sincs;      /* [phases, STBC_SINC_TAPS], each designed when first needed */
+    bool is_active;    /* until the first offset, samples pass straight through */
+    uint64_t step;     /* inputs per output, in units of 2^-32 */
+    uint32_t fraction; /* the next output lies this far past the oldest unread input */
+    int n_unread;
+} stbc_resampler;
+
+void stbc_resampler_init(stbc_resampler *resampler, int n_antennas, stbc_arena *arena);
+
+void stbc_resampler_reset(stbc_resampler *resampler);
+
+void stbc_resampler_set_offset(stbc_resampler *resampler, double ppm);
+
+/* Call after appending n samples to the line. Returns how many samples *output holds. */
+int stbc_resampler_execute(stbc_resampler *resampler, int n, stbc_planes *output);
+
+#endif
