@@ -82,11 +82,15 @@ STBC_API size_t stbc_channel_max_output(size_t n_samples);
  *
  * There is no latency: over a path of delay 0, output i is the input at time i / (1 + clock
  * offset). With whole delays and no clock offset, each input gives one output at once. Otherwise
- * the interpolators wait for up to STBC_CHANNEL_LOOKAHEAD later inputs, so end a stream with that
- * many zeros. tx may be NULL for silence. rx needs room for stbc_channel_max_output(n_samples),
- * or for n_samples if the clock offset is 0. */
+ * the interpolators wait for up to STBC_CHANNEL_LOOKAHEAD later inputs. tx may be NULL for
+ * silence. rx needs room for stbc_channel_max_output(n_samples), or for n_samples if the clock
+ * offset is 0. */
 STBC_API size_t stbc_channel_execute(stbc_channel *channel, const stbc_complex *const *tx,
                                      size_t n_samples, stbc_complex *const *rx);
+
+/* Ends a burst: gives the outputs that were waiting, at most STBC_CHANNEL_LOOKAHEAD, and forgets
+ * the input. The fading and the oscillator carry on into the next burst. */
+STBC_API size_t stbc_channel_flush(stbc_channel *channel, stbc_complex *const *rx);
 
 /* The present impulse response, [n_taps, n_tx, n_rx]; tap i is at delay first_delay + i. It holds
  * the multipath, antenna gains and skew, but not the oscillator's phase or the level. */

@@ -186,6 +186,16 @@ size_t stbc_channel_execute(stbc_channel *channel, const stbc_complex *const *tx
     return n_out;
 }
 
+size_t stbc_channel_flush(stbc_channel *channel, stbc_complex *const *rx)
+{
+    const int n_waiting =
+        -channel->info.first_delay + (channel->resampler.is_active ? STBC_SINC_AFTER : 0);
+    const size_t n_out = stbc_channel_execute(channel, NULL, n_waiting, rx);
+    stbc_multipath_forget_input(&channel->multipath);
+    stbc_resampler_reset(&channel->resampler);
+    return n_out;
+}
+
 void stbc_channel_get_taps(const stbc_channel *channel, stbc_complex *taps)
 {
     const stbc_channel_info *info = &channel->info;

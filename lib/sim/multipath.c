@@ -171,11 +171,16 @@ void stbc_multipath_redraw(stbc_multipath *multipath)
     stbc_multipath_update(multipath);
 }
 
+void stbc_multipath_forget_input(stbc_multipath *multipath)
+{
+    stbc_delay_line_clear(&multipath->line);
+    multipath->n_to_skip = -multipath->info->first_delay;
+}
+
 void stbc_multipath_reset(stbc_multipath *multipath, uint64_t seed)
 {
     stbc_random_seed(&multipath->random, seed, 0x66616465); /* "fade" */
-    stbc_delay_line_clear(&multipath->line);
-    multipath->n_to_skip = -multipath->info->first_delay;
+    stbc_multipath_forget_input(multipath);
     multipath->time = 0;
     stbc_multipath_redraw(multipath);
 }

@@ -53,6 +53,8 @@ void stbc_multipath_init(stbc_multipath *multipath, const stbc_channel_config *c
 
 void stbc_multipath_reset(stbc_multipath *multipath, uint64_t seed);
 
+void stbc_multipath_forget_input(stbc_multipath *multipath);
+
 void stbc_multipath_redraw(stbc_multipath *multipath);
 
 /* Call when the Doppler shift or an antenna's gain has changed. */

@@ -12,6 +12,7 @@ enum {
     STBC_PLANE_PADDING = 32, /* kernels may read and write this far past the end of a plane */
     STBC_SINC_TAPS = 24,     /* errors stay 65 dB down within 0.41 of the sample rate */
     STBC_SINC_BEFORE = STBC_SINC_TAPS / 2 - 1,
+    STBC_SINC_AFTER = STBC_SINC_TAPS / 2,
 };
 
 /* Antenna a has its real parts in plane 2a, and its imaginary parts in plane 2a + 1. */

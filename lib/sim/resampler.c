@@ -125,11 +125,10 @@ int stbc_resampler_execute(stbc_resampler *resampler, int n, stbc_planes *output
         *output = stbc_planes_at(line->planes, 0, line->end - n);
         return n;
     }
-    const int n_after = STBC_SINC_TAPS / 2;
     int n_out = 0;
     resampler->n_unread += n;
-    while (resampler->n_unread > n_after) {
-        const int run = run_length(resampler, resampler->n_unread - n_after);
+    while (resampler->n_unread > STBC_SINC_AFTER) {
+        const int run = run_length(resampler, resampler->n_unread - STBC_SINC_AFTER);
         STBC_CALL(stbc_planes_interpolate,
                   stbc_planes_at(line->planes, 0, line->end - resampler->n_unread),
                   line->n_antennas, present_sinc(resampler), run,

@@ -1,0 +1,314 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The fading channel, as a block and on numpy arrays. */
+#include "channel_settings.h"
+
+#include <gnuradio/stbc/channel.h>
+
+namespace gr::stbc
+{
+namespace
+{
+
+const char *const channel_settings_doc = R"(
+Times are in samples, and frequencies in cycles per sample. The keywords, all optional:
+
+  delays          of each path, whole or not; 0, 1, 2 ... if only powers or taps is given
+  powers          of each path, linear, scaled to sum to 1; equal if not given
+  rician_k        the power of a steady ray at the first delay, over all the rest
+  taps            [n_paths, n_tx, n_rx] fixed gains, in place of fading
+  tx_skew, rx_skew    each antenna's further delay
+  redraw_period   samples between fresh draws of the fading; 0 for none
+  seed
+
+These also have a method set_NAME(), and impairments() gives their values:
+
+  noise_power     per sample and antenna
+  doppler         the greatest shift, up to 0.01
+  carrier_offset  one carrier is 1 / fft_size
+  clock_offset    in ppm; above 0 the receiver takes more samples
+  phase_noise     the oscillator's 3 dB linewidth
+  tone_power, tone_frequency    an interferer
+  iq_gain_db, iq_phase_deg      the receiver's IQ imbalance
+  dc_power
+  level_db        scales the whole output, noise included
+  tx_gains, rx_gains    each antenna's amplitude, on the signal alone; 0 is a dead antenna
+  rx_noise        each antenna's noise power over noise_power)";
+
+struct impairment_field {
+    const char *name;
+    size_t offset;
+    int stbc_channel_info::*count = nullptr; /* for those with a value per antenna */
+};
+
+const impairment_field impairment_fields[] = {
+    {"noise_power", offsetof(stbc_impairments, noise_power)},
+    {"doppler", offsetof(stbc_impairments, doppler)},
+    {"carrier_offset", offsetof(stbc_impairments, carrier_offset)},
+    {"clock_offset", offsetof(stbc_impairments, clock_offset)},
+    {"phase_noise", offsetof(stbc_impairments, phase_noise)},
+    {"tone_power", offsetof(stbc_impairments, tone_power)},
+    {"tone_frequency", offsetof(stbc_impairments, tone_frequency)},
+    {"iq_gain_db", offsetof(stbc_impairments, iq_gain_db)},
+    {"iq_phase_deg", offsetof(stbc_impairments, iq_phase_deg)},
+    {"dc_power", offsetof(stbc_impairments, dc_power)},
+    {"level_db", offsetof(stbc_impairments, level_db)},
+    {"tx_gains", offsetof(stbc_impairments, tx_gains), &stbc_channel_info::n_tx},
+    {"rx_gains", offsetof(stbc_impairments, rx_gains), &stbc_channel_info::n_rx},
+    {"rx_noise", offsetof(stbc_impairments, rx_noise), &stbc_channel_info::n_rx},
+};
+
+double *impairment_address(stbc_impairments &impairments, const impairment_field &field)
+{
+    return reinterpret_cast<double *>(reinterpret_cast<char *>(&impairments) + field.offset);
+}
+
+template <typename Value>
+Value channel_value(const std::string &name, py::handle value, const char *allowed)
+{
+    try {
+        return value.cast<Value>();
+    } catch (const py::cast_error &) {
+        throw py::type_error(name + " is " + std::string(py::repr(value)) +
+                             "; allowed: " + allowed);
+    }
+}
+
+std::vector<double> channel_list(const std::string &name, py::handle value)
+{
+    return value.is_none() ? std::vector<double>()
+                           : channel_value<std::vector<double>>(name, value, "a list of numbers");
+}
+
+/* An empty list gives each antenna the fallback. */
+std::vector<double> per_antenna(const std::string &name, py::handle value, size_t n,
+                                double fallback)
+{
+    const std::vector<double> values = channel_list(name, value);
+    if (!values.empty() && values.size() != n) {
+        throw py::value_error(name + " has " + std::to_string(values.size()) +
+                              " values; allowed: " + std::to_string(n) + ", one per antenna");
+    }
+    return values.empty() ? std::vector<double>(n, fallback) : values;
+}
+
+std::vector<double> impairment_values(const impairment_field &field, const stbc_channel_info &info,
+                                      py::handle value)
+{
+    if (field.count) {
+        return per_antenna(field.name, value, info.*field.count, 1);
+    }
+    return {channel_value<double>(field.name, value, "a number")};
+}
+
+/* The numpy form, with the block's methods so that one template binds both. It keeps the GIL,
+ * which is what lets Python threads share one. */
+class channel_kernel
+{
+public:
+    channel_kernel(int n_tx, int n_rx, const py::kwargs &keywords)
+        : d_channel(nullptr, stbc_channel_destroy)
+    {
+        const channel_settings settings(n_tx, n_rx, keywords);
+        d_channel.reset(call(stbc_channel_create, &settings.config));
+    }
+
+    stbc_channel_info info() const { return *stbc_channel_get_info(d_channel.get()); }
+    void redraw() { stbc_channel_redraw(d_channel.get()); }
+    void reset(uint64_t seed) { stbc_channel_reset(d_channel.get(), seed); }
+
+    void change_impairments(const std::function<void(stbc_impairments &)> &change)
+    {
+        stbc_impairments impairments = info().impairments;
+        change(impairments);
+        call(stbc_channel_set_impairments, d_channel.get(), &impairments);
+    }
+
+    std::vector<gr_complex> taps() const
+    {
+        std::vector<gr_complex> result(info().n_taps * info().n_tx * info().n_rx);
+        stbc_channel_get_taps(d_channel.get(), result.data());
+        return result;
+    }
+
+    std::vector<gr_complex> response(const std::vector<double> &at) const
+    {
+        std::vector<gr_complex> result(at.size() * info().n_tx * info().n_rx);
+        stbc_channel_get_response(d_channel.get(), at.data(), at.size(), result.data());
+        return result;
+    }
+
+    py::object apply(const complex_array &tx, bool last)
+    {
+        check_shape("tx", tx, {{"n_tx", info().n_tx}, {"N"}});
+        const py::ssize_t room = stbc_channel_max_output(tx.shape(1)) + STBC_CHANNEL_LOOKAHEAD;
+        complex_array rx = new_array({info().n_rx, room});
+        std::vector<const stbc_complex *> inputs;
+        for (int antenna = 0; antenna < info().n_tx; antenna++) {
+            inputs.push_back(tx.data() + antenna * tx.shape(1));
+        }
+        size_t n =
+            stbc_channel_execute(d_channel.get(), inputs.data(), tx.shape(1), rows(rx, 0).data());
+        n += last ? stbc_channel_flush(d_channel.get(), rows(rx, n).data()) : 0;
+        return rx[py::make_tuple(py::ellipsis(), py::slice(0, n, 1))].attr("copy")();
+    }
+
+private:
+    static std::vector<stbc_complex *> rows(complex_array &matrix, size_t column)
+    {
+        std::vector<stbc_complex *> starts;
+        for (py::ssize_t row = 0; row < matrix.shape(0); row++) {
+            starts.push_back(matrix.mutable_data() + row * matrix.shape(1) + column);
+        }
+        return starts;
+    }
+
+    owned<stbc_channel> d_channel;
+};
+
+py::dict impairments_dict(stbc_channel_info info)
+{
+    py::dict result;
+    for (const impairment_field &field : impairment_fields) {
+        const double *values = impairment_address(info.impairments, field);
+        result[field.name] = field.count
+                                 ? py::cast(std::vector<double>(values, values + info.*field.count))
+                                 : py::cast(*values);
+    }
+    return result;
+}
+
+complex_array channel_matrices(const stbc_channel_info &info, const std::vector<gr_complex> &values)
+{
+    const py::ssize_t n = values.size() / (info.n_tx * info.n_rx);
+    return new_array({n, info.n_tx, info.n_rx}, values.data());
+}
+
+template <typename Class>
+void def_channel_methods(Class &bound)
+{
+    using Self = typename Class::type;
+    for (const impairment_field &field : impairment_fields) {
+        const auto set = [&field](Self &self, py::handle value) {
+            const std::vector<double> values = impairment_values(field, self.info(), value);
+            self.change_impairments([&](stbc_impairments &impairments) {
+                std::copy(values.begin(), values.end(), impairment_address(impairments, field));
+            });
+        };
+        bound.def(("set_" + std::string(field.name)).c_str(), set, py::arg(field.name));
+    }
+    bound.def("redraw", &Self::redraw, "Draws independent fading for the output from here on.");
+    bound.def(
+        "impairments", [](const Self &self) { return impairments_dict(self.info()); },
+        "The present value of each setting that has a setter.");
+    bound.def(
+        "first_delay", [](const Self &self) { return self.info().first_delay; },
+        "The delay of taps()[0]: 0, or below 0 where a fractional delay rings early.");
+    bound.def(
+        "taps", [](const Self &self) { return channel_matrices(self.info(), self.taps()); },
+        "The present impulse response, [n_taps, n_tx, n_rx], with antenna gains and skew but\n"
+        "without the oscillator's phase or the level.");
+    bound.def(
+        "response",
+        [](const Self &self, const std::vector<double> &frequencies) {
+            return channel_matrices(self.info(), self.response(frequencies));
+        },
+        "frequencies"_a, "The transform of taps(): [frequencies, n_tx, n_rx].");
+}
+
+channel::sptr make_channel_block(int n_tx, int n_rx, const std::string &redraw_tag,
+                                 const py::kwargs &keywords)
+{
+    return channel::make(channel_settings(n_tx, n_rx, keywords).config, redraw_tag);
+}
+
+} // namespace
+
+channel_settings::channel_settings(int n_tx, int n_rx, const py::dict &settings)
+{
+    stbc_channel_defaults(&config);
+    config.n_tx = n_tx;
+    config.n_rx = n_rx;
+    // The antenna counts size the lists, so let the library refuse wrong ones first.
+    stbc_channel_destroy(call(stbc_channel_create, &config));
+    for (const auto &[name, value] : settings) {
+        set(name.cast<std::string>(), value);
+    }
+}
+
+void channel_settings::count_paths(const char *name, size_t n)
+{
+    if (d_counted_by && n != static_cast<size_t>(config.n_paths)) {
+        throw py::value_error(std::string(name) + " has " + std::to_string(n) +
+                              " paths; allowed: " + std::to_string(config.n_paths) + ", as in " +
+                              d_counted_by);
+    }
+    d_counted_by = name;
+    config.n_paths = n;
+}
+
+void channel_settings::set(const std::string &name, py::handle value)
+{
+    std::string allowed = "delays, powers, rician_k, taps, tx_skew, rx_skew, redraw_period, seed";
+    for (const impairment_field &field : impairment_fields) {
+        if (name == field.name) {
+            const auto values =
+                impairment_values(field, {config.n_tx, config.n_rx, 0, 0, {}}, value);
+            std::copy(values.begin(), values.end(), impairment_address(config.impairments, field));
+            return;
+        }
+        allowed += std::string(", ") + field.name;
+    }
+    if (name == "delays" || name == "powers") {
+        const bool is_delays = name == "delays";
+        std::vector<double> &values = is_delays ? d_delays : d_powers;
+        values = channel_list(name, value);
+        if (!values.empty()) {
+            count_paths(is_delays ? "delays" : "powers", values.size());
+            (is_delays ? config.delays : config.powers) = values.data();
+        }
+    } else if (name == "taps") {
+        d_taps =
+            value.is_none() ? d_taps : complex_array(py::reinterpret_borrow<py::object>(value));
+        if (d_taps.size() > 0) {
+            check_shape("taps", d_taps,
+                        {{"n_paths"}, {"n_tx", config.n_tx}, {"n_rx", config.n_rx}});
+            count_paths("taps", d_taps.shape(0));
+            config.taps = d_taps.data();
+        }
+    } else if (name == "tx_skew" || name == "rx_skew") {
+        const bool is_tx = name == "tx_skew";
+        const auto values = per_antenna(name, value, is_tx ? config.n_tx : config.n_rx, 0);
+        std::copy(values.begin(), values.end(), is_tx ? config.tx_skew : config.rx_skew);
+    } else if (name == "rician_k") {
+        config.rician_k = channel_value<double>(name, value, "a number");
+    } else if (name == "redraw_period" || name == "seed") {
+        (name == "seed" ? config.seed : config.redraw_period) =
+            channel_value<uint64_t>(name, value, "a whole number, 0 or more");
+    } else {
+        throw py::type_error("a channel has no setting '" + name + "'; allowed: " + allowed);
+    }
+}
+
+void bind_channel(py::module_ &module)
+{
+    const std::string block_doc =
+        "MIMO fading channel: a stream per transmit antenna in, one per receive antenna out.\n"
+        "A tag named redraw_tag draws fresh fading. Setters are safe while it runs.\n";
+    block_class<channel> block(module, "channel", (block_doc + channel_settings_doc).c_str());
+    block.def(py::init(&make_channel_block), "n_tx"_a = 2, "n_rx"_a = 2, "redraw_tag"_a = "");
+    def_channel_methods(block);
+
+    const std::string kernel_doc = "A MIMO fading channel on numpy arrays.\n";
+    py::class_<channel_kernel> kernel(module, "Channel",
+                                      (kernel_doc + channel_settings_doc).c_str());
+    kernel.def(py::init<int, int, const py::kwargs &>(), "n_tx"_a = 2, "n_rx"_a = 2);
+    kernel.def("reset", &channel_kernel::reset, "seed"_a, "Starts again, with this seed.");
+    kernel.def(
+        "apply", &channel_kernel::apply, "tx"_a, "last"_a = true,
+        "tx [n_tx, N] -> rx [n_rx, N (1 + clock offset)], with no latency.\n\n"
+        "To send a stream in pieces, pass last=False for all but the last. Up to 24 samples\n"
+        "of a piece may then come out with the next.");
+    def_channel_methods(kernel);
+}
+
+} // namespace gr::stbc
