@@ -2,13 +2,23 @@
 #include <stbc/combiner.h>
 
 #include "base/error.h"
+#include "code/alamouti.h"
 #include "code/equalizer.h"
+#include "code/rows.h"
 
 #include <stdlib.h>
+#include <string.h>
+
+/* A tile is the adjacent blocks whose filters are held at once. They serve this many periods of the
+ * channels before the next tile has its turn, so that a long input passes the cache only once. */
+enum { BATCH_PERIODS = 64, ALAMOUTI_TILE = 2 * STBC_ALAMOUTI_PAIRS };
 
 struct stbc_combiner {
+    _Alignas(64) stbc_alamouti alamouti;
     stbc_code *code;
     stbc_link link;
+    int n_bits; /* in a block */
+    bool is_alamouti;
     /* One group of blocks, a block per lane. */
     stbc_cvec y[STBC_MAX_SLOTS * STBC_MAX_RX];
     stbc_cvec h[STBC_MAX_TX * STBC_MAX_RX];
@@ -29,7 +39,7 @@ stbc_combiner *stbc_combiner_create(const stbc_combiner_config *config, stbc_err
         stbc_code_check_modulation(config->code, config->modulation, error) != STBC_OK) {
         return NULL;
     }
-    stbc_combiner *combiner = calloc(1, sizeof *combiner);
+    stbc_combiner *combiner = aligned_alloc(_Alignof(stbc_combiner), sizeof *combiner);
     stbc_code *code = stbc_code_copy(config->code, error);
     if (!combiner || !code) {
         free(combiner);
@@ -37,8 +47,11 @@ stbc_combiner *stbc_combiner_create(const stbc_combiner_config *config, stbc_err
         stbc_fail_memory(error);
         return NULL;
     }
+    memset(combiner, 0, sizeof *combiner);
     combiner->code = code;
     combiner->link = stbc_link_make(code, config->modulation, config->n_rx);
+    combiner->n_bits = code->info.n_symbols * stbc_modulation_bits(config->modulation);
+    combiner->is_alamouti = stbc_alamouti_init(&combiner->alamouti, code, config->n_rx);
     return combiner;
 }
 
@@ -50,25 +63,59 @@ void stbc_combiner_destroy(stbc_combiner *combiner)
     }
 }
 
-/* Lane i takes row (first + i) % n_rows of rows [n_rows, width]. */
-static void rows_to_lanes(const stbc_complex *rows, size_t first, size_t n_rows, int width,
-                          stbc_cvec *lanes)
+/* For n blocks, of which the first meets channel first % n_channels. */
+static void design_tile(stbc_combiner *combiner, const stbc_complex *channels, size_t first,
+                        size_t n_channels, float noise_power, int n)
 {
-    size_t row = first % n_rows;
-    for (int lane = 0; lane < STBC_LANES; lane++) {
-        for (int i = 0; i < width; i++) {
-            cvec_set(&lanes[i], lane, rows[row * width + i]);
-        }
-        row = row + 1 < n_rows ? row + 1 : 0;
+    if (combiner->is_alamouti) {
+        STBC_CALL(stbc_alamouti_design, &combiner->alamouti, channels, first, n_channels,
+                  noise_power, (n + 1) / 2);
+        return;
+    }
+    const stbc_link link = combiner->link;
+    const stbc_vec noise = vec_splat(noise_power);
+    rows_to_lanes(channels, first, n_channels, link.n_tx * link.n_rx, combiner->h);
+    STBC_CALL(stbc_filter_design, link, combiner->h, &noise, 1, combiner->filter);
+}
+
+static void combine_alamouti(const stbc_combiner *combiner, const stbc_complex *rx, int n,
+                             stbc_complex *symbols, float *llrs)
+{
+    stbc_complex unwanted[2 * ALAMOUTI_TILE];
+    symbols = symbols ? symbols : unwanted;
+    STBC_CALL(stbc_alamouti_combine, &combiner->alamouti, rx, n, symbols);
+    if (llrs) {
+        STBC_CALL(stbc_alamouti_demap, &combiner->alamouti, combiner->link.modulation, symbols, n,
+                  llrs);
     }
 }
 
-static void lanes_to_rows(const stbc_vec *lanes, int n_rows, int width, float *rows)
+static void combine_any(stbc_combiner *combiner, const stbc_complex *rx, int n,
+                        stbc_complex *symbols, float *llrs)
 {
-    for (int row = 0; row < n_rows; row++) {
-        for (int i = 0; i < width; i++) {
-            rows[row * width + i] = lanes[i][row];
-        }
+    const stbc_link link = combiner->link;
+    rows_to_lanes(rx, 0, n, link.n_slots * link.n_rx, combiner->y);
+    STBC_CALL(stbc_equalize, link, combiner->y, combiner->h, combiner->filter, combiner->z,
+              llrs ? combiner->llrs : NULL);
+    if (symbols) {
+        lanes_to_rows(combiner->z, n, link.n_parts, (float *)symbols);
+    }
+    if (llrs) {
+        lanes_to_rows(combiner->llrs, n, combiner->n_bits, llrs);
+    }
+}
+
+/* The n blocks from first on. */
+static void combine_tile(stbc_combiner *combiner, const stbc_complex *rx, size_t first, int n,
+                         stbc_complex *symbols, float *llrs)
+{
+    rx += first * combiner->link.n_slots * combiner->link.n_rx;
+    symbols = symbols ? symbols + first * combiner->link.n_parts / 2 : NULL;
+    llrs = llrs ? llrs + first * combiner->n_bits : NULL;
+    if (combiner->is_alamouti) {
+        combine_alamouti(combiner, rx, n, symbols, llrs);
+    } else {
+        combine_any(combiner, rx, n, symbols, llrs);
     }
 }
 
@@ -76,24 +123,23 @@ void stbc_combiner_execute(stbc_combiner *combiner, const stbc_complex *rx, size
                            const stbc_complex *channels, size_t n_channels, float noise_power,
                            stbc_complex *symbols, float *llrs)
 {
-    const stbc_link link = combiner->link;
-    const int n_symbols = link.n_parts / 2;
-    const int n_bits = n_symbols * stbc_modulation_bits(link.modulation);
-    const stbc_vec noise = vec_splat(noise_power);
-    for (size_t first = 0; first < n_blocks; first += STBC_LANES) {
-        const int n = (int)STBC_MIN(n_blocks - first, STBC_LANES);
-        if (first == 0 || STBC_LANES % n_channels != 0) {
-            rows_to_lanes(channels, first, n_channels, link.n_tx * link.n_rx, combiner->h);
-            STBC_CALL(stbc_filter_design, link, combiner->h, &noise, 1, combiner->filter);
-        }
-        rows_to_lanes(rx, first, n_blocks, link.n_slots * link.n_rx, combiner->y);
-        STBC_CALL(stbc_equalize, link, combiner->y, combiner->h, combiner->filter, combiner->z,
-                  llrs ? combiner->llrs : NULL);
-        if (symbols) {
-            lanes_to_rows(combiner->z, n, link.n_parts, (float *)(symbols + first * n_symbols));
-        }
-        if (llrs) {
-            lanes_to_rows(combiner->llrs, n, n_bits, llrs + first * n_bits);
+    static const stbc_complex silent[STBC_MAX_TX * STBC_MAX_RX];
+    if (n_channels == 0) {
+        channels = silent;
+        n_channels = 1;
+    }
+    const size_t tile = combiner->is_alamouti ? ALAMOUTI_TILE : STBC_LANES;
+    /* A few channels are repeated, to fill a tile. */
+    const size_t period = n_channels * STBC_MAX(tile / n_channels, 1);
+    for (size_t batch = 0; batch < n_blocks; batch += BATCH_PERIODS * period) {
+        const size_t end = STBC_MIN(batch + BATCH_PERIODS * period, n_blocks);
+        const size_t n_positions = STBC_MIN(period, end - batch);
+        for (size_t position = 0; position < n_positions; position += tile) {
+            const size_t width = STBC_MIN(n_positions - position, tile);
+            design_tile(combiner, channels, position, n_channels, noise_power, (int)width);
+            for (size_t first = batch + position; first < end; first += period) {
+                combine_tile(combiner, rx, first, (int)STBC_MIN(end - first, width), symbols, llrs);
+            }
         }
     }
 }

@@ -3,9 +3,8 @@
 
 #include "frame/convolutional.h"
 #include "frame/trellis.h"
-#include "math/random.h"
-
-#include <stdlib.h>
+#include "math/scalar.h"
+#include "support/fading_llrs.h"
 
 enum { MAX_BYTES = 200, MAX_CODED = 16 * MAX_BYTES + 12 };
 
@@ -90,12 +89,88 @@ static void vector_and_plain_passes_are_identical(void **state)
     }
 }
 
+/* The textbook decoder, with float correlations and a decision for each step. */
+static void decode_exactly(const float *llrs, uint8_t *bytes)
+{
+    uint64_t decisions[MAX_CODED / 2] = {0};
+    float metrics[2][64] = {{1e4F}};
+    int pairs[128];
+    for (int bits = 0; bits < 128; bits++) {
+        pairs[bits] = stbc_trellis_pair(bits);
+    }
+    for (int step = 0; step < MAX_CODED / 2; step++) {
+        const float sum = llrs[2 * step] + llrs[2 * step + 1];
+        const float difference = llrs[2 * step] - llrs[2 * step + 1];
+        const float gains[4] = {sum, -difference, difference, -sum};
+        for (int next = 0; next < 64; next++) {
+            const float low = metrics[step % 2][next / 2] + gains[pairs[next]];
+            const float high = metrics[step % 2][next / 2 + 32] + gains[pairs[next + 64]];
+            metrics[1 - step % 2][next] = STBC_MAX(low, high);
+            decisions[step] |= (uint64_t)(high > low) << next;
+        }
+    }
+    memset(bytes, 0, MAX_BYTES);
+    unsigned state = 0;
+    for (int step = MAX_CODED / 2 - 1; step >= 0; step--) {
+        if (step < 8 * MAX_BYTES) {
+            bytes[step / 8] |= (state & 1) << (7 - step % 8);
+        }
+        state = state / 2 + 32 * (decisions[step] >> state & 1);
+    }
+}
+
+/* Bit errors over 150 packets, erasing the bits whose place among six is set in the mask. */
+static size_t count_fading_errors(stbc_viterbi *viterbi, float snr_db, unsigned erased)
+{
+    stbc_random random;
+    stbc_random_seed(&random, 4, 0);
+    size_t n_errors = 0;
+    for (int packet = 0; packet < 150; packet++) {
+        uint8_t bytes[2][MAX_BYTES];
+        uint8_t coded[MAX_CODED];
+        float llrs[MAX_CODED];
+        int8_t soft[MAX_CODED];
+        fill_random(&random, bytes[0], MAX_BYTES);
+        stbc_convolutional_encode(bytes[0], MAX_BYTES, coded);
+        fading_llrs(&random, coded, MAX_CODED, snr_db, llrs);
+        for (int i = 0; i < MAX_CODED; i++) {
+            llrs[i] = erased >> i % 6 & 1 ? 0 : llrs[i];
+        }
+        if (viterbi) {
+            quantise_llrs(llrs, MAX_CODED, STBC_SOFT_MEAN, STBC_SOFT_MAX, soft);
+            stbc_viterbi_decode(viterbi, soft, MAX_BYTES, bytes[1]);
+        } else {
+            decode_exactly(llrs, bytes[1]);
+        }
+        n_errors += count_bit_errors(bytes[0], bytes[1], MAX_BYTES);
+    }
+    return n_errors;
+}
+
+/* On the same fades and noise, at rates 1/2 and 3/4. */
+static void byte_metrics_cost_less_than_a_twentieth_of_a_decibel(void **state)
+{
+    (void)state;
+    const float snr_db[] = {3, 8};
+    const unsigned erased[] = {0, 1 << 3 | 1 << 4};
+    stbc_arena arena = {0};
+    stbc_viterbi viterbi;
+    stbc_viterbi_init(&viterbi, MAX_BYTES, &arena);
+    for (int i = 0; i < STBC_COUNT(erased); i++) {
+        const size_t exact = count_fading_errors(NULL, snr_db[i], erased[i]);
+        assert_in_range(exact, 1000, 20000);
+        assert_in_range(count_fading_errors(&viterbi, snr_db[i] + 0.05F, erased[i]), 0, exact);
+    }
+    stbc_arena_free(&arena);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(encoder_is_the_shift_register),
         cmocka_unit_test(four_errors_are_corrected_at_every_length),
         cmocka_unit_test(vector_and_plain_passes_are_identical),
+        cmocka_unit_test(byte_metrics_cost_less_than_a_twentieth_of_a_decibel),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

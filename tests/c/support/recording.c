@@ -1,0 +1,123 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "recording.h"
+
+#include "math/random.h"
+
+#include <stbc/channel.h>
+#include <string.h>
+
+void recording_defaults(recording_config *config)
+{
+    *config = (recording_config){.header = {500, STBC_QPSK, STBC_FEC_1_2},
+                                 .n_rx = 2,
+                                 .n_frames = 1,
+                                 .n_taps = 4,
+                                 .snr_db = 15};
+    stbc_waveform_defaults(&config->waveform);
+}
+
+static stbc_channel *make_channel(const recording_config *config, const stbc_frame_tx *tx,
+                                  stbc_error *error)
+{
+    stbc_channel_config channel;
+    stbc_channel_defaults(&channel);
+    channel.n_tx = stbc_frame_tx_antennas(tx);
+    channel.n_rx = config->n_rx;
+    channel.n_paths = config->n_taps;
+    channel.seed = config->seed;
+    channel.impairments.noise_power = stbc_frame_tx_noise_power(tx, config->snr_db);
+    channel.impairments.carrier_offset = config->carrier_offset / config->waveform.fft_size;
+    return stbc_channel_create(&channel, error);
+}
+
+static void allocate(recording *made, stbc_arena *arena)
+{
+    const recording_config *config = &made->config;
+    made->n_samples = config->n_frames * (config->gap + made->frame_length);
+    for (int rx = 0; rx < config->n_rx; rx++) {
+        STBC_ALLOC(arena, made->antennas[rx], made->n_samples);
+    }
+    STBC_ALLOC(arena, made->payloads, config->n_frames * config->header.n_bytes);
+}
+
+static bool record_frames(recording *made, stbc_frame_tx *tx, stbc_channel *channel,
+                          stbc_error *error)
+{
+    const recording_config *config = &made->config;
+    const size_t period = config->gap + made->frame_length;
+    stbc_arena scratch = {0};
+    stbc_complex *sent[STBC_MAX_TX];
+    stbc_complex *frame[STBC_MAX_TX];
+    for (int i = 0; i < stbc_frame_tx_antennas(tx); i++) {
+        frame[i] = STBC_ALLOC(&scratch, sent[i], period) + config->gap;
+    }
+    stbc_random random;
+    stbc_random_seed(&random, config->seed, 0);
+    bool ok = !scratch.failed;
+    for (int index = 0; ok && index < config->n_frames; index++) {
+        uint8_t *payload = made->payloads + index * config->header.n_bytes;
+        for (size_t i = 0; i < config->header.n_bytes; i++) {
+            payload[i] = (uint8_t)stbc_random_bits(&random);
+        }
+        ok = stbc_frame_tx_execute(tx, &config->header, payload, frame, error) == STBC_OK;
+        stbc_complex *heard[STBC_MAX_RX];
+        for (int rx = 0; rx < config->n_rx; rx++) {
+            heard[rx] = made->antennas[rx] + index * period;
+        }
+        stbc_channel_execute(channel, (const stbc_complex *const *)sent, period, heard);
+        stbc_channel_redraw(channel);
+    }
+    stbc_arena_free(&scratch);
+    return ok;
+}
+
+bool recording_make(recording *made, const recording_config *config, stbc_arena *arena,
+                    stbc_error *error)
+{
+    stbc_frame_tx_config tx_config;
+    stbc_frame_tx_defaults(&tx_config);
+    tx_config.waveform = config->waveform;
+    stbc_frame_tx *tx = stbc_frame_tx_create(&tx_config, error);
+    *made = (recording){.config = *config};
+    made->frame_length = tx ? stbc_frame_tx_length(tx, &config->header, error) : 0;
+    stbc_channel *channel = made->frame_length ? make_channel(config, tx, error) : NULL;
+    if (channel) {
+        allocate(made, arena);
+    }
+    const bool ok = channel && !arena->failed && record_frames(made, tx, channel, error);
+    stbc_channel_destroy(channel);
+    stbc_frame_tx_destroy(tx);
+    return ok;
+}
+
+stbc_frame_rx *recording_receiver(const recording *made, stbc_receiver receiver,
+                                  stbc_frame_callback on_frame, void *user, stbc_error *error)
+{
+    stbc_frame_rx_config config;
+    stbc_frame_rx_defaults(&config);
+    config.waveform = made->config.waveform;
+    config.n_rx = made->config.n_rx;
+    config.receiver = receiver;
+    config.on_frame = on_frame;
+    config.user = user;
+    return stbc_frame_rx_create(&config, error);
+}
+
+void recording_play(const recording *made, stbc_frame_rx *rx, size_t first, size_t n)
+{
+    const stbc_complex *antennas[STBC_MAX_RX];
+    for (int i = 0; i < made->config.n_rx; i++) {
+        antennas[i] = made->antennas[i] + first;
+    }
+    stbc_frame_rx_execute(rx, antennas, n);
+}
+
+bool recording_holds(const recording *made, const stbc_frame *frame)
+{
+    const recording_config *config = &made->config;
+    const size_t middle = (frame->offset + made->frame_length / 2) % made->n_samples;
+    const size_t index = middle / (config->gap + made->frame_length);
+    const size_t n_bytes = config->header.n_bytes;
+    return frame->header.n_bytes == n_bytes && frame->header.fec == config->header.fec &&
+           memcmp(frame->payload, made->payloads + index * n_bytes, n_bytes) == 0;
+}
