@@ -1,0 +1,209 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The whole receiver: its speed, latency and memory. Items are samples per antenna. */
+#include "frames.h"
+#include "work.h"
+
+#include "math/scalar.h"
+#include "support/recording.h"
+
+#include <malloc.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+#include <unistd.h>
+
+typedef struct {
+    work work;
+    recording stream;
+    stbc_frame_rx *rx;
+    uint64_t n_sent;
+    uint64_t n_right;
+    uint64_t n_wrong;
+    double delivery_time; /* of the latest frame */
+} reception;
+
+static double cpu_seconds(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+    return now.tv_sec + 1e-9 * now.tv_nsec;
+}
+
+static void count_frame(const stbc_frame *frame, void *user)
+{
+    reception *self = user;
+    const bool is_right = self->stream.payloads && recording_holds(&self->stream, frame);
+    self->n_right += is_right;
+    self->n_wrong += !is_right;
+}
+
+static void time_frame(const stbc_frame *frame, void *user)
+{
+    ((reception *)user)->delivery_time = cpu_seconds();
+    count_frame(frame, user);
+}
+
+static void play_chunks(reception *self, size_t first, size_t end)
+{
+    for (; first < end; first += CHUNK) {
+        recording_play(&self->stream, self->rx, first, STBC_MIN(end - first, CHUNK));
+    }
+}
+
+static void receive(work *base)
+{
+    reception *self = (reception *)base;
+    play_chunks(self, 0, self->stream.n_samples);
+    self->n_sent += self->stream.config.n_frames;
+}
+
+static double count_lost_frames(work *base)
+{
+    reception *self = (reception *)base;
+    stbc_frame_rx_flush(self->rx);
+    if (self->n_wrong > 0) {
+        return 1;
+    }
+    return self->n_sent ? 1 - (double)self->n_right / self->n_sent : 0;
+}
+
+static void close_reception(work *base)
+{
+    stbc_frame_rx_destroy(((reception *)base)->rx);
+}
+
+static reception *new_reception(void)
+{
+    return work_new(sizeof(reception), receive, count_lost_frames, close_reception);
+}
+
+/* Frames back to back, as many as fill the stream, and at least 20. */
+static bool record_stream(reception *self, recording_config config)
+{
+    stbc_arena *arena = &self->work.arena;
+    config.carrier_offset = CARRIER_OFFSET;
+    if (!recording_make(&self->stream, &config, arena, &self->work.error)) {
+        return false;
+    }
+    config.n_frames = STBC_MAX(STREAM_SAMPLES / self->stream.n_samples, 20);
+    return recording_make(&self->stream, &config, arena, &self->work.error);
+}
+
+static bool open_receiver(reception *self, const char *name, stbc_frame_callback on_frame)
+{
+    stbc_receiver receiver;
+    if (stbc_receiver_parse(name, &receiver, &self->work.error) == STBC_OK) {
+        self->rx = recording_receiver(&self->stream, receiver, on_frame, self, &self->work.error);
+    }
+    self->work.n_items = self->stream.n_samples;
+    return self->rx != NULL;
+}
+
+STBC_API work *bench_receiver(const char *receiver, const char *code_name, int n_rx, int fft_size,
+                              int n_bytes)
+{
+    reception *self = new_reception();
+    recording_config config;
+    recording_defaults(&config);
+    stbc_code *code = stbc_code_create(code_name, &self->work.error);
+    config.waveform.code = code;
+    config.waveform.fft_size = fft_size;
+    config.waveform.prefix = fft_size / 4;
+    config.n_rx = n_rx;
+    config.header.n_bytes = n_bytes;
+    if (code && record_stream(self, config)) {
+        open_receiver(self, receiver, count_frame);
+    }
+    stbc_code_destroy(code);
+    return &self->work;
+}
+
+STBC_API work *bench_idle(void)
+{
+    reception *self = new_reception();
+    recording_defaults(&self->stream.config);
+    self->stream.config.n_frames = 0;
+    self->stream.n_samples = STREAM_SAMPLES;
+    for (int rx = 0; rx < self->stream.config.n_rx; rx++) {
+        self->stream.antennas[rx] = work_noise(&self->work, STREAM_SAMPLES, rx);
+    }
+    open_receiver(self, "semiblind", count_frame);
+    return &self->work;
+}
+
+/* Plays all but the last sample of each frame, then one sample at a time until it is delivered.
+ * delays [most, 2] gets the CPU seconds that those calls took, and the number of samples needed
+ * after the frame's end. Returns the number of frames delivered. */
+STBC_API int bench_latency(const char *receiver, int n_bytes, int most, double *delays)
+{
+    enum { GAP = 1000 };
+    reception *self = new_reception();
+    recording_config config;
+    recording_defaults(&config);
+    config.header.n_bytes = n_bytes;
+    config.gap = GAP;
+    const bool is_open = record_stream(self, config) && open_receiver(self, receiver, time_frame);
+    const int n_frames = is_open ? STBC_MIN(self->stream.config.n_frames - 1, most) : 0;
+    size_t next = 0;
+    for (int frame = 1; frame <= n_frames; frame++) {
+        const size_t end = frame * (GAP + self->stream.frame_length);
+        const uint64_t n_before = self->n_right;
+        play_chunks(self, next, end - 1);
+        const double start = cpu_seconds();
+        for (next = end - 1; next < end + GAP && self->n_right == n_before; next++) {
+            recording_play(&self->stream, self->rx, next, 1);
+        }
+        if (self->n_right > n_before) {
+            delays[2 * n_before] = self->delivery_time - start;
+            delays[2 * n_before + 1] = (double)next - (double)end;
+        }
+    }
+    const int n_delivered = (int)self->n_right;
+    work_destroy(&self->work);
+    return n_delivered;
+}
+
+static double resident_bytes(void)
+{
+    char line[128] = "";
+    char *second = line;
+    FILE *file = fopen("/proc/self/statm", "r");
+    if (file) {
+        if (fgets(line, sizeof line, file)) {
+            (void)strtol(line, &second, 10);
+        }
+        (void)fclose(file);
+    }
+    return strtod(second, NULL) * sysconf(_SC_PAGESIZE);
+}
+
+static double allocated_bytes(void)
+{
+    const struct mallinfo2 heap = mallinfo2();
+    return heap.uordblks + heap.hblkhd;
+}
+
+/* bytes [2] gets the growth in resident and in allocated memory, from before a default receiver is
+ * made until it has decoded a frame in each of its modes. Returns whether they all arrived. */
+STBC_API int bench_memory(int n_bytes, int is_bpsk, double *bytes)
+{
+    reception *self = new_reception();
+    recording_config config;
+    recording_defaults(&config);
+    config.header.n_bytes = n_bytes;
+    config.header.modulation = is_bpsk ? STBC_BPSK : STBC_QPSK;
+    bool ok = recording_make(&self->stream, &config, &self->work.arena, NULL);
+    malloc_trim(0);
+    bytes[0] = -resident_bytes();
+    bytes[1] = -allocated_bytes();
+    ok = ok && open_receiver(self, "semiblind", count_frame);
+    for (stbc_receiver mode = 0; ok && stbc_receiver_name(mode); mode++) {
+        stbc_frame_rx_set_receiver(self->rx, mode, NULL);
+        receive(&self->work);
+        ok = count_lost_frames(&self->work) == 0;
+    }
+    bytes[0] += resident_bytes();
+    bytes[1] += allocated_bytes();
+    work_destroy(&self->work);
+    return ok;
+}
