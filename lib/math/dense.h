@@ -46,4 +46,23 @@ static inline void stbc_orthonormalize_row(double *rows, int index, int n)
     stbc_scale(energy > 0 ? 1 / sqrt(energy) : 0, row, n);
 }
 
+/* The functions below take a matrix [n, n] whose entries are zero more than band places from the
+ * diagonal (band = n for any matrix), and touch only the rest of its lower triangle. */
+
+/* Replaces a positive semidefinite matrix with L, where L L' is the matrix plus ridge times I.
+ * The diagonal holds 1 / L[i][i], or 0 where the pivot vanishes, which zeroes that unknown. */
+void stbc_cholesky(double *matrix, int n, int band, double ridge);
+
+/* x [n] becomes L^-1 x. */
+void stbc_cholesky_forward(const double *factor, int n, int band, double *x);
+
+/* x [n] becomes L'^-1 x. */
+void stbc_cholesky_backward(const double *factor, int n, int band, double *x);
+
+static inline void stbc_cholesky_solve(const double *factor, int n, int band, double *x)
+{
+    stbc_cholesky_forward(factor, n, band, x);
+    stbc_cholesky_backward(factor, n, band, x);
+}
+
 #endif
