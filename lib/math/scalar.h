@@ -11,6 +11,8 @@
 #define CMPLX(re, im) __builtin_complex((double)(re), (double)(im))
 #endif
 
+#define STBC_TURN 6.2831853F /* radians */
+
 #define STBC_COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 #define STBC_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define STBC_MAX(a, b) ((a) > (b) ? (a) : (b))

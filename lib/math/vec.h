@@ -122,6 +122,17 @@ STBC_INLINE void cvec_set(stbc_cvec *x, int lane, stbc_complex value)
     x->im[lane] = cimagf(value);
 }
 
+/* Any lane of an array of groups that lie stride apart. */
+STBC_INLINE stbc_complex lane_get(const stbc_cvec *groups, int stride, int lane)
+{
+    return cvec_get(&groups[lane / STBC_LANES * stride], lane % STBC_LANES);
+}
+
+STBC_INLINE void lane_set(stbc_cvec *groups, int stride, int lane, stbc_complex value)
+{
+    cvec_set(&groups[lane / STBC_LANES * stride], lane % STBC_LANES, value);
+}
+
 STBC_INLINE stbc_cvec cvec_add(stbc_cvec a, stbc_cvec b)
 {
     return (stbc_cvec){a.re + b.re, a.im + b.im};
