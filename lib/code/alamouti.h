@@ -18,7 +18,7 @@ typedef struct {
     stbc_vec products[4][4];
     stbc_vec part_gain;
     stbc_vec precision[STBC_ALAMOUTI_PAIRS];
-    stbc_vec weights[STBC_ALAMOUTI_PAIRS * 4 * STBC_MAX_RX]; /* [pair, slot, rx, re or im] */
+    stbc_vec weights[STBC_ALAMOUTI_PAIRS * 4 * STBC_MAX_RX]; /* [pair, 4 n_rx] */
     int n_rx;
 } stbc_alamouti;
 
@@ -31,11 +31,13 @@ STBC_DECLARE_KERNEL(void, stbc_alamouti_design, stbc_alamouti *alamouti,
                     const stbc_complex *channels, size_t first, size_t n_channels,
                     float noise_power, int n_pairs);
 
-/* rx [n_blocks, 2, n_rx] -> symbols [n_blocks, 2], for no more blocks than were designed for. */
+/* rx [n_blocks, 2, n_rx] -> symbols [n_blocks, 2], for no more blocks than were designed for.
+ * This is done for n_rows rows, which lie stride blocks apart in both arrays. */
 STBC_DECLARE_KERNEL(void, stbc_alamouti_combine, const stbc_alamouti *alamouti,
-                    const stbc_complex *rx, int n_blocks, stbc_complex *symbols);
+                    const stbc_complex *rx, int n_blocks, size_t n_rows, size_t stride,
+                    stbc_complex *symbols);
 
-/* Those symbols -> llrs [n_blocks, 2, bits]. */
+/* One row of symbols -> llrs [n_blocks, 2, bits]. */
 STBC_DECLARE_KERNEL(void, stbc_alamouti_demap, const stbc_alamouti *alamouti,
                     stbc_modulation modulation, const stbc_complex *symbols, int n_blocks,
                     float *llrs);

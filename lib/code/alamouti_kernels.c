@@ -19,32 +19,43 @@ STBC_INLINE stbc_vec splat_halves(const float *first, const float *second)
 #endif
 }
 
-/* sum + the four floats at first and at second, each times its own of weights [4]. */
-STBC_INLINE stbc_vec weigh_four(stbc_vec sum, const stbc_vec *weights, const float *first,
-                                const float *second)
+/* Two samples from first in the low four lanes, and two from second in the high four, with each
+ * real part twice in re and each imaginary part twice in im. */
+STBC_INLINE stbc_cvec load_doubled(const float *first, const float *second)
 {
 #ifdef STBC_TARGET_AVX2
     const __m256 y =
         second == first + 4 ? _mm256_loadu_ps(first) : _mm256_loadu2_m128(second, first);
-    return sum + weights[0] * _mm256_shuffle_ps(y, y, 0x00) +
-           weights[1] * _mm256_shuffle_ps(y, y, 0x55) + weights[2] * _mm256_shuffle_ps(y, y, 0xAA) +
-           weights[3] * _mm256_shuffle_ps(y, y, 0xFF);
+    return (stbc_cvec){_mm256_moveldup_ps(y), _mm256_movehdup_ps(y)};
 #else
-    for (int i = 0; i < 4; i++) {
-        for (int part = 0; part < 4; part++) {
-            sum[part] += weights[i][part] * first[i];
-            sum[4 + part] += weights[i][4 + part] * second[i];
-        }
-    }
-    return sum;
+    return (stbc_cvec){
+        {first[0], first[0], first[2], first[2], second[0], second[0], second[2], second[2]},
+        {first[1], first[1], first[3], first[3], second[1], second[1], second[3], second[3]}};
 #endif
 }
 
+/* Trades the two symbols of each block. */
+STBC_INLINE stbc_vec swap_symbols(stbc_vec x)
+{
+    return __builtin_shufflevector(x, x, 2, 3, 0, 1, 6, 7, 4, 5);
+}
+
+/* weights [4], from what each of four floats adds to the parts. A sample reaches the symbol in its
+ * own lanes by the first two, and the other by the last two, whose sum is then swapped. */
+STBC_INLINE void arrange_weights(const stbc_vec *of_float, stbc_vec *weights)
+{
+    for (int axis = 0; axis < 2; axis++) {
+        const stbc_vec a = of_float[axis];
+        const stbc_vec b = of_float[2 + axis];
+        weights[axis] = __builtin_shufflevector(a, b, 0, 1, 10, 11, 4, 5, 14, 15);
+        weights[2 + axis] = __builtin_shufflevector(a, b, 2, 3, 8, 9, 6, 7, 12, 13);
+    }
+}
+
 /* first and second are channels [2, n_rx, 2]. */
-STBC_INLINE void design_pair(stbc_alamouti *alamouti, int pair, const float *first,
+STBC_INLINE void design_pair(stbc_alamouti *alamouti, int n_rx, int pair, const float *first,
                              const float *second, float noise_power)
 {
-    const int n_rx = alamouti->n_rx;
     stbc_vec h[STBC_MAX_RX][4];
     stbc_vec power = {0};
     for (int rx = 0; rx < n_rx; rx++) {
@@ -58,14 +69,17 @@ STBC_INLINE void design_pair(stbc_alamouti *alamouti, int pair, const float *fir
     const stbc_vec scale = vec_select(power > FLT_MIN, 1 / power, vec_splat(0));
     alamouti->precision[pair] =
         vec_select(noise > FLT_MIN, alamouti->part_gain * power / noise, vec_splat(0));
-    stbc_vec *weights = alamouti->weights + pair * 4 * n_rx;
+    stbc_vec of_float[4 * STBC_MAX_RX];
     for (int rx = 0; rx < n_rx; rx++) {
         for (int i = 0; i < 4; i++) {
             const stbc_vec *products = alamouti->products[i];
-            weights[2 * (i / 2 * n_rx + rx) + i % 2] =
+            of_float[2 * (i / 2 * n_rx + rx) + i % 2] =
                 scale * (products[0] * h[rx][0] + products[1] * h[rx][1] + products[2] * h[rx][2] +
                          products[3] * h[rx][3]);
         }
+    }
+    for (int i = 0; i < 4 * n_rx; i += 4) {
+        arrange_weights(of_float + i, alamouti->weights + pair * 4 * n_rx + i);
     }
 }
 
@@ -73,12 +87,19 @@ void STBC_KERNEL(stbc_alamouti_design)(stbc_alamouti *alamouti, const stbc_compl
                                        size_t first, size_t n_channels, float noise_power,
                                        int n_pairs)
 {
-    const int width = 2 * alamouti->n_rx;
+    const int n_rx = alamouti->n_rx;
     size_t row = first % n_channels;
     for (int pair = 0; pair < n_pairs; pair++) {
         const size_t next = stbc_next_row(row, n_channels);
-        design_pair(alamouti, pair, (const float *)(channels + row * width),
-                    (const float *)(channels + next * width), noise_power);
+        const float *a = (const float *)(channels + row * 2 * n_rx);
+        const float *b = (const float *)(channels + next * 2 * n_rx);
+        if (n_rx == 1) { /* a constant lets the loops unroll */
+            design_pair(alamouti, 1, pair, a, b, noise_power);
+        } else if (n_rx == 2) {
+            design_pair(alamouti, 2, pair, a, b, noise_power);
+        } else {
+            design_pair(alamouti, n_rx, pair, a, b, noise_power);
+        }
         row = stbc_next_row(next, n_channels);
     }
 }
@@ -86,42 +107,67 @@ void STBC_KERNEL(stbc_alamouti_design)(stbc_alamouti *alamouti, const stbc_compl
 STBC_INLINE stbc_vec combine_pair(const stbc_vec *weights, int n_rx, const float *first,
                                   const float *second)
 {
-    stbc_vec sum = -vec_splat(0); /* adding to -0 costs no instruction */
+    stbc_vec own = -vec_splat(0); /* adding to -0 costs no instruction */
+    stbc_vec other = own;
     for (int i = 0; i < 4 * n_rx; i += 4) {
-        sum = weigh_four(sum, weights + i, first + i, second + i);
+        const stbc_cvec y = load_doubled(first + i, second + i);
+        own = own + weights[i] * y.re + weights[i + 1] * y.im;
+        other = other + weights[i + 2] * y.re + weights[i + 3] * y.im;
     }
-    return sum;
+    return own + swap_symbols(other);
 }
 
-STBC_INLINE void combine_blocks(const stbc_vec *weights, int n_rx, const float *y, int n_blocks,
-                                stbc_complex *symbols)
+/* The rows go side by side, so that each weight is loaded once for them all. */
+STBC_INLINE void combine_rows(const stbc_vec *restrict weights, int n_rx, const float *restrict y,
+                              int n_blocks, int n_rows, size_t stride, float *restrict z)
 {
-#pragma GCC unroll 2
     for (int pair = 0; pair < n_blocks / 2; pair++) {
-        *(stbc_vec *)symbols = combine_pair(weights, n_rx, y, y + 4 * n_rx);
+        for (int row = 0; row < n_rows; row++) {
+            const float *first = y + row * stride * 4 * n_rx;
+            *(stbc_vec *)(z + row * stride * 4) =
+                combine_pair(weights, n_rx, first, first + 4 * n_rx);
+        }
         weights += 4 * n_rx;
         y += 8 * n_rx;
-        symbols += 4;
+        z += 8;
     }
-    if (n_blocks % 2) {
-        const stbc_vec twice = combine_pair(weights, n_rx, y, y);
-        memcpy(symbols, &twice, 2 * sizeof *symbols);
+    for (int row = 0; n_blocks % 2 && row < n_rows; row++) {
+        const float *last = y + row * stride * 4 * n_rx;
+        const stbc_vec twice = combine_pair(weights, n_rx, last, last);
+        memcpy(z + row * stride * 4, &twice, sizeof twice / 2);
+    }
+}
+
+STBC_INLINE void combine_all(const stbc_vec *weights, int n_rx, const float *y, int n_blocks,
+                             size_t n_rows, size_t stride, float *z)
+{
+    enum { ROWS_AT_ONCE = 4 };
+    size_t row = 0;
+    for (; row + ROWS_AT_ONCE <= n_rows; row += ROWS_AT_ONCE) {
+        combine_rows(weights, n_rx, y + row * stride * 4 * n_rx, n_blocks, ROWS_AT_ONCE, stride,
+                     z + row * stride * 4);
+    }
+    for (; row < n_rows; row++) {
+        combine_rows(weights, n_rx, y + row * stride * 4 * n_rx, n_blocks, 1, stride,
+                     z + row * stride * 4);
     }
 }
 
 void STBC_KERNEL(stbc_alamouti_combine)(const stbc_alamouti *alamouti, const stbc_complex *rx,
-                                        int n_blocks, stbc_complex *symbols)
+                                        int n_blocks, size_t n_rows, size_t stride,
+                                        stbc_complex *symbols)
 {
     const float *y = (const float *)rx;
+    float *z = (float *)symbols;
     switch (alamouti->n_rx) {
     case 1:
-        combine_blocks(alamouti->weights, 1, y, n_blocks, symbols);
+        combine_all(alamouti->weights, 1, y, n_blocks, n_rows, stride, z);
         break;
     case 2:
-        combine_blocks(alamouti->weights, 2, y, n_blocks, symbols);
+        combine_all(alamouti->weights, 2, y, n_blocks, n_rows, stride, z);
         break;
     default:
-        combine_blocks(alamouti->weights, alamouti->n_rx, y, n_blocks, symbols);
+        combine_all(alamouti->weights, alamouti->n_rx, y, n_blocks, n_rows, stride, z);
     }
 }
 

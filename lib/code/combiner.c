@@ -83,7 +83,7 @@ static void combine_alamouti(const stbc_combiner *combiner, const stbc_complex *
 {
     stbc_complex unwanted[2 * ALAMOUTI_TILE];
     symbols = symbols ? symbols : unwanted;
-    STBC_CALL(stbc_alamouti_combine, &combiner->alamouti, rx, n, symbols);
+    STBC_CALL(stbc_alamouti_combine, &combiner->alamouti, rx, n, 1, 0, symbols);
     if (llrs) {
         STBC_CALL(stbc_alamouti_demap, &combiner->alamouti, combiner->link.modulation, symbols, n,
                   llrs);
@@ -105,17 +105,27 @@ static void combine_any(stbc_combiner *combiner, const stbc_complex *rx, int n,
     }
 }
 
-/* The n blocks from first on. */
-static void combine_tile(stbc_combiner *combiner, const stbc_complex *rx, size_t first, int n,
-                         stbc_complex *symbols, float *llrs)
+/* The tile of width blocks at first, and at each period after it, up to end. */
+static void combine_tiles(stbc_combiner *combiner, const stbc_complex *rx, size_t first, size_t end,
+                          size_t width, size_t period, stbc_complex *symbols, float *llrs)
 {
-    rx += first * combiner->link.n_slots * combiner->link.n_rx;
-    symbols = symbols ? symbols + first * combiner->link.n_parts / 2 : NULL;
-    llrs = llrs ? llrs + first * combiner->n_bits : NULL;
-    if (combiner->is_alamouti) {
-        combine_alamouti(combiner, rx, n, symbols, llrs);
-    } else {
-        combine_any(combiner, rx, n, symbols, llrs);
+    const int n_samples = combiner->link.n_slots * combiner->link.n_rx;
+    const int n_symbols = combiner->link.n_parts / 2;
+    if (combiner->is_alamouti && symbols && !llrs) {
+        const size_t n_whole = (end - first - width) / period + 1;
+        STBC_CALL(stbc_alamouti_combine, &combiner->alamouti, rx + first * n_samples, (int)width,
+                  n_whole, period, symbols + first * n_symbols);
+        first += n_whole * period;
+    }
+    for (; first < end; first += period) {
+        const int n = (int)STBC_MIN(end - first, width);
+        stbc_complex *tile_symbols = symbols ? symbols + first * n_symbols : NULL;
+        float *tile_llrs = llrs ? llrs + first * combiner->n_bits : NULL;
+        if (combiner->is_alamouti) {
+            combine_alamouti(combiner, rx + first * n_samples, n, tile_symbols, tile_llrs);
+        } else {
+            combine_any(combiner, rx + first * n_samples, n, tile_symbols, tile_llrs);
+        }
     }
 }
 
@@ -137,9 +147,7 @@ void stbc_combiner_execute(stbc_combiner *combiner, const stbc_complex *rx, size
         for (size_t position = 0; position < n_positions; position += tile) {
             const size_t width = STBC_MIN(n_positions - position, tile);
             design_tile(combiner, channels, position, n_channels, noise_power, (int)width);
-            for (size_t first = batch + position; first < end; first += period) {
-                combine_tile(combiner, rx, first, (int)STBC_MIN(end - first, width), symbols, llrs);
-            }
+            combine_tiles(combiner, rx, batch + position, end, width, period, symbols, llrs);
         }
     }
 }

@@ -119,10 +119,10 @@ static void vector_and_plain_alamouti_kernels_agree(void **state)
         float llrs[2][12 * MAX_BLOCKS + 1] = {0};
         assert_true(stbc_alamouti_init(&kernel, code, 1 + n % 4));
         stbc_alamouti_design_plain(&kernel, channels, n, N_CHANNELS, NOISE_POWER, (n + 1) / 2);
-        stbc_alamouti_combine_plain(&kernel, rx, n, z[0] + 1);
+        stbc_alamouti_combine_plain(&kernel, rx, n, 1, 0, z[0] + 1);
         stbc_alamouti_demap_plain(&kernel, n % 5, z[0] + 1, n, llrs[0] + 1);
         STBC_CALL(stbc_alamouti_design, &kernel, channels, n, N_CHANNELS, NOISE_POWER, (n + 1) / 2);
-        STBC_CALL(stbc_alamouti_combine, &kernel, rx, n, z[1] + 1);
+        STBC_CALL(stbc_alamouti_combine, &kernel, rx, n, 1, 0, z[1] + 1);
         STBC_CALL(stbc_alamouti_demap, &kernel, n % 5, z[1] + 1, n, llrs[1] + 1);
         assert_all_close((float *)z[0], (float *)z[1], 2 * STBC_COUNT(z[0]));
         assert_all_close(llrs[0], llrs[1], STBC_COUNT(llrs[0]));
