@@ -1,0 +1,79 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The virtual codewords of the high-order super-block GLRT, and their spans.
+ *
+ * Matrices here are stored a column after another, so a codeword is [n_tx, n_slots]. */
+#ifndef STBC_GRASSMANN_SUBSPACE_H
+#define STBC_GRASSMANN_SUBSPACE_H
+
+#include "base/arena.h"
+#include "math/scalar.h"
+
+#include <stbc/codebook.h>
+
+/* A window of K blocks with a channel of order D. Hypothesis h names one codeword for each block:
+ * its digits in base size, with the first block's the most significant. */
+typedef struct {
+    int n_tx;
+    int n_slots;
+    int size;
+    int order;
+    int blocks;
+    int length;          /* n_slots K, the rows of a virtual codeword */
+    int rank;            /* n_tx (D + 1), its columns */
+    size_t count;        /* size^K hypotheses */
+    double *polynomials; /* [D + 1, length], orthogonal, each of energy n_slots */
+} stbc_window;
+
+/* Refuses sizes outside the limits, and a virtual codeword that would fill its whole space. */
+bool stbc_window_check(int n_tx, int n_slots, int size, int order, int blocks, stbc_error *error);
+
+stbc_window stbc_window_make(int n_tx, int n_slots, int size, int order, int blocks,
+                             stbc_arena *arena);
+
+/* codewords [size, n_tx, n_slots] -> one virtual codeword [D + 1, n_tx, length]. */
+void stbc_window_expand(const stbc_window *window, const double complex *codewords,
+                        size_t hypothesis, double complex *expanded);
+
+/* The adjoint: adds a gradient with respect to a virtual codeword to that of the codewords. */
+void stbc_window_collect(const stbc_window *window, const double complex *expanded,
+                         size_t hypothesis, double complex *codewords);
+
+/* A codebook's codewords as [size, n_tx, n_slots], with a mean energy of 1 per column. */
+double complex *stbc_codebook_columns(const stbc_codebook_info *info, stbc_arena *arena);
+
+/* The reverse, at any scale. name must outlive the codebook. */
+stbc_codebook *stbc_codebook_from_columns(const char *name, int size, int n_slots, int n_tx,
+                                          const double complex *columns, stbc_error *error);
+
+/* Factors columns [rank, length] = U R in place by Gram-Schmidt. triangle [rank, rank] gets R, by
+ * columns, and may be NULL. A dependent column becomes zero. Returns the rank found. */
+int stbc_orthonormalize(double complex *columns, int rank, int length, double complex *triangle);
+
+/* columns [rank, length] <- columns R^-H */
+void stbc_divide_by_adjoint(double complex *columns, int rank, int length,
+                            const double complex *triangle);
+
+/* U U^H for basis [rank, length], as the real matrix Re + Im, [length, length]. The two parts are
+ * symmetric and antisymmetric, so this keeps inner products between Hermitian matrices. */
+void stbc_pack_projector(const double complex *basis, int rank, int length, double *packed);
+
+/* a^H b */
+static inline double complex stbc_inner(const double complex *a, const double complex *b, int n)
+{
+    double complex sum = 0;
+    for (int i = 0; i < n; i++) {
+        sum += conj(a[i]) * b[i];
+    }
+    return sum;
+}
+
+/* sum += scale x */
+static inline void stbc_add_scaled(double complex *sum, double complex scale,
+                                   const double complex *x, int n)
+{
+    for (int i = 0; i < n; i++) {
+        sum[i] += scale * x[i];
+    }
+}
+
+#endif
