@@ -1,4 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Multi-antenna links that need no pilots: GNU Radio blocks, and their kernels on numpy arrays."""
 
+from . import _usrp_sim
+from ._packet_test import packet_generator, packet_meter  # noqa: F401
 from .stbc_python import *  # noqa: F401,F403
+
+_usrp_sim.announce()

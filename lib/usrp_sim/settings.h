@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The simulated USRP's device arguments. docs/on-the-air.md describes each. */
+#ifndef INCLUDED_STBC_USRP_SIM_SETTINGS_H
+#define INCLUDED_STBC_USRP_SIM_SETTINGS_H
+
+#include <uhd/types/device_addr.hpp>
+
+#include <cstdint>
+#include <string>
+
+namespace gr::stbc::usrp_sim
+{
+
+constexpr size_t max_channels = 4;
+constexpr size_t packet_samples = 2040;
+constexpr int64_t max_buffer = 1 << 19; // samples
+
+struct settings {
+    /* Throws uhd::value_error for an unknown argument or a value out of range. */
+    explicit settings(const uhd::device_addr_t &arguments);
+
+    bool is_b210;
+    size_t n_tx;
+    size_t n_rx;
+    double master_clock_rate; // Hz
+    int64_t buffer;           // samples, each way
+    bool has_reference;       // an external 10 MHz is plugged in
+    int64_t overflow_at;      // samples into the receive stream, or -1
+    int64_t overflow_length;  // samples
+
+    std::string air;       // the name under which processes share it, or empty
+    int paths;             // of Rayleigh fading; 0 joins the ports with cables
+    double snr;            // dB
+    double doppler;        // Hz
+    double carrier_offset; // Hz
+    uint64_t seed;
+};
+
+} // namespace gr::stbc::usrp_sim
+
+#endif

@@ -1,0 +1,175 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Opens one direction of a USRP and applies the flags, turning UHD's refusals into advice."""
+
+import argparse
+import sys
+import time
+from typing import Any, Callable
+
+from gnuradio import uhd
+
+from .errors import Failure
+
+LENGTH_TAG = "burst_len"
+B210_MAX_DUAL_RATE = 30.72e6
+LOCK_SECONDS = 5.0
+PULSE_SOURCES = ("external", "gpsdo")
+
+
+def warn(message: str) -> None:
+    print(f"stbc: warning: {message}", file=sys.stderr)
+
+
+def hertz(value: float) -> str:
+    """As it would be typed: 2.45G."""
+    for scale, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= scale:
+            return f"{value / scale:.10g}{suffix}"
+    return f"{value:.10g}"
+
+
+def becomes_true(condition: Callable[[], bool], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.02)
+    return True
+
+
+def open_block(address: str, direction: str, n_channels: int) -> Any:
+    stream = uhd.stream_args(cpu_format="fc32", channels=list(range(n_channels)))
+    try:
+        if direction == "tx":
+            # Without a length tag the sink opens with an empty burst, and UHD then drops the
+            # end-of-burst flag of the first real one.
+            return uhd.usrp_sink(address, stream, LENGTH_TAG)
+        return uhd.usrp_source(address, stream)
+    except RuntimeError as error:
+        text = str(error)
+        if "No devices found" in text:
+            raise Failure(
+                f"no USRP answers to {address!r}: check its power and cable, that no other "
+                "program has it open, and that uhd_find_devices lists it with these arguments; "
+                "to try without a radio, give --usrp type=stbc_sim") from None
+        if "stbc_sim cannot take" in text:
+            raise ValueError(text.removeprefix("ValueError: ")) from None
+        raise Failure(f"the USRP {address!r} did not open: {text}") from None
+
+
+class Chain:
+    """The transmit ("tx") or receive ("rx") channels of a device, and their gr-uhd block."""
+
+    def __init__(self, address: str, direction: str, n_channels: int, args: argparse.Namespace):
+        self.block = open_block(address, direction, n_channels)
+        self.direction = direction
+        self.name = "transmit" if direction == "tx" else "receive"
+        self.channels = range(n_channels)
+        self.boards = range(self.block.get_num_mboards())
+        self.args = args
+        self._select_front_ends()
+        self._check_channel_count()
+        self.is_b210 = self.block.get_usrp_info(0).get("mboard_id") == "B210"
+
+    def set_references(self) -> None:
+        block, clock, pulse = self.block, self.args.clock_source, self.args.time_source
+        for board in self.boards:
+            if clock is not None:
+                check_choice("--clock-source", clock, block.get_clock_sources(board))
+                block.set_clock_source(clock, board)
+            if pulse is not None:
+                check_choice("--time-source", pulse, block.get_time_sources(board))
+                block.set_time_source(pulse, board)
+        if clock not in (None, "internal") and not becomes_true(self._is_locked, LOCK_SECONDS):
+            raise Failure(f"the USRP does not lock to --clock-source {clock}: check the 10 MHz "
+                          "cable and its level, or leave the flag out")
+
+    def set_rate(self, wanted: float) -> float:
+        if self.is_b210 and len(self.channels) == 2 and wanted > B210_MAX_DUAL_RATE:
+            raise ValueError(f"--rate {hertz(wanted)} is too high for a B210 on two channels; "
+                             f"allowed: up to {hertz(B210_MAX_DUAL_RATE)}")
+        self.block.set_samp_rate(wanted)
+        return float(self.block.get_samp_rate())
+
+    def tune(self, frequency: float) -> float:
+        offset = self.args.lo_offset
+        request = uhd.tune_request(frequency, offset) if offset else uhd.tune_request(frequency)
+        for channel in self.channels:
+            span = self.block.get_freq_range(channel)
+            if not span.start() <= frequency <= span.stop():
+                raise ValueError(f"--freq {hertz(frequency)} is out of this USRP's range; "
+                                 f"allowed: {hertz(span.start())} to {hertz(span.stop())}")
+            self.block.set_center_freq(request, channel)
+            actual = self.block.get_center_freq(channel)
+            if abs(actual - frequency) > 1e-6 * frequency:
+                raise ValueError(f"the USRP tuned to {hertz(actual)}, not {hertz(frequency)}: "
+                                 "give another --freq or a smaller --lo-offset")
+        return float(actual)
+
+    def set_gain(self) -> None:
+        flag, wanted = self._flag("gain")
+        for channel in self.channels:
+            span = self.block.get_gain_range(channel)
+            gain = (span.start() + span.stop()) / 2 if wanted is None else wanted
+            if not span.start() <= gain <= span.stop():
+                raise ValueError(f"{flag} {gain:g} is out of this USRP's {self.name} range; "
+                                 f"allowed: {span.start():g} to {span.stop():g} dB")
+            self.block.set_gain(gain, channel)
+
+    def set_antenna(self) -> None:
+        flag, port = self._flag("antenna")
+        for channel in self.channels if port is not None else ():
+            check_choice(flag, port, self.block.get_antennas(channel), f" to {self.name}")
+            self.block.set_antenna(port, channel)
+
+    def zero_time(self) -> None:
+        """Several boards count alike only if they start on the same pulse."""
+        if len(self.boards) == 1 and self.args.time_source not in PULSE_SOURCES:
+            self.block.set_time_now(uhd.time_spec(0.0), uhd.ALL_MBOARDS)
+            return
+        if self.args.time_source is None:
+            warn("these USRPs stay aligned only on a shared 10 MHz and PPS: give "
+                 "--clock-source external --time-source external")
+        try:
+            self.block.set_time_unknown_pps(uhd.time_spec(0.0))
+        except RuntimeError:
+            raise Failure("the USRP sees no pulse per second: check the PPS cable, "
+                          "or give another --time-source") from None
+
+    def describe(self) -> str:
+        return (f"{len(self.channels)} {self.direction.upper()} on {self.block.get_antenna(0)} "
+                f"at {self.block.get_gain(0):g} dB")
+
+    def _flag(self, name: str) -> tuple[str, Any]:
+        """This direction's own flag and its value if it was given, or else the common one."""
+        own = getattr(self.args, f"{self.direction}_{name}")
+        if own is not None:
+            return f"--{self.direction}-{name}", own
+        return f"--{name}", getattr(self.args, name)
+
+    def _select_front_ends(self) -> None:
+        for board in self.boards if self.args.subdev is not None else ():
+            present = self.block.get_subdev_spec(board)
+            try:
+                self.block.set_subdev_spec(self.args.subdev, board)
+            except RuntimeError as error:
+                raise ValueError(f"--subdev {self.args.subdev!r} was refused; this USRP's default "
+                                 f"is {present!r} ({error})") from None
+
+    def _check_channel_count(self) -> None:
+        present = sum(len(self.block.get_subdev_spec(board).split()) for board in self.boards)
+        if present < len(self.channels):
+            fewer = ("choose a --code with fewer antennas ('stbc codes' lists them)"
+                     if self.direction == "tx" else f"give --rx {present}")
+            raise Failure(f"the link needs {len(self.channels)} {self.name} channels, and this "
+                          f"USRP has {present}: {fewer}, or name more front ends with --subdev")
+
+    def _is_locked(self) -> bool:
+        return all(self.block.get_mboard_sensor("ref_locked", board).to_bool()
+                   for board in self.boards
+                   if "ref_locked" in self.block.get_mboard_sensor_names(board))
+
+
+def check_choice(flag: str, value: str, allowed: list[str], purpose: str = "") -> None:
+    if value not in allowed:
+        raise ValueError(f"this USRP has no {flag} {value}{purpose}; allowed: {', '.join(allowed)}")

@@ -1,0 +1,212 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The simulated USRP, seen through gr-uhd's own sink and source.
+
+Every wait is for a count of samples or a report. The rate is low and the lead long, so that a
+stalled host changes no result.
+"""
+
+import itertools
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pmt
+import pytest
+from common import gaussian
+from gnuradio import blocks, gr, stbc, uhd
+from gnuradio.stbc._cli.usrp_radio import SinkReports
+
+RATE = 50e3
+LEAD = 0.6
+PATH_GAIN = 10 ** (-12 / 20)
+SERIALS = itertools.count()
+
+
+def open_usrp(make, address, n_channels, *more, gain=30, frequency=1e9):
+    block = make(address, uhd.stream_args("fc32", channels=list(range(n_channels))), *more)
+    block.set_samp_rate(RATE)
+    for channel in range(n_channels):
+        block.set_center_freq(frequency, channel)
+        block.set_gain(gain, channel)
+    return block
+
+
+def new_address(arguments=""):
+    return f"type=stbc_sim,serial={next(SERIALS)},{arguments}"
+
+
+def tag(offset, key, value):
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
+
+
+def time_tag(offset, seconds):
+    return tag(offset, "tx_time",
+               pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(seconds % 1)))
+
+
+def rx_times(sink):
+    """(offset, seconds) of each rx_time tag."""
+    return [(t.offset, sum(pmt.to_python(t.value))) for t in sink.tags() if str(t.key) == "rx_time"]
+
+
+def listen(top, source, n_channels, n_samples):
+    sinks = [blocks.vector_sink_c() for _ in range(n_channels)]
+    for channel, sink in enumerate(sinks):
+        top.connect((source, channel), blocks.head(gr.sizeof_gr_complex, n_samples), sink)
+    return sinks
+
+
+class Link:
+    """Sends samples [antennas, n] with tags, and records from device time LEAD on."""
+
+    def __init__(self, samples, tags, arguments="paths=0,snr=200", length_tag="burst_len",
+                 seconds=0.2, tx_gain=30, rx_gain=30, rx_frequency=1e9):
+        address, n = new_address(arguments), len(samples)
+        sink = open_usrp(uhd.usrp_sink, address, n, length_tag, gain=tx_gain)
+        source = open_usrp(uhd.usrp_source, address, n, gain=rx_gain, frequency=rx_frequency)
+        reports = SinkReports(sink)
+        top = gr.top_block()
+        for channel, row in enumerate(samples):
+            top.connect(blocks.vector_source_c(row, tags=tags), (sink, channel))
+        sinks = listen(top, source, n, int(seconds * RATE))
+        source.set_start_time(uhd.time_spec(10 + LEAD))
+        sink.set_time_now(uhd.time_spec(10.0))
+        top.run()
+        self.elapsed = sink.get_time_now().get_real_secs() - 10 - LEAD
+        self.rx = np.array([s.data() for s in sinks])
+        self.times = rx_times(sinks[0])
+        self.reports = reports
+
+
+def await_reports(reports, total):
+    deadline = time.monotonic() + 20
+    while sum(reports.collect().values()) < total and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return reports.collect()
+
+
+def burst(offset, length, start):
+    """Tags for a burst that begins `start` samples into the recording."""
+    return [tag(offset, "burst_len", pmt.from_long(length)),
+            time_tag(offset, 10 + LEAD + start / RATE)]
+
+
+def noise(n_antennas, n):
+    return 0.1 * gaussian(np.random.default_rng(1), n_antennas, n)
+
+
+def test_timed_bursts_arrive_on_their_sample_and_late_ones_do_not():
+    tx = noise(4, 6000)
+    tags = (burst(0, 500, -5 * RATE) + burst(500, 3000, 1000) + burst(3500, 500, 3999)
+            + burst(4000, 2000, 7001))
+    link = Link(tx, tags)
+    expected = np.zeros((4, 10000), complex)
+    expected[:, 1000:4000] = tx[:, 500:3500]
+    expected[:, 7001:9001] = tx[:, 4000:]
+    np.testing.assert_allclose(link.rx, PATH_GAIN * expected, atol=1 / 32767)
+    assert link.times == [(0, pytest.approx(10 + LEAD, abs=1e-9))]
+    assert link.elapsed >= 0.2 - 1 / RATE  # samples come no faster than the clock makes them
+    # One burst lay in the past, and one overlapped the burst before it.
+    assert await_reports(link.reports, 2) == {"underruns": 0, "late_bursts": 2}
+
+
+def test_both_converters_quantise_and_clip():
+    tx = np.array([[0.4 / 32767, 0.6 / 32767, 0.01, 3, -3j, 0.5]], complex)
+    strong = Link(tx, burst(0, 6, 0), seconds=0.01, tx_gain=42, rx_gain=50).rx[0, :6] * 32767
+    np.testing.assert_allclose(strong, [0, 10, 3280, 32767, -32768j, 32767], atol=0.01)
+    weak = Link(tx, burst(0, 6, 0), seconds=0.01).rx[0, 3] * 32767
+    assert weak == pytest.approx(round(32767 * PATH_GAIN), abs=0.01)
+
+
+class HalfABurst(gr.sync_block):
+    """Promises 1000 samples, gives 500, and stalls."""
+
+    def __init__(self):
+        super().__init__("half_a_burst", None, [np.complex64])
+
+    def work(self, inputs, outputs):
+        if self.nitems_written(0):
+            return 0
+        self.add_item_tag(0, 0, pmt.intern("burst_len"), pmt.from_long(1000))
+        outputs[0][:500] = 0.1
+        return 500
+
+
+def test_a_burst_that_runs_dry_is_an_underrun():
+    sink = open_usrp(uhd.usrp_sink, new_address(), 1, "burst_len")
+    reports = SinkReports(sink)
+    top, source = gr.top_block(), HalfABurst()
+    top.connect(source, sink)
+    top.start()
+    counts = await_reports(reports, 1)
+    top.stop()
+    top.wait()
+    assert counts == {"underruns": 1, "late_bursts": 0}
+
+
+def test_an_untimed_burst_misaligns_the_antennas():
+    tx = noise(2, 1000)
+    untimed = [tag(500, "tx_sob", pmt.PMT_T), tag(999, "tx_eob", pmt.PMT_T)]
+    timed = [tag(0, "tx_sob", pmt.PMT_T), time_tag(0, 10 + LEAD), tag(249, "tx_eob", pmt.PMT_T),
+             tag(250, "tx_sob", pmt.PMT_T), tag(499, "tx_eob", pmt.PMT_T)]
+    rx = Link(tx, timed + untimed, length_tag="", seconds=0.05).rx
+
+    def arrival(antenna, start):
+        return np.abs(np.correlate(rx[antenna], tx[antenna, start:start + 250])).argmax()
+
+    assert arrival(0, 0) == arrival(1, 0) == 0
+    # UHD loses the first end-of-burst after gr-uhd's empty opening burst, so the second runs on.
+    assert arrival(0, 250) == arrival(1, 250) == 250
+    assert arrival(1, 500) - arrival(0, 500) >= 100
+
+
+def test_noise_between_bursts_fading_and_mistuning():
+    tx = np.zeros((2, 5000), complex)
+    tx[0] = 0.25
+    link = Link(tx, burst(0, 5000, 5000), "snr=20,seed=3,cfo=300", rx_frequency=1e9 - 700)
+    idle, busy = link.rx[:, :5000], link.rx[:, 5010:]
+    assert np.mean(np.abs(idle) ** 2) == pytest.approx((0.25 * PATH_GAIN) ** 2 / 100, rel=0.05)
+    assert np.abs(np.fft.fft(busy, 5000)).argmax(axis=1).tolist() == [100, 100]  # 1 kHz
+    channel = stbc.Channel(4, 2, powers=np.exp(-2 * np.arange(3) / 3), seed=3)
+    faded = channel.apply(np.vstack([tx, np.zeros_like(tx)]))[:, -1]
+    tone = np.fft.fft(busy, 5000)[:, 100] / busy.shape[1]
+    np.testing.assert_allclose(np.abs(tone), PATH_GAIN * np.abs(faded), atol=5e-4)
+
+
+def test_an_injected_overflow_leaves_a_gap_and_a_new_time():
+    tx = noise(2, 9000)
+    link = Link(tx, burst(0, 9000, 0), "paths=0,snr=200,overflow_at=3000,overflow_length=1234",
+                seconds=0.1)
+    expected = np.hstack([tx[:, :3000], tx[:, 4234:6234]])
+    np.testing.assert_allclose(link.rx, PATH_GAIN * expected, atol=1 / 32767)
+    assert link.times[1:] == [(3000, pytest.approx(10 + LEAD + 4234 / RATE, abs=1e-9))]
+
+
+def test_a_slow_host_overflows():
+    source = open_usrp(uhd.usrp_source, new_address("buffer=4096"), 1)
+    source.set_samp_rate(1e6)
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    top.connect(source, blocks.throttle(gr.sizeof_gr_complex, 200e3),
+                blocks.head(gr.sizeof_gr_complex, 60000), sink)
+    top.run()
+    (first, start), *_, (last, end) = rx_times(sink)
+    assert (end - start) * 1e6 > last - first + 4096
+
+
+@pytest.mark.parametrize("argument, message", [
+    ("channels=5", "from 1 to 4"), ("channels=1.5", "whole"), ("snr=high", "snr=high"),
+    ("snr=nan", "snr=nan"), ("dopler=3", "doppler"), ("product=B200", "B210"),
+    ("air=../x", "letters")])
+def test_bad_arguments_are_refused(argument, message):
+    with pytest.raises(RuntimeError, match=message):
+        open_usrp(uhd.usrp_source, new_address(argument), 1)
+
+
+@pytest.mark.parametrize("imports", [
+    "from gnuradio import uhd, stbc",
+    "from gnuradio import stbc; assert 'libuhd' not in open('/proc/self/maps').read(); "
+    "from gnuradio import uhd"])
+def test_it_is_found_in_either_order_of_imports(imports):
+    script = f"{imports}; uhd.usrp_source('type=stbc_sim', uhd.stream_args('fc32'))"
+    subprocess.run([sys.executable, "-c", script], check=True)
