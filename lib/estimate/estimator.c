@@ -1,0 +1,308 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* What all estimators do around their method's first estimate. */
+#include "base/error.h"
+#include "estimate/checks.h"
+#include "estimate/method.h"
+#include "estimate/refine.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+struct stbc_estimator {
+    stbc_arena arena;
+    stbc_code *code;
+    stbc_setup setup;
+    const stbc_method *method;
+    void *state;
+    int passes; /* to make here, after the method */
+    stbc_lanes lanes;
+    stbc_refiner refiner;
+    stbc_moments *known;     /* [C] */
+    int *known_at;           /* [C max_blocks] */
+    stbc_complex *next;      /* [C, n_tx, n_rx], as are the two below */
+    stbc_complex *effective; /* the last good estimate */
+    stbc_complex *unrotated;
+    bool has_estimate;
+    stbc_estimate estimate;
+};
+
+void stbc_estimator_defaults(stbc_estimator_config *config)
+{
+    *config = (stbc_estimator_config){
+        .method = "closed-form",
+        .modulation = STBC_QPSK,
+        .n_rx = 2,
+        .n_subchannels = 1,
+        .max_blocks = 100,
+        .passes = STBC_AUTO_PASSES,
+        .forgetting = 0.99F,
+    };
+}
+
+static const void *keep_array(stbc_arena *arena, const void *array, size_t count, size_t size)
+{
+    void *copy = array ? stbc_arena_alloc(arena, count, size) : NULL;
+    return copy ? memcpy(copy, array, count * size) : NULL;
+}
+
+static void fill_setup(stbc_estimator *estimator, const stbc_estimator_config *given, int variant)
+{
+    stbc_arena *arena = &estimator->arena;
+    stbc_estimator_config config = *given;
+    const stbc_code_info *info = &estimator->code->info;
+    const size_t n = config.n_subchannels;
+    config.method = estimator->method->name;
+    config.variant = estimator->method->variants[variant];
+    config.code = estimator->code;
+    if (config.any_modulation) {
+        config.modulation = info->is_real ? STBC_BPSK : STBC_QPSK;
+    }
+    config.basis = keep_array(arena, config.basis, n * config.order, sizeof(stbc_complex));
+    config.rotations =
+        keep_array(arena, config.rotations, n * info->n_tx * info->n_tx, sizeof(stbc_complex));
+    config.positions = keep_array(arena, config.positions, n, sizeof(float));
+    estimator->setup.config = config;
+    estimator->setup.variant = variant;
+    estimator->setup.link = stbc_link_make(config.code, config.modulation, config.n_rx);
+}
+
+static stbc_status find_symmetries(stbc_estimator *estimator, stbc_error *error)
+{
+    stbc_setup *setup = &estimator->setup;
+    /* Other symmetries would act differently through each rotation, and so leave the basis. */
+    const bool is_rotated = estimator->method->is_joint && setup->config.rotations;
+    if (setup->config.any_modulation || estimator->method->is_trained || is_rotated) {
+        stbc_symmetries_init_sign(&setup->symmetries, setup->link, &estimator->arena);
+        return STBC_OK;
+    }
+    return stbc_symmetries_init(&setup->symmetries, setup->link, &estimator->arena, error);
+}
+
+static void allocate_buffers(stbc_estimator *estimator)
+{
+    const stbc_estimator_config *config = &estimator->setup.config;
+    const stbc_link link = estimator->setup.link;
+    stbc_arena *arena = &estimator->arena;
+    const size_t n = config->n_subchannels;
+    STBC_ALLOC(arena, estimator->known, n);
+    STBC_ALLOC(arena, estimator->known_at, n * config->max_blocks);
+    STBC_ALLOC(arena, estimator->next, n * link.n_tx * link.n_rx);
+    STBC_ALLOC(arena, estimator->effective, n * link.n_tx * link.n_rx);
+    STBC_ALLOC(arena, estimator->unrotated, n * link.n_tx * link.n_rx);
+    if (!config->any_modulation) {
+        stbc_lanes_init(&estimator->lanes, link, config->n_subchannels, config->max_blocks, arena);
+        stbc_refiner_init(&estimator->refiner, link, config->n_subchannels,
+                          estimator->method->is_joint ? config->basis : NULL, config->order,
+                          config->rotations, arena);
+    }
+}
+
+static bool has_memory(const stbc_estimator *estimator, stbc_error *error)
+{
+    if (estimator->arena.failed) {
+        stbc_fail_memory(error);
+    }
+    return !estimator->arena.failed;
+}
+
+static bool assemble(stbc_estimator *estimator, const stbc_estimator_config *config, int variant,
+                     stbc_error *error)
+{
+    const stbc_method *method = estimator->method;
+    estimator->code = stbc_code_copy(config->code, error);
+    if (!estimator->code) {
+        return false;
+    }
+    fill_setup(estimator, config, variant);
+    if (!has_memory(estimator, error) || !stbc_method_check(method, &estimator->setup, error) ||
+        find_symmetries(estimator, error) != STBC_OK) {
+        return false;
+    }
+    const bool is_refined = strcmp(method->variants[variant], "refined") == 0;
+    estimator->passes = is_refined && !method->refines_itself ? config->passes : 0;
+    allocate_buffers(estimator);
+    if (!has_memory(estimator, error)) {
+        return false;
+    }
+    estimator->state = method->create(&estimator->setup, &estimator->arena, error);
+    return has_memory(estimator, error) && estimator->state;
+}
+
+stbc_estimator *stbc_estimator_create(const stbc_estimator_config *config, stbc_error *error)
+{
+    if (!stbc_check_pointer("config", config, error)) {
+        return NULL;
+    }
+    const stbc_method *method = stbc_method_find(config->method, error);
+    const int variant = method ? stbc_method_find_variant(method, config->variant, error) : -1;
+    if (variant < 0 || !stbc_check_estimator_config(config, error)) {
+        return NULL;
+    }
+    stbc_estimator *estimator = calloc(1, sizeof *estimator);
+    if (!estimator) {
+        stbc_fail_memory(error);
+        return NULL;
+    }
+    estimator->method = method;
+    if (!assemble(estimator, config, variant, error)) {
+        stbc_estimator_destroy(estimator);
+        return NULL;
+    }
+    return estimator;
+}
+
+void stbc_estimator_destroy(stbc_estimator *estimator)
+{
+    if (!estimator) {
+        return;
+    }
+    if (estimator->state && estimator->method->destroy) {
+        estimator->method->destroy(estimator->state);
+    }
+    stbc_arena_free(&estimator->arena);
+    stbc_code_destroy(estimator->code);
+    free(estimator);
+}
+
+void stbc_estimator_reset(stbc_estimator *estimator)
+{
+    estimator->has_estimate = false;
+    if (estimator->method->reset) {
+        estimator->method->reset(estimator->state);
+    }
+}
+
+static stbc_window locate_known(stbc_estimator *estimator, stbc_window window)
+{
+    const int n = estimator->setup.config.n_subchannels;
+    if (!window.known_at) {
+        for (int k = 0; k < window.n_known; k++) {
+            estimator->known_at[k] = k % n * window.n_blocks + k / n;
+        }
+        window.known_at = estimator->known_at;
+    }
+    return window;
+}
+
+/* Settles the n sub-channels from first on, which share a symmetry. Tells whether it could. */
+static bool settle_together(stbc_estimator *estimator, int first, int n)
+{
+    const stbc_setup *setup = &estimator->setup;
+    const stbc_symmetries *group = &setup->symmetries;
+    const int offset = first * setup->link.n_tx * setup->link.n_rx;
+    stbc_complex *channels = estimator->next + offset;
+    for (int c = first; c < first + n; c++) {
+        if (estimator->known[c].n_blocks > 0) {
+            const int index = stbc_symmetry_settle(group, channels, estimator->known + first, n);
+            stbc_symmetry_map_channels(group, index, channels, n);
+            return true;
+        }
+    }
+    if (estimator->has_estimate && (setup->config.follow || estimator->method->is_online)) {
+        const int index = stbc_symmetry_nearest(group, channels, estimator->effective + offset, n);
+        stbc_symmetry_map_channels(group, index, channels, n);
+        return estimator->estimate.is_settled;
+    }
+    return false;
+}
+
+static bool settle(stbc_estimator *estimator)
+{
+    const int n = estimator->setup.config.n_subchannels;
+    const int together = estimator->method->is_joint ? n : 1;
+    bool is_settled = true;
+    for (int c = 0; !estimator->method->is_trained && c < n; c += together) {
+        is_settled = settle_together(estimator, c, together) && is_settled;
+    }
+    return is_settled;
+}
+
+/* Measures the noise from decisions, for a method that could not. */
+static void measure_noise(stbc_estimator *estimator, stbc_first_estimate *first, float mean_power)
+{
+    const stbc_link link = estimator->setup.link;
+    const int n = estimator->lanes.n_subchannels;
+    stbc_refiner *refiner = &estimator->refiner;
+    first->quality = STBC_CALL(stbc_decide, &estimator->lanes, first->channel, 0, refiner->moments);
+    stbc_fit_solve(&refiner->fit, refiner->moments, refiner->channels, &first->noise_power);
+    if (first->includes_noise) {
+        const float signal_share = fmaxf(1 - first->noise_power / mean_power, 1e-2F);
+        stbc_scale(first->channel, n * link.n_tx * link.n_rx, sqrtf(signal_share));
+    }
+}
+
+/* Refines if asked to, and measures the quality. */
+static void use_decisions(stbc_estimator *estimator, const stbc_window *window,
+                          stbc_first_estimate *first, float mean_power)
+{
+    stbc_lanes *lanes = &estimator->lanes;
+    stbc_lanes_load(lanes, window->rx, window->n_blocks);
+    if (estimator->passes != 0) {
+        for (int k = 0; k < window->n_known; k++) {
+            const int at = window->known_at[k];
+            stbc_lanes_skip(lanes, at / window->n_blocks, at % window->n_blocks);
+        }
+        first->quality =
+            stbc_refine(&estimator->refiner, lanes, window->n_known ? first->known : NULL,
+                        estimator->passes, first->channel, &first->noise_power);
+    } else if (first->noise_power == 0) {
+        measure_noise(estimator, first, mean_power);
+    } else {
+        first->quality = STBC_CALL(stbc_decide, lanes, first->channel, first->noise_power, NULL);
+    }
+}
+
+static const stbc_estimate *publish(stbc_estimator *estimator, const stbc_first_estimate *first,
+                                    bool is_settled)
+{
+    const stbc_estimator_config *config = &estimator->setup.config;
+    const stbc_link link = estimator->setup.link;
+    const int n_paths = link.n_tx * link.n_rx;
+    memcpy(estimator->effective, first->channel,
+           sizeof(stbc_complex) * config->n_subchannels * n_paths);
+    for (int c = 0; config->rotations && c < config->n_subchannels; c++) {
+        stbc_multiply(config->rotations + c * link.n_tx * link.n_tx, true,
+                      estimator->effective + c * n_paths, link.n_tx, link.n_rx,
+                      estimator->unrotated + c * n_paths);
+    }
+    estimator->has_estimate = true;
+    estimator->estimate = (stbc_estimate){
+        .channel = config->rotations ? estimator->unrotated : estimator->effective,
+        .effective = estimator->effective,
+        .noise_power = first->noise_power,
+        .quality = stbc_clamp(first->quality, 0, 1),
+        .is_settled = is_settled,
+    };
+    return &estimator->estimate;
+}
+
+const stbc_estimate *stbc_estimator_execute(stbc_estimator *estimator, const stbc_window *window,
+                                            stbc_error *error)
+{
+    const stbc_setup *setup = &estimator->setup;
+    const int n = setup->config.n_subchannels;
+    float mean_power = 0;
+    if (!stbc_check_estimator_input(&setup->config, window, &mean_power, error)) {
+        return NULL;
+    }
+    const stbc_window located = locate_known(estimator, *window);
+    stbc_moments_of_known(estimator->known, setup->link, n, &located);
+    stbc_first_estimate first = {.known = estimator->known, .channel = estimator->next};
+    if (estimator->method->estimate(estimator->state, &located, &first, error) != STBC_OK) {
+        return NULL;
+    }
+    const bool is_settled = settle(estimator);
+    if (!setup->config.any_modulation) {
+        use_decisions(estimator, &located, &first, mean_power);
+    }
+    if (estimator->passes != 0) {
+        settle(estimator); /* refinement may have carried a rough start to another symmetry */
+    }
+    if (!stbc_check_finite("channel", first.channel, n * setup->link.n_tx * setup->link.n_rx,
+                           NULL) ||
+        !isfinite(first.noise_power)) {
+        stbc_fail(error, STBC_FAILED, "rx does not determine the channel");
+        return NULL;
+    }
+    return publish(estimator, &first, is_settled);
+}

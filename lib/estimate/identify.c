@@ -1,0 +1,121 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "estimate/identify.h"
+
+#include "estimate/matrix.h"
+#include "math/linalg.h"
+#include "math/random.h"
+
+static const float TOLERANCE = 1e-5F;
+
+/* Orthonormal blocks [rank, n_slots, n_rx] that span the signal on a random channel -> rank. */
+static int span_signal(stbc_link link, stbc_complex *span)
+{
+    const int size = link.n_slots * link.n_rx;
+    stbc_complex channel[STBC_MAX_PATHS];
+    stbc_random random;
+    stbc_random_seed(&random, 0, 0);
+    for (int i = 0; i < link.n_tx * link.n_rx; i++) {
+        channel[i] = stbc_random_gaussian(&random);
+    }
+    int rank = 0;
+    for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
+        stbc_complex *next = span + rank * size;
+        stbc_apply_part(link, p, channel, link.n_rx, next);
+        const float before = stbc_inner(next, next, size);
+        for (int k = 0; k < 2 * rank; k++) { /* twice over, against rounding */
+            const stbc_complex *earlier = span + k % rank * size;
+            const float overlap = stbc_inner(next, earlier, size);
+            for (int i = 0; i < size; i++) {
+                next[i] -= overlap * earlier[i];
+            }
+        }
+        const float after = stbc_inner(next, next, size);
+        if (after > TOLERANCE * TOLERANCE * before) {
+            stbc_scale(next, size, 1 / sqrtf(after));
+            rank++;
+        }
+    }
+    return rank;
+}
+
+/* matrix [n, n] += sign w w^T, where w = C_p^H block as n real numbers. */
+static void add_direction(stbc_link link, int part, const stbc_complex *block, double sign,
+                          double *matrix)
+{
+    const int n = 2 * link.n_tx * link.n_rx;
+    stbc_complex direction[STBC_MAX_PATHS];
+    stbc_apply_part_adjoint(link, part, block, link.n_rx, direction);
+    const float *w = (const float *)direction;
+    for (int i = 0; i < n; i++) {
+        for (int j = 0; w[i] != 0 && j < n; j++) {
+            matrix[i * n + j] += sign * w[i] * w[j];
+        }
+    }
+}
+
+/* h^T matrix h is the energy that channel h puts outside the span. */
+static void fill_leakage(stbc_link link, const stbc_complex *span, int rank, double *matrix)
+{
+    const int size = link.n_slots * link.n_rx;
+    stbc_complex unit[STBC_MAX_BLOCK] = {0};
+    for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
+        for (int i = 0; i < 2 * size; i++) {
+            unit[i / 2] = i % 2 ? I : 1;
+            add_direction(link, p, unit, 1, matrix);
+            unit[i / 2] = 0;
+        }
+        for (int k = 0; k < rank; k++) {
+            add_direction(link, p, span + k * size, -1, matrix);
+        }
+    }
+}
+
+int stbc_ambiguity_dimension(stbc_link link)
+{
+    const int n = 2 * link.n_tx * link.n_rx;
+    stbc_arena arena = {0};
+    stbc_complex *span = NULL;
+    double *matrix = NULL;
+    double *values = NULL;
+    double *work = NULL;
+    stbc_linalg_init();
+    STBC_ALLOC(&arena, span, link.n_parts * link.n_slots * link.n_rx);
+    STBC_ALLOC(&arena, matrix, n * n);
+    STBC_ALLOC(&arena, values, n);
+    STBC_ALLOC(&arena, work, 3 * n);
+    int dimension = 0;
+    if (!arena.failed) {
+        fill_leakage(link, span, span_signal(link, span), matrix);
+        LAPACKE_dsyev_work(LAPACK_COL_MAJOR, 'N', 'L', n, matrix, n, values, work, 3 * n);
+        while (dimension < n && values[dimension] < TOLERANCE) {
+            dimension++;
+        }
+    }
+    stbc_arena_free(&arena);
+    return dimension;
+}
+
+/* Whether B_k = factor A_k in this slot, for every symbol k. */
+static bool slot_has_factor(const stbc_code_info *info, int slot, stbc_complex factor)
+{
+    for (int k = 0; k < info->n_symbols; k++) {
+        const int first = (k * info->n_slots + slot) * info->n_tx;
+        for (int i = first; i < first + info->n_tx; i++) {
+            if (cabsf(info->b[i] - factor * info->a[i]) > TOLERANCE) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
+bool stbc_is_complex_linear(stbc_link link, bool *conjugated)
+{
+    bool is_linear = true;
+    for (int slot = 0; slot < link.n_slots; slot++) {
+        const bool is_plain = slot_has_factor(&link.code->info, slot, I);
+        conjugated[slot] = !is_plain && slot_has_factor(&link.code->info, slot, -I);
+        is_linear = is_linear && (is_plain || conjugated[slot]);
+    }
+    return is_linear || link.modulation == STBC_BPSK;
+}

@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* What a code's matrices let a receiver learn. These run at set-up. */
+#ifndef STBC_ESTIMATE_IDENTIFY_H
+#define STBC_ESTIMATE_IDENTIFY_H
+
+#include "code/equalizer.h"
+
+/* The real dimension of the flat channels whose blocks span what a typical channel's do. It is 1
+ * if second-order statistics fix the channel up to its sign; 0 means that memory ran out. */
+int stbc_ambiguity_dimension(stbc_link link);
+
+/* Whether conjugating some slots makes a block linear in its complex symbols, as cumulant methods
+ * need. With BPSK every code is. conjugated [n_slots] tells which slots. */
+bool stbc_is_complex_linear(stbc_link link, bool *conjugated);
+
+#endif

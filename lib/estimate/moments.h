@@ -1,0 +1,56 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Least squares for a channel, from blocks whose symbols are known or decided. */
+#ifndef STBC_ESTIMATE_MOMENTS_H
+#define STBC_ESTIMATE_MOMENTS_H
+
+#include "base/arena.h"
+#include "estimate/matrix.h"
+
+#include <stbc/estimator.h>
+
+/* Sums over the blocks of one sub-channel. Starts as all zeros. */
+typedef struct {
+    stbc_complex gram[STBC_MAX_TX * STBC_MAX_TX];  /* X^H X, [n_tx, n_tx] */
+    stbc_complex cross[STBC_MAX_TX * STBC_MAX_RX]; /* X^H Y, [n_tx, n_rx] */
+    float energy;                                  /* |Y|^2 */
+    float n_blocks;
+} stbc_moments;
+
+/* Adds one block, rx [n_slots, n_rx], that carried symbols [n_symbols]. */
+void stbc_moments_add(stbc_moments *moments, stbc_link link, const stbc_complex *rx,
+                      const stbc_complex *symbols);
+
+/* Sets moments [n_subchannels], which start as zeros, to those of a window's known blocks.
+ * known_at may not be NULL. */
+void stbc_moments_of_known(stbc_moments *moments, stbc_link link, int n_subchannels,
+                           const stbc_window *window);
+
+/* moments += weight other */
+void stbc_moments_merge(stbc_moments *moments, stbc_link link, const stbc_moments *other,
+                        float weight);
+
+/* The sum of |Y - X H|^2, for channel [n_tx, n_rx]. */
+float stbc_moments_residual(const stbc_moments *moments, stbc_link link,
+                            const stbc_complex *channel);
+
+/* Fits all sub-channels: each on its own, or together within a basis. */
+typedef struct {
+    stbc_link link;
+    int n_subchannels;
+    const stbc_complex *basis; /* [n_subchannels, order], or NULL */
+    int order;
+    const stbc_complex *rotations; /* [n_subchannels, n_tx, n_tx], or NULL */
+    double complex *normal;        /* the equations' two sides, in column-major order */
+    double complex *solution;
+} stbc_fit;
+
+/* Keeps the pointers. */
+void stbc_fit_init(stbc_fit *fit, stbc_link link, int n_subchannels, const stbc_complex *basis,
+                   int order, const stbc_complex *rotations, stbc_arena *arena);
+
+/* moments [n_subchannels] -> channels [n_subchannels, n_tx, n_rx], rotations included, and the
+ * noise power. Returns false if the blocks do not determine every channel. */
+bool stbc_fit_solve(stbc_fit *fit, const stbc_moments *moments, stbc_complex *channels,
+                    float *noise_power);
+
+#endif
