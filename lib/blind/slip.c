@@ -1,0 +1,93 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* A slip is where a solution, crossing a fade, comes out on another symmetry. The blocks fit either
+ * way, so only the channel's smoothness shows it. */
+#include "blind/solver.h"
+
+#include <string.h>
+
+/* The symmetry, other than the identity, that gains most at one cut. */
+static stbc_slip best_slip(const stbc_solver *solver, int cell)
+{
+    const stbc_cells *cells = &solver->cells;
+    const stbc_symmetries *group = solver->symmetries;
+    const int size = group->link.n_tx * group->link.n_tx;
+    const stbc_complex *coupling = solver->couplings + cell * size;
+    stbc_slip slip = {cells->sites.positions[cells->first_site[cell]], 0, -INFINITY};
+    for (int index = 1; index < group->count; index++) {
+        float gain = 0;
+        for (int i = 0; i < size; i++) {
+            const stbc_complex change =
+                group->channel_maps[index * size + i] - group->channel_maps[i];
+            gain += 2 * crealf(change * conjf(coupling[i]));
+        }
+        if (gain > slip.gain) {
+            slip.gain = gain;
+            slip.symmetry = index;
+        }
+    }
+    return slip;
+}
+
+static int insert_slip(stbc_slip *slips, int n, stbc_slip slip)
+{
+    int place = n;
+    for (; place > 0 && slip.gain > slips[place - 1].gain; place--) {
+        if (place < STBC_MAX_SLIPS) {
+            slips[place] = slips[place - 1];
+        }
+    }
+    if (place < STBC_MAX_SLIPS) {
+        slips[place] = slip;
+    }
+    return STBC_MIN(n + 1, STBC_MAX_SLIPS);
+}
+
+int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, stbc_slip *slips)
+{
+    stbc_measurements *measured = &solver->cells.measured;
+    stbc_solver_cut(solver, solution);
+    stbc_solver_survey(solver, solution);
+    /* A slip is a smooth turn through doubtful cells, so these are given little say. */
+    for (int cell = 0; cell < measured->n; cell++) {
+        measured->noise[cell] /=
+            0.05F + stbc_cell_reliability(&solver->cells, cell, solution->noise);
+    }
+    stbc_chain_design(&solver->chain, measured, solution->profile);
+    stbc_chain_couple(&solver->chain, measured, solver->symmetries->link.n_tx, solver->couplings);
+    const stbc_slip none = {0, 0, -INFINITY};
+    stbc_slip before = none;
+    stbc_slip here = none;
+    int n = 0;
+    for (int cell = 1; cell <= measured->n; cell++) {
+        const stbc_slip after = cell < measured->n ? best_slip(solver, cell) : none;
+        if (here.gain > before.gain && here.gain >= after.gain) {
+            n = insert_slip(slips, n, here);
+        }
+        before = here;
+        here = after;
+    }
+    return n;
+}
+
+void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *source, stbc_slip slip,
+                           stbc_solution *target)
+{
+    const stbc_sites *sites = &solver->cells.sites;
+    const int n_paths = solver->cells.n_paths;
+    memmove(target->channel, source->channel,
+            sizeof *target->channel * stbc_groups(sites->n_sites) * n_paths);
+    target->profile = source->profile;
+    target->noise = source->noise;
+    for (int site = sites->n_sites - 1; site >= 0 && sites->positions[site] >= slip.position;
+         site--) {
+        stbc_cvec *lanes = target->channel + site / STBC_LANES * n_paths;
+        stbc_complex channel[STBC_MAX_PATHS];
+        for (int path = 0; path < n_paths; path++) {
+            channel[path] = cvec_get(lanes + path, site % STBC_LANES);
+        }
+        stbc_symmetry_map_channels(solver->symmetries, slip.symmetry, channel, 1);
+        for (int path = 0; path < n_paths; path++) {
+            cvec_set(lanes + path, site % STBC_LANES, channel[path]);
+        }
+    }
+}

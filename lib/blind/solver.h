@@ -1,0 +1,134 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Finds a channel across frequency from blocks whose symbols are unknown, up to one symmetry of the
+ * code. docs/blind.md gives the method. The blind decoder and the link's receiver both use it. */
+#ifndef STBC_BLIND_SOLVER_H
+#define STBC_BLIND_SOLVER_H
+
+#include "blind/cells.h"
+#include "blind/start.h"
+#include "estimate/symmetry.h"
+
+enum { STBC_MAX_BEAM = 8, STBC_MAX_SLIPS = 6 };
+
+/* The tail of a delay profile that has not been learned yet. */
+static const float STBC_USUAL_TAIL = 0.01F;
+
+typedef struct {
+    stbc_cvec *channel; /* [n_groups, n_tx, n_rx] */
+    stbc_delay_profile profile;
+    float noise;
+    double evidence; /* the log-likelihood, less the cost of describing the channel */
+} stbc_solution;
+
+/* How hard one growth across the band searches. */
+typedef struct {
+    int beam;        /* hypotheses kept from cell to cell, up to STBC_MAX_BEAM */
+    int max_starts;  /* guesses at the first cell */
+    int max_guesses; /* at each later one */
+    int iterations;  /* from each guess */
+    int order;       /* cells that predict the next, up to STBC_MAX_ORDER */
+    float anchor;    /* where to start, from 0 to 1 across the band; below 0 is the strongest */
+} stbc_effort;
+
+/* From this position up, the channel may have followed another symmetry. */
+typedef struct {
+    float position;
+    int symmetry;
+    float gain; /* in evidence, if the slip were sharp */
+} stbc_slip;
+
+/* A hypothesis at one cell. */
+typedef struct {
+    float score;
+    int parent; /* its place in the beam at the cell before */
+} stbc_branch;
+
+typedef struct {
+    stbc_solution best;
+    stbc_solution trial;
+    bool is_noise_known;
+    int n_agreements; /* other tries that reached the best solution's evidence */
+
+    const stbc_symmetries *symmetries;
+    stbc_cells cells;
+    stbc_chain chain;
+    stbc_starter starter;
+    stbc_complex *blocks;    /* [STBC_MAX_CELL_BLOCKS, n_slots, n_rx] of one cell */
+    stbc_branch *branches;   /* [cells, STBC_MAX_BEAM] */
+    stbc_complex *histories; /* [cells, STBC_MAX_BEAM, n_paths]: each branch's measurement */
+    stbc_complex *smooth;    /* [cells, n_paths] */
+    stbc_complex *couplings; /* [cells, n_tx, n_tx] */
+    float *steps;            /* [cells] */
+} stbc_solver;
+
+/* The link gives the sizes; each problem may have its own modulation. Failure shows in the arena.
+ */
+void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_sites, stbc_arena *arena);
+
+/* Forgets every solution. noise is its power, or 0 if it must be estimated. What the arguments
+ * point to must last while the problem is worked on. Returns false if there is no signal. */
+bool stbc_solver_load(stbc_solver *solver, const stbc_sites *sites,
+                      const stbc_symmetries *symmetries, float noise);
+
+/* ---- Strategies. Each returns whether solver->best improved. ---- */
+
+/* Grows and polishes a solution under this profile. */
+bool stbc_solver_try(stbc_solver *solver, stbc_delay_profile profile, float anchor);
+
+/* The same, from a random anchor and a profile near the best solution's. */
+bool stbc_solver_retry(stbc_solver *solver);
+
+/* Tries out the likeliest slips of the best solution, and keeps the repairs that help. */
+bool stbc_solver_repair(stbc_solver *solver);
+
+/* The index-th profile worth trying for delays within +-max_delay; false after the last. */
+bool stbc_solver_profile(const stbc_solver *solver, float max_delay, int index,
+                         stbc_delay_profile *profile);
+
+/* All of the above in turn, with no bound on the delays. */
+void stbc_solver_run(stbc_solver *solver);
+
+/* The channel that known blocks choose is the best solution's, mapped and then turned. */
+typedef struct {
+    int symmetry;
+    stbc_complex phase;
+    float probability;
+} stbc_choice;
+
+/* The known blocks' log-likelihood under U H is 2 Re <U, match> / noise, for match [n_tx, n_tx]. */
+stbc_choice stbc_solver_settle(stbc_solver *solver, const stbc_complex *match);
+
+/* Some channels, such as one with all paths equal, have symmetries that the code has not: a turn of
+ * their phase by a step of the constellation leaves valid blocks. This is the number of steps. */
+static inline int stbc_phase_steps(stbc_modulation modulation)
+{
+    return modulation == STBC_8PSK ? 4 : 2;
+}
+
+/* ---- Steps ---- */
+
+/* Fills the solution's channel, given its profile and noise. */
+void stbc_solver_grow(stbc_solver *solver, stbc_effort effort, stbc_solution *solution);
+
+/* Improves the channel, profile and noise together, and sets the evidence. */
+void stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *solution);
+
+/* Cuts the cells as finely as the solution's profile needs, for a survey. */
+void stbc_solver_cut(stbc_solver *solver, const stbc_solution *solution);
+
+/* One soft-decision pass over all blocks, which leaves a measurement of each cell. */
+typedef struct {
+    double likelihood;
+    double residual;
+} stbc_survey;
+
+stbc_survey stbc_solver_survey(stbc_solver *solver, const stbc_solution *solution);
+
+/* slips [STBC_MAX_SLIPS], likeliest first. Returns their number. */
+int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, stbc_slip *slips);
+
+/* target = source, with the slip undone. They may be the same. */
+void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *source, stbc_slip slip,
+                           stbc_solution *target);
+
+#endif
