@@ -12,6 +12,8 @@ import sys
 from pathlib import Path
 from typing import Callable, NamedTuple
 
+import command_rows
+import estimator_rows
 import frame_rows
 import kernel_rows
 from timing import CheckFailed, library
@@ -47,9 +49,11 @@ def plain_cells(row):
 
 TABLES = [
     Table("peers", ["gr-stbc", "Peer", "Peer's rate", "Ratio", "Target"], peer_cells,
-          frame_rows.PEERS | kernel_rows.PEERS),
+          frame_rows.PEERS | command_rows.PEERS | kernel_rows.PEERS | estimator_rows.PEERS),
     Table("scaling", ["`semiblind`, ns per sample", "`blind`, ns per sample"], plain_cells,
           frame_rows.SCALING),
+    Table("carriers", ["Basis expansion, µs per window", "ns per carrier"], plain_cells,
+          estimator_rows.SCALING),
     Table("latency", ["Last sample to packet, µs", "Later samples needed"], plain_cells,
           frame_rows.LATENCY),
     Table("memory", ["Resident, MB", "Allocated, MB"], plain_cells, frame_rows.MEMORY),

@@ -5,7 +5,7 @@ import ctypes
 from functools import partial
 
 import numpy as np
-from timing import CheckFailed, NativeWork, compare, library, measure
+from timing import CheckFailed, NativeWork, as_argument, compare, library, measure
 
 MOST_LOST = 0.05  # of the frames, in a fading channel at 15 dB
 RECEIVERS = ["semiblind", "blind"]
@@ -34,13 +34,12 @@ def transmitter_row():
 
 def scaling_row(**settings):
     rates, _ = measure(*[receiver(name, **settings) for name in RECEIVERS])
-    return {f"{name}_ns": 1e9 / rate for name, rate in zip(RECEIVERS, rates)}
+    return {f"{name}_ns": ns for name, ns in zip(RECEIVERS, np.median(1e9 / rates, axis=1))}
 
 
 def latency_row(name, n_bytes):
     delays = np.zeros((19, 2))
-    n_delivered = library().bench_latency(name.encode(), n_bytes, len(delays),
-                                          ctypes.c_void_p(delays.ctypes.data))
+    n_delivered = library().bench_latency(name.encode(), n_bytes, len(delays), as_argument(delays))
     if n_delivered < len(delays) - 1:
         raise CheckFailed(f"{n_delivered} of {len(delays)} frames arrived")
     return {"microseconds": 1e6 * np.median(delays[:n_delivered, 0]),

@@ -3,6 +3,7 @@
 
 from functools import partial
 
+import numpy as np
 from gnuradio import stbc
 from timing import NativeWork, compare, measure
 
@@ -32,8 +33,8 @@ def encoder_row(code):
     """The slower of the two output layouts: blocks, or a stream per antenna."""
     layouts = [NativeWork("encoder", code, as_streams) for as_streams in [False, True]]
     rates, _ = measure(*layouts)
-    return compare(layouts[rates.index(min(rates))], NativeWork("encoder_memcpy", code), "memcpy",
-                   "S/s", 0.25)
+    slower = layouts[np.argmin(np.median(rates, axis=1))]
+    return compare(slower, NativeWork("encoder_memcpy", code), "memcpy", "S/s", 0.25)
 
 
 def itpp_row(code):

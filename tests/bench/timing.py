@@ -3,12 +3,13 @@
 
 import ctypes
 import functools
-import statistics
 import time
 from pathlib import Path
 
-ROUNDS = 7
-LEAST_SECONDS = 0.02  # of one workload in one round
+import numpy as np
+
+ROUNDS = 15
+LEAST_SECONDS = 0.01  # of one workload in one round
 
 
 class CheckFailed(Exception):
@@ -43,18 +44,29 @@ def library():
     return native
 
 
-class NativeWork:
-    """The workload that the C function bench_NAME makes from strings and integers."""
+def as_argument(value):
+    if isinstance(value, np.ndarray):
+        return ctypes.c_void_p(value.ctypes.data)
+    return value.encode() if isinstance(value, str) else value
 
-    def __init__(self, name, *args, most_errors=0.0):
+
+class NativeWork:
+    """The workload that the C function bench_NAME makes from strings, integers and arrays.
+
+    count_errors adds to its own check, for a result that it leaves in one of the arrays.
+    """
+
+    def __init__(self, name, *args, most_errors=0.0, count_errors=lambda: 0):
         self.native = library()
+        self.args = args  # the arrays must outlive it
         make = getattr(self.native, "bench_" + name)
         make.restype = ctypes.c_void_p
-        self.handle = ctypes.c_void_p(make(*[a.encode() if type(a) is str else a for a in args]))
+        self.handle = ctypes.c_void_p(make(*map(as_argument, args)))
         if failure := self.native.work_failure(self.handle):
             raise CheckFailed(failure.decode())
         self.items = self.native.work_items(self.handle)
         self.most_errors = most_errors
+        self.count_errors = count_errors
 
     def __del__(self):
         self.native.work_destroy(self.handle)
@@ -65,7 +77,7 @@ class NativeWork:
         return time.process_time() - start
 
     def errors(self):
-        return self.native.work_errors(self.handle)
+        return max(self.native.work_errors(self.handle), float(self.count_errors()))
 
 
 def count_repeats(work):
@@ -76,22 +88,22 @@ def count_repeats(work):
     return max(1, round(repeats * LEAST_SECONDS / seconds))
 
 
-def measure(*works):
-    """Items per CPU second, and the share of errors, for each workload."""
+def measure(*works, n_rounds=ROUNDS):
+    """Items per CPU second [n_works, n_rounds], and each workload's share of errors."""
     repeats = [count_repeats(work) for work in works]
     rounds = [[work.items * n / work.seconds(n) for work, n in zip(works, repeats)]
-              for _ in range(ROUNDS)]
+              for _ in range(n_rounds)]
     errors = [work.errors() for work in works]
     for work, share in zip(works, errors):
         if not share <= work.most_errors:
             who = "stbc" if work is works[0] else "the peer"
             raise CheckFailed(f"{who} got {share:.3g} wrong; allowed: {work.most_errors:.3g}")
-    return [statistics.median(rates) for rates in zip(*rounds)], errors
+    return np.transpose(rounds), errors
 
 
-def compare(work, peer, peer_name, unit, target=None):
-    """A row of the main table."""
-    rates, errors = measure(work, peer)
-    return {"unit": unit, "rate": rates[0], "peer": peer_name, "peer_rate": rates[1],
-            "ratio": rates[0] / rates[1], "target": target,
+def compare(work, peer, peer_name, unit, target=None, n_rounds=ROUNDS):
+    """A row of the main table. A ratio within each round cancels slow changes in the load."""
+    (ours, theirs), errors = measure(work, peer, n_rounds=n_rounds)
+    return {"unit": unit, "rate": np.median(ours), "peer": peer_name,
+            "peer_rate": np.median(theirs), "ratio": np.median(ours / theirs), "target": target,
             "errors": errors[0], "peer_errors": errors[1]}
