@@ -4,6 +4,12 @@
 #include <stdint.h>
 #include <stdlib.h>
 
+#ifdef STBC_SANITIZE
+#include <sanitizer/asan_interface.h>
+#else
+#define ASAN_POISON_MEMORY_REGION(start, size)
+#endif
+
 enum { ALIGNMENT = 64 };
 
 void *stbc_arena_alloc(stbc_arena *arena, size_t count, size_t element_size)
@@ -18,8 +24,11 @@ void *stbc_arena_alloc(stbc_arena *arena, size_t count, size_t element_size)
     }
     *link = arena->newest;
     arena->newest = link;
-    char *start = (char *)(link + 1);
-    return start + (-(uintptr_t)start % ALIGNMENT);
+    char *after_link = (char *)(link + 1);
+    const size_t padding = -(uintptr_t)after_link % ALIGNMENT;
+    ASAN_POISON_MEMORY_REGION(after_link, padding);
+    ASAN_POISON_MEMORY_REGION(after_link + padding + count * element_size, ALIGNMENT - padding);
+    return after_link + padding;
 }
 
 void stbc_arena_free(stbc_arena *arena)

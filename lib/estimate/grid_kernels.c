@@ -95,9 +95,10 @@ STBC_INLINE void pass_row(stbc_link link, const stbc_grid *grid, int row, const 
                           const stbc_pass *pass, stbc_alignment *alignment)
 {
     const stbc_vec *phases = (const stbc_vec *)turn->phase;
-    const stbc_cvec slot_turns[2] = {
-        cvec_turn(phases[0] * (1 / STBC_TURN)),
-        link.n_slots > STBC_LANES ? cvec_turn(phases[1] * (1 / STBC_TURN)) : (stbc_cvec){0}};
+    stbc_cvec slot_turns[STBC_MAX_SLOTS / STBC_LANES];
+    for (int i = 0; i < stbc_groups(link.n_slots); i++) {
+        slot_turns[i] = cvec_turn(phases[i] * (1 / STBC_TURN));
+    }
     lane_alignment sums;
     sums.first_moment = (stbc_cvec){0};
     sums.second_moment = vec_splat(0);
