@@ -161,10 +161,10 @@ stbc_delay_window stbc_smoother_choose(const stbc_smoother *smoother, const stbc
     /* The search ends once a window explains the estimate, and two wider ones have not paid. */
     const float explained = 1.1F * n_paths * smoother->n_lanes;
     stbc_delay_window best = {0};
-    stbc_fit best_fit = {.cost = INFINITY};
+    stbc_window_fit best_fit = {.cost = INFINITY};
     for (int w = 0; w < smoother->n_widths; w++) {
         const stbc_delay_window window = {w, best_centre(smoother, running, smoother->widths[w])};
-        const stbc_fit fit =
+        const stbc_window_fit fit =
             STBC_CALL(stbc_smoother_fit, smoother, window, raw, n_paths, error_power, NULL);
         if (fit.cost < best_fit.cost) {
             best = window;
@@ -179,7 +179,7 @@ stbc_delay_window stbc_smoother_choose(const stbc_smoother *smoother, const stbc
 float stbc_smoother_apply(const stbc_smoother *smoother, stbc_delay_window window,
                           const stbc_cvec *raw, int n_paths, float error_power, stbc_cvec *smooth)
 {
-    const stbc_fit fit =
+    const stbc_window_fit fit =
         STBC_CALL(stbc_smoother_fit, smoother, window, raw, n_paths, error_power, smooth);
     return fit.dimensions / ((float)n_paths * smoother->n_lanes);
 }

@@ -66,10 +66,10 @@ typedef struct {
     float cost;       /* the negative log likelihood of raw */
     float residual;   /* the part of it that is misfit; about 1 per value if the prior holds */
     float dimensions; /* the sum of the Wiener gains */
-} stbc_fit;
+} stbc_window_fit;
 
 /* smooth may be NULL. */
-STBC_DECLARE_KERNEL(stbc_fit, stbc_smoother_fit, const stbc_smoother *smoother,
+STBC_DECLARE_KERNEL(stbc_window_fit, stbc_smoother_fit, const stbc_smoother *smoother,
                     stbc_delay_window window, const stbc_cvec *raw, int n_paths, float error_power,
                     stbc_cvec *smooth);
 

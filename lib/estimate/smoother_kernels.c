@@ -43,7 +43,7 @@ STBC_INLINE stbc_cvec synthesize(const stbc_vec *column, int stride, const float
  * groups of raw and smooth lie n_paths apart. */
 STBC_INLINE void fit_path(const stbc_slepian_basis *basis, int n_lanes, const stbc_cvec *centring,
                           const stbc_cvec *raw, int n_paths, float error_power, stbc_cvec *smooth,
-                          stbc_fit *fit)
+                          stbc_window_fit *fit)
 {
     const int n_groups = stbc_groups(n_lanes);
     stbc_cvec centred[STBC_TILE_GROUPS];
@@ -84,11 +84,11 @@ STBC_INLINE void fit_path(const stbc_slepian_basis *basis, int n_lanes, const st
     }
 }
 
-stbc_fit STBC_KERNEL(stbc_smoother_fit)(const stbc_smoother *smoother, stbc_delay_window window,
-                                        const stbc_cvec *raw, int n_paths, float error_power,
-                                        stbc_cvec *smooth)
+stbc_window_fit STBC_KERNEL(stbc_smoother_fit)(const stbc_smoother *smoother,
+                                               stbc_delay_window window, const stbc_cvec *raw,
+                                               int n_paths, float error_power, stbc_cvec *smooth)
 {
-    stbc_fit fit = {0};
+    stbc_window_fit fit = {0};
     for (const stbc_tile *tile = smoother->tiles; tile < smoother->tiles + smoother->n_tiles;
          tile++) {
         stbc_cvec centring[STBC_TILE_GROUPS];
