@@ -3,8 +3,12 @@
 #ifndef INCLUDED_STBC_CHUNKED_H
 #define INCLUDED_STBC_CHUNKED_H
 
+#include "c_api.h"
+
 #include <gnuradio/block.h>
 #include <gnuradio/io_signature.h>
+
+#include <array>
 
 namespace gr::stbc
 {
@@ -13,6 +17,27 @@ namespace gr::stbc
 inline io_signature::sptr complex_ports(int n_ports, int width = 1)
 {
     return io_signature::make(n_ports, n_ports, sizeof(gr_complex) * width);
+}
+
+/* Returns the value, or throws as libstbc's own checks would. */
+inline int check_shim_range(const std::string &name, long long value, int low, int high)
+{
+    if (value < low || value > high) {
+        throw std::invalid_argument(name + " is " + std::to_string(value) + "; allowed: " +
+                                    std::to_string(low) + " to " + std::to_string(high));
+    }
+    return value;
+}
+
+/* The streams of up to 8 antennas, each from an offset on. */
+template <typename Item>
+std::array<Item *, STBC_MAX_RX> advance_ports(Item *const *ports, int n_ports, int offset)
+{
+    std::array<Item *, STBC_MAX_RX> result{};
+    for (int port = 0; port < n_ports; port++) {
+        result[port] = ports[port] + offset;
+    }
+    return result;
 }
 
 /* A tag moves to the first output item of its chunk. It keeps its port if there are as many
@@ -69,6 +94,48 @@ private:
         }
     }
 };
+
+/* One side of a block: the complex samples in an item, and the items in a chunk. */
+struct chunk_side {
+    int width;
+    int n_items;
+};
+
+/* Calls Function(object, input, n_chunks, output) on each antenna's stream. */
+template <typename Interface, auto Function, typename Object>
+class per_antenna_block : public Interface, public chunked_block
+{
+public:
+    per_antenna_block(const char *name, int n_antennas, chunk_side in, chunk_side out,
+                      owned<Object> object)
+        : gr::block(name, complex_ports(n_antennas, in.width),
+                    complex_ports(n_antennas, out.width)),
+          chunked_block(in.n_items, out.n_items), d_antennas(n_antennas),
+          d_object(std::move(object))
+    {
+    }
+
+private:
+    void process(int n_chunks, const gr_complex *const *inputs, gr_complex *const *outputs) override
+    {
+        for (int antenna = 0; antenna < d_antennas; antenna++) {
+            Function(d_object.get(), inputs[antenna], n_chunks, outputs[antenna]);
+        }
+    }
+
+    const int d_antennas;
+    const owned<Object> d_object;
+};
+
+/* The block takes the object over. */
+template <typename Interface, auto Function, typename Object>
+typename Interface::sptr make_per_antenna(const char *name, int n_antennas, chunk_side in,
+                                          chunk_side out, owned<Object> &object)
+{
+    check_shim_range("n_antennas", n_antennas, 1, STBC_MAX_TX);
+    return gnuradio::make_block_sptr<per_antenna_block<Interface, Function, Object>>(
+        name, n_antennas, in, out, std::move(object));
+}
 
 } // namespace gr::stbc
 

@@ -44,13 +44,10 @@ private:
     void process(int n_bursts, const gr_complex *const *inputs, gr_complex *const *outputs) override
     {
         for (int burst = 0; burst < n_bursts; burst++) {
-            const gr_complex *antennas[STBC_MAX_RX];
-            for (int rx = 0; rx < d_rx; rx++) {
-                antennas[rx] = inputs[rx] + burst * d_in;
-            }
+            const auto antennas = advance_ports(inputs, d_rx, burst * d_in);
             uint8_t *bits = reinterpret_cast<uint8_t *>(outputs[0]) + burst * d_out;
             stbc_direct_result result{};
-            if (stbc_direct_decode(d_decoder.get(), antennas, &result, nullptr) == STBC_OK) {
+            if (stbc_direct_decode(d_decoder.get(), antennas.data(), &result, nullptr) == STBC_OK) {
                 std::copy_n(result.bits, d_out, bits);
             } else {
                 std::fill_n(bits, d_out, 0);

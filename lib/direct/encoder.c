@@ -35,8 +35,8 @@ static bool set_pulse(stbc_direct_encoder *encoder, const stbc_direct_encoder_co
         stbc_fail(error, STBC_INVALID, "pulse has energy %g; allowed: finite and above 0", energy);
         return false;
     }
-    stbc_scale(sqrt(encoder->oversampling / (STBC_DIRECT_TX * energy)), encoder->pulse,
-               encoder->pulse_length);
+    stbc_scale_row(sqrt(encoder->oversampling / (STBC_DIRECT_TX * energy)), encoder->pulse,
+                   encoder->pulse_length);
     return true;
 }
 

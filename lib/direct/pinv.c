@@ -70,5 +70,5 @@ void stbc_direct_pinv_equalize(stbc_direct_pinv *pinv, const stbc_direct_model *
         }
     }
     stbc_direct_gather(&burst->design, pinv->streams, burst->length, estimates);
-    stbc_scale(1.0 / (STBC_DIRECT_TX * n_shifts), estimates, burst->length);
+    stbc_scale_row(1.0 / (STBC_DIRECT_TX * n_shifts), estimates, burst->length);
 }

@@ -61,7 +61,7 @@ static void weigh_directions(stbc_direct_subspace *subspace, int height, int wid
     const double noise = fmax(left_over / STBC_MAX(height - rank, 1), 1e-9 * subspace->values[0]);
     for (int i = 0; i < rank; i++) {
         const double share = 1 - noise / fmax(subspace->values[i], noise);
-        stbc_scale(share, subspace->right + i * width, width);
+        stbc_scale_row(share, subspace->right + i * width, width);
     }
 }
 
@@ -177,7 +177,7 @@ static void remove_phase(double *x, int length)
     const double *im = x + length;
     const double angle =
         0.5 * atan2(2 * stbc_dot(x, im, length), stbc_dot(x, x, length) - stbc_dot(im, im, length));
-    stbc_scale(cos(angle), x, length);
+    stbc_scale_row(cos(angle), x, length);
     stbc_axpy(sin(angle), im, x, length);
 }
 
@@ -193,7 +193,7 @@ const double *stbc_direct_subspace_solve(stbc_direct_subspace *subspace, const s
         for (int i = 0; subspace->form == STBC_DIRECT_REFINED && i < length; i++) {
             x[i] /= sqrt(subspace->copies[i]);
         }
-        stbc_scale(sqrt(length / stbc_dot(x, x, length)), x, length);
+        stbc_scale_row(sqrt(length / stbc_dot(x, x, length)), x, length);
     }
     return subspace->starts;
 }

@@ -10,6 +10,7 @@
 #define METHODS(ROW)                                                                               \
     ROW(stbc_method_closed_form)                                                                   \
     ROW(stbc_method_closed_form_online)                                                            \
+    ROW(stbc_method_bem)                                                                           \
     ROW(stbc_method_cumulant)                                                                      \
     ROW(stbc_method_trained)
 

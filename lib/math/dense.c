@@ -1,6 +1,24 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "math/dense.h"
 
+double stbc_orthonormalize_complex_row(double complex *rows, int index, int n)
+{
+    double complex *row = rows + (size_t)index * n;
+    const double before = stbc_dot((double *)row, (double *)row, 2 * n);
+    for (const double complex *other = rows; other < row; other += n) {
+        double complex overlap = 0;
+        for (int i = 0; i < n; i++) {
+            overlap += conj(other[i]) * row[i];
+        }
+        for (int i = 0; i < n; i++) {
+            row[i] -= overlap * other[i];
+        }
+    }
+    const double after = stbc_dot((double *)row, (double *)row, 2 * n);
+    stbc_scale_row(after > 0 ? 1 / sqrt(after) : 0, (double *)row, 2 * n);
+    return after > 0 ? sqrt(after / before) : 0;
+}
+
 void stbc_cholesky(double *matrix, int n, int band, double ridge)
 {
     for (int i = 0; i < n; i++) {

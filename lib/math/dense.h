@@ -28,7 +28,7 @@ static inline void stbc_axpy(double gain, const double *restrict x, double *rest
     }
 }
 
-static inline void stbc_scale(double gain, double *x, int n)
+static inline void stbc_scale_row(double gain, double *x, int n)
 {
     for (int i = 0; i < n; i++) {
         x[i] *= gain;
@@ -43,8 +43,11 @@ static inline void stbc_orthonormalize_row(double *rows, int index, int n)
         stbc_axpy(-stbc_dot(other, row, n), other, row, n);
     }
     const double energy = stbc_dot(row, row, n);
-    stbc_scale(energy > 0 ? 1 / sqrt(energy) : 0, row, n);
+    stbc_scale_row(energy > 0 ? 1 / sqrt(energy) : 0, row, n);
 }
+
+/* The same for complex rows. Returns the share of the row's length that was new. */
+double stbc_orthonormalize_complex_row(double complex *rows, int index, int n);
 
 /* The functions below take a matrix [n, n] whose entries are zero more than band places from the
  * diagonal (band = n for any matrix), and touch only the rest of its lower triangle. */
