@@ -11,8 +11,9 @@
 #include <stdint.h>
 
 /* The caller scales LLRs to a mean magnitude of STBC_SOFT_MEAN, rounds them to the nearest integer
- * and clips them at +-STBC_SOFT_MAX. */
-enum { STBC_SOFT_MAX = 48, STBC_SOFT_MEAN = 16 };
+ * and clips them at +-STBC_SOFT_MAX. The scale should not fall below about 4 per unit of LLR: in a
+ * deep fade at high SNR, the errors come from bits far weaker than the mean. */
+enum { STBC_SOFT_MAX = 63, STBC_SOFT_MEAN = 32 };
 
 static inline size_t stbc_coded_bits(size_t n_bytes)
 {

@@ -12,7 +12,7 @@ ITPP_CODES = ["alamouti", "rate34-3tx", "quasi-4tx"]
 
 def best_cc_decoder():
     """GNU Radio's decoder, with its input at the scale that gives it the fewest errors."""
-    peers = [NativeWork("cc_decoder", mean, most_errors=0.01) for mean in [16, 24, 32, 48, 64]]
+    peers = [NativeWork("cc_decoder", mean, most_errors=0.01) for mean in [24, 32, 48, 64, 80]]
     for peer in peers:
         peer.seconds(1)
     return min(peers, key=NativeWork.errors)
