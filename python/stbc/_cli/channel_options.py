@@ -1,0 +1,120 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The simulated channel of loopback, from flags. A flag that was not given is None."""
+
+import argparse
+from typing import Any
+
+from .. import stbc_python as stbc
+from . import usrp
+from .options import integer, number
+
+DEFAULT_SNR_DB = 20.0
+DEFAULT_TAPS = 4
+DEFAULT_CARRIER_OFFSET = 0.3  # carriers
+
+
+def numbers(text: str) -> list[float]:
+    return [number(item) for item in text.split(",")]
+
+
+def decibels(text: str) -> float:
+    value = number(text)
+    if abs(value) > 200:
+        raise argparse.ArgumentTypeError(f"{text} is out of range; allowed: -200 to 200 dB")
+    return value
+
+
+def decibel_list(text: str) -> list[float]:
+    return [decibels(item) for item in text.split(",")]
+
+
+FLAGS: list[tuple[str, Any, str, str]] = [
+    ("snr", decibels, "DB", f"mean, per occupied carrier (default: {DEFAULT_SNR_DB:g})"),
+    ("taps", integer(1, 1024), "N", f"Rayleigh paths, a sample apart (default: {DEFAULT_TAPS})"),
+    ("delays", numbers, "LIST", "each path's delay in samples, in place of --taps"),
+    ("powers", decibel_list, "LIST", "each path's power in dB (default: equal)"),
+    ("rician-k", number, "RATIO", "the power of a steady ray over that of the fading"),
+    ("doppler", number, "HZ", "the greatest Doppler shift"),
+    ("carrier-offset", number, "CARRIERS", f"(default: {DEFAULT_CARRIER_OFFSET})"),
+    ("clock-offset", number, "PPM", "of the receiver's sample clock"),
+    ("phase-noise", number, "HZ", "the oscillator's linewidth"),
+    ("dc", decibels, "DB", "DC, relative to the signal"),
+    ("tone", decibels, "DB", "an interfering tone, relative to the signal"),
+    ("tone-frequency", number, "CARRIERS", "where that tone is (default: 10.3)"),
+    ("iq-gain", number, "DB", "the receiver's IQ imbalance in gain"),
+    ("iq-phase", number, "DEGREES", "and in phase"),
+    ("rx-level", decibels, "DB", "scales all that is received, noise included"),
+    ("tx-gains", numbers, "LIST", "each transmit antenna's amplitude; 0 is dead"),
+    ("rx-gains", numbers, "LIST", "each receive antenna's amplitude"),
+    ("rx-noise", numbers, "LIST", "each receive antenna's noise power, as a ratio"),
+    ("tx-skew", numbers, "LIST", "each transmit antenna's further delay in samples"),
+    ("rx-skew", numbers, "LIST", "each receive antenna's"),
+]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("channel (a LIST is numbers with commas between)")
+    for name, kind, unit, meaning in FLAGS:
+        group.add_argument(f"--{name}", type=kind, metavar=unit, help=meaning)
+    group.add_argument("--redraw", action="store_true", default=None,
+                       help="draw fresh fading for every frame")
+
+
+def refuse_with_usrp(args: argparse.Namespace) -> None:
+    """The simulated device takes a few of the flags; the others would be ignored."""
+    is_simulated = usrp.parse_device(args.usrp).get("type") == usrp.SIMULATED_TYPE
+    passed_on = ("snr", "doppler") if is_simulated else ()
+    for name in [flag[0] for flag in FLAGS] + ["redraw"]:
+        if name not in passed_on and getattr(args, name.replace("-", "_")) is not None:
+            raise ValueError(f"--{name} sets the built-in channel, which --usrp replaces; the "
+                             "simulated device takes its channel from its device arguments")
+
+
+def power_ratio(value_db: float) -> float:
+    return 10 ** (value_db / 10)
+
+
+def cycles_per_sample(args: argparse.Namespace, name: str, default: float, per_cycle: float,
+                      allowed: tuple[float, float]) -> float:
+    """Checked here, so that the message is in the flag's own unit."""
+    value = default if getattr(args, name) is None else getattr(args, name)
+    low, high = (limit * per_cycle for limit in allowed)
+    if not low <= value <= high:
+        raise ValueError(f"--{name.replace('_', '-')} is {value:g}; allowed: {low:g} to {high:g}")
+    return value / per_cycle
+
+
+def path_settings(args: argparse.Namespace) -> dict[str, Any]:
+    if args.taps is not None and args.delays is not None:
+        raise ValueError("--taps and --delays are both given; allowed: one of them")
+    n_taps = args.taps or (len(args.powers) if args.powers else DEFAULT_TAPS)
+    return {"delays": args.delays or list(range(n_taps)),
+            "powers": args.powers and [power_ratio(power) for power in args.powers]}
+
+
+def settings(args: argparse.Namespace, fft_size: int, signal_power: float) -> dict[str, Any]:
+    """The keywords of stbc.channel, but for the noise, the seed and when to redraw."""
+    band = (-0.5, 0.5)
+    keywords = {
+        **path_settings(args),
+        "carrier_offset": cycles_per_sample(args, "carrier_offset", DEFAULT_CARRIER_OFFSET,
+                                            fft_size, band),
+        "tone_frequency": cycles_per_sample(args, "tone_frequency", 10.3, fft_size, band),
+        "doppler": cycles_per_sample(args, "doppler", 0, args.rate, (0, 0.01)),
+        "phase_noise": cycles_per_sample(args, "phase_noise", 0, args.rate, (0, 0.1)),
+        "dc_power": None if args.dc is None else signal_power * power_ratio(args.dc),
+        "tone_power": None if args.tone is None else signal_power * power_ratio(args.tone),
+        "iq_gain_db": args.iq_gain,
+        "iq_phase_deg": args.iq_phase,
+        "level_db": args.rx_level,
+        **{name: getattr(args, name) for name in ("rician_k", "clock_offset", "tx_gains",
+                                                  "rx_gains", "rx_noise", "tx_skew", "rx_skew")},
+    }
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
+def make_channel(args: argparse.Namespace, fft_size: int, transmitter: Any) -> Any:
+    return stbc.channel(
+        transmitter.n_tx, args.rx, redraw_tag="tx_sob" if args.redraw else "", seed=args.seed,
+        noise_power=transmitter.noise_power(DEFAULT_SNR_DB if args.snr is None else args.snr),
+        **settings(args, fft_size, args.level ** 2))
