@@ -1,0 +1,114 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: stbc_frame_rx
+label: STBC Frame Receiver
+category: '[STBC]/Frames'
+flags: [python]
+
+parameters:
+- id: code
+  label: Code
+  dtype: enum
+  default: alamouti
+  options: [alamouti, alamouti-lte, siso, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, grassmann-1tx-4x16,
+    grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4,
+    grassmann-2tx-8x16, grassmann-4tx-8x16, custom]
+  option_labels: [alamouti, alamouti-lte, siso, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, grassmann-1tx-4x16,
+    grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4,
+    grassmann-2tx-8x16, grassmann-4tx-8x16, Custom]
+- id: custom_code
+  label: Code or Codebook
+  dtype: raw
+  default: stbc.Code('alamouti')
+  hide: ${ 'none' if code == 'custom' else 'all' }
+- id: n_rx
+  label: Receive Antennas
+  dtype: int
+  default: '2'
+- id: receiver
+  label: Receiver
+  dtype: string
+  default: semiblind
+  options: [semiblind, blind, trained]
+  option_labels: [Semiblind, Blind, Trained]
+  hide: ${ 'all' if code.startswith('grassmann') else 'none' }
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: real
+  default: samp_rate
+  hide: part
+- id: mapping
+  label: Mapping
+  category: OFDM
+  dtype: enum
+  default: stbc
+  options: [stbc, sfbc]
+  option_labels: [STBC (over symbols), SFBC (over carriers)]
+  hide: ${ 'all' if code.startswith('grassmann') else 'part' }
+- id: fft_size
+  label: FFT Size
+  category: OFDM
+  dtype: int
+  default: '64'
+  hide: part
+- id: prefix
+  label: Prefix (samples)
+  category: OFDM
+  dtype: int
+  default: '16'
+  hide: part
+- id: carriers
+  label: Carriers
+  category: OFDM
+  dtype: int_vector
+  default: '[]'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ n_rx }
+
+outputs:
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: symbols
+  optional: true
+- domain: message
+  id: channel
+  optional: true
+
+asserts:
+- ${ code != 'custom' or hasattr(custom_code, 'n_tx') }
+- ${ 1 <= n_rx <= 8 }
+- ${ receiver in ('semiblind', 'blind', 'trained') }
+- ${ 64 <= fft_size <= 2048 and fft_size % 2 == 0 }
+- ${ 0 <= prefix <= fft_size }
+- ${ len(set(carriers)) == len(carriers) }
+- ${ -fft_size // 2 <= min(list(carriers) + [0]) and max(list(carriers) + [0]) < fft_size // 2 }
+- ${ sample_rate >= 1 }
+
+templates:
+  imports: from gnuradio import stbc
+  make: |-
+    stbc.frame_rx(
+        ${ custom_code if code == 'custom' else "'" + code + "'" }, ${n_rx}, ${receiver},
+        mapping='${mapping}', fft_size=${fft_size}, prefix=${prefix}, carriers=${carriers},
+        sample_rate=${sample_rate})
+  callbacks:
+  - set_receiver(${receiver})
+
+documentation: |-
+  Finds and decodes the frames of an STBC Frame Transmitter, with a port per receive antenna. The code and the OFDM settings must be the transmitter's; each frame's header gives its length, modulation and FEC rate.
+
+  Receiver: where the payload's channel comes from. Semiblind starts from the preamble and refines on the data, Blind uses the payload alone, and Trained the preamble alone. It may change while the flowgraph runs.
+  Sample Rate: for timestamps and carrier_offset_hz, until an rx_rate tag gives it.
+
+  pdus: each packet that passed its CRC, with rx_time (seconds, fraction), offset and n_samples (samples), snr_db, evm (a ratio), carrier_offset (carriers), carrier_offset_hz, modulation, fec, n_tx, n_rx, positions (carriers) and channel [positions, n_tx, n_rx].
+  symbols: the combined symbols, for a QT GUI Constellation Sink of type Complex Message.
+  channel: each antenna pair's gains in dB, one pair after another, for a QT GUI Time Sink of type Float Message.
+
+file_format: 1

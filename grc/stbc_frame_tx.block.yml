@@ -1,0 +1,154 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: stbc_frame_tx
+label: STBC Frame Transmitter
+category: '[STBC]/Frames'
+flags: [python]
+
+parameters:
+- id: code
+  label: Code
+  dtype: enum
+  default: alamouti
+  options: [alamouti, alamouti-lte, siso, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, grassmann-1tx-4x16,
+    grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4,
+    grassmann-2tx-8x16, grassmann-4tx-8x16, custom]
+  option_labels: [alamouti, alamouti-lte, siso, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, grassmann-1tx-4x16,
+    grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4,
+    grassmann-2tx-8x16, grassmann-4tx-8x16, Custom]
+  option_attributes:
+    n_tx: [2, 2, 1, 2, 3, 4, 8, 3, 4, 3, 4, 4, 1, 2, 2, 2, 2, 2, 4, 0]
+- id: custom_code
+  label: Code or Codebook
+  dtype: raw
+  default: stbc.Code('alamouti')
+  hide: ${ 'none' if code == 'custom' else 'all' }
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: qpsk
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
+  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+  hide: ${ 'all' if code.startswith('grassmann') else 'none' }
+- id: fec
+  label: FEC Rate
+  dtype: string
+  default: 1/2
+  options: [1/2, 2/3, 3/4, none]
+- id: level
+  label: Level (RMS)
+  dtype: real
+  default: '0.25'
+  hide: part
+- id: gap
+  label: Gap (samples)
+  dtype: int
+  default: '160'
+- id: mode
+  label: Mode
+  dtype: enum
+  default: burst
+  options: [burst, timed, continuous]
+  option_labels: [Bursts, Timed bursts (USRP), Continuous]
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: real
+  default: samp_rate
+  hide: ${ 'part' if mode == 'burst' else 'none' }
+- id: lead_time
+  label: Lead Time (s)
+  dtype: real
+  default: '0.05'
+  hide: ${ 'all' if mode == 'burst' else 'part' }
+- id: device_time
+  label: Device Time (s)
+  dtype: raw
+  default: None
+  hide: ${ 'all' if mode == 'burst' else 'part' }
+- id: queue_size
+  label: Queue (PDUs)
+  dtype: int
+  default: '1024'
+  hide: part
+- id: mapping
+  label: Mapping
+  category: OFDM
+  dtype: enum
+  default: stbc
+  options: [stbc, sfbc]
+  option_labels: [STBC (over symbols), SFBC (over carriers)]
+  hide: ${ 'all' if code.startswith('grassmann') else 'part' }
+- id: fft_size
+  label: FFT Size
+  category: OFDM
+  dtype: int
+  default: '64'
+  hide: part
+- id: prefix
+  label: Prefix (samples)
+  category: OFDM
+  dtype: int
+  default: '16'
+  hide: part
+- id: carriers
+  label: Carriers
+  category: OFDM
+  dtype: int_vector
+  default: '[]'
+  hide: part
+
+inputs:
+- domain: message
+  id: pdus
+
+outputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ getattr(custom_code, 'n_tx', 1) if code == 'custom' else code.n_tx }
+
+asserts:
+- ${ code != 'custom' or hasattr(custom_code, 'n_tx') }
+- ${ modulation in ('bpsk', 'qpsk', '8psk', '16qam', '64qam') }
+- ${ modulation == 'bpsk' or not code.startswith('real') }
+- ${ modulation == 'bpsk' or code != 'custom' or not getattr(custom_code, 'is_real', False) }
+- ${ fec in ('1/2', '2/3', '3/4', 'none') }
+- ${ 0 < level <= 1 }
+- ${ gap >= 0 }
+- ${ lead_time >= 0 }
+- ${ 2 <= queue_size <= 1000000 }
+- ${ 64 <= fft_size <= 2048 and fft_size % 2 == 0 }
+- ${ 0 <= prefix <= fft_size }
+- ${ len(set(carriers)) == len(carriers) }
+- ${ -fft_size // 2 <= min(list(carriers) + [0]) and max(list(carriers) + [0]) < fft_size // 2 }
+- ${ sample_rate >= 1 }
+
+templates:
+  imports: from gnuradio import stbc
+  make: |-
+    stbc.frame_tx(
+        ${ custom_code if code == 'custom' else "'" + code + "'" }, ${modulation}, ${fec},
+        mapping='${mapping}', fft_size=${fft_size}, prefix=${prefix}, carriers=${carriers},
+        level=${level}, gap=${gap}, mode='${mode}', sample_rate=${sample_rate},
+        lead_time=${lead_time}, queue_size=${queue_size})
+    self.${id}.set_time(${device_time})
+  callbacks:
+  - set_modulation(${modulation})
+  - set_fec(${fec})
+  - set_gap(${gap})
+  - set_time(${device_time})
+
+documentation: |-
+  Sends each PDU of 1 to 4095 bytes as one OFDM frame, with a port per transmit antenna. A PDU's metadata may set "modulation", "fec" and "tx_time" for its frame.
+
+  Code: real codes carry BPSK only. Custom takes a stbc.Code or a stbc.Codebook.
+  Modulation, FEC Rate: the header tells the receiver, so these may be variables that change while the flowgraph runs.
+  Level: the RMS of all antennas together. No sample ever passes 1.
+  Gap: zeros after each frame.
+  Mode: Bursts gives no output when idle, and tags each frame with tx_sob, burst_len and tx_eob. Timed bursts adds tx_time, which keeps a USRP's antennas aligned; set the USRP Sink's TSB Tag Name to burst_len. Continuous sends zeros when idle, and needs a throttle or a radio.
+  Lead Time: how far ahead of the device's clock a burst is scheduled.
+  Device Time: that clock, in seconds; feed it from a Function Probe. None takes the computer's clock, as the USRP Sink does with Sync set to PC Clock.
+  Queue: PDUs that may wait. More are dropped and counted; STBC File to Packets waits instead.
+  Carriers: those in use, with 0 as DC. [] takes -26 to 26 without DC, scaled to the FFT size.
+
+file_format: 1

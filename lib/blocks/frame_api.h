@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The C frame transmitter and receiver, from the arguments that blocks and Python take. */
+#ifndef INCLUDED_STBC_FRAME_API_H
+#define INCLUDED_STBC_FRAME_API_H
+
+#include "c_api.h"
+
+#include <gnuradio/stbc/waveform.h>
+
+#include <map>
+
+namespace gr::stbc
+{
+
+inline owned<stbc_frame_tx> make_c_transmitter(const waveform &waveform, float level)
+{
+    stbc_frame_tx_config config;
+    stbc_frame_tx_defaults(&config);
+    config.waveform = waveform.get();
+    config.level = level;
+    return own(call(stbc_frame_tx_create, &config), stbc_frame_tx_destroy);
+}
+
+/* Frames go to listener->on_frame(), which must not throw: C lies between it and any handler. */
+template <typename Listener>
+owned<stbc_frame_rx> make_c_receiver(const waveform &waveform, int n_rx,
+                                     const std::string &receiver, Listener *listener)
+{
+    stbc_frame_rx_config config;
+    stbc_frame_rx_defaults(&config);
+    config.waveform = waveform.get();
+    config.n_rx = n_rx;
+    config.receiver = parse(stbc_receiver_parse, receiver);
+    config.keep_symbols = true;
+    config.on_frame = [](const stbc_frame *frame, void *user) noexcept {
+        static_cast<Listener *>(user)->on_frame(*frame);
+    };
+    config.user = listener;
+    return own(call(stbc_frame_rx_create, &config), stbc_frame_rx_destroy);
+}
+
+inline std::map<std::string, uint64_t> counters_by_name(const stbc_frame_rx_counters &counters)
+{
+    return {{"samples", counters.samples},
+            {"frames_ok", counters.frames_ok},
+            {"bad_headers", counters.bad_headers},
+            {"unsupported_headers", counters.unsupported_headers},
+            {"bad_payloads", counters.bad_payloads}};
+}
+
+} // namespace gr::stbc
+
+#endif

@@ -1,0 +1,389 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include <gnuradio/stbc/frame_tx.h>
+
+#include "frame_api.h"
+#include "messages.h"
+#include "timestamp.h"
+
+#include <gnuradio/io_signature.h>
+
+#include <atomic>
+#include <chrono>
+#include <mutex>
+
+namespace gr::stbc
+{
+namespace
+{
+
+enum class tx_mode { burst, timed, continuous };
+
+constexpr int max_frame_gap = 1000000000;
+constexpr int burst_guard = 16;              // idle samples that an FPGA needs between timed bursts
+constexpr double max_timed_buffer = 1 << 24; // samples
+
+tx_mode parse_tx_mode(const std::string &name)
+{
+    if (name == "burst") {
+        return tx_mode::burst;
+    }
+    if (name == "timed") {
+        return tx_mode::timed;
+    }
+    if (name == "continuous") {
+        return tx_mode::continuous;
+    }
+    throw std::invalid_argument("mode is \"" + name + "\"; allowed: burst, timed, continuous");
+}
+
+template <typename Clock>
+double seconds_on()
+{
+    return std::chrono::duration<double>(Clock::now().time_since_epoch()).count();
+}
+
+std::optional<std::string> name_in_metadata(const pmt::pmt_t &metadata, const char *key)
+{
+    const pmt::pmt_t value = pmt::dict_ref(metadata, pmt::mp(key), pmt::PMT_NIL);
+    if (pmt::is_null(value)) {
+        return std::nullopt;
+    }
+    if (!pmt::is_symbol(value)) {
+        throw std::invalid_argument(std::string(key) + " is not a string");
+    }
+    return pmt::symbol_to_string(value);
+}
+
+/* A checked PDU, with what its metadata overrides. */
+struct queued_packet {
+    pmt::pmt_t bytes;
+    std::optional<stbc_modulation> modulation;
+    std::optional<stbc_fec> fec;
+    std::optional<timestamp> time;
+};
+
+} // namespace
+
+class frame_tx_impl : public frame_tx
+{
+public:
+    frame_tx_impl(const waveform &waveform, const frame_tx_options &options,
+                  owned<stbc_frame_tx> transmitter, int n_tx)
+        : gr::block("stbc_frame_tx", io_signature::make(0, 0, 0),
+                    io_signature::make(n_tx, n_tx, sizeof(gr_complex))),
+          d_waveform(waveform), d_transmitter(std::move(transmitter)), d_n_tx(n_tx),
+          d_mode(parse_tx_mode(options.mode)),
+          d_sample_rate(in_range("sample_rate", options.sample_rate, 1.0, 1e12)),
+          d_lead_time(in_range("lead_time", options.lead_time, 0.0, 3600.0)),
+          d_room(in_range("queue_size", options.queue_size, 2, 1000000))
+    {
+        set_fec(options.fec);
+        set_modulation(options.modulation);
+        set_gap(options.gap);
+        if (d_mode == tx_mode::timed) {
+            // A buffer shorter than the lead would open a pause after each buffer-full.
+            set_min_output_buffer(
+                std::lround(std::min(2 * d_lead_time * d_sample_rate, max_timed_buffer)));
+        }
+        message_port_register_in(pmt::mp("pdus"));
+        set_msg_handler(pmt::mp("pdus"), [this](const pmt::pmt_t &pdu) { enqueue(pdu); });
+    }
+
+    int n_tx() const override { return d_n_tx; }
+
+    float noise_power(float snr_db) const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return stbc_frame_tx_noise_power(d_transmitter.get(), snr_db);
+    }
+
+    size_t frame_length(size_t n_bytes) const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return length_of({n_bytes, d_modulation, d_fec});
+    }
+
+    void set_modulation(const std::string &name) override
+    {
+        const stbc_modulation modulation = d_waveform.modulation(name);
+        const std::lock_guard lock(d_mutex);
+        length_of({1, modulation, d_fec});
+        d_modulation = modulation;
+    }
+
+    void set_fec(const std::string &name) override { d_fec = parse(stbc_fec_parse, name); }
+
+    void set_gap(int gap) override { d_gap = in_range("gap", gap, 0, max_frame_gap); }
+
+    void set_time(double device_time) override
+    {
+        d_clock_offset = in_range("device_time", device_time, 0.0, timestamp::max_seconds) -
+                         seconds_on<std::chrono::steady_clock>();
+    }
+
+    double end_time() const override { return d_end_time; }
+
+    size_t room() const override { return d_room; }
+
+    std::map<std::string, uint64_t> counters() const override
+    {
+        return {{"frames", d_frames},
+                {"samples", d_samples},
+                {"dropped", d_dropped},
+                {"bad_pdus", d_bad_pdus}};
+    }
+
+    bool start() override
+    {
+        if (nitems_written(0) == 0) { // new buffers: what the old ones held is gone
+            d_position = 0;
+            d_in_burst = false;
+        }
+        return true;
+    }
+
+    int general_work(int n_output, gr_vector_int &, gr_vector_const_void_star &,
+                     gr_vector_void_star &outputs) override
+    {
+        int n_done = 0;
+        while (n_done < n_output && (d_position < d_slot_length || load_next_frame())) {
+            n_done += write_slot(outputs, n_done, n_output - n_done);
+        }
+        if (n_done == 0 && d_mode == tx_mode::continuous) {
+            n_done = write_idle(outputs, n_output);
+        }
+        d_samples += n_done;
+        // With no output, the scheduler sleeps until a message comes.
+        return n_done == 0 && finished() ? WORK_DONE : n_done;
+    }
+
+private:
+    size_t length_of(const stbc_frame_header &header) const
+    {
+        return call(stbc_frame_tx_length, d_transmitter.get(), &header);
+    }
+
+    queued_packet parse_pdu(const pmt::pmt_t &pdu) const
+    {
+        if (!is_byte_pdu(pdu)) {
+            throw std::invalid_argument("it is not a pair of a dictionary and a vector of bytes");
+        }
+        in_range<size_t>("its length in bytes", pmt::length(pmt::cdr(pdu)), 1, STBC_MAX_PAYLOAD);
+        queued_packet packet{pmt::cdr(pdu), {}, {}, {}};
+        const pmt::pmt_t metadata = pmt::car(pdu);
+        if (pmt::is_null(metadata)) {
+            return packet;
+        }
+        if (const auto name = name_in_metadata(metadata, "modulation")) {
+            packet.modulation = d_waveform.modulation(*name);
+        }
+        if (const auto name = name_in_metadata(metadata, "fec")) {
+            packet.fec = parse(stbc_fec_parse, *name);
+        }
+        const pmt::pmt_t time = pmt::dict_ref(metadata, d_time_key, pmt::PMT_NIL);
+        packet.time = timestamp::from_pmt(time);
+        if (!packet.time && !pmt::is_null(time)) {
+            throw std::invalid_argument("tx_time is neither seconds nor (seconds, fraction)");
+        }
+        return packet;
+    }
+
+    void reject(const std::exception &cause)
+    {
+        log_sparingly(*d_logger, ++d_bad_pdus, std::string("dropped a PDU: ") + cause.what());
+    }
+
+    void enqueue(const pmt::pmt_t &pdu)
+    {
+        boost::this_thread::interruption_point(); // a flood must not keep the block from stopping
+        try {
+            queued_packet packet = parse_pdu(pdu);
+            if (d_room == 0) {
+                log_sparingly(*d_logger, ++d_dropped, "dropped a PDU: the queue is full");
+                return;
+            }
+            d_queue.push_back(std::move(packet));
+            --d_room;
+        } catch (const std::exception &cause) {
+            reject(cause);
+        }
+    }
+
+    void modulate(const queued_packet &packet)
+    {
+        const std::lock_guard lock(d_mutex);
+        stbc_frame_header header{0, packet.modulation.value_or(d_modulation),
+                                 packet.fec.value_or(d_fec)};
+        const uint8_t *payload = pmt::u8vector_elements(packet.bytes, header.n_bytes);
+        d_frame_length = length_of(header);
+        d_frame.resize(std::max(d_frame.size(), d_n_tx * d_frame_length));
+        gr_complex *antennas[STBC_MAX_TX];
+        for (int antenna = 0; antenna < d_n_tx; antenna++) {
+            antennas[antenna] = &d_frame[antenna * d_frame_length];
+        }
+        call(stbc_frame_tx_execute, d_transmitter.get(), &header, payload, antennas);
+    }
+
+    bool load_next_frame()
+    {
+        d_position = 0;
+        d_slot_length = 0;
+        while (d_slot_length == 0 && !d_queue.empty()) {
+            try {
+                modulate(d_queue.front());
+                d_slot_length = d_frame_length + d_gap;
+                d_requested_time = d_queue.front().time;
+            } catch (const std::exception &cause) {
+                reject(cause);
+            }
+            d_queue.pop_front();
+            ++d_room;
+        }
+        return d_slot_length > 0;
+    }
+
+    /* Writes as much of the frame and its gap as fits from output index `first` on. */
+    int write_slot(const gr_vector_void_star &outputs, int first, int n_free)
+    {
+        if (!d_in_burst) {
+            begin_burst(first);
+        }
+        const size_t count = std::min<size_t>(n_free, d_slot_length - d_position);
+        const size_t from = std::min(d_position, d_frame_length);
+        const size_t n_signal = std::min(count, d_frame_length - from);
+        for (int antenna = 0; antenna < d_n_tx; antenna++) {
+            auto *output = static_cast<gr_complex *>(outputs[antenna]) + first;
+            std::copy_n(d_frame.data() + antenna * d_frame_length + from, n_signal, output);
+            std::fill(output + n_signal, output + count, gr_complex{});
+        }
+        d_position += count;
+        if (d_position == d_slot_length) {
+            ++d_frames;
+            d_position = 0;
+            d_slot_length = 0;
+            if (d_mode != tx_mode::continuous) {
+                end_burst(first + count - 1);
+            }
+        }
+        return count;
+    }
+
+    /* Zeros while there is nothing to send, and a last one to carry tx_eob. */
+    int write_idle(const gr_vector_void_star &outputs, int n_output)
+    {
+        if (finished()) {
+            if (!d_in_burst) {
+                return 0;
+            }
+            n_output = 1;
+            end_burst(0);
+        } else if (!d_in_burst) {
+            begin_burst(0);
+        }
+        for (void *output : outputs) {
+            std::fill_n(static_cast<gr_complex *>(output), n_output, gr_complex{});
+        }
+        return n_output;
+    }
+
+    /* The first instant of the sample clock that the device can surely still meet. */
+    timestamp earliest_start() const
+    {
+        const double offset = d_clock_offset;
+        const double now = std::isnan(offset) ? seconds_on<std::chrono::system_clock>()
+                                              : seconds_on<std::chrono::steady_clock>() + offset;
+        const timestamp soon = timestamp{} + now + d_lead_time;
+        return timestamp{soon.seconds, 0} +
+               std::ceil(soon.fraction * d_sample_rate) / d_sample_rate;
+    }
+
+    std::optional<timestamp> choose_burst_time() const
+    {
+        if (d_mode == tx_mode::continuous) {
+            return earliest_start();
+        }
+        if (d_requested_time || d_mode == tx_mode::burst) {
+            return d_requested_time;
+        }
+        const timestamp earliest = earliest_start();
+        return earliest - d_free_from > 0 ? earliest : d_free_from;
+    }
+
+    void begin_burst(size_t index)
+    {
+        d_in_burst = true;
+        d_burst_offset = nitems_written(0) + index;
+        d_burst_time = choose_burst_time();
+        tag_outputs(index, d_start_key, pmt::PMT_T);
+        if (d_mode != tx_mode::continuous) {
+            tag_outputs(index, d_length_key, pmt::from_long(static_cast<long>(d_slot_length)));
+        }
+        if (d_burst_time) {
+            tag_outputs(index, d_time_key, d_burst_time->to_pmt());
+        }
+    }
+
+    void end_burst(size_t index)
+    {
+        d_in_burst = false;
+        tag_outputs(index, d_end_key, pmt::PMT_T);
+        if (d_burst_time) {
+            const auto length = static_cast<double>(nitems_written(0) + index + 1 - d_burst_offset);
+            d_end_time = *d_burst_time + length / d_sample_rate - timestamp{};
+            d_free_from = *d_burst_time + (length + burst_guard) / d_sample_rate;
+        }
+    }
+
+    void tag_outputs(size_t index, const pmt::pmt_t &key, const pmt::pmt_t &value)
+    {
+        for (int antenna = 0; antenna < d_n_tx; antenna++) {
+            add_item_tag(antenna, nitems_written(antenna) + index, key, value);
+        }
+    }
+
+    const waveform d_waveform;
+    const owned<stbc_frame_tx> d_transmitter;
+    const int d_n_tx;
+    const tx_mode d_mode;
+    const double d_sample_rate;
+    const double d_lead_time;
+    const pmt::pmt_t d_start_key = pmt::mp("tx_sob");
+    const pmt::pmt_t d_end_key = pmt::mp("tx_eob");
+    const pmt::pmt_t d_length_key = pmt::mp("burst_len");
+    const pmt::pmt_t d_time_key = pmt::mp("tx_time");
+
+    // Shared with the threads that call the public methods.
+    mutable std::mutex d_mutex; // guards d_transmitter and d_modulation
+    stbc_modulation d_modulation = STBC_BPSK;
+    std::atomic<stbc_fec> d_fec{};
+    std::atomic<int> d_gap{};
+    std::atomic<double> d_clock_offset{NAN}; // the device's time less the steady clock's
+    std::atomic<double> d_end_time{};
+    std::atomic<size_t> d_room;
+    std::atomic<uint64_t> d_frames{};
+    std::atomic<uint64_t> d_samples{};
+    std::atomic<uint64_t> d_dropped{};
+    std::atomic<uint64_t> d_bad_pdus{};
+
+    // The block's own thread only. A slot is a frame and its gap.
+    std::deque<queued_packet> d_queue;
+    std::vector<gr_complex> d_frame; // [n_tx, d_frame_length]
+    size_t d_frame_length = 0;
+    size_t d_slot_length = 0;
+    size_t d_position = 0; // in the slot
+    std::optional<timestamp> d_requested_time;
+    bool d_in_burst = false;
+    uint64_t d_burst_offset = 0;
+    std::optional<timestamp> d_burst_time;
+    timestamp d_free_from;
+};
+
+frame_tx::sptr frame_tx::make(const waveform &waveform, const frame_tx_options &options)
+{
+    auto transmitter = make_c_transmitter(waveform, options.level);
+    const int n_tx = stbc_frame_tx_antennas(transmitter.get());
+    return gnuradio::make_block_sptr<frame_tx_impl>(waveform, options, std::move(transmitter),
+                                                    n_tx);
+}
+
+} // namespace gr::stbc

@@ -1,0 +1,106 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "messages.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/block_registry.h>
+#include <gnuradio/stbc/frame_tx.h>
+
+#include <algorithm>
+
+namespace gr::stbc
+{
+namespace
+{
+
+constexpr long max_message_backlog = 256;
+constexpr long shortest_nap_us = 100;
+constexpr long longest_nap_us = 10000;
+
+} // namespace
+
+void log_sparingly(gr::logger &logger, uint64_t count, const std::string &message)
+{
+    uint64_t leading = count;
+    while (leading >= 10 && leading % 10 == 0) {
+        leading /= 10;
+    }
+    if (count < 10) {
+        logger.warn("{}", message);
+    } else if (leading == 1) {
+        logger.warn("{} ({} so far; silent until {})", message, count, count * 10);
+    }
+}
+
+bool consumers::target::ended() const
+{
+    const auto consumer = std::dynamic_pointer_cast<gr::block>(block.lock());
+    return !consumer || (consumer->detail() && consumer->detail()->done());
+}
+
+size_t consumers::target::backlog() const
+{
+    const auto consumer = block.lock();
+    return consumer ? consumer->nmsgs(port) : 0;
+}
+
+long consumers::target::room() const
+{
+    // A frame_tx moves messages to a queue of its own, and one may be between the two.
+    const auto waiting = static_cast<long>(backlog());
+    const auto transmitter = std::dynamic_pointer_cast<frame_tx>(block.lock());
+    return (transmitter ? static_cast<long>(transmitter->room()) - 1 : max_message_backlog) -
+           waiting;
+}
+
+consumers::consumers(gr::block &sender, const pmt::pmt_t &port)
+{
+    for (auto list = sender.message_subscribers(port); pmt::is_pair(list); list = pmt::cdr(list)) {
+        const pmt::pmt_t address = pmt::car(list);
+        d_targets.push_back(
+            {global_block_registry.block_lookup(pmt::car(address)), pmt::cdr(address)});
+    }
+}
+
+size_t consumers::backlog() const
+{
+    size_t longest = 0;
+    for (const target &consumer : d_targets) {
+        longest = std::max(longest, consumer.backlog());
+    }
+    return longest;
+}
+
+bool consumers::all_ended() const
+{
+    return !empty() && std::all_of(d_targets.begin(), d_targets.end(), std::mem_fn(&target::ended));
+}
+
+bool consumers::wait_for_room(double patience) const
+{
+    for (const target &consumer : d_targets) {
+        long nap_us = shortest_nap_us;
+        double stalled = 0;
+        for (long room = consumer.room(); room <= 0 && !consumer.ended();) {
+            if (stalled >= patience) {
+                return false;
+            }
+            boost::this_thread::sleep(boost::posix_time::microseconds(nap_us));
+            const long before = std::exchange(room, consumer.room());
+            stalled = room > before ? 0 : stalled + 1e-6 * static_cast<double>(nap_us);
+            nap_us = std::min(2 * nap_us, longest_nap_us);
+        }
+    }
+    return true;
+}
+
+void consumers::post(const pmt::pmt_t &message) const
+{
+    for (const target &consumer : d_targets) {
+        const auto block = consumer.block.lock();
+        if (block && !consumer.ended()) {
+            block->_post(consumer.port, message);
+        }
+    }
+}
+
+} // namespace gr::stbc

@@ -1,0 +1,71 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* What the message blocks share: checked parameters, bounded logs and back-pressure. */
+#ifndef INCLUDED_STBC_MESSAGES_H
+#define INCLUDED_STBC_MESSAGES_H
+
+#include <gnuradio/block.h>
+
+namespace gr::stbc
+{
+
+/* The value, if it is from low to high. */
+template <typename Number>
+Number in_range(const char *name, Number value, Number low, Number high)
+{
+    if (!(value >= low && value <= high)) {
+        throw std::invalid_argument(
+            fmt::format("{} is {}; allowed: {} to {}", name, value, low, high));
+    }
+    return value;
+}
+
+/* Logs the first 10 events of a kind, then the 100th, the 1000th and so on. */
+void log_sparingly(gr::logger &logger, uint64_t count, const std::string &message);
+
+inline bool is_byte_pdu(const pmt::pmt_t &message)
+{
+    return pmt::is_pair(message) && pmt::is_dict(pmt::car(message)) &&
+           pmt::is_u8vector(pmt::cdr(message));
+}
+
+/* The blocks that one message port feeds. GNU Radio's message queues have no bound and no way to
+ * wait for them, so a sender that must not flood them has to watch their lengths. */
+class consumers
+{
+public:
+    consumers() = default;
+
+    /* Call in start(): connections change only while a flowgraph's threads are stopped. */
+    consumers(gr::block &sender, const pmt::pmt_t &port);
+
+    bool empty() const { return d_targets.empty(); }
+
+    /* The longest of their queues. */
+    size_t backlog() const;
+
+    /* Whether there are some, and all have ended. */
+    bool all_ended() const;
+
+    /* Sleeps until each that still runs can take another message; false if that takes longer than
+     * the patience, in seconds, with no message taken. A stop of the flowgraph interrupts it. */
+    bool wait_for_room(double patience) const;
+
+    /* Sends to each that still runs. */
+    void post(const pmt::pmt_t &message) const;
+
+private:
+    struct target {
+        std::weak_ptr<gr::basic_block> block;
+        pmt::pmt_t port;
+
+        bool ended() const;
+        size_t backlog() const;
+        long room() const;
+    };
+
+    std::vector<target> d_targets;
+};
+
+} // namespace gr::stbc
+
+#endif

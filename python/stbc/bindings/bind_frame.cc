@@ -1,0 +1,330 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The frame transmitter and receiver, as blocks and on numpy arrays. */
+#include "binding.h"
+#include "blocks/frame_api.h"
+
+#include <gnuradio/stbc/frame_rx.h>
+#include <gnuradio/stbc/frame_tx.h>
+
+#include <mutex>
+
+namespace gr::stbc
+{
+namespace
+{
+
+using optional_name = std::optional<std::string>;
+using without_gil = py::call_guard<py::gil_scoped_release>;
+
+waveform waveform_of_code(const py::object &choice)
+{
+    if (py::isinstance<py::str>(choice)) {
+        return choice.cast<std::string>();
+    }
+    if (py::isinstance<code>(choice)) {
+        return choice.cast<code>();
+    }
+    if (py::isinstance<codebook>(choice)) {
+        return choice.cast<codebook>();
+    }
+    throw py::type_error(py::str("code is of type {}; allowed: a name, a Code or a Codebook")
+                             .format(choice.get_type().attr("__name__")));
+}
+
+waveform make_waveform(const py::object &code, const std::string &mapping, int fft_size, int prefix,
+                       const std::optional<std::vector<int>> &carriers)
+{
+    waveform result = waveform_of_code(code);
+    result.mapping = mapping;
+    result.fft_size = fft_size;
+    result.prefix = prefix;
+    result.carriers = carriers.value_or(std::vector<int>{});
+    return result;
+}
+
+class array_transmitter
+{
+public:
+    array_transmitter(const py::object &code, const optional_name &modulation,
+                      const std::string &fec, const std::string &mapping, int fft_size, int prefix,
+                      const std::optional<std::vector<int>> &carriers, float level)
+        : d_waveform(make_waveform(code, mapping, fft_size, prefix, carriers)),
+          d_transmitter(make_c_transmitter(d_waveform, level)),
+          d_modulation(modulation.value_or("")), d_fec(fec)
+    {
+        frame_length(1, {}, {});
+    }
+
+    int n_tx() const { return stbc_frame_tx_antennas(d_transmitter.get()); }
+
+    float noise_power(float snr_db) const
+    {
+        return stbc_frame_tx_noise_power(d_transmitter.get(), snr_db);
+    }
+
+    size_t frame_length(size_t n_bytes, const optional_name &modulation,
+                        const optional_name &fec) const
+    {
+        const stbc_frame_header header = make_header(n_bytes, modulation, fec);
+        return call(stbc_frame_tx_length, d_transmitter.get(), &header);
+    }
+
+    complex_array transmit(const py::buffer &payload, const optional_name &modulation,
+                           const optional_name &fec)
+    {
+        if (payload.request().itemsize != 1) {
+            throw py::type_error("payload has items of several bytes; allowed: bytes, or uint8");
+        }
+        const auto bytes = py::memoryview(payload).attr("tobytes")().cast<std::string>();
+        const stbc_frame_header header = make_header(bytes.size(), modulation, fec);
+        const py::ssize_t length = frame_length(bytes.size(), modulation, fec);
+        complex_array samples = new_array({n_tx(), length});
+        stbc_complex *antennas[STBC_MAX_TX];
+        for (int antenna = 0; antenna < n_tx(); antenna++) {
+            antennas[antenna] = samples.mutable_data(antenna, 0);
+        }
+        call(stbc_frame_tx_execute, d_transmitter.get(), &header,
+             reinterpret_cast<const uint8_t *>(bytes.data()), antennas);
+        return samples;
+    }
+
+private:
+    stbc_frame_header make_header(size_t n_bytes, const optional_name &modulation,
+                                  const optional_name &fec) const
+    {
+        return {n_bytes, d_waveform.modulation(modulation.value_or(d_modulation)),
+                parse(stbc_fec_parse, fec.value_or(d_fec))};
+    }
+
+    const waveform d_waveform;
+    const owned<stbc_frame_tx> d_transmitter;
+    const std::string d_modulation;
+    const std::string d_fec;
+};
+
+/* An stbc_frame that owns its arrays. */
+struct received_frame : stbc_frame {
+    received_frame(const stbc_frame &frame, const char *modulation)
+        : stbc_frame(frame), modulation(modulation), own_payload(payload, payload + header.n_bytes),
+          own_positions(positions, positions + n_positions),
+          own_channel(channel, channel + n_positions * n_tx * n_rx),
+          own_symbols(symbols, symbols + n_symbols)
+    {
+    }
+
+    std::string modulation;
+    std::string own_payload;
+    std::vector<float> own_positions;
+    std::vector<stbc_complex> own_channel;
+    std::vector<stbc_complex> own_symbols;
+};
+
+class array_receiver
+{
+public:
+    array_receiver(const py::object &code, int n_rx, const std::string &receiver,
+                   const std::string &mapping, int fft_size, int prefix,
+                   const std::optional<std::vector<int>> &carriers)
+        : d_waveform(make_waveform(code, mapping, fft_size, prefix, carriers)), d_n_rx(n_rx),
+          d_receiver(make_c_receiver(d_waveform, n_rx, receiver, this))
+    {
+    }
+
+    std::vector<received_frame> feed(const complex_array &samples)
+    {
+        check_shape("samples", samples, {{"n_rx", d_n_rx}, {"n"}});
+        const size_t n_samples = samples.shape(1);
+        const stbc_complex *antennas[STBC_MAX_RX];
+        for (int antenna = 0; antenna < d_n_rx; antenna++) {
+            antennas[antenna] = samples.data() + antenna * n_samples;
+        }
+        const py::gil_scoped_release released;
+        const std::lock_guard lock(d_mutex);
+        stbc_frame_rx_execute(d_receiver.get(), antennas, n_samples);
+        return std::exchange(d_frames, {});
+    }
+
+    std::vector<received_frame> flush()
+    {
+        const std::lock_guard lock(d_mutex);
+        stbc_frame_rx_flush(d_receiver.get());
+        return std::exchange(d_frames, {});
+    }
+
+    void set_receiver(const std::string &name)
+    {
+        const std::lock_guard lock(d_mutex);
+        call(stbc_frame_rx_set_receiver, d_receiver.get(), parse(stbc_receiver_parse, name));
+    }
+
+    std::map<std::string, uint64_t> counters()
+    {
+        const std::lock_guard lock(d_mutex);
+        return counters_by_name(*stbc_frame_rx_get_counters(d_receiver.get()));
+    }
+
+    void on_frame(const stbc_frame &frame)
+    {
+        d_frames.emplace_back(frame, d_waveform.modulation_name(frame.header.modulation));
+    }
+
+private:
+    const waveform d_waveform;
+    const int d_n_rx;
+    const owned<stbc_frame_rx> d_receiver;
+    std::mutex d_mutex;
+    std::vector<received_frame> d_frames;
+};
+
+frame_tx::sptr make_frame_tx(const py::object &code, const optional_name &modulation,
+                             const std::string &fec, const std::string &mapping, int fft_size,
+                             int prefix, const std::optional<std::vector<int>> &carriers,
+                             float level, int gap, const std::string &mode, double sample_rate,
+                             double lead_time, int queue_size)
+{
+    return frame_tx::make(
+        make_waveform(code, mapping, fft_size, prefix, carriers),
+        {modulation.value_or(""), fec, level, gap, mode, sample_rate, lead_time, queue_size});
+}
+
+frame_rx::sptr make_frame_rx(const py::object &code, int n_rx, const std::string &receiver,
+                             const std::string &mapping, int fft_size, int prefix,
+                             const std::optional<std::vector<int>> &carriers, double sample_rate)
+{
+    return frame_rx::make(make_waveform(code, mapping, fft_size, prefix, carriers),
+                          {n_rx, receiver, sample_rate});
+}
+
+#define STBC_OFDM_ARGUMENTS                                                                        \
+    "mapping"_a = "stbc", "fft_size"_a = 64, "prefix"_a = 16, "carriers"_a = py::none()
+
+void bind_frame_class(py::module_ &module)
+{
+    using frame = received_frame;
+    py::class_<frame>(module, "Frame", "A frame that passed its CRC.")
+        .def_property_readonly("payload",
+                               [](const frame &self) { return py::bytes(self.own_payload); })
+        .def_readonly("modulation", &frame::modulation)
+        .def_property_readonly("fec",
+                               [](const frame &self) { return stbc_fec_name(self.header.fec); })
+        .def_readonly("offset", &frame::offset, "Of its first sample, from the stream's start.")
+        .def_readonly("n_samples", &frame::n_samples)
+        .def_readonly("snr_db", &frame::snr_db, "Per occupied carrier.")
+        .def_readonly("evm", &frame::evm, "RMS error of the combined symbols, as a ratio.")
+        .def_readonly("carrier_offset", &frame::carrier_offset, "In carriers.")
+        .def_property_readonly(
+            "positions",
+            [](const frame &self) {
+                return new_array<float>({self.n_positions}, self.own_positions.data());
+            },
+            "Where the channel is given, in carriers: [n_positions].")
+        .def_property_readonly(
+            "channel",
+            [](const frame &self) {
+                return new_array({self.n_positions, self.n_tx, self.n_rx}, self.own_channel.data());
+            },
+            "[n_positions, n_tx, n_rx], the transmit level included.")
+        .def_property_readonly(
+            "symbols",
+            [](const frame &self) {
+                return new_array({py::ssize_t(self.n_symbols)}, self.own_symbols.data());
+            },
+            "The payload's combined symbols.");
+}
+
+void bind_frame_arrays(py::module_ &module)
+{
+    py::class_<array_transmitter>(
+        module, "FrameTransmitter",
+        "Turns packets into frames. code is a name, a Code or a Codebook.\n\n"
+        "The modulation defaults to 'qpsk', or 'bpsk' for a real code. level is the RMS of all\n"
+        "antennas together.")
+        .def(py::init<const py::object &, const optional_name &, const std::string &,
+                      const std::string &, int, int, const std::optional<std::vector<int>> &,
+                      float>(),
+             "code"_a = "alamouti", "modulation"_a = py::none(), "fec"_a = "1/2",
+             STBC_OFDM_ARGUMENTS, "level"_a = 0.25F)
+        .def_property_readonly("n_tx", &array_transmitter::n_tx)
+        .def("transmit", &array_transmitter::transmit, "payload"_a, "modulation"_a = py::none(),
+             "fec"_a = py::none(), "1 to 4095 bytes -> samples [n_tx, n].")
+        .def("frame_length", &array_transmitter::frame_length, "n_bytes"_a,
+             "modulation"_a = py::none(), "fec"_a = py::none(), "Samples per antenna.")
+        .def("noise_power", &array_transmitter::noise_power, "snr_db"_a,
+             "The noise per sample that gives this SNR after a channel of unit variance.");
+    py::class_<array_receiver>(
+        module, "FrameReceiver",
+        "Finds and decodes frames in a stream. code is a name, a Code or a Codebook.")
+        .def(py::init<const py::object &, int, const std::string &, const std::string &, int, int,
+                      const std::optional<std::vector<int>> &>(),
+             "code"_a = "alamouti", "n_rx"_a = 2, "receiver"_a = "semiblind", STBC_OFDM_ARGUMENTS)
+        .def("feed", &array_receiver::feed, "samples"_a,
+             "The next samples [n_rx, n] -> a list of each Frame that they complete.")
+        .def("flush", &array_receiver::flush, without_gil(),
+             "Marks the end of the stream, or a break in it; returns the frames that were held.")
+        .def("set_receiver", &array_receiver::set_receiver, "receiver"_a, without_gil())
+        .def("counters", &array_receiver::counters, without_gil(),
+             "samples, frames_ok, bad_headers, unsupported_headers and bad_payloads.");
+}
+
+void bind_frame_blocks(py::module_ &module)
+{
+    const frame_tx_options defaults;
+    const auto set_modulation = [](frame_tx &self, const optional_name &modulation) {
+        self.set_modulation(modulation.value_or(""));
+    };
+    const auto set_time = [](frame_tx &self, std::optional<double> device_time) {
+        if (device_time) {
+            self.set_time(*device_time);
+        }
+    };
+    block_class<frame_tx>(
+        module, "frame_tx",
+        "Frame transmitter: PDUs in on 'pdus', a stream per antenna out.\n\n"
+        "code is a name, a Code or a Codebook. mode is 'burst', 'timed' (tx_time\n"
+        "on every burst) or 'continuous' (zeros when idle). gap is in samples.")
+        .def(py::init(&make_frame_tx), "code"_a = "alamouti", "modulation"_a = py::none(),
+             "fec"_a = defaults.fec, STBC_OFDM_ARGUMENTS, "level"_a = defaults.level,
+             "gap"_a = defaults.gap, "mode"_a = defaults.mode,
+             "sample_rate"_a = defaults.sample_rate, "lead_time"_a = defaults.lead_time,
+             "queue_size"_a = defaults.queue_size)
+        .def_property_readonly("n_tx", &frame_tx::n_tx)
+        .def("noise_power", &frame_tx::noise_power, "snr_db"_a, without_gil(),
+             "The noise per sample that gives this SNR after a channel of unit variance.")
+        .def("frame_length", &frame_tx::frame_length, "n_bytes"_a, without_gil(),
+             "Samples per antenna at the present settings, less the gap.")
+        .def("set_modulation", set_modulation, "modulation"_a, without_gil())
+        .def("set_fec", &frame_tx::set_fec, "fec"_a)
+        .def("set_gap", &frame_tx::set_gap, "gap"_a)
+        .def("set_time", set_time, "device_time"_a,
+             "The device's time now, in seconds; None is ignored. Until then Unix time is used.")
+        .def("end_time", &frame_tx::end_time, "The device's time when the last timed burst ends.")
+        .def("room", &frame_tx::room, "How many more PDUs the queue can take.")
+        .def("counters", &frame_tx::counters, "frames, samples, dropped and bad_pdus.");
+    block_class<frame_rx>(module, "frame_rx",
+                          "Frame receiver: a stream per antenna in, PDUs out on 'pdus'.\n\n"
+                          "code is a name, a Code or a Codebook. 'symbols' and 'channel' carry\n"
+                          "PDUs for Qt sinks to plot.")
+        .def(py::init(&make_frame_rx), "code"_a = "alamouti", "n_rx"_a = 2,
+             "receiver"_a = "semiblind", STBC_OFDM_ARGUMENTS,
+             "sample_rate"_a = defaults.sample_rate)
+        .def("set_receiver", &frame_rx::set_receiver, "receiver"_a, without_gil())
+        .def("counters", &frame_rx::counters,
+             "samples, frames_ok, bad_headers, unsupported_headers, bad_payloads, overflows and\n"
+             "dropped.")
+        .def("quality", &frame_rx::quality,
+             "snr_db, evm and carrier_offset of the last frame, and mean_snr_db and so on over\n"
+             "all; empty before the first.");
+}
+
+#undef STBC_OFDM_ARGUMENTS
+
+} // namespace
+
+void bind_frame(py::module_ &module)
+{
+    bind_frame_class(module);
+    bind_frame_arrays(module);
+    bind_frame_blocks(module);
+}
+
+} // namespace gr::stbc
