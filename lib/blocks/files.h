@@ -1,0 +1,84 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Files whose every failure is reported, with the path and the cause. Not a public interface. */
+#ifndef INCLUDED_STBC_FILES_H
+#define INCLUDED_STBC_FILES_H
+
+#include <gnuradio/stbc/api.h>
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+namespace gr::stbc
+{
+
+/* An open file. Messages use the name that the user gave. */
+class GR_STBC_API open_file
+{
+public:
+    /* For reading. Throws std::invalid_argument if it cannot be. */
+    explicit open_file(const std::string &path);
+    open_file(const open_file &) = delete;
+    open_file &operator=(const open_file &) = delete;
+    ~open_file();
+
+    const std::string &name() const { return d_name; }
+
+    /* Bytes, or nothing for a pipe or a device. */
+    std::optional<uint64_t> size() const;
+
+    void seek(uint64_t offset);
+
+    /* Fewer than n_bytes only at the end of the file. A stop of the flowgraph interrupts it. */
+    size_t read(void *data, size_t n_bytes);
+
+    void write(const void *data, size_t n_bytes);
+
+    /* Of the whole file. */
+    uint32_t crc32();
+
+protected:
+    open_file(std::string name, int descriptor) : d_name(std::move(name)), d_descriptor(descriptor)
+    {
+    }
+
+    [[noreturn]] void fail(const char *action) const;
+
+    const std::string d_name;
+    int d_descriptor;
+};
+
+/* An output that is written under a temporary name, and takes its place only on commit(), so that
+ * a failed run leaves an older file as it was. Pipes and devices cannot be replaced: they are
+ * written directly, or from a temporary file on commit() if the writer must seek. */
+class GR_STBC_API staged_file : public open_file
+{
+public:
+    staged_file(const std::string &path, bool must_seek);
+    ~staged_file() { discard(); }
+
+    /* Reports any write that the system had put off. Commit does this too. */
+    void close();
+
+    void commit();
+
+    /* Removes what was written, unless it was committed. */
+    void discard();
+
+    /* Keeps what was written beside the path, replacing nothing. Its name, or empty if the path is
+     * a pipe or a device. */
+    std::string keep_as_partial();
+
+private:
+    void open_temporary(const std::string &stem);
+    void copy_to_target();
+
+    std::string d_target;    // the path, past any symbolic links
+    std::string d_temporary; // empty if there is none to remove
+    bool d_is_spooled = false;
+    bool d_replaces = false;
+};
+
+} // namespace gr::stbc
+
+#endif

@@ -1,0 +1,119 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The file transfer blocks, and the private classes behind the command's recordings. */
+#include "binding.h"
+#include "blocks/sample_files.h"
+
+#include <gnuradio/stbc/file_transfer.h>
+
+namespace gr::stbc
+{
+namespace
+{
+
+/* A str, bytes or Path as the system spells it, which need not be UTF-8. */
+std::string system_path(const py::object &path)
+{
+    return py::module_::import("os").attr("fsencode")(path).cast<std::string>();
+}
+
+py::object text_with_paths(const std::string &text)
+{
+    return text.empty() ? py::none() : py::module_::import("os").attr("fsdecode")(py::bytes(text));
+}
+
+template <typename Block>
+py::object block_error(const Block &block)
+{
+    return text_with_paths(block.error());
+}
+
+py::dict transfer_status_dict(const packets_to_file &sink)
+{
+    transfer_status status;
+    {
+        const py::gil_scoped_release released;
+        status = sink.status();
+    }
+    return py::dict("complete"_a = status.complete, "size"_a = status.size,
+                    "bytes_received"_a = status.bytes_received,
+                    "partial_path"_a = text_with_paths(status.partial_path),
+                    "error"_a = text_with_paths(status.error));
+}
+
+void bind_transfer_blocks(py::module_ &module)
+{
+    block_class<file_to_packets>(
+        module, "file_to_packets",
+        "Sends a file as PDUs on 'pdus', no faster than the next block takes them, then ends.\n\n"
+        "Each holds a 15-byte header and packet_size bytes of the file. repeat=0 never ends.")
+        .def(py::init([](const py::object &path, int packet_size, int repeat) {
+                 return file_to_packets::make(system_path(path), packet_size, repeat);
+             }),
+             "path"_a, "packet_size"_a = 500, "repeat"_a = 1)
+        .def("n_packets", &file_to_packets::n_packets, "PDUs in one pass over the file.")
+        .def("error", block_error<file_to_packets>, "Why sending stopped early, or None.");
+    block_class<packets_to_file>(
+        module, "packets_to_file",
+        "Rebuilds a file from the PDUs of file_to_packets, in any order.\n\n"
+        "The file appears only when it is whole. Files above max_size bytes are refused.")
+        .def(py::init([](const py::object &path, uint64_t max_size) {
+                 return packets_to_file::make(system_path(path), max_size);
+             }),
+             "path"_a, "max_size"_a = uint64_t{1} << 30)
+        .def("status", transfer_status_dict,
+             "complete, size, bytes_received, partial_path and error; None where there is none.")
+        .def("missing", &packets_to_file::missing, "The bytes not received, as (first, end) pairs.")
+        .def("counters", &packets_to_file::counters, "packets, duplicates, foreign and refused.")
+        .def("finish", &packets_to_file::finish,
+             "Takes no more packets, and keeps an incomplete file as PATH.partial.");
+}
+
+/* Each input is (path, the offset of its first sample, bytes per sample, channels). */
+std::shared_ptr<sample_source> make_sample_source(const py::list &inputs, uint64_t max_samples)
+{
+    std::vector<sample_source::input> opened;
+    for (const py::handle &input : inputs) {
+        const auto [path, offset, sample_bytes, n_channels] =
+            input.cast<std::tuple<py::object, uint64_t, int, int>>();
+        opened.push_back(
+            {std::make_shared<open_file>(system_path(path)), {sample_bytes, n_channels}});
+        if (offset > 0) {
+            opened.back().file->seek(offset);
+        }
+    }
+    return gnuradio::make_block_sptr<sample_source>(opened, max_samples);
+}
+
+void bind_recording_classes(py::module_ &module)
+{
+    using staged_files = std::vector<std::shared_ptr<staged_file>>;
+    py::class_<staged_file, std::shared_ptr<staged_file>>(module, "_StagedFile")
+        .def(py::init([](const py::object &path) {
+            return std::make_shared<staged_file>(system_path(path), false);
+        }))
+        .def("write", [](staged_file &file,
+                         const std::string &bytes) { file.write(bytes.data(), bytes.size()); })
+        .def("close", &staged_file::close)
+        .def("commit", &staged_file::commit)
+        .def("discard", &staged_file::discard);
+    block_class<sample_source>(module, "_sample_source")
+        .def(py::init(&make_sample_source))
+        .def("error", block_error<sample_source>);
+    block_class<sample_sink>(module, "_sample_sink")
+        .def(py::init([](const staged_files &files, int sample_bytes, int n_channels) {
+            return gnuradio::make_block_sptr<sample_sink>(files,
+                                                          sample_layout{sample_bytes, n_channels});
+        }))
+        .def("n_samples", &sample_sink::n_samples)
+        .def("error", block_error<sample_sink>);
+}
+
+} // namespace
+
+void bind_transfer(py::module_ &module)
+{
+    bind_transfer_blocks(module);
+    bind_recording_classes(module);
+}
+
+} // namespace gr::stbc
