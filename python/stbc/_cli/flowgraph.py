@@ -1,0 +1,107 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs a command's flowgraph, with a status line and a clean stop on Ctrl-C."""
+
+import contextlib
+import math
+import os
+import signal
+import sys
+import threading
+import time
+from typing import Any, Callable, Iterator
+
+from gnuradio import gr
+
+POLL_SECONDS = 0.1
+LOGGED_STATUS_SECONDS = 2.0
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+@contextlib.contextmanager
+def logs_on_stderr() -> Iterator[None]:
+    """GNU Radio logs to standard output, which is kept for the summary."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+class StatusLine:
+    """One line that is redrawn on a terminal. A log gets it now and then, if `logged`."""
+
+    def __init__(self, logged: bool) -> None:
+        self._on_terminal = sys.stderr.isatty()
+        self._next_log = time.monotonic() + LOGGED_STATUS_SECONDS / 2 if logged else math.inf
+
+    def show(self, text: str) -> None:
+        if self._on_terminal:
+            width = os.get_terminal_size(2).columns or 80
+            print(f"\x1b[K{text[:width - 1]}", end="\r", file=sys.stderr, flush=True)
+        elif time.monotonic() >= self._next_log:
+            self._next_log += LOGGED_STATUS_SECONDS
+            print(text, file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        if self._on_terminal:
+            self.show("")
+
+
+class Flowgraph:
+    def __init__(self) -> None:
+        self.top = gr.top_block("stbc")
+        self.interrupted = False
+        self.seconds = 0.0
+        self.cpu_seconds = 0.0
+
+    def connect(self, source: Any, sink: Any, n_ports: int) -> None:
+        for port in range(n_ports):
+            self.top.connect((source, port), (sink, port))
+
+    def run(self, should_stop: Callable[[], bool], status: Callable[[], str], live: bool) -> None:
+        """Until the stream ends, should_stop() is true, or a signal comes."""
+        with self._noting_signals(), logs_on_stderr():
+            started, cpu_started = time.monotonic(), time.process_time()
+            line = StatusLine(logged=live)
+            ended = threading.Event()
+            self.top.start()
+            threading.Thread(target=self._wait, args=[ended], daemon=True).start()
+            try:
+                while not (ended.wait(POLL_SECONDS) or self.interrupted or should_stop()):
+                    line.show(status())
+            finally:
+                self.top.stop()
+                ended.wait()
+                line.clear()
+                self.seconds = time.monotonic() - started
+                self.cpu_seconds = time.process_time() - cpu_started
+
+    def timing(self) -> dict[str, Any]:
+        return {"interrupted": self.interrupted, "seconds": round(self.seconds, 6),
+                "cpu_seconds": round(self.cpu_seconds, 6)}
+
+    def _wait(self, ended: threading.Event) -> None:
+        try:
+            self.top.wait()
+        finally:
+            ended.set()
+
+    def _interrupt(self, number: int, _frame: Any) -> None:
+        self.interrupted = True
+        signal.signal(number, signal.SIG_DFL)  # a second one ends a device that will not stop
+
+    @contextlib.contextmanager
+    def _noting_signals(self) -> Iterator[None]:
+        earlier = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+        for number, handler in earlier.items():
+            if number != signal.SIGHUP or handler != signal.SIG_IGN:  # respect nohup
+                signal.signal(number, self._interrupt)
+        try:
+            yield
+        finally:
+            for number, handler in earlier.items():
+                signal.signal(number, handler)

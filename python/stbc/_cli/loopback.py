@@ -1,0 +1,101 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""stbc loopback: both ends of a link in one flowgraph."""
+
+import argparse
+import contextlib
+import os
+import random
+import tempfile
+from typing import Any, Iterator
+
+from . import channel_options, receiving, sending, summary, usrp
+from .flowgraph import Flowgraph
+from .options import integer
+from .waveform import Waveform
+
+DEFAULT_SIZE = 50_000
+CHUNK_BYTES = 1 << 16
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", metavar="FILE",
+                        help="what to send; '-' is standard input (default: random bytes)")
+    parser.add_argument("--size", type=integer(0, 2**40 - 1), metavar="BYTES",
+                        help=f"how many random bytes (default: {DEFAULT_SIZE})")
+    group = receiving.add_arguments(parser)
+    group.add_argument("--rx", type=integer(1, 8), default=2, metavar="N",
+                       help="receive antennas (default: 2)")
+    summary.add_arguments(parser)
+    sending.add_arguments(parser)
+    channel_options.add_arguments(parser)
+    usrp.add_arguments(parser, transmit=True, receive=True)
+
+
+@contextlib.contextmanager
+def random_file(size: int, seed: int) -> Iterator[str]:
+    generator = random.Random(seed)
+    with tempfile.NamedTemporaryFile(prefix="stbc-") as file:
+        for first in range(0, size, CHUNK_BYTES):
+            file.write(generator.randbytes(min(CHUNK_BYTES, size - first)))
+        file.flush()
+        yield file.name
+
+
+def choose_file(args: argparse.Namespace) -> contextlib.AbstractContextManager[str]:
+    if args.file is None:
+        return random_file(DEFAULT_SIZE if args.size is None else args.size, args.seed)
+    if args.size is not None:
+        raise ValueError("FILE and --size are both given; allowed: one of them")
+    return sending.regular_file(args.file)
+
+
+def simulate(args: argparse.Namespace, waveform: Waveform, packets: Any,
+             receiver: receiving.Receiver) -> dict[str, Any]:
+    graph = Flowgraph()
+    sender = sending.Sender(graph, args, waveform, packets, radio=None)
+    channel = channel_options.make_channel(args, waveform.fft_size, sender.block)
+    graph.connect(sender.block, channel, sender.block.n_tx)
+    receiver.connect(graph, channel)
+    graph.run(receiver.has_failed, lambda: f"{sender.status()}, {receiver.status()}", live=False)
+    sender.check()
+    return {**receiver.finish(args.rate, None), "packets_sent": sender.n_sent(), **graph.timing()}
+
+
+def through_radio(args: argparse.Namespace, waveform: Waveform, packets: Any,
+                  receiver: receiving.Receiver) -> dict[str, Any]:
+    channel_options.refuse_with_usrp(args)
+    radio = usrp.open_radio(args, sending.count_antennas(args, waveform), args.rx)
+    graph = Flowgraph()
+    sender = sending.Sender(graph, args, waveform, packets, radio)
+    receiver.connect(graph, radio.source)
+
+    def poll() -> bool:
+        sender.set_clock()
+        radio.check()
+        if sender.is_done():
+            radio.drain(sender.block.end_time())
+            return True
+        sender.check()
+        return receiver.has_failed()
+
+    def status() -> str:
+        return f"{sender.status()}, {receiver.status()}, {summary.name_counters(radio.counters())}"
+
+    sender.set_clock()
+    with receiver.keeping_results_of_device_failure():
+        graph.run(poll, status, live=True)
+    return {**receiver.finish(radio.rate, radio.frequency), "packets_sent": sender.n_sent(),
+            "usrp": args.usrp, **radio.counters(), **graph.timing()}
+
+
+def run(args: argparse.Namespace) -> int:
+    usrp.refuse_flags_without_usrp(args)
+    waveform = Waveform().with_flags(args)
+    n_tx = sending.count_antennas(args, waveform)
+    with choose_file(args) as path:
+        packets = sending.open_packets(path, args)
+        size = os.path.getsize(path)
+        with receiving.Receiver(args, waveform, args.rx, size, [path]) as receiver:
+            link = simulate if args.usrp is None else through_radio
+            result = link(args, waveform, packets, receiver)
+    return summary.report(args, {**result, "n_tx": n_tx})

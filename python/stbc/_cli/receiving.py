@@ -1,0 +1,143 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The receiving half of rx and loopback: frames, as a file."""
+
+import argparse
+import contextlib
+import math
+import os
+from typing import Any, Iterator
+
+from .. import stbc_python as stbc
+from . import recordings
+from .errors import Failure
+from .flowgraph import Flowgraph
+from .waveform import Waveform
+
+MAX_NAMED_RANGES = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> Any:
+    """Returns the group, for the command's own flags."""
+    parser.add_argument("--out", metavar="FILE", help="where to put the file once it is whole; "
+                        "without this it is only checked")
+    group = parser.add_argument_group("receiver")
+    group.add_argument("--receiver", choices=["semiblind", "blind", "trained"], default="semiblind",
+                       help="where the payload's channel comes from (default: semiblind)")
+    group.add_argument("--record", nargs="+", metavar="RECORDING",
+                       help="also save the samples heard, named as for 'stbc tx --out'")
+    return group
+
+
+def name_ranges(ranges: list[tuple[int, int]]) -> str:
+    names = ", ".join(f"{first}-{end - 1}" for first, end in ranges[:MAX_NAMED_RANGES])
+    n_more = len(ranges) - MAX_NAMED_RANGES
+    return names + (f" and {n_more} more ranges (--json lists all)" if n_more > 0 else "")
+
+
+class Receiver(contextlib.AbstractContextManager):
+    """Checks its settings and outputs when made, so make it before opening a device."""
+
+    def __init__(self, args: argparse.Namespace, waveform: Waveform, n_rx: int, max_size: int,
+                 inputs: list[str]) -> None:
+        self._args = args
+        self._waveform = waveform
+        self._n_rx = n_rx
+        self._max_size = max_size
+        self._device_failure: str | None = None
+        self.block = stbc.frame_rx(n_rx=n_rx, receiver=args.receiver, **waveform.keywords())
+        outputs = [] if args.out is None else [args.out]
+        recordings.refuse_overlap(inputs, outputs)
+        self._file = stbc.packets_to_file(os.devnull if args.out is None else args.out, max_size)
+        self._recorder = args.record and recordings.Writer(args.record, args.format, n_rx,
+                                                           keep=inputs + outputs)
+
+    def __exit__(self, *details: Any) -> None:
+        self._file.finish()
+        if self._recorder:
+            self._recorder.__exit__(*details)
+
+    def connect(self, graph: Flowgraph, source: Any) -> None:
+        graph.connect(source, self.block, self._n_rx)
+        graph.top.msg_connect(self.block, "pdus", self._file, "pdus")
+        if self._recorder:
+            graph.connect(source, self._recorder.block, self._n_rx)
+
+    @contextlib.contextmanager
+    def keeping_results_of_device_failure(self) -> Iterator[None]:
+        """What was heard until then is still saved, and the summary gives the failure."""
+        try:
+            yield
+        except Failure as error:
+            self._device_failure = str(error)
+
+    def is_complete(self) -> bool:
+        return self._file.status()["complete"]
+
+    def has_failed(self) -> bool:
+        return bool(self._file.status()["error"] or self._recorder and self._recorder.block.error())
+
+    def status(self) -> str:
+        counters, quality, file = self.block.counters(), self.block.quality(), self._file.status()
+        parts = [f"{counters['frames_ok']} packets, {counters['bad_payloads']} damaged"]
+        if quality:
+            parts.append(f"SNR {quality['snr_db']:.1f} dB")
+            parts.append(f"offset {quality['carrier_offset']:+.2f} carriers")
+        if file["size"]:
+            parts.append(f"file {100 * file['bytes_received'] // file['size']}%")
+        if counters["overflows"]:
+            parts.append(f"{counters['overflows']} overflows")
+        return ", ".join(parts)
+
+    def finish(self, rate: float, frequency: float | None) -> dict[str, Any]:
+        """Puts the outputs in place, and returns the summary."""
+        self._file.finish()
+        counters, quality, file = self.block.counters(), self.block.quality(), self._file.status()
+        problem = self._save_recording(rate, frequency) or self._device_failure or self._problem()
+        means = {name: value for name in ("snr_db", "evm", "carrier_offset")
+                 if math.isfinite(value := quality.get(f"mean_{name}", math.nan))}
+        return {
+            "ok": problem is None, "error": problem, "packets_ok": counters["frames_ok"],
+            **{name: counters[name] for name in ("bad_headers", "unsupported_headers",
+                                                 "bad_payloads", "overflows", "samples")},
+            "complete": file["complete"], "size": file["size"],
+            "bytes_received": file["bytes_received"], "missing": self._file.missing(),
+            "out": self._args.out if file["complete"] else None,
+            "partial_out": file["partial_path"],
+            "snr_db": None, "evm": None, "carrier_offset": None, **means,
+            "code": self._waveform.code_name, "receiver": self._args.receiver, "n_rx": self._n_rx,
+        }
+
+    def _save_recording(self, rate: float, frequency: float | None) -> str | None:
+        try:
+            if self._recorder:
+                self._recorder.commit(self._waveform, rate, frequency)
+        except (RuntimeError, Failure) as error:
+            return str(error)
+        return None
+
+    def _problem(self) -> str | None:
+        file = self._file.status()
+        if file["complete"] or file["error"]:
+            return file["error"]
+        if file["size"] is None:
+            return self._why_no_file()
+        kept = f"; the rest is in {file['partial_path']}" if file["partial_path"] else ""
+        return (f"{file['size'] - file['bytes_received']} of {file['size']} bytes are missing: "
+                f"{name_ranges(self._file.missing())}{kept}")
+
+    def _why_no_file(self) -> str:
+        frames, packets = self.block.counters(), self._file.counters()
+        if packets["refused"]:
+            return f"the file is larger than {self._max_size} bytes; raise --max-size to take it"
+        if frames["frames_ok"]:
+            return (f"{frames['frames_ok']} frames arrived, but none is part of a file that this "
+                    "version of 'stbc tx' sends")
+        if frames["samples"] == 0:
+            return "there are no samples: the recording is empty, or the device gave none"
+        if frames["unsupported_headers"]:
+            return (f"{frames['unsupported_headers']} frames have a format that this receiver "
+                    "does not know; check --code and that both ends have the same version")
+        advice = "check the signal, --format and that the waveform's flags match the sender's"
+        if n_damaged := frames["bad_headers"] + frames["bad_payloads"]:
+            return f"{n_damaged} frames were found, but none could be decoded; {advice}"
+        return f"no frames were found in {frames['samples']} samples; {advice}"

@@ -1,0 +1,94 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The sending half of tx and loopback: a file, as frames."""
+
+import argparse
+import contextlib
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, Iterator
+
+from .. import stbc_python as stbc
+from .errors import Failure
+from .flowgraph import Flowgraph
+from .options import integer, number
+from .waveform import Waveform
+
+MAX_PACKET_SIZE = 4080
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("transmitter")
+    group.add_argument("--modulation", help="bpsk, qpsk, 8psk, 16qam or 64qam (default: qpsk, or "
+                       "bpsk for a real code)")
+    group.add_argument("--fec", default="1/2", help="1/2, 2/3, 3/4 or none (default: 1/2)")
+    group.add_argument("--packet-size", type=integer(1, MAX_PACKET_SIZE), default=500,
+                       metavar="BYTES", help="of the file in each packet (default: 500)")
+    group.add_argument("--gap", type=integer(0, 10**9), default=160, metavar="SAMPLES",
+                       help="zeros after each frame (default: 160)")
+    group.add_argument("--level", type=number, default=0.25, metavar="RMS",
+                       help="of all antennas together; full scale is 1 (default: 0.25)")
+    group.add_argument("--repeat", type=integer(0, 10**9), default=1, metavar="N",
+                       help="send the file N times, so that later passes fill the holes of "
+                       "earlier ones; 0 goes on until Ctrl-C (default: 1)")
+
+
+@contextlib.contextmanager
+def regular_file(path: str) -> Iterator[str]:
+    """The path, or a copy if it is '-' or a pipe: each packet must know the file's size."""
+    if path != "-" and not Path(path).is_fifo():
+        yield path
+        return
+    with contextlib.ExitStack() as stack:
+        source = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+        copy = stack.enter_context(tempfile.NamedTemporaryFile(prefix="stbc-"))
+        shutil.copyfileobj(source, copy)
+        copy.flush()
+        yield copy.name
+
+
+def count_antennas(args: argparse.Namespace, waveform: Waveform) -> int:
+    """Also refuses wrong settings, before any device is opened."""
+    return stbc.FrameTransmitter(modulation=args.modulation, fec=args.fec, level=args.level,
+                                 **waveform.keywords()).n_tx
+
+
+class Sender:
+    def __init__(self, graph: Flowgraph, args: argparse.Namespace, waveform: Waveform,
+                 packets: Any, radio: Any) -> None:
+        self._packets = packets
+        self._radio = radio
+        self._packets_wanted = packets.n_packets() * args.repeat  # 0 for no end
+        self.block = stbc.frame_tx(
+            modulation=args.modulation, fec=args.fec, level=args.level, gap=args.gap,
+            **waveform.keywords(), **({"sample_rate": radio.rate, **radio.tx_options}
+                                      if radio else {}))
+        graph.top.msg_connect(packets, "pdus", self.block, "pdus")
+        if radio:
+            graph.connect(self.block, radio.sink, self.block.n_tx)
+
+    def set_clock(self) -> None:
+        if self._radio:
+            self.block.set_time(self._radio.time())
+
+    def n_sent(self) -> int:
+        return self.block.counters()["frames"]
+
+    def is_done(self) -> bool:
+        return 0 < self._packets_wanted <= self.n_sent()
+
+    def sent_whole_file(self) -> bool:
+        return self.n_sent() >= self._packets.n_packets()
+
+    def check(self) -> None:
+        if self._packets.error():
+            raise Failure(self._packets.error())
+
+    def status(self) -> str:
+        total = f" of {self._packets_wanted}" if self._packets_wanted else ""
+        return f"sent {self.n_sent()}{total}"
+
+
+def open_packets(path: str, args: argparse.Namespace) -> Any:
+    return stbc.file_to_packets(path, args.packet_size, args.repeat)

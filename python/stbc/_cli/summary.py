@@ -1,0 +1,77 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What tx, rx and loopback share: common flags, and the report that ends each."""
+
+import argparse
+import json
+import sys
+from typing import Any
+
+from . import recordings, waveform
+from .errors import EXIT_FAILED, EXIT_OK
+from .options import integer, positive_number
+
+RADIO_COUNTERS = ("underruns", "late_bursts", "overflows")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    recordings.add_arguments(parser)
+    parser.add_argument("--rate", type=positive_number, default=1e6, metavar="HZ",
+                        help="samples per second (default: 1M)")
+    parser.add_argument("--seed", type=integer(0, 2**63), default=0,
+                        help="of everything random (default: 0)")
+    parser.add_argument("--json", action="store_true", help="print the summary as one JSON object")
+    waveform.add_arguments(parser)
+
+
+def name_counters(counters: dict[str, Any]) -> str:
+    return ", ".join(f"{counters[name]} {name.replace('_', ' ')}"
+                     for name in RADIO_COUNTERS if name in counters)
+
+
+def reception_rows(summary: dict[str, Any]) -> dict[str, str]:
+    sent = f" of {summary['packets_sent']}" if "packets_sent" in summary else ""
+    rows = {"Packets": f"{summary['packets_ok']}{sent} received, {summary['bad_payloads']} "
+                       f"damaged, {summary['bad_headers']} bad headers"}
+    if summary["unsupported_headers"]:
+        rows["Packets"] += f", {summary['unsupported_headers']} of an unknown format"
+    if summary["snr_db"] is not None:
+        evm = f", EVM {100 * summary['evm']:.1f}%" if summary["evm"] else ""
+        rows["Signal"] = (f"SNR {summary['snr_db']:.1f} dB{evm}, "
+                          f"carrier offset {summary['carrier_offset']:+.3f} carriers")
+    if summary["complete"]:
+        rows["File"] = f"{summary['size']} bytes, intact"
+        rows["File"] += f", in {summary['out']}" if summary["out"] else ""
+    elif summary["size"] is not None:
+        rows["File"] = f"{summary['bytes_received']} of {summary['size']} bytes"
+    return rows
+
+
+def print_rows(summary: dict[str, Any]) -> None:
+    link = [summary["code"]]
+    link += [f"{summary[f'n_{side}']} {side}" for side in ("tx", "rx") if f"n_{side}" in summary]
+    link += [f"{summary['receiver']} receiver"] if "receiver" in summary else []
+    rows = {"Link": ", ".join(link)}
+    if "packets_ok" in summary:
+        rows |= reception_rows(summary)
+    else:
+        rows["Packets"] = f"{summary['packets_sent']} sent, for a file of {summary['size']} bytes"
+    if summary.get("recording"):
+        rows["Recording"] = " ".join(summary["recording"])
+    if summary.get("usrp"):
+        rows["Radio"] = name_counters(summary)
+    rows["Samples"] = f"{summary['samples']} per antenna, in {summary['seconds']:.2f} s"
+    for label, text in rows.items():
+        print(f"{label:10}{text}".encode(errors="replace").decode())
+
+
+def report(args: argparse.Namespace, summary: dict[str, Any]) -> int:
+    """Prints the summary, then what went wrong; returns the exit status."""
+    if args.json:
+        print(json.dumps(summary))
+    else:
+        print_rows(summary)
+    sys.stdout.flush()
+    if summary["ok"]:
+        return EXIT_OK
+    print(f"stbc {args.command}: {summary['error']}", file=sys.stderr)
+    return EXIT_FAILED

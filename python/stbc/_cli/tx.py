@@ -1,0 +1,74 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""stbc tx: a file as frames, into recordings or on the air."""
+
+import argparse
+import os
+from typing import Any
+
+from . import recordings, sending, summary, usrp
+from .flowgraph import Flowgraph
+from .waveform import Waveform
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="what to send; '-' is standard input")
+    parser.add_argument("--out", nargs="+", metavar="RECORDING", help="a raw file per antenna, "
+                        "NAME.sigmf-meta for all in one, or NAME.sigmf-collection")
+    summary.add_arguments(parser)
+    sending.add_arguments(parser)
+    usrp.add_arguments(parser, transmit=True, receive=False)
+
+
+def record(args: argparse.Namespace, waveform: Waveform, packets: Any, n_tx: int) -> dict[str, Any]:
+    graph = Flowgraph()
+    sender = sending.Sender(graph, args, waveform, packets, radio=None)
+    with recordings.Writer(args.out, args.format, n_tx, keep=[args.file]) as writer:
+        graph.connect(sender.block, writer.block, n_tx)
+        graph.run(lambda: False, sender.status, live=False)
+        sender.check()
+        if graph.interrupted and not (args.repeat == 0 and sender.sent_whole_file()):
+            raise KeyboardInterrupt
+        writer.commit(waveform, args.rate)
+    return {"ok": True, "error": None, "packets_sent": sender.n_sent(),
+            "samples": writer.block.n_samples(), "recording": writer.paths, **graph.timing()}
+
+
+def transmit(args: argparse.Namespace, waveform: Waveform, packets: Any,
+             n_tx: int) -> dict[str, Any]:
+    radio = usrp.open_radio(args, n_tx, 0)
+    graph = Flowgraph()
+    sender = sending.Sender(graph, args, waveform, packets, radio)
+
+    def poll() -> bool:
+        sender.set_clock()
+        radio.check()
+        return False
+
+    sender.set_clock()
+    graph.run(poll, lambda: f"{sender.status()}, {summary.name_counters(radio.counters())}",
+              live=True)
+    sender.check()
+    if not graph.interrupted:
+        radio.drain(sender.block.end_time())
+    problem = None
+    if not sender.sent_whole_file():
+        problem = "stopped before the whole file was sent"
+    elif any(radio.counters().values()):
+        problem = (f"the device reported {summary.name_counters(radio.counters())}, so frames were "
+                   "lost; lower --rate or raise --lead")
+    return {"ok": problem is None, "error": problem, "packets_sent": sender.n_sent(),
+            "samples": sender.block.counters()["samples"], "usrp": args.usrp, **radio.counters(),
+            **graph.timing()}
+
+
+def run(args: argparse.Namespace) -> int:
+    usrp.refuse_flags_without_usrp(args)
+    if (args.out is None) == (args.usrp is None):
+        raise ValueError("give either --out RECORDING... or --usrp ARGS")
+    waveform = Waveform().with_flags(args)
+    n_tx = sending.count_antennas(args, waveform)
+    with sending.regular_file(args.file) as path:
+        packets = sending.open_packets(path, args)
+        size = os.path.getsize(path)
+        result = (record if args.out else transmit)(args, waveform, packets, n_tx)
+    return summary.report(args, {**result, "size": size, "code": waveform.code_name, "n_tx": n_tx})
