@@ -1,52 +1,25 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/delay_profile.h"
 
-#include "math/vec.h"
-
-#include <string.h>
-
 /* The pull towards the centre of power, against that of power outside the prefix. */
 static const float CENTRING = 0.05F;
 
-static float largest(const float *values, int n)
+void stbc_profiler_init(stbc_profiler *profiler, stbc_arena *arena)
 {
-    stbc_vec most = *(const stbc_vec *)(values + n - STBC_LANES);
-    for (int i = 0; i + STBC_LANES < n; i += STBC_LANES) {
-        most = vec_max(most, *(const stbc_vec *)(values + i));
+    const int n_groups = stbc_groups(profiler->n);
+    profiler->width = n_groups * STBC_LANES + 2 * profiler->max_shift;
+    STBC_ALLOC(arena, profiler->templates, profiler->n_tx * profiler->n_symbols * n_groups);
+    STBC_ALLOC(arena, profiler->spectra,
+               profiler->n_rx * profiler->n_symbols * 2 * profiler->width);
+    STBC_ALLOC(arena, profiler->turned, profiler->n_symbols * n_groups);
+    STBC_ALLOC(arena, profiler->response, n_groups * STBC_LANES);
+    STBC_ALLOC(arena, profiler->taps, n_groups * STBC_LANES);
+    STBC_ALLOC(arena, profiler->sums, 2 * profiler->n);
+    if (!arena->failed) {
+        profiler->plan =
+            stbc_fft_plan(profiler->n, profiler->response, profiler->taps, FFTW_BACKWARD);
+        arena->failed = !profiler->plan;
     }
-    float found = most[0];
-    for (int lane = 1; lane < STBC_LANES; lane++) {
-        found = STBC_MAX(found, most[lane]);
-    }
-    return found;
-}
-
-stbc_delay_cluster stbc_find_cluster(const float *profile, int n, int n_carriers, float *sums)
-{
-    const float resolution = (float)n / n_carriers; /* delays that move together */
-    stbc_delay_cluster best = {0};
-    for (int delay = 0; delay < n; delay++) {
-        best.mean += profile[delay];
-    }
-    best.mean /= n;
-    memcpy(sums, profile, sizeof *sums * 2 * n);
-    for (int width = 2; width <= n / 4; width *= 2) {
-        for (int first = 0; first < n + n / 4 - width; first++) {
-            sums[first] += sums[first + width / 2];
-        }
-        const float most = largest(sums, n);
-        const float excess =
-            (most - width * best.mean) / sqrtf(width * STBC_MIN(width, resolution));
-        if (excess > best.excess) {
-            best.excess = excess;
-            best.width = width;
-            best.first = 0;
-            while (best.first < n - 1 && sums[best.first] != most) {
-                best.first++;
-            }
-        }
-    }
-    return best;
 }
 
 /* How strongly the delays within reach of the centre pull a prefix that is centred on `middle`

@@ -16,6 +16,9 @@ enum {
     MAX_PENDING = 4,
 };
 
+/* A payload trips the detector far more often than noise does, and seldom hides another frame. */
+static const float STRENGTH_INSIDE_FRAME = 3;
+
 typedef struct {
     stbc_opening opening;
     size_t n_samples; /* 0 if the place is free */
@@ -38,7 +41,8 @@ struct stbc_frame_rx {
 
     stbc_sync candidates[MAX_CANDIDATES]; /* waiting for their headers, oldest first */
     int n_candidates;
-    int64_t last_start;                     /* of the last frame with a good header */
+    int64_t last_start; /* of the last frame with a good header */
+    int64_t last_end;
     pending_frame pending[MAX_PENDING + 1]; /* waiting for their payloads; one is always free */
 };
 
@@ -69,6 +73,10 @@ static int64_t payload_due(const stbc_frame_rx *rx, const pending_frame *frame)
 
 static void synchronize(stbc_frame_rx *rx, const stbc_detection *detection)
 {
+    const bool inside_frame = detection->start + rx->layout.fft_size < rx->last_end;
+    if (inside_frame && detection->strength < STRENGTH_INSIDE_FRAME) {
+        return;
+    }
     const stbc_complex *samples[STBC_MAX_RX];
     stbc_history_at(&rx->history, detection->start, samples);
     if (rx->n_candidates < MAX_CANDIDATES && stbc_synchronize(&rx->synchronizer, samples, detection,
@@ -113,6 +121,7 @@ static void receive_header(stbc_frame_rx *rx)
     }
     if (frame->n_samples) {
         rx->last_start = sync->start;
+        rx->last_end = sync->start + (int64_t)frame->n_samples;
         give_up(rx, least_needed(rx));
     } else if (state != STBC_HEADER_DAMAGED) {
         rx->counters.unsupported_headers++;
@@ -196,6 +205,7 @@ static void start_search(stbc_frame_rx *rx)
     const int64_t place = (int64_t)rx->counters.samples;
     rx->n_candidates = 0;
     rx->last_start = INT64_MIN;
+    rx->last_end = INT64_MIN;
     stbc_detector_reset(&rx->detector, place);
     const int64_t oldest = oldest_needed(rx);
     stbc_history_reset(&rx->history, oldest);

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/sync.h"
 
-#include "frame/delay_profile.h"
 #include "ofdm/bins.h"
 #include "ofdm/samples.h"
 
@@ -13,25 +12,16 @@ enum { MOST_SHIFT = 16 };
 static const float PLAUSIBLE = 6;
 static const float CERTAIN = 12;
 
-/* Over the preamble, each antenna sends on each carrier equally often. */
-static void list_cells(stbc_synchronizer *synchronizer, const stbc_cell *cells)
+static void fill_templates(stbc_profiler *profiler, const stbc_mapper_info *map,
+                           const stbc_cell *cells)
 {
-    const stbc_layout *layout = synchronizer->layout;
-    const stbc_mapper_info *map = layout->carriers;
-    int counts[STBC_MAX_TX] = {0};
-    for (int symbol = 0; symbol < layout->preamble_symbols; symbol++) {
+    for (int symbol = 0; symbol < profiler->n_symbols; symbol++) {
         for (int c = 0; c < map->n_carriers; c++, cells++) {
-            if (cells->value != 0) {
-                synchronizer->cells[cells->tx * synchronizer->cells_per_tx + counts[cells->tx]++] =
-                    (stbc_sync_cell){symbol, stbc_fft_bin(map, map->cells[c]), cells->value};
-            }
+            const int row = cells->tx * profiler->n_symbols + symbol;
+            lane_set(profiler->templates + row * stbc_groups(profiler->n), 1,
+                     stbc_fft_bin(map, map->cells[c]), cells->value);
         }
     }
-}
-
-static int spectrum_width(const stbc_synchronizer *synchronizer)
-{
-    return synchronizer->layout->fft_size + 2 * synchronizer->max_shift;
 }
 
 void stbc_synchronizer_init(stbc_synchronizer *synchronizer, const stbc_layout *layout,
@@ -39,31 +29,26 @@ void stbc_synchronizer_init(stbc_synchronizer *synchronizer, const stbc_layout *
                             stbc_arena *arena)
 {
     const int n = layout->fft_size;
-    *synchronizer = (stbc_synchronizer){
-        .layout = layout,
-        .demodulator = demodulator,
+    *synchronizer = (stbc_synchronizer){.layout = layout, .demodulator = demodulator};
+    synchronizer->profiler = (stbc_profiler){
+        .n = n,
+        .n_tx = layout->n_tx,
+        .n_rx = demodulator->n_rx,
+        .n_symbols = layout->preamble_symbols,
+        .n_carriers = layout->carriers->n_carriers,
         .max_shift = STBC_MIN(n / 16 * 2, MOST_SHIFT),
-        .cells_per_tx = layout->carriers->n_carriers * layout->preamble_symbols / 2 / layout->n_tx,
     };
-    STBC_ALLOC(arena, synchronizer->cells, layout->n_tx * synchronizer->cells_per_tx);
-    STBC_ALLOC(arena, synchronizer->spectra,
-               layout->preamble_symbols * demodulator->n_rx * spectrum_width(synchronizer));
-    STBC_ALLOC(arena, synchronizer->response, n);
-    STBC_ALLOC(arena, synchronizer->taps, n);
-    STBC_ALLOC(arena, synchronizer->profile, 2 * n);
-    STBC_ALLOC(arena, synchronizer->best_profile, 2 * n);
-    STBC_ALLOC(arena, synchronizer->sums, 2 * n);
+    stbc_profiler_init(&synchronizer->profiler, arena);
+    STBC_ALLOC(arena, synchronizer->profile, 2 * n + STBC_LANES);
+    STBC_ALLOC(arena, synchronizer->best_profile, 2 * n + STBC_LANES);
     if (!arena->failed) {
-        list_cells(synchronizer, cells);
-        synchronizer->plan =
-            stbc_fft_plan(n, synchronizer->response, synchronizer->taps, FFTW_BACKWARD);
-        arena->failed = !synchronizer->plan;
+        fill_templates(&synchronizer->profiler, layout->carriers, cells);
     }
 }
 
 void stbc_synchronizer_release(stbc_synchronizer *synchronizer)
 {
-    stbc_fft_destroy(synchronizer->plan);
+    stbc_fft_destroy(synchronizer->profiler.plan);
 }
 
 static void level_antennas(const stbc_layout *layout, int n_rx, stbc_capture *capture)
@@ -77,61 +62,17 @@ static void level_antennas(const stbc_layout *layout, int n_rx, stbc_capture *ca
     }
 }
 
-/* Each spectrum wraps round by max_shift at both ends. */
 static void transform_preamble(stbc_synchronizer *synchronizer, const stbc_capture *capture)
 {
     stbc_demodulator *demodulator = synchronizer->demodulator;
-    const int n = demodulator->fft_size;
-    const int margin = synchronizer->max_shift;
-    stbc_complex *spectrum = synchronizer->spectra;
     stbc_demodulator_tune(demodulator, capture->carrier_offset);
     for (int symbol = 0; symbol < synchronizer->layout->preamble_symbols; symbol++) {
-        for (int rx = 0; rx < demodulator->n_rx; rx++, spectrum += spectrum_width(synchronizer)) {
+        for (int rx = 0; rx < demodulator->n_rx; rx++) {
             stbc_demodulator_transform(demodulator, capture, rx, symbol);
-            STBC_CALL(stbc_samples_scale, demodulator->spectrum, n, capture->gain[rx],
-                      spectrum + margin);
-            memcpy(spectrum, spectrum + n, sizeof *spectrum * margin);
-            memcpy(spectrum + margin + n, spectrum + margin, sizeof *spectrum * margin);
+            STBC_CALL(stbc_profiler_load, &synchronizer->profiler, rx, symbol,
+                      demodulator->spectrum, capture->gain[rx]);
         }
     }
-}
-
-/* Adds one antenna pair's power per delay. spectra points at bin `shift` of its first symbol. */
-static void add_path(stbc_synchronizer *synchronizer, const stbc_sync_cell *cells,
-                     const stbc_complex *spectra, const stbc_complex *turns)
-{
-    const int n = synchronizer->layout->fft_size;
-    const int stride = synchronizer->demodulator->n_rx * spectrum_width(synchronizer);
-    stbc_complex *response = synchronizer->response;
-    memset(response, 0, sizeof *response * n);
-    for (const stbc_sync_cell *cell = cells; cell < cells + synchronizer->cells_per_tx; cell++) {
-        response[cell->bin] +=
-            spectra[cell->symbol * stride + cell->bin] * conjf(cell->value * turns[cell->symbol]);
-    }
-    fftwf_execute(synchronizer->plan);
-    for (int delay = 0; delay < n; delay++) {
-        synchronizer->profile[delay] += stbc_power(synchronizer->taps[delay]);
-    }
-}
-
-static void measure_profile(stbc_synchronizer *synchronizer, float fraction, int shift)
-{
-    const stbc_layout *layout = synchronizer->layout;
-    const int n = layout->fft_size;
-    stbc_complex turns[STBC_MAX_PREAMBLE] = {1};
-    turns[1] = stbc_phasor(STBC_TURN * (fraction + shift) * layout->symbol_length / n);
-    for (int symbol = 2; symbol < layout->preamble_symbols; symbol++) {
-        turns[symbol] = turns[symbol - 1] * turns[1];
-    }
-    memset(synchronizer->profile, 0, sizeof(float) * n);
-    for (int rx = 0; rx < synchronizer->demodulator->n_rx; rx++) {
-        const int first = rx * spectrum_width(synchronizer) + synchronizer->max_shift + shift;
-        for (int tx = 0; tx < layout->n_tx; tx++) {
-            add_path(synchronizer, synchronizer->cells + tx * synchronizer->cells_per_tx,
-                     synchronizer->spectra + first, turns);
-        }
-    }
-    memcpy(synchronizer->profile + n, synchronizer->profile, sizeof(float) * n);
 }
 
 /* The receive antennas average out noise, but not the side lobes of the preamble's sequence. */
@@ -145,12 +86,12 @@ static stbc_delay_cluster search_shifts(stbc_synchronizer *synchronizer, float f
                                         int *best_shift)
 {
     const stbc_layout *layout = synchronizer->layout;
+    const int max_shift = synchronizer->profiler.max_shift;
     stbc_delay_cluster best = {0};
-    for (int shift = 0; shift <= synchronizer->max_shift; shift = shift > 0 ? -shift : 2 - shift) {
-        measure_profile(synchronizer, fraction, shift);
-        const stbc_delay_cluster cluster =
-            stbc_find_cluster(synchronizer->profile, layout->fft_size, layout->carriers->n_carriers,
-                              synchronizer->sums);
+    for (int shift = 0; shift <= max_shift; shift = shift > 0 ? -shift : 2 - shift) {
+        const float turns = (fraction + shift) * layout->symbol_length / layout->fft_size;
+        const stbc_delay_cluster cluster = STBC_CALL(stbc_profiler_measure, &synchronizer->profiler,
+                                                     shift, turns, synchronizer->profile);
         if (cluster.excess > best.excess) {
             float *spare = synchronizer->best_profile;
             synchronizer->best_profile = synchronizer->profile;

@@ -7,6 +7,7 @@
 #ifndef STBC_FRAME_SYNC_H
 #define STBC_FRAME_SYNC_H
 
+#include "frame/delay_profile.h"
 #include "frame/opening.h"
 #include "ofdm/demodulator.h"
 #include "ofdm/detector.h"
@@ -18,24 +19,11 @@ typedef struct {
 } stbc_sync;
 
 typedef struct {
-    int symbol;
-    int bin;
-    stbc_complex value;
-} stbc_sync_cell;
-
-typedef struct {
     const stbc_layout *layout;
     stbc_demodulator *demodulator;
-    int max_shift; /* carriers */
-    int cells_per_tx;
-    stbc_sync_cell *cells;  /* [n_tx, cells_per_tx] */
-    stbc_complex *spectra;  /* [preamble symbols, n_rx, max_shift + fft_size + max_shift] */
-    stbc_complex *response; /* [fft_size], per carrier */
-    stbc_complex *taps;     /* [fft_size], per delay */
-    fftwf_plan plan;
-    float *profile;      /* [2 fft_size]: power per delay, twice over */
+    stbc_profiler profiler;
+    float *profile;      /* [2 fft_size + 8]: see delay_profile.h */
     float *best_profile; /* the same shape */
-    float *sums;         /* the same shape */
 } stbc_synchronizer;
 
 /* Failure shows in the arena. */

@@ -10,7 +10,7 @@ void stbc_demodulator_init(stbc_demodulator *demodulator, int fft_size, int pref
     *demodulator = (stbc_demodulator){.fft_size = fft_size, .prefix = prefix, .n_rx = n_rx};
     STBC_ALLOC(arena, demodulator->mixer, stbc_groups(fft_size));
     STBC_ALLOC(arena, demodulator->window, fft_size);
-    STBC_ALLOC(arena, demodulator->spectrum, fft_size);
+    STBC_ALLOC(arena, demodulator->spectrum, stbc_groups(fft_size) * STBC_LANES);
     if (!arena->failed) {
         demodulator->plan =
             stbc_fft_plan(fft_size, demodulator->window, demodulator->spectrum, FFTW_FORWARD);

@@ -35,7 +35,7 @@ typedef struct {
     int n_rx;
     stbc_cvec *mixer;       /* [groups of fft_size] */
     stbc_complex *window;   /* [fft_size] */
-    stbc_complex *spectrum; /* [fft_size], in the FFT's order */
+    stbc_complex *spectrum; /* [fft_size], in the FFT's order, padded to whole groups */
     fftwf_plan plan;
 } stbc_demodulator;
 

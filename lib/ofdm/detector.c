@@ -10,7 +10,7 @@ static const float THRESHOLD = 2.4F;
 /* A peak must be the highest within a symbol, and have this share of the power of any other within
  * RIVAL_SYMBOLS. The preamble's side lobes have at most a quarter. */
 static const float RIVAL_SHARE = 0.6F;
-enum { RIVAL_SYMBOLS = 2 };
+enum { RIVAL_SYMBOLS = 3 };
 
 static int hops_in(const stbc_detector *detector, int n_symbols)
 {
@@ -120,6 +120,7 @@ static bool find_peak(stbc_detector *detector, stbc_detection *detection)
             *detection = (stbc_detection){
                 .start = preamble_start(detector, hop),
                 .carrier_offset = atan2f(metric[detector->capacity], metric[0]) * (float)M_1_PI,
+                .strength = power[hop] / detector->threshold,
                 .known_at = hop_position(detector, needed) + detector->lag,
             };
             detector->next = hop + 1;
