@@ -19,11 +19,6 @@ static double complex symbol_of(int size, int q, int k)
     return CMPLX(label & 2 ? -1 : 1, label & 1 ? -1 : 1) * M_SQRT1_2;
 }
 
-static double sinc(double x)
-{
-    return x > 1e-8 ? sin(x) / x : 1;
-}
-
 /* function(sqrt(gram)) for a Hermitian gram [2, 2]: the line through its two eigenvalues. */
 static void apply_to_root(double (*function)(double), double complex gram[2][2],
                           double complex result[2][2])
@@ -58,7 +53,7 @@ static void map_codeword(const double *parameters, int size, int q, double compl
     double complex cosine[2][2];
     double complex ratio[2][2];
     apply_to_root(cos, gram, cosine);
-    apply_to_root(sinc, gram, ratio);
+    apply_to_root(stbc_sinc, gram, ratio);
     for (int i = 0; i < N_TX; i++) {
         for (int j = 0; j < 2; j++) {
             codeword[i * N_SLOTS + j] = cosine[i][j];

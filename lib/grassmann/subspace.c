@@ -6,10 +6,6 @@
 
 #include <stbc/glrt.h>
 
-/* A column is dependent if less than this much of the longest is left of it. It is well above the
- * rounding of single precision, in which codebooks arrive. */
-static const double RANK_TOLERANCE = 1e-5;
-
 bool stbc_window_check(int n_tx, int n_slots, int size, int order, int blocks, stbc_error *error)
 {
     if (!stbc_check_int("n_tx", n_tx, 1, STBC_MAX_TX, error) ||
@@ -126,7 +122,8 @@ int stbc_orthonormalize(double complex *columns, int rank, int length, double co
             if (b < a) {
                 stbc_add_scaled(column, -part, other, length);
             } else {
-                const bool independent = creal(part) > RANK_TOLERANCE * RANK_TOLERANCE * longest;
+                const bool independent =
+                    creal(part) > STBC_RANK_TOLERANCE * STBC_RANK_TOLERANCE * longest;
                 part = independent ? sqrt(creal(part)) : 0;
                 const double scale = independent ? 1 / creal(part) : 0;
                 for (int i = 0; i < length; i++) {

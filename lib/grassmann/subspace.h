@@ -10,6 +10,10 @@
 
 #include <stbc/codebook.h>
 
+/* A column is dependent if less than this much of the longest is left of it. It is well above the
+ * rounding of single precision, in which codebooks arrive. */
+#define STBC_RANK_TOLERANCE 1e-5
+
 /* A window of K blocks with a channel of order D. Hypothesis h names one codeword for each block:
  * its digits in base size, with the first block's the most significant. */
 typedef struct {
@@ -56,6 +60,12 @@ void stbc_divide_by_adjoint(double complex *columns, int rank, int length,
 /* U U^H for basis [rank, length], as the real matrix Re + Im, [length, length]. The two parts are
  * symmetric and antisymmetric, so this keeps inner products between Hermitian matrices. */
 void stbc_pack_projector(const double complex *basis, int rank, int length, double *packed);
+
+/* sin(x) / x, for x >= 0 */
+static inline double stbc_sinc(double x)
+{
+    return x > 1e-8 ? sin(x) / x : 1;
+}
 
 /* a^H b */
 static inline double complex stbc_inner(const double complex *a, const double complex *b, int n)

@@ -1,0 +1,176 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "grassmann/lanes.h"
+
+#include <float.h>
+
+/* Swaps the off-diagonal squares of side 1, 2 and then 4. */
+STBC_INLINE void transpose_8x8(stbc_vec *m)
+{
+    for (int i = 0; i < 8; i += 2) {
+        const stbc_vec upper = __builtin_shufflevector(m[i], m[i + 1], 0, 8, 2, 10, 4, 12, 6, 14);
+        m[i + 1] = __builtin_shufflevector(m[i], m[i + 1], 1, 9, 3, 11, 5, 13, 7, 15);
+        m[i] = upper;
+    }
+    for (int k = 0; k < 4; k++) {
+        const int i = k + (k & 2);
+        const stbc_vec upper = __builtin_shufflevector(m[i], m[i + 2], 0, 1, 8, 9, 4, 5, 12, 13);
+        m[i + 2] = __builtin_shufflevector(m[i], m[i + 2], 2, 3, 10, 11, 6, 7, 14, 15);
+        m[i] = upper;
+    }
+    for (int i = 0; i < 4; i++) {
+        const stbc_vec upper = __builtin_shufflevector(m[i], m[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
+        m[i + 4] = __builtin_shufflevector(m[i], m[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
+        m[i] = upper;
+    }
+}
+
+void STBC_KERNEL(stbc_rows_to_lanes)(const stbc_complex *rows, int n_rows, int n, stbc_cvec *y,
+                                     int stride)
+{
+    const stbc_complex *row[STBC_LANES];
+    for (int lane = 0; lane < STBC_LANES; lane++) {
+        row[lane] = rows + (lane < n_rows ? lane * n : 0);
+    }
+    int i = 0;
+    for (; i + 4 <= n; i += 4) {
+        stbc_vec square[STBC_LANES];
+        for (int lane = 0; lane < STBC_LANES; lane++) {
+            square[lane] = *(const stbc_vec *)(row[lane] + i);
+        }
+        transpose_8x8(square);
+        for (int k = 0; k < 4; k++) {
+            y[(i + k) * stride].re = square[2 * k];
+            y[(i + k) * stride].im = square[2 * k + 1];
+        }
+    }
+    for (; i < n; i++) {
+        for (int lane = 0; lane < STBC_LANES; lane++) {
+            cvec_set(&y[i * stride], lane, row[lane][i]);
+        }
+    }
+}
+
+unsigned STBC_KERNEL(stbc_normalize_lanes)(stbc_cvec *y, int n)
+{
+    /* Powers are taken relative to the peak, so that no level overflows or underflows. */
+    stbc_vec peak = vec_splat(FLT_MIN);
+    for (int i = 0; i < n; i++) {
+        peak = vec_max(vec_max(vec_abs(y[i].re), vec_abs(y[i].im)), peak);
+    }
+    stbc_vec scale = 1 / peak;
+    stbc_vec energy = {0};
+    for (int i = 0; i < n; i++) {
+        energy += cvec_power(cvec_scale(y[i], scale));
+    }
+    const stbc_ivec usable = energy > 0.5F; /* false for NaN, which infinity also gives */
+    stbc_vec gain;
+    unsigned mask = 0;
+    for (int lane = 0; lane < STBC_LANES; lane++) {
+        gain[lane] = sqrtf((float)n / energy[lane]);
+        mask |= (usable[lane] & 1U) << lane;
+    }
+    for (int i = 0; i < n; i++) {
+        y[i].re = vec_select(usable, y[i].re * scale * gain, vec_splat(0));
+        y[i].im = vec_select(usable, y[i].im * scale * gain, vec_splat(0));
+    }
+    return mask;
+}
+
+void STBC_KERNEL(stbc_advance_lanes)(const stbc_cvec *y, int n_slots, int n_rx, const float *delay,
+                                     stbc_cvec *advanced)
+{
+    stbc_cvec turn;
+    for (int lane = 0; lane < STBC_LANES; lane++) {
+        cvec_set(&turn, lane, stbc_phasor(2 * (float)M_PI * delay[lane]));
+    }
+    stbc_cvec phasor = cvec_splat(1);
+    for (int slot = 0; slot < n_slots; slot++) {
+        for (int rx = 0; rx < n_rx; rx++) {
+            *advanced++ = cvec_mul(*y++, phasor);
+        }
+        phasor = cvec_mul(phasor, turn);
+    }
+}
+
+STBC_INLINE void outer_products(const stbc_cvec *y, int length, int n_rx, stbc_vec *features,
+                                int stride)
+{
+    for (int i = 0; i < length; i++) {
+        for (int j = 0; j <= i; j++) {
+            stbc_cvec sum = cvec_mul_conj(y[i * n_rx], y[j * n_rx]);
+            for (int rx = 1; rx < n_rx; rx++) {
+                sum = cvec_mac_conj(sum, y[i * n_rx + rx], y[j * n_rx + rx]);
+            }
+            features[(i * length + j) * stride] = sum.re + sum.im;
+            features[(j * length + i) * stride] = sum.re - sum.im;
+        }
+    }
+}
+
+void STBC_KERNEL(stbc_outer_products)(const stbc_cvec *y, int length, int n_rx, stbc_vec *features,
+                                      int stride)
+{
+    if (n_rx == 2) { /* the usual case, unrolled */
+        outer_products(y, length, 2, features, stride);
+    } else {
+        outer_products(y, length, n_rx, features, stride);
+    }
+}
+
+/* Two columns with two antennas, so that eight sums are in flight. Either pair may be one twice. */
+STBC_INLINE void correlate_square(const stbc_cvec *y, int length, int n_rx, int next_rx,
+                                  const stbc_complex *columns, int next_column, stbc_cvec *products)
+{
+    stbc_cvec sums[4] = {0};
+    for (int slot = 0; slot < length; slot++) {
+        for (int k = 0; k < 4; k++) {
+            sums[k] = cvec_mac_conj(sums[k], y[slot * n_rx + k % 2 * next_rx],
+                                    cvec_splat(columns[k / 2 * next_column * length + slot]));
+        }
+    }
+    for (int k = 0; k < 4; k++) {
+        products[k / 2 * next_column * n_rx + k % 2 * next_rx].re = sums[k].re;
+        products[k / 2 * next_column * n_rx + k % 2 * next_rx].im = sums[k].im;
+    }
+}
+
+void STBC_KERNEL(stbc_correlate_lanes)(const stbc_cvec *y, int length, int n_rx,
+                                       const stbc_complex *columns, int n_columns,
+                                       stbc_cvec *products, stbc_vec *energy)
+{
+    for (int column = 0; column < n_columns; column += 2) {
+        for (int rx = 0; rx < n_rx; rx += 2) {
+            correlate_square(y + rx, length, n_rx, rx + 1 < n_rx, columns + column * length,
+                             column + 1 < n_columns, products + column * n_rx + rx);
+        }
+    }
+    stbc_vec sum = {0};
+    for (int i = 0; i < length * n_rx; i++) {
+        sum += cvec_power(y[i]);
+    }
+    *energy = sum;
+}
+
+void STBC_KERNEL(stbc_orthonormal_costs)(const stbc_cvec *products, const stbc_vec *energies,
+                                         int blocks, int size, int width, stbc_vec *costs,
+                                         int stride)
+{
+    const stbc_vec energy = energies[0] + energies[1] + (blocks > 2 ? energies[2] : vec_splat(0));
+    const float share = 1.0F / (float)blocks;
+    const stbc_cvec *last = products + (blocks - 1) * size * width;
+    for (int head = 0; head < (blocks > 2 ? size * size : size); head++) {
+        stbc_cvec pair[STBC_MAX_TX * STBC_MAX_RX];
+        const stbc_cvec *earlier = blocks > 2 ? pair : products + head * width;
+        for (int i = 0; blocks > 2 && i < width; i++) {
+            pair[i] = cvec_add(products[head / size * width + i],
+                               products[(size + head % size) * width + i]);
+        }
+        for (int q = 0; q < size; q++) {
+            stbc_vec explained = {0};
+            for (int i = 0; i < width; i++) {
+                explained += cvec_power(cvec_add(earlier[i], last[q * width + i]));
+            }
+            costs[(size_t)(head * size + q) * stride] = energy - share * explained;
+        }
+    }
+}
