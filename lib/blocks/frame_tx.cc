@@ -80,10 +80,10 @@ public:
         set_fec(options.fec);
         set_modulation(options.modulation);
         set_gap(options.gap);
-        if (d_mode == tx_mode::timed) {
-            // A buffer shorter than the lead would open a pause after each buffer-full.
-            set_min_output_buffer(
-                std::lround(std::min(2 * d_lead_time * d_sample_rate, max_timed_buffer)));
+        // A buffer shorter than the lead would open a pause after each buffer-full.
+        const double buffer = std::min(2 * d_lead_time * d_sample_rate, max_timed_buffer);
+        for (int port = 0; d_mode == tx_mode::timed && port < n_tx; port++) {
+            set_min_output_buffer(port, std::lround(buffer));
         }
         message_port_register_in(pmt::mp("pdus"));
         set_msg_handler(pmt::mp("pdus"), [this](const pmt::pmt_t &pdu) { enqueue(pdu); });

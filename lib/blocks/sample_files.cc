@@ -80,7 +80,9 @@ sample_source::sample_source(std::vector<input> inputs, uint64_t max_samples)
     : sample_block("stbc_sample_source", 0, channels_in(inputs)), d_inputs(std::move(inputs)),
       d_n_left(max_samples)
 {
-    set_min_output_buffer(recording_buffer_samples);
+    for (int port = 0; port < channels_in(d_inputs); port++) {
+        set_min_output_buffer(port, recording_buffer_samples);
+    }
 }
 
 size_t sample_source::read(const input &source, size_t n_samples, void *const *channels)

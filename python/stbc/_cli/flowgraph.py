@@ -17,20 +17,6 @@ LOGGED_STATUS_SECONDS = 2.0
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
-@contextlib.contextmanager
-def logs_on_stderr() -> Iterator[None]:
-    """GNU Radio logs to standard output, which is kept for the summary."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(saved, 1)
-        os.close(saved)
-
-
 class StatusLine:
     """One line that is redrawn on a terminal. A log gets it now and then, if `logged`."""
 
@@ -64,7 +50,7 @@ class Flowgraph:
 
     def run(self, should_stop: Callable[[], bool], status: Callable[[], str], live: bool) -> None:
         """Until the stream ends, should_stop() is true, or a signal comes."""
-        with self._noting_signals(), logs_on_stderr():
+        with self._noting_signals():
             started, cpu_started = time.monotonic(), time.process_time()
             line = StatusLine(logged=live)
             ended = threading.Event()

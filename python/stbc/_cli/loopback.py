@@ -88,8 +88,7 @@ def through_radio(args: argparse.Namespace, waveform: Waveform, packets: Any,
             "usrp": args.usrp, **radio.counters(), **graph.timing()}
 
 
-def run(args: argparse.Namespace) -> int:
-    usrp.refuse_flags_without_usrp(args)
+def send_and_receive(args: argparse.Namespace) -> dict[str, Any]:
     waveform = Waveform().with_flags(args)
     n_tx = sending.count_antennas(args, waveform)
     with choose_file(args) as path:
@@ -98,4 +97,8 @@ def run(args: argparse.Namespace) -> int:
         with receiving.Receiver(args, waveform, args.rx, size, [path]) as receiver:
             link = simulate if args.usrp is None else through_radio
             result = link(args, waveform, packets, receiver)
-    return summary.report(args, {**result, "n_tx": n_tx})
+    return {**result, "n_tx": n_tx}
+
+
+def run(args: argparse.Namespace) -> int:
+    return summary.report(send_and_receive, args)

@@ -68,8 +68,11 @@ def listen(args: argparse.Namespace) -> dict[str, Any]:
     return {**result, "usrp": args.usrp, **graph.timing()}
 
 
-def run(args: argparse.Namespace) -> int:
-    usrp.refuse_flags_without_usrp(args)
+def receive(args: argparse.Namespace) -> dict[str, Any]:
     if bool(args.recordings) == (args.usrp is not None):
         raise ValueError("give either RECORDING... or --usrp ARGS")
-    return summary.report(args, replay(args) if args.recordings else listen(args))
+    return replay(args) if args.recordings else listen(args)
+
+
+def run(args: argparse.Namespace) -> int:
+    return summary.report(receive, args)

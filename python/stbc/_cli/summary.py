@@ -2,11 +2,13 @@
 """What tx, rx and loopback share: common flags, and the report that ends each."""
 
 import argparse
+import contextlib
 import json
+import os
 import sys
-from typing import Any
+from typing import Any, Callable, Iterator
 
-from . import recordings, waveform
+from . import recordings, usrp, waveform
 from .errors import EXIT_FAILED, EXIT_OK
 from .options import integer, positive_number
 
@@ -64,8 +66,25 @@ def print_rows(summary: dict[str, Any]) -> None:
         print(f"{label:10}{text}".encode(errors="replace").decode())
 
 
-def report(args: argparse.Namespace, summary: dict[str, Any]) -> int:
-    """Prints the summary, then what went wrong; returns the exit status."""
+@contextlib.contextmanager
+def logs_on_stderr() -> Iterator[None]:
+    """GNU Radio logs to standard output, which is kept for the summary."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def report(task: Callable[[argparse.Namespace], dict[str, Any]], args: argparse.Namespace) -> int:
+    """Runs the task, and prints its summary and then what went wrong. Returns the exit status."""
+    usrp.refuse_flags_without_usrp(args)
+    with logs_on_stderr():
+        summary = task(args)
     if args.json:
         print(json.dumps(summary))
     else:

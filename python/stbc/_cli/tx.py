@@ -61,8 +61,7 @@ def transmit(args: argparse.Namespace, waveform: Waveform, packets: Any,
             **graph.timing()}
 
 
-def run(args: argparse.Namespace) -> int:
-    usrp.refuse_flags_without_usrp(args)
+def send(args: argparse.Namespace) -> dict[str, Any]:
     if (args.out is None) == (args.usrp is None):
         raise ValueError("give either --out RECORDING... or --usrp ARGS")
     waveform = Waveform().with_flags(args)
@@ -71,4 +70,8 @@ def run(args: argparse.Namespace) -> int:
         packets = sending.open_packets(path, args)
         size = os.path.getsize(path)
         result = (record if args.out else transmit)(args, waveform, packets, n_tx)
-    return summary.report(args, {**result, "size": size, "code": waveform.code_name, "n_tx": n_tx})
+    return {**result, "size": size, "code": waveform.code_name, "n_tx": n_tx}
+
+
+def run(args: argparse.Namespace) -> int:
+    return summary.report(send, args)
