@@ -9,7 +9,7 @@
 
 #include <stbc/common.h>
 
-enum { STBC_MAX_PATHS = 1024, STBC_MAX_DELAY = 4096, STBC_CHANNEL_LOOKAHEAD = 24 };
+enum { STBC_CHANNEL_MAX_PATHS = 1024, STBC_CHANNEL_MAX_DELAY = 4096, STBC_CHANNEL_LOOKAHEAD = 24 };
 
 typedef struct stbc_channel stbc_channel;
 

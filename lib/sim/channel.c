@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-#include <stbc/channel.h>
+#include "sim/channel.h"
 
 #include "base/error.h"
 #include "sim/front_end.h"
@@ -93,10 +93,11 @@ static bool check_config(const stbc_channel_config *config, stbc_error *error)
 {
     return stbc_check_int("n_tx", config->n_tx, 1, STBC_MAX_TX, error) &&
            stbc_check_int("n_rx", config->n_rx, 1, STBC_MAX_RX, error) &&
-           stbc_check_int("the number of paths", config->n_paths, 1, STBC_MAX_PATHS, error) &&
-           check_each("delays", config->delays, config->n_paths, STBC_MAX_DELAY, error) &&
-           check_each("tx_skew", config->tx_skew, config->n_tx, STBC_MAX_DELAY, error) &&
-           check_each("rx_skew", config->rx_skew, config->n_rx, STBC_MAX_DELAY, error) &&
+           stbc_check_int("the number of paths", config->n_paths, 1, STBC_CHANNEL_MAX_PATHS,
+                          error) &&
+           check_each("delays", config->delays, config->n_paths, STBC_CHANNEL_MAX_DELAY, error) &&
+           check_each("tx_skew", config->tx_skew, config->n_tx, STBC_CHANNEL_MAX_DELAY, error) &&
+           check_each("rx_skew", config->rx_skew, config->n_rx, STBC_CHANNEL_MAX_DELAY, error) &&
            check_gains(config, error) &&
            check_impairments(&config->impairments, config->n_tx, config->n_rx, config->taps, error);
 }
@@ -164,6 +165,13 @@ void stbc_channel_reset(stbc_channel *channel, uint64_t seed)
 void stbc_channel_redraw(stbc_channel *channel)
 {
     stbc_multipath_redraw(&channel->multipath);
+}
+
+void stbc_channel_seek(stbc_channel *channel, double time)
+{
+    channel->multipath.periods = time * channel->multipath.doppler;
+    channel->multipath.since_knot = 0;
+    stbc_multipath_update(&channel->multipath);
 }
 
 size_t stbc_channel_max_output(size_t n_samples)

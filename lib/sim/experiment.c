@@ -1,0 +1,71 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "sim/trial.h"
+
+#include <string.h>
+
+static const stbc_trial_kind *const KINDS[] = {
+    &stbc_trial_blocks,
+    &stbc_trial_direct,
+    &stbc_trial_grassmann,
+    &stbc_trial_link,
+};
+
+void stbc_trial_start(stbc_trial *trial, uint64_t draw)
+{
+    stbc_random_seed(&trial->random, trial->config->seed, draw);
+    trial->channel_seed = stbc_random_bits(&trial->random);
+    stbc_channel_reset(trial->channel, trial->channel_seed);
+}
+
+bool stbc_trial_has_memory(const stbc_trial *trial, stbc_error *error)
+{
+    if (trial->arena.failed) {
+        stbc_fail_memory(error);
+    }
+    return !trial->arena.failed;
+}
+
+static const stbc_trial_kind *find_kind(const char *name, stbc_error *error)
+{
+    const char *names[STBC_COUNT(KINDS)];
+    for (int i = 0; i < STBC_COUNT(KINDS); i++) {
+        names[i] = KINDS[i]->name;
+    }
+    const int index = stbc_find_choice("kind", name, names, STBC_COUNT(KINDS), error);
+    return index < 0 ? NULL : KINDS[index];
+}
+
+static bool run_draws(const stbc_trial_kind *kind, stbc_trial *trial, uint64_t first,
+                      size_t n_draws, stbc_score *scores, stbc_error *error)
+{
+    void *state = stbc_arena_alloc(&trial->arena, 1, kind->state_size);
+    if (!stbc_trial_has_memory(trial, error)) {
+        return false;
+    }
+    bool ok = kind->create(state, trial, error) && stbc_trial_has_memory(trial, error);
+    for (size_t i = 0; ok && i < n_draws; i++) {
+        stbc_trial_start(trial, first + i);
+        ok = kind->draw(state, scores + i * trial->config->n_contenders, error);
+    }
+    kind->destroy(state);
+    return ok;
+}
+
+stbc_status stbc_experiment_run(const stbc_experiment_config *config, double snr_db, uint64_t first,
+                                size_t n_draws, stbc_score *scores, stbc_error *error)
+{
+    stbc_error own_error;
+    error = error ? error : &own_error;
+    const stbc_trial_kind *kind = find_kind(config->kind, error);
+    if (!kind || !stbc_check_real("snr", snr_db, -100, 300, error) ||
+        !stbc_check_int("the number of receivers", config->n_contenders, 1, STBC_MAX_CONTENDERS,
+                        error)) {
+        return STBC_INVALID;
+    }
+    stbc_trial trial = {.config = config, .snr_db = snr_db};
+    trial.channel = stbc_channel_create(&config->channel, error);
+    const bool ok = trial.channel && run_draws(kind, &trial, first, n_draws, scores, error);
+    stbc_channel_destroy(trial.channel);
+    stbc_arena_free(&trial.arena);
+    return ok ? STBC_OK : error->status;
+}

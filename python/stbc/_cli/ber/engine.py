@@ -1,0 +1,140 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs the points on threads or on a Dask cluster.
+
+A point's draws are cut into batches of fixed sizes, which are added up in order until it may stop.
+Batches beyond that are thrown away, so no result depends on the workers or their speed.
+"""
+
+import concurrent.futures as futures
+import contextlib
+import dataclasses
+import os
+import signal
+import threading
+from typing import Callable, Iterator
+
+from ..errors import Failure
+from .experiment import Sweep, run_batch
+from .tally import Tally
+
+MAX_GROWTH = 8  # of a batch over the first, which keeps Ctrl-C prompt
+CONNECT_SECONDS = 10
+
+
+@dataclasses.dataclass
+class Workers:
+    executor: futures.Executor
+    count: Callable[[], int]  # how many batches to keep in flight
+
+
+@contextlib.contextmanager
+def open_cluster(address: str) -> Iterator[Workers]:
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: install python3-distributed") from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except OSError as error:
+        raise Failure(f"cannot reach the scheduler at {address}: {error}") from None
+    with client:
+        try:
+            yield Workers(client.get_executor(pure=False),
+                          lambda: 2 * max(sum(client.nthreads().values()), 1))
+        except (futures.CancelledError, distributed.KilledWorker, ImportError) as error:
+            raise Failure(f"the cluster at {address} failed ({error!r}); each worker needs the "
+                          "same gr-stbc as this machine") from None
+
+
+@contextlib.contextmanager
+def open_workers(scheduler: str | None, jobs: int | None) -> Iterator[Workers]:
+    if scheduler is not None:
+        with open_cluster(scheduler) as workers:
+            yield workers
+        return
+    n_threads = jobs or len(os.sched_getaffinity(0))
+    with futures.ThreadPoolExecutor(n_threads) as executor:
+        yield Workers(executor, lambda: n_threads)
+
+
+class Point:
+    def __init__(self, sweep: Sweep, snr_db: float):
+        self.sweep = sweep
+        self.snr_db = snr_db
+        self.tally: Tally | None = None
+        self.n_sent = 0  # draws
+        self.batches: list[futures.Future[Tally]] = []  # sent, but not yet added
+
+    @property
+    def is_finished(self) -> bool:
+        return self.snr_db in self.sweep.finished
+
+    def send_batch(self, executor: futures.Executor) -> futures.Future[Tally]:
+        sweep = self.sweep
+        size = min(max(self.n_sent // 4, sweep.first_batch), MAX_GROWTH * sweep.first_batch,
+                   sweep.max_draws - self.n_sent)
+        self.batches.append(
+            executor.submit(run_batch, sweep.experiment, self.snr_db, self.n_sent, size))
+        self.n_sent += size
+        return self.batches[-1]
+
+    def add_batches(self) -> None:
+        sweep = self.sweep
+        while self.batches and self.batches[0].done() and not self.is_finished:
+            batch = self.batches.pop(0).result()
+            if self.tally is None:
+                self.tally = batch
+            else:
+                self.tally.add(batch)
+            if (self.tally.draws == sweep.max_draws
+                    or self.tally.has_errors(sweep.measure, sweep.min_errors)):
+                sweep.finished[self.snr_db] = self.tally
+
+
+@contextlib.contextmanager
+def catch_interrupt() -> Iterator[threading.Event]:
+    """The first Ctrl-C sets the event, and a second one acts as usual."""
+    interrupted = threading.Event()
+
+    def on_interrupt(*_: object) -> None:
+        interrupted.set()
+        signal.signal(signal.SIGINT, previous)
+
+    previous = signal.signal(signal.SIGINT, on_interrupt)
+    try:
+        yield interrupted
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def check(sweeps: list[Sweep]) -> None:
+    """Raises now whatever setting up each experiment would raise later."""
+    for sweep in sweeps:
+        for snr_db in {sweep.snrs[0], sweep.snrs[-1]}:
+            sweep.experiment.scores(snr_db, 0, 0)
+        if Tally(sweep.experiment.scores(sweep.snrs[0], 0, 1), 0).has_errors(sweep.measure, 2):
+            raise ValueError(f"--measure is {sweep.measure}; allowed: one that "
+                             f"{', '.join(sweep.receiver_names)} can give in this system")
+
+
+def run(sweeps: list[Sweep], workers: Workers, on_progress: Callable[[Point], None]) -> bool:
+    """Fills in each sweep's finished points. Returns False if it was interrupted."""
+    points = [Point(sweep, snr_db) for sweep in sweeps for snr_db in sweep.snrs]
+    running: dict[futures.Future[Tally], Point] = {}
+    with catch_interrupt() as interrupted:
+        while points and not interrupted.is_set():
+            for _ in range(workers.count() - len(running)):
+                # A batch that is sure to be needed comes before one that may not be.
+                waiting = [point for point in points if point.n_sent < point.sweep.max_draws]
+                if waiting:
+                    point = min(waiting, key=lambda point: len(point.batches))
+                    running[point.send_batch(workers.executor)] = point
+            for batch in futures.wait(running, 0.2, futures.FIRST_COMPLETED).done:
+                point = running.pop(batch)
+                if not point.is_finished:
+                    point.add_batches()
+                    on_progress(point)
+            points = [point for point in points if not point.is_finished]
+    for batch in running:
+        batch.cancel()
+    return not points

@@ -1,0 +1,160 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Turns the command line, and any preset, into the sweeps to run."""
+
+import argparse
+import dataclasses
+import re
+import shlex
+from typing import Any, Iterator
+
+from ... import stbc_python as stbc
+from ..options import number
+from ..waveform import Waveform, code_to_metadata
+from . import presets, systems
+from .arguments import SYSTEMS, ExperimentParser
+from .experiment import Experiment, Receiver, Sweep, make_code
+from .systems import given
+
+LINK_RECEIVERS = ["true", "trained", "semiblind", "blind"]
+DEFAULT_MEASURES = {"link": "per", "blocks": "ber", "grassmann": "ser", "direct": "ber"}
+
+
+@dataclasses.dataclass
+class Study:
+    title: str
+    sweeps: list[Sweep]
+    target: float
+    against: str | None
+
+
+def parse_receiver(name: str, system: str, code: Any) -> Receiver | None:
+    """None if the system has no such receiver for this code."""
+    method, _, variant = name.partition(":")
+    if system == "link":
+        is_allowed = name in LINK_RECEIVERS and (name != "true" or isinstance(code, stbc.Code))
+    elif system == "burst":
+        is_allowed = method == "direct"
+    elif isinstance(code, stbc.Code):
+        is_allowed = name in ("true", "differential") or method in stbc._experiment_methods()
+    elif fixed := re.fullmatch(r"glrt:(\d{1,3})(?::(\d))?(?::([a-z-]+))?", name):
+        return method, fixed[3] or "", int(fixed[1]), int(fixed[2] or 1)
+    else:
+        return (method, "", -1, 1) if name in ("glrt", "glrt:auto") else None
+    return (method, variant, 0, 0) if is_allowed else None
+
+
+def default_receivers(system: str, code: Any) -> list[str]:
+    if system == "burst":
+        return ["direct:published", "direct:refined", "direct:mmse"]
+    if isinstance(code, stbc.Codebook):
+        return ["semiblind"] if system == "link" else ["glrt:0:1", "glrt:auto"]
+    return LINK_RECEIVERS if system == "link" else ["true", "trained"]
+
+
+def allowed_receivers(system: str, code: Any) -> str:
+    if system == "burst":
+        return "direct[:FORM]"
+    if system == "link":
+        return ", ".join(default_receivers(system, code))
+    if isinstance(code, stbc.Codebook):
+        return "glrt:auto, glrt:D:K[:RULE]"
+    return ", ".join(["true", "differential", *stbc._experiment_methods()])
+
+
+def objection(args: argparse.Namespace, system: str, code: Any) -> str | None:
+    for name in args.receivers or []:
+        if not parse_receiver(name, system, code):
+            return f"a receiver is {name!r}; allowed: {allowed_receivers(system, code)}"
+    if stray := systems.stray_flags(args, system):
+        return f"{', '.join(stray)} would have no effect"
+    return None
+
+
+def choose_system(args: argparse.Namespace, code: Any) -> str:
+    candidates = [args.system] if args.system else list(SYSTEMS)
+    objections = {system: objection(args, system, code) for system in candidates}
+    for system, reason in objections.items():
+        if reason is None:
+            return system
+    raise ValueError("no system takes these flags:" + "".join(
+        f"\n  with --system {system}, {reason}" for system, reason in objections.items()))
+
+
+def flags_text(args: argparse.Namespace) -> str:
+    """The flags that give this sweep again."""
+    words = []
+    for name, value in vars(args).items():
+        if name in ("vary", "against") or value is None:
+            continue
+        items = [f"{item:.12g}" if isinstance(item, float) else str(item)
+                 for item in (value if isinstance(value, list) else [value])]
+        words += ["--" + name.replace("_", "-"), ",".join(items)]
+    return shlex.join(words)
+
+
+def make_sweep(label: str, args: argparse.Namespace) -> Sweep:
+    args.receivers = args.receivers and list(dict.fromkeys(",".join(args.receivers).split(",")))
+    is_burst = args.system == "burst" or any(r.startswith("direct") for r in args.receivers or [])
+    form = Waveform("real-3tx" if is_burst else "alamouti").with_flags(args)
+    if args.code in presets.CODEBOOKS:
+        form = dataclasses.replace(form, code=presets.CODEBOOKS[args.code]())
+    code = make_code(form.code)
+    args.system = choose_system(args, code)
+    args.receivers = args.receivers or default_receivers(args.system, code)
+    args.rx = given(args.rx, 2)
+    is_link = args.system == "link"
+    default_snrs = range(-2, 11) if is_link else range(0, 21, 2)
+    args.snr = sorted({snr for values in args.snr or [default_snrs] for snr in map(float, values)})
+    setup = systems.SETUPS[args.system](args, code, form)
+    modulation = given(args.modulation, "bpsk" if getattr(code, "is_real", False) else "qpsk")
+    setup.settings.update(n_rx=args.rx, seed=given(args.seed, 0), modulation=modulation)
+    receivers = [it for name in args.receivers if (it := parse_receiver(name, args.system, code))]
+    return Sweep(
+        label, flags_text(args), args.receivers,
+        Experiment(setup.kind, code_to_metadata(form.code), receivers, setup.settings),
+        args.snr, given(args.measure, DEFAULT_MEASURES[setup.kind]), setup.first_batch,
+        max_draws=given(args.draws, 1000 if is_link else 100 * setup.first_batch),
+        min_errors=given(args.errors, 100 if is_link else 1000))
+
+
+def overlay(under: argparse.Namespace, over: argparse.Namespace) -> argparse.Namespace:
+    return argparse.Namespace(**{name: given(getattr(over, name), value)
+                                 for name, value in vars(under).items()})
+
+
+def variations(parser: ExperimentParser, args: argparse.Namespace,
+               flag: str) -> Iterator[tuple[str, str, argparse.Namespace]]:
+    """For each value of --vary or --against: the varied flag's name, its value and all flags."""
+    if getattr(args, flag) is None:
+        yield "", "", args
+        return
+    name, values = getattr(args, flag)
+    for value in values:
+        yield name, value, overlay(args, parser.parse_args([f"--{name}={value}"]))
+
+
+def expand(parser: ExperimentParser, label: str, args: argparse.Namespace) -> Iterator[Sweep]:
+    for name, value, varied in variations(parser, args, "vary"):
+        varied_label = ", ".join(filter(None, [label, f"{name} {value}".strip()]))
+        for axis, position, placed in variations(parser, varied, "against"):
+            sweep = make_sweep(varied_label, argparse.Namespace(**vars(placed)))
+            try:
+                sweep.position = number(position) if axis else None
+            except argparse.ArgumentTypeError as error:
+                raise ValueError(f"--against: {error}") from None
+            yield sweep
+
+
+def make_study(args: argparse.Namespace) -> Study:
+    parser = ExperimentParser()
+    preset = presets.find(args.preset) if args.preset is not None else presets.Preset("", "")
+    sweeps: list[Sweep] = []
+    for label, flags in preset.parts.items():
+        merged = overlay(parser.read(f"{preset.flags} {flags}"), args)
+        if merged.vary and getattr(args, merged.vary[0].replace("-", "_"), None) is not None:
+            merged.vary = args.vary  # the user fixes what the preset varies
+        sweeps += expand(parser, label, merged)
+    if len({sweep.measure for sweep in sweeps}) > 1:
+        raise ValueError("the sweeps have different measures; allowed: one, set by --measure")
+    target = given(merged.target, 0.1 if sweeps[0].measure == "per" else 1e-3)
+    return Study(preset.title, sweeps, target, merged.against and merged.against[0])

@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Draws the curves: a colour for each receiver, and a marker and dash for each of its settings."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .report import Json, curve_name
+from .tally import MEASURES
+
+try:
+    from matplotlib.figure import Figure
+except ImportError:
+    raise ValueError("--plot needs Matplotlib: install python3-matplotlib") from None
+
+MARKERS = "os^vD<>px*"
+DASHES = ["-", "--", "-.", ":"]
+AXIS_LABELS = {"doppler": "Doppler shift (Hz)"}
+
+Lines = dict[tuple[str, str], list[tuple[float, Json]]]
+
+
+def check_format(path: str) -> None:
+    if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"--plot is {path}; allowed: a name that ends in .png, .pdf or .svg")
+
+
+def gather_lines(results: Json) -> Lines:
+    """(label, receiver) -> (x, rate) for each point that had errors."""
+    lines: Lines = {}
+    for curve in results["curves"]:
+        for point in curve["points"]:
+            label, x, rate = curve["label"], point["snr_db"], point[results["measure"]]
+            if results["against"]:
+                label, x = curve_name({"label": label, "receiver": f"{x:g} dB"}), curve["position"]
+            if rate and rate["value"] > 0:
+                lines.setdefault((label, curve["receiver"]), []).append((x, rate))
+    return lines
+
+
+def merge_true_lines(lines: Lines) -> Lines:
+    """Settings such as the window's length leave the true channel's curve as it is: draw one."""
+    true = {key: {x: rate for x, rate in line} for key, line in lines.items() if key[1] == "true"}
+    if len(true) < 2:
+        return lines
+    first = next(iter(true.values()))
+    pairs = [(first[x], line[x]) for line in true.values() for x in line if x in first]
+    agreeing = sum(a["low"] <= b["high"] and b["low"] <= a["high"] for a, b in pairs)
+    if agreeing < 0.9 * len(pairs):
+        return lines
+    best = max(true, key=lambda key: sum(rate["errors"] for _, rate in lines[key]))
+    return {("", "true"): lines[best], **{k: line for k, line in lines.items() if k not in true}}
+
+
+def draw_lines(axes: Any, lines: Lines) -> None:
+    labels = list(dict.fromkeys(label for label, _ in lines if label)) or [""]
+    receivers = list(dict.fromkeys(receiver for _, receiver in lines if receiver != "true"))
+    for (label, receiver), line in lines.items():
+        style = labels.index(label) if label else 0
+        if receiver == "true":
+            colour = "black"
+        else:
+            colour = f"C{receivers.index(receiver) if len(receivers) > 1 else style}"
+        x, value, low, high = np.array(
+            sorted((x, rate["value"], rate["low"], rate["high"]) for x, rate in line)).T
+        axes.plot(x, value, color=colour, marker=MARKERS[style % len(MARKERS)], markersize=4,
+                  linestyle=DASHES[style % len(DASHES)], linewidth=1.2,
+                  label=curve_name({"label": label, "receiver": receiver}))
+        axes.vlines(x, low, high, color=colour, alpha=0.4, linewidth=1)
+
+
+def draw(results: Json, path: str) -> None:
+    figure = Figure(figsize=(8, 4.5), layout="constrained")
+    axes = figure.subplots()
+    lines = merge_true_lines(gather_lines(results))
+    draw_lines(axes, lines)
+    against = results["against"]
+    axes.set(yscale="log", ylabel=MEASURES[results["measure"]],
+             xlabel=AXIS_LABELS.get(against, against) or "SNR (dB)")
+    positions = [curve["position"] for curve in results["curves"]]
+    if against and 0 < 30 * min(positions) < max(positions):
+        axes.set_xscale("log")
+    figure.suptitle(results["title"], fontsize=10)
+    axes.grid(alpha=0.3)
+    if lines:
+        axes.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1), frameon=False,
+                    handlelength=3)
+    figure.savefig(path, dpi=100)
