@@ -59,7 +59,7 @@ STBC_API void stbc_glrt_destroy(stbc_glrt *glrt);
 /* Why these settings will make errors even without noise, or NULL. Valid as long as glrt is. */
 STBC_API const char *stbc_glrt_warning(const stbc_glrt *glrt);
 
-/* STBC_GLRT_AUTO favours the timing of recent rows where a row is too faint to show its own.
+/* STBC_GLRT_AUTO favours what recent rows chose, unless a row clearly differs from them.
  * This forgets them. How rows are cut into calls never changes the result. */
 STBC_API void stbc_glrt_reset(stbc_glrt *glrt);
 

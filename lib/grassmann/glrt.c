@@ -15,8 +15,7 @@ typedef struct {
 
 void stbc_glrt_reset(stbc_glrt *glrt)
 {
-    memset(glrt->regrets, 0, sizeof glrt->regrets);
-    glrt->is_held = false;
+    memset(&glrt->standing, 0, sizeof glrt->standing);
 }
 
 static int samples_per_row(const stbc_glrt *glrt)
@@ -74,8 +73,8 @@ static void decode_lanes(stbc_glrt *glrt, int n_rows, glrt_outputs outputs, size
 {
     const unsigned usable = normalize_rows(glrt, n_rows);
     stbc_prior_choice choice = {0};
-    if (glrt->is_auto && usable) {
-        choice = glrt->is_held ? glrt->held : stbc_choose_priors(glrt, usable, false);
+    if (glrt->is_auto) {
+        choice = stbc_choose_priors(glrt, n_rows, usable);
         STBC_CALL(stbc_advance_lanes, glrt->y, glrt->n_positions * glrt->n_slots, glrt->n_rx,
                   choice.delay, glrt->advanced);
     }
@@ -97,19 +96,26 @@ static void decode_lanes(stbc_glrt *glrt, int n_rows, glrt_outputs outputs, size
     }
 }
 
+/* A pass never spans two batches, so results do not depend on how rows are cut into calls. */
+static int rows_in_pass(const stbc_glrt *glrt, size_t n_left)
+{
+    return (int)STBC_MIN(n_left, (size_t)(STBC_LANES - glrt->standing.n_rows));
+}
+
 void stbc_glrt_hold_prior(stbc_glrt *glrt, const stbc_complex *rx, int n_rows)
 {
     STBC_CALL(stbc_rows_to_lanes, rx, n_rows, samples_per_row(glrt), glrt->y, 1);
-    glrt->held = stbc_choose_priors(glrt, normalize_rows(glrt, n_rows), true);
-    glrt->is_held = true;
+    stbc_review_standing_prior(glrt, glrt->y, normalize_rows(glrt, n_rows));
+    glrt->standing.is_held = true;
 }
 
 void stbc_glrt_execute(stbc_glrt *glrt, const stbc_complex *rx, size_t n_rows, int32_t *indices,
                        float *llrs)
 {
     const int width = samples_per_row(glrt);
-    for (size_t first = 0; first < n_rows; first += STBC_LANES) {
-        const int n = (int)STBC_MIN(n_rows - first, STBC_LANES);
+    int n = 0;
+    for (size_t first = 0; first < n_rows; first += n) {
+        n = rows_in_pass(glrt, n_rows - first);
         STBC_CALL(stbc_rows_to_lanes, rx + first * width, n, width, glrt->y, 1);
         decode_lanes(glrt, n, (glrt_outputs){indices, NULL, llrs}, first);
     }
@@ -119,8 +125,9 @@ void stbc_glrt_execute_streams(stbc_glrt *glrt, const stbc_complex *const *anten
                                int32_t *indices, uint8_t *bits, float *llrs)
 {
     const int width = glrt->n_positions * glrt->n_slots;
-    for (size_t first = 0; first < n_rows; first += STBC_LANES) {
-        const int n = (int)STBC_MIN(n_rows - first, STBC_LANES);
+    int n = 0;
+    for (size_t first = 0; first < n_rows; first += n) {
+        n = rows_in_pass(glrt, n_rows - first);
         for (int rx = 0; rx < glrt->n_rx; rx++) {
             STBC_CALL(stbc_rows_to_lanes, antennas[rx] + first * width, n, width, glrt->y + rx,
                       glrt->n_rx);

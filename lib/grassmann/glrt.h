@@ -6,7 +6,6 @@
 #include "grassmann/rules.h"
 
 enum { STBC_N_SPREADS = 9, STBC_N_NOISES = 6, STBC_N_PRIORS = STBC_N_SPREADS * STBC_N_NOISES };
-enum { STBC_N_SCANS = 2, STBC_MAX_SCAN = 13 };
 
 /* Adjacent blocks of a row. */
 typedef struct {
@@ -19,6 +18,19 @@ typedef struct {
     int prior[STBC_LANES];
     float delay[STBC_LANES]; /* in symbols */
 } stbc_prior_choice;
+
+/* The choice that earlier rows made together. Starts as all zeros. */
+typedef struct {
+    bool exists;
+    bool is_held; /* all rows take it, unexamined */
+    int prior;
+    float delay;
+    int age; /* in batches */
+    /* The batch that is being gathered. */
+    int n_rows;
+    int n_leaving;
+    unsigned usable;
+} stbc_standing_prior;
 
 struct stbc_glrt {
     stbc_arena arena;
@@ -36,16 +48,18 @@ struct stbc_glrt {
     stbc_rules rules;
     stbc_cvec *y;        /* [n_positions, n_slots, n_rx]: eight rows, each of mean power 1 */
     stbc_cvec *advanced; /* the same, with a delay taken off */
-    float regrets[STBC_N_SCANS][STBC_MAX_SCAN]; /* how badly each delay fitted recent rows */
-    bool is_held;                               /* all rows take the choice below */
-    stbc_prior_choice held;
+    stbc_cvec *batch; /* the same, gathered over calls */
+    stbc_standing_prior standing;
 };
 
 stbc_prior stbc_prior_at(int index);
 
-/* Finds the likeliest prior and delay for each lane of glrt->y that has a bit in usable, or if
- * pooled, the one that is likeliest for all of them together. */
-stbc_prior_choice stbc_choose_priors(stbc_glrt *glrt, unsigned usable, bool pooled);
+/* Chooses for those of the first n_rows lanes of glrt->y that have a bit in usable. They must not
+ * overfill the batch. */
+stbc_prior_choice stbc_choose_priors(stbc_glrt *glrt, int n_rows, unsigned usable);
+
+/* Makes the standing choice the likeliest one for the usable lanes of y together. */
+void stbc_review_standing_prior(stbc_glrt *glrt, const stbc_cvec *y, unsigned usable);
 
 /* For STBC_GLRT_AUTO on rows known to share their timing, delay spread and SNR: chooses once, from
  * rx [n_rows, n_positions, n_slots, n_rx] of 1 to 8 rows, for all rows until the next reset. */

@@ -134,6 +134,7 @@ static void allocate_buffers(stbc_glrt *glrt, int size, size_t n_states, int lon
         }
     }
     STBC_ALLOC(arena, glrt->y, n_samples);
+    STBC_ALLOC(arena, glrt->batch, glrt->is_auto ? n_samples : 0);
     STBC_ALLOC(arena, glrt->advanced, glrt->is_auto ? n_samples : 0);
     STBC_ALLOC(arena, glrt->rules.marginals, glrt->blocks > 1 ? longest * size : 0);
     STBC_ALLOC(arena, glrt->rules.forward, longest * n_states);
@@ -152,7 +153,7 @@ static bool plan_and_allocate(stbc_glrt *glrt, const stbc_glrt_config *config, s
     glrt->blocks = STBC_MIN(glrt->blocks, longest);
     const double n_states = pow(info->size, glrt->blocks - 1);
     const double per_block = n_states + (glrt->blocks > 1) * info->size;
-    const double per_position = (glrt->is_auto ? 4 : 2) * glrt->n_slots * glrt->n_rx + glrt->bits;
+    const double per_position = (glrt->is_auto ? 6 : 2) * glrt->n_slots * glrt->n_rx + glrt->bits;
     double bytes = (longest * per_block + glrt->n_positions * per_position) * sizeof(stbc_vec);
     for (int blocks = 1; blocks <= glrt->blocks; blocks++) {
         bytes += needs_window(glrt, blocks) ? plan_scorer(glrt, config, blocks, longest) : 0;

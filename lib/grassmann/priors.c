@@ -2,9 +2,14 @@
 /* STBC_GLRT_AUTO: in place of an order D, a prior on the channel that the row itself picks.
  *
  * A prior is a delay spread and a noise level, about some delay. Trying them all would take
- * thousands of passes over a row, so this takes about 60. It scans the delay at two spreads,
- * follows it to the other spreads, and then climbs over spread and noise. */
+ * thousands of passes over a row, so a search takes about 60. It scans the delay at two spreads,
+ * follows it to the other spreads, and then climbs over spread and noise.
+ *
+ * A faint row shows little of its own timing. So rows are counted off in eights, a search on one
+ * such batch together gives a standing choice, and a row leaves that only on clear evidence. */
 #include "grassmann/glrt.h"
+
+#include <string.h>
 
 /* In symbols. */
 static const float SPREADS[STBC_N_SPREADS] = {
@@ -12,15 +17,16 @@ static const float SPREADS[STBC_N_SPREADS] = {
 
 /* SNRs of -2, 4, 11, 18, 26 and 35 dB. */
 static const float NOISES[STBC_N_NOISES] = {0.6F, 0.28F, 0.08F, 0.016F, 0.0025F, 0.0003F};
-enum { SCAN_NOISE = 2 };
+enum { SCAN_NOISE = 1, LOW_NOISE = 3 };
 
+enum { MAX_SCAN = 13 };
 static const float SCAN_STEP = 1 / 32.0F;
 
 static const struct {
     int spread;
     int first; /* in steps */
     int count;
-} SCANS[STBC_N_SCANS] = {{4, -2, 13}, {6, 0, 9}};
+} SCANS[] = {{4, -2, 13}, {6, 0, 9}};
 
 /* Each of the other spreads looks a step to either side of its parent's delay. */
 static const struct {
@@ -30,19 +36,22 @@ static const struct {
 } FOLLOWS[] = {{3, 4, 1 / 64.0F}, {2, 3, 1 / 128.0F}, {1, 2, 1 / 256.0F}, {0, 1, 1 / 512.0F},
                {5, 6, 1 / 64.0F}, {7, 6, 1 / 32.0F},  {8, 7, 1 / 32.0F}};
 
-/* Some codebooks, such as Hadamard's, turn into themselves under a delay of a quarter symbol. This
- * cost, in nats, breaks the tie in favour of a delay inside the prefix. */
-static const float OUTSIDE_PREFIX = 3;
-enum { STEPS_IN_PREFIX = 8 };
+/* Some codebooks, such as Hadamard's, turn into themselves under a delay of a quarter symbol. Of
+ * two such delays, the one from EARLIEST to EARLIEST + ALIAS lies in the prefix and is preferred. */
+static const float ALIAS = 0.25F;
+static const float EARLIEST = -1.25F / 128;
 
-/* Recent rows count for at most this many nats, so a clear row may differ from them. */
-static const float MAX_REGRET = 12;
-static const float REGRET_RATE = 0.125F;
+/* The evidence, in nats, that it takes to leave the prefix, or the standing choice. */
+static const float ALIAS_MARGIN = 3;
+static const float STANDING_MARGIN = 12;
+
+enum { BATCHES_PER_REVIEW = 8 };
 
 typedef struct {
     stbc_glrt *glrt;
+    const stbc_cvec *y;
+    bool pooled; /* every lane gets the summed cost of the usable ones */
     unsigned usable;
-    bool pooled;
     float delays[STBC_N_SPREADS][STBC_LANES];
     stbc_vec rough_costs[STBC_N_SPREADS]; /* at SCAN_NOISE, near those delays */
     stbc_vec costs[STBC_N_PRIORS];        /* at those delays, where known */
@@ -58,7 +67,7 @@ stbc_prior stbc_prior_at(int index)
 static stbc_vec try_prior(const prior_search *search, int prior, const float *delays)
 {
     stbc_glrt *glrt = search->glrt;
-    STBC_CALL(stbc_advance_lanes, glrt->y, glrt->n_positions * glrt->n_slots, glrt->n_rx, delays,
+    STBC_CALL(stbc_advance_lanes, search->y, glrt->n_positions * glrt->n_slots, glrt->n_rx, delays,
               glrt->advanced);
     stbc_vec total = {0};
     for (const stbc_run *run = glrt->runs; run < glrt->runs + glrt->n_runs; run++) {
@@ -99,55 +108,22 @@ static int index_of_least(const float *values, int n)
     return best;
 }
 
-/* Picks one lane's step of a scan, and remembers how each step fitted. */
-static int pick_step(const stbc_vec *costs, int scan, int lane, float *regrets)
+/* Finds a spread's delay among centres [8] + step (first ... first + count - 1). */
+static void scan_delays(prior_search *search, int spread, const float *centres, float step,
+                        int first, int count)
 {
-    const int n = SCANS[scan].count;
-    float own[STBC_MAX_SCAN] = {0};
-    float with_past[STBC_MAX_SCAN] = {0};
-    for (int i = 0; i < n; i++) {
-        const int step = SCANS[scan].first + i;
-        own[i] = costs[i][lane] + (step < 0 || step >= STEPS_IN_PREFIX ? OUTSIDE_PREFIX : 0);
-        with_past[i] = own[i] + regrets[i];
-    }
-    const float least = own[index_of_least(own, n)];
-    for (int i = 0; i < n; i++) {
-        regrets[i] += REGRET_RATE * (fminf(own[i] - least, MAX_REGRET) - regrets[i]);
-    }
-    return index_of_least(with_past, n);
-}
-
-static void scan_delays(prior_search *search, int scan)
-{
-    const int spread = SCANS[scan].spread;
-    stbc_vec costs[STBC_MAX_SCAN] = {0};
-    for (int i = 0; i < SCANS[scan].count; i++) {
-        const stbc_vec delay = vec_splat((float)(SCANS[scan].first + i) * SCAN_STEP);
-        costs[i] = try_prior(search, spread * STBC_N_NOISES + SCAN_NOISE, (const float *)&delay);
+    stbc_vec costs[MAX_SCAN] = {0};
+    for (int i = 0; i < count; i++) {
+        const stbc_vec delays = *(const stbc_vec *)centres + (float)(first + i) * step;
+        costs[i] = try_prior(search, spread * STBC_N_NOISES + SCAN_NOISE, (const float *)&delays);
     }
     for (int lane = 0; lane < STBC_LANES; lane++) {
-        float no_past[STBC_MAX_SCAN] = {0};
-        const bool has_past = !search->pooled && search->usable >> lane & 1;
-        const int best =
-            pick_step(costs, scan, lane, has_past ? search->glrt->regrets[scan] : no_past);
-        const float steps = interpolate_least(costs, SCANS[scan].count, lane, best);
-        search->delays[spread][lane] = ((float)SCANS[scan].first + steps) * SCAN_STEP;
-        search->rough_costs[spread][lane] = costs[best][lane];
-    }
-}
-
-static void follow_delay(prior_search *search, int spread, int parent, float step)
-{
-    stbc_vec costs[3];
-    for (int i = 0; i < 3; i++) {
-        const stbc_vec delay = *(const stbc_vec *)search->delays[parent] + (float)(i - 1) * step;
-        costs[i] = try_prior(search, spread * STBC_N_NOISES + SCAN_NOISE, (const float *)&delay);
-    }
-    for (int lane = 0; lane < STBC_LANES; lane++) {
-        const int best =
-            index_of_least((float[]){costs[0][lane], costs[1][lane], costs[2][lane]}, 3);
-        const float steps = interpolate_least(costs, 3, lane, best) - 1;
-        search->delays[spread][lane] = search->delays[parent][lane] + steps * step;
+        int best = 0;
+        for (int i = 1; i < count; i++) {
+            best = costs[i][lane] < costs[best][lane] ? i : best;
+        }
+        const float steps = (float)first + interpolate_least(costs, count, lane, best);
+        search->delays[spread][lane] = centres[lane] + steps * step;
         search->rough_costs[spread][lane] = costs[best][lane];
     }
 }
@@ -188,21 +164,129 @@ static int climb(prior_search *search, int lane)
     return spread * STBC_N_NOISES + noise;
 }
 
-stbc_prior_choice stbc_choose_priors(stbc_glrt *glrt, unsigned usable, bool pooled)
+static void prefer_prefix(prior_search *search, stbc_prior_choice *choice, int lane)
 {
-    prior_search search = {.glrt = glrt, .usable = usable, .pooled = pooled};
-    for (int scan = 0; scan < STBC_N_SCANS; scan++) {
-        scan_delays(&search, scan);
+    const float delay = choice->delay[lane];
+    const float alias = delay - ALIAS * floorf((delay - EARLIEST) / ALIAS);
+    if (alias != delay) {
+        const stbc_vec aliases = vec_splat(alias);
+        const int prior = choice->prior[lane];
+        const float cost = try_prior(search, prior, (const float *)&aliases)[lane];
+        choice->delay[lane] = cost < search->costs[prior][lane] + ALIAS_MARGIN ? alias : delay;
+    }
+}
+
+/* Fills the wanted lanes of choice. */
+static void search_priors(prior_search *search, unsigned wanted, stbc_prior_choice *choice)
+{
+    const float zeros[STBC_LANES] = {0};
+    for (int i = 0; i < STBC_COUNT(SCANS); i++) {
+        scan_delays(search, SCANS[i].spread, zeros, SCAN_STEP, SCANS[i].first, SCANS[i].count);
     }
     for (int i = 0; i < STBC_COUNT(FOLLOWS); i++) {
-        follow_delay(&search, FOLLOWS[i].spread, FOLLOWS[i].parent, FOLLOWS[i].step);
+        scan_delays(search, FOLLOWS[i].spread, search->delays[FOLLOWS[i].parent], FOLLOWS[i].step,
+                    -1, 3);
     }
+    for (; wanted; wanted &= wanted - 1) {
+        const int lane = __builtin_ctz(wanted);
+        choice->prior[lane] = climb(search, lane);
+        choice->delay[lane] = search->delays[choice->prior[lane] / STBC_N_NOISES][lane];
+        prefer_prefix(search, choice, lane);
+    }
+}
+
+void stbc_review_standing_prior(stbc_glrt *glrt, const stbc_cvec *y, unsigned usable)
+{
+    prior_search search = {.glrt = glrt, .y = y, .usable = usable, .pooled = true};
     stbc_prior_choice choice = {0};
-    for (int lane = 0; lane < STBC_LANES; lane++) {
-        if (pooled || usable >> lane & 1) {
-            choice.prior[lane] = climb(&search, lane);
-            choice.delay[lane] = search.delays[choice.prior[lane] / STBC_N_NOISES][lane];
+    search_priors(&search, 1, &choice);
+    glrt->standing.exists = true;
+    glrt->standing.prior = choice.prior[0];
+    glrt->standing.delay = choice.delay[0];
+    glrt->standing.age = 0;
+}
+
+/* The standing spread, with the noise level that suits one lane. */
+static int fit_noise(prior_search *search, int prior, int lane)
+{
+    const int spread = prior / STBC_N_NOISES;
+    int noise = prior % STBC_N_NOISES;
+    for (int step = 1; step >= -1; step -= 2) {
+        while (cost_of_prior(search, spread, noise + step, lane) <
+               cost_of_prior(search, spread, noise, lane)) {
+            noise += step;
         }
+    }
+    return spread * STBC_N_NOISES + noise;
+}
+
+/* Returns the lanes that leave the standing choice, which choice holds at first. */
+static unsigned choose_for_rows(stbc_glrt *glrt, unsigned usable, stbc_prior_choice *choice)
+{
+    const stbc_standing_prior *standing = &glrt->standing;
+    prior_search kept = {.glrt = glrt, .y = glrt->y};
+    memcpy(kept.delays[standing->prior / STBC_N_NOISES], choice->delay, sizeof choice->delay);
+    unsigned doubtful = usable;
+    for (unsigned left = standing->exists ? usable : 0; left; left &= left - 1) {
+        const int lane = __builtin_ctz(left);
+        choice->prior[lane] = fit_noise(&kept, standing->prior, lane);
+        const int noise = choice->prior[lane] % STBC_N_NOISES;
+        if (noise >= STBC_MAX(LOW_NOISE, standing->prior % STBC_N_NOISES)) {
+            doubtful ^= 1U << lane; /* it fits too well for another choice to matter */
+        }
+    }
+    prior_search search = {.glrt = glrt, .y = glrt->y};
+    stbc_prior_choice own = {0};
+    if (doubtful) {
+        search_priors(&search, doubtful, &own);
+    }
+    unsigned leaving = 0;
+    for (; doubtful; doubtful &= doubtful - 1) {
+        const int lane = __builtin_ctz(doubtful);
+        const float cost = search.costs[own.prior[lane]][lane];
+        if (!standing->exists || cost + STANDING_MARGIN < kept.costs[choice->prior[lane]][lane]) {
+            choice->prior[lane] = own.prior[lane];
+            choice->delay[lane] = own.delay[lane];
+            leaving |= 1U << lane;
+        }
+    }
+    return leaving;
+}
+
+/* Adds rows to the batch. A full one is reviewed if many of its rows left, and now and then. */
+static void add_to_batch(stbc_glrt *glrt, int n_rows, unsigned usable, unsigned leaving)
+{
+    stbc_standing_prior *standing = &glrt->standing;
+    for (int i = 0; i < glrt->n_positions * glrt->n_slots * glrt->n_rx; i++) {
+        for (int lane = 0; lane < n_rows; lane++) {
+            cvec_set(&glrt->batch[i], standing->n_rows + lane, cvec_get(&glrt->y[i], lane));
+        }
+    }
+    standing->usable |= usable << standing->n_rows;
+    standing->n_leaving += __builtin_popcount(leaving);
+    standing->n_rows += n_rows;
+    if (standing->n_rows < STBC_LANES) {
+        return;
+    }
+    const bool due = ++standing->age >= BATCHES_PER_REVIEW;
+    if (standing->usable && (due || 3 * standing->n_leaving > __builtin_popcount(standing->usable))) {
+        stbc_review_standing_prior(glrt, glrt->batch, standing->usable);
+    }
+    standing->age = STBC_MIN(standing->age, BATCHES_PER_REVIEW);
+    standing->n_rows = 0;
+    standing->n_leaving = 0;
+    standing->usable = 0;
+}
+
+stbc_prior_choice stbc_choose_priors(stbc_glrt *glrt, int n_rows, unsigned usable)
+{
+    stbc_prior_choice choice;
+    for (int lane = 0; lane < STBC_LANES; lane++) {
+        choice.prior[lane] = glrt->standing.prior;
+        choice.delay[lane] = glrt->standing.delay;
+    }
+    if (!glrt->standing.is_held) {
+        add_to_batch(glrt, n_rows, usable, choose_for_rows(glrt, usable, &choice));
     }
     return choice;
 }
