@@ -211,7 +211,8 @@ static bool decode_at_order(stbc_direct_decoder *decoder, int order, int n_start
     const stbc_burst *burst = &decoder->burst;
     stbc_direct_guess *best = &decoder->best[order];
     stbc_direct_model_select(&decoder->model, order, order);
-    stbc_direct_subspace_build(&decoder->subspace, burst, order, decoder->smoothing[order]);
+    STBC_CALL(stbc_direct_subspace_build, &decoder->subspace, burst, order,
+              decoder->smoothing[order]);
     const double *starts = stbc_direct_subspace_solve(&decoder->subspace, burst, 1);
     if (decoder->form == STBC_DIRECT_REFINED) {
         stbc_direct_guess_refine(best, &decoder->model, starts);

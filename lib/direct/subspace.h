@@ -4,7 +4,8 @@
  * With P the projector on that space, equations 14 to 25 come to the top eigenvector of
  *     sum_j T_j' (sum_i S_i' (P - I) S_i) T_j,
  * where T_j is antenna j's signed permutation and S_i takes the N - r + 1 periods from i on.
- * The published form is complex. It runs here on real rows [Re | Im] of twice the width. */
+ * The published form is complex. Its row space is found from real rows [Re | Im] of twice the
+ * width, and its matrices have two parts, real and imaginary. */
 #ifndef STBC_DIRECT_SUBSPACE_H
 #define STBC_DIRECT_SUBSPACE_H
 
@@ -21,21 +22,31 @@ typedef struct {
     double *values;    /* [K n_rows] */
     double *left;      /* [rank, K n_rows]: U_s of equation 12 */
     double *right;     /* [rank, width]: V_s */
-    double *projector; /* [width, width] */
-    double *cost;      /* [width, width]: the matrix above */
+    double *projector; /* [N, N] */
+    double *cost;      /* [parts, N, N]: the matrix above */
     double *copies;    /* [N]: how many rows of D(r) hold each symbol */
     double *starts;    /* [STBC_DIRECT_MAX_STARTS, width] */
+    /* For the published form. */
+    stbc_eigen complex_eigen;
+    double complex *complex_cost; /* [N, N] */
+    double complex *vectors;      /* [2, N] */
 } stbc_direct_subspace;
+
+/* Real numbers per unknown symbol. */
+static inline int stbc_direct_parts(const stbc_direct_subspace *subspace)
+{
+    return subspace->form == STBC_DIRECT_PUBLISHED ? 2 : 1;
+}
 
 void stbc_direct_subspace_init(stbc_direct_subspace *subspace, const stbc_burst *burst,
                                stbc_direct_form form, int max_smoothing, stbc_arena *arena);
 
-/* Builds the matrix above, and reduces it so that its eigenvectors come cheaply. */
-void stbc_direct_subspace_build(stbc_direct_subspace *subspace, const stbc_burst *burst, int order,
-                                int smoothing);
+/* Builds the matrix above. */
+STBC_DECLARE_KERNEL(void, stbc_direct_subspace_build, stbc_direct_subspace *subspace,
+                    const stbc_burst *burst, int order, int smoothing);
 
-/* The top count eigenvectors as real symbols of unit power, [count, N]. Only the refined form
- * has more than one. */
+/* The top count eigenvectors as real symbols of unit power, [count, N]. Ask for one first;
+ * the refined form may then ask for more. */
 const double *stbc_direct_subspace_solve(stbc_direct_subspace *subspace, const stbc_burst *burst,
                                          int count);
 

@@ -115,10 +115,10 @@ static void *bem_create(const stbc_setup *setup, stbc_arena *arena, stbc_error *
         stbc_fail_memory(error);
         return NULL;
     }
-    STBC_ALLOC(arena, state->moments, config->n_subchannels);
     if (config->any_modulation && strcmp(config->variant, "refined") == 0) {
         state->gaussian_passes =
             config->passes == STBC_AUTO_PASSES ? GAUSSIAN_PASSES : config->passes;
+        STBC_ALLOC(arena, state->moments, config->n_subchannels);
         STBC_ALLOC(arena, state->next, config->n_subchannels * link.n_tx * link.n_rx);
         stbc_fit_init(&state->fit, link, config->n_subchannels, config->basis, config->order,
                       config->rotations, arena);
@@ -140,29 +140,21 @@ static void expect_moments(bem_state *state, const stbc_complex *channels, float
 
 /* The noise is what lies outside the signal subspaces, and the channels' scale accounts for the
  * rest of the energy. Returns the noise power. */
-static float find_noise_and_scale(bem_state *state, stbc_complex *channels)
+static float find_noise_and_scale(const stbc_bem_solver *solver, stbc_complex *channels)
 {
-    const stbc_bem_solver *solver = &state->solver;
     const stbc_link link = solver->link;
     const int n_paths = link.n_tx * link.n_rx;
     const double n_blocks = (double)solver->n_subchannels * solver->n_blocks;
-    double energy = 0;
-    double residual = 0;
-    double signal = 0;
-    expect_moments(state, channels, 0);
-    for (int c = 0; c < solver->n_subchannels; c++) {
-        const stbc_complex *h = channels + c * n_paths;
-        stbc_complex image[STBC_MAX_PATHS];
-        stbc_multiply(solver->code_gram, false, h, link.n_tx, link.n_rx, image);
-        energy += state->moments[c].energy;
-        residual += state->moments[c].energy - stbc_inner(h, state->moments[c].cross, n_paths);
-        signal += stbc_inner(h, image, n_paths) * stbc_part_energy(link) * solver->n_blocks;
+    stbc_bem_energies energies = {0};
+    for (int first = 0; first < solver->n_subchannels; first += STBC_LANES) {
+        const stbc_bem_batch batch = stbc_bem_solver_batch(solver, first);
+        STBC_CALL(stbc_bem_measure, &batch, &solver->code, channels + first * n_paths, &energies);
     }
     const double spare = n_blocks * spare_dimensions(link) - stbc_bem_unknowns(link, solver->order);
-    const double noise_power = 2 * fmax(residual, 0) / fmax(spare + 1, 1);
-    const double heard = energy - noise_power * n_blocks * link.n_slots * link.n_rx;
+    const double noise_power = 2 * fmax(energies.outside, 0) / fmax(spare + 1, 1);
+    const double heard = energies.received - noise_power * n_blocks * link.n_slots * link.n_rx;
     stbc_scale(channels, solver->n_subchannels * n_paths,
-               sqrt(fmax(heard, LEAST_SIGNAL * energy) / signal));
+               sqrt(fmax(heard, LEAST_SIGNAL * energies.received) / energies.expected));
     return noise_power;
 }
 
@@ -179,7 +171,7 @@ static void refine_as_gaussian(bem_state *state, stbc_first_estimate *result)
         }
         memcpy(result->channel, state->next,
                sizeof *state->next * state->solver.n_subchannels * link.n_tx * link.n_rx);
-        result->noise_power = find_noise_and_scale(state, result->channel);
+        result->noise_power = find_noise_and_scale(&state->solver, result->channel);
     }
 }
 
@@ -214,7 +206,7 @@ static stbc_status bem_estimate(void *opaque, const stbc_window *window,
                          "needs, or the blocks are too few or too much alike");
     }
     result->quality = gap;
-    result->noise_power = find_noise_and_scale(state, result->channel);
+    result->noise_power = find_noise_and_scale(&state->solver, result->channel);
     refine_as_gaussian(state, result);
     stbc_scale(result->channel, solver->n_subchannels * link.n_tx * link.n_rx, level);
     result->noise_power *= level * level;

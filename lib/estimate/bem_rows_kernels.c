@@ -6,101 +6,49 @@
 #include <float.h>
 #include <string.h>
 
-enum { MAX_SWEEPS = 16 };
-
-/* Sweeps end after one that met no overlap above this share of the energy. They converge
- * quadratically, so what that one leaves is rounding. */
-static const float SETTLED = 1e-4F;
 /* A direction with less than this share of the energy is rounding. */
 static const float NEGLIGIBLE = 1e-6F;
 
-/* The real inner product of a [n] and b [n]. */
-STBC_INLINE stbc_vec row_dot(const stbc_cvec *a, const stbc_cvec *b, int n)
-{
-    stbc_vec re = {0};
-    stbc_vec im = {0};
-    for (int i = 0; i < n; i++) {
-        re += a[i].re * b[i].re;
-        im += a[i].im * b[i].im;
-    }
-    return re + im;
-}
-
-/* Turns two rows so that they are orthogonal, and updates their energies. Returns their overlap. */
-STBC_INLINE stbc_vec rotate_rows(stbc_cvec *a, stbc_cvec *b, int n, stbc_vec *energy_a,
-                                 stbc_vec *energy_b)
-{
-    const stbc_vec overlap = row_dot(a, b, n);
-    const stbc_vec half_gap = 0.5F * (*energy_b - *energy_a);
-    const stbc_vec radius = vec_square_root(half_gap * half_gap + overlap * overlap + 1e-36F);
-    const stbc_vec tangent = vec_flip(overlap / (vec_abs(half_gap) + radius), half_gap);
-    const stbc_vec cosine = 1 / vec_square_root(1 + tangent * tangent);
-    const stbc_vec sine = cosine * tangent;
-    for (int i = 0; i < n; i++) {
-        const stbc_cvec old_a = a[i];
-        a[i] = cvec_sub(cvec_scale(old_a, cosine), cvec_scale(b[i], sine));
-        b[i] = cvec_add(cvec_scale(old_a, sine), cvec_scale(b[i], cosine));
-    }
-    *energy_a -= tangent * overlap;
-    *energy_b += tangent * overlap;
-    return overlap;
-}
-
-static stbc_vec measure_rows(const stbc_cvec *rows, int n_rows, int width, stbc_vec *energies)
-{
-    stbc_vec total = {0};
-    for (int i = 0; i < n_rows; i++) {
-        energies[i] = row_dot(rows + i * width, rows + i * width, width);
-        total += energies[i];
-    }
-    return total;
-}
-
-/* Hestenes' one-sided Jacobi method: the rows become singular vectors times singular values.
- * Pairs go in order of their sum, so that neighbours share no row and can overlap in time. */
-static void orthogonalize(stbc_cvec *rows, int n_rows, int width)
-{
-    stbc_vec energies[STBC_BEM_MAX_ROWS];
-    for (int sweep = 0; sweep < MAX_SWEEPS; sweep++) {
-        const stbc_vec limit = SETTLED * measure_rows(rows, n_rows, width, energies);
-        stbc_vec excess = {0};
-        for (int sum = 1; sum < 2 * n_rows - 2; sum++) {
-            for (int i = STBC_MAX(sum - n_rows + 1, 0); 2 * i < sum; i++) {
-                const int j = sum - i;
-                const stbc_vec overlap = rotate_rows(rows + i * width, rows + j * width, width,
-                                                     energies + i, energies + j);
-                excess = vec_max(vec_abs(overlap) - limit, excess);
-            }
-        }
-        if (vec_sum(excess) == 0) {
-            return;
-        }
-    }
-}
-
-/* For more blocks than rows. The covariance's own rows turn into eigenvalues times eigenvectors. */
-static void load_covariance(const stbc_bem_batch *batch, const stbc_complex *rx, float gain)
+/* Sets the upper triangle of covariance [2 width, 2 width], and zeroes the rest. */
+static void sum_covariance(const stbc_bem_batch *batch, const stbc_complex *rx, float gain,
+                           stbc_vec *covariance)
 {
     const int width = batch->link.n_slots * batch->link.n_rx;
-    stbc_cvec *rows = batch->rows;
-    memset(rows, 0, sizeof *rows * 2 * width * width);
+    const int n = 2 * width;
+    memset(covariance, 0, sizeof *covariance * n * n);
     for (int block = 0; block < batch->n_blocks; block++) {
-        stbc_cvec y[STBC_MAX_BLOCK];
+        stbc_cvec lanes[STBC_MAX_BLOCK];
+        const stbc_vec *y = (const stbc_vec *)lanes;
         stbc_gather_lanes(rx + (size_t)block * width, (size_t)batch->n_blocks * width,
-                          batch->n_lanes, width, gain, y);
-        for (int i = 0; i < 2 * width; i++) {
-            const stbc_vec entry = i % 2 ? y[i / 2].im : y[i / 2].re;
-            for (int j = 0; j < width; j++) {
-                rows[i * width + j] = cvec_add(rows[i * width + j], cvec_scale(y[j], entry));
+                          batch->n_lanes, width, gain, lanes);
+        for (int i = 0; i < n; i++) {
+            for (int j = i; j < n; j++) {
+                covariance[i * n + j] += y[i] * y[j];
             }
         }
     }
-    orthogonalize(rows, 2 * width, width);
-    for (stbc_cvec *row = rows; row < rows + 2 * width * width; row += width) {
-        const stbc_vec value = vec_square_root(row_dot(row, row, width));
-        const stbc_vec scale = 1 / vec_square_root(value + FLT_MIN);
-        for (int j = 0; j < width; j++) {
-            row[j] = cvec_scale(row[j], scale);
+}
+
+/* The upper triangle of a [n, n] becomes its Cholesky factor. A ridge, which looks like a little
+ * white noise, keeps that stable where blocks without noise leave the matrix singular. */
+static void factor_covariance(stbc_vec *a, int n)
+{
+    stbc_vec ridge = vec_splat(FLT_MIN);
+    for (int i = 0; i < n; i++) {
+        ridge += NEGLIGIBLE / n * a[i * n + i];
+    }
+    for (int i = 0; i < n; i++) {
+        stbc_vec *row = a + i * n;
+        row[i] += ridge;
+        const stbc_vec scale =
+            vec_select(row[i] > 0.5F * ridge, 1 / vec_square_root(row[i]), vec_splat(0));
+        for (int j = i; j < n; j++) {
+            row[j] *= scale;
+        }
+        for (int k = i + 1; k < n; k++) {
+            for (int j = k; j < n; j++) {
+                a[k * n + j] -= row[k] * row[j];
+            }
         }
     }
 }
@@ -115,179 +63,137 @@ static stbc_ivec is_signal(const stbc_vec *energies, int n_rows, int row, int ra
     return stronger < rank;
 }
 
+/* Equation 25: the strongest singular vectors, each with the weight E_i. */
+static void whiten(const stbc_bem_batch *batch, int n_rows, stbc_vec *weights, stbc_vec *energy)
+{
+    const stbc_link link = batch->link;
+    stbc_vec energies[STBC_LANE_MAX_ROWS];
+    STBC_KERNEL(stbc_orthogonalize_rows)(batch->rows, n_rows, link.n_slots * link.n_rx, energies);
+    *energy = vec_splat(0);
+    for (int i = 0; i < n_rows; i++) {
+        const stbc_ivec is_kept = is_signal(energies, n_rows, i, stbc_bem_rank(link));
+        weights[i] = vec_select(is_kept, energies[i], vec_splat(0));
+        *energy += weights[i];
+    }
+    for (int i = 0; i < n_rows; i++) {
+        weights[i] = vec_select(weights[i] > NEGLIGIBLE * *energy + FLT_MIN, *energy / weights[i],
+                                vec_splat(0));
+    }
+}
+
 void STBC_KERNEL(stbc_bem_load)(const stbc_bem_batch *batch, const stbc_complex *rx, float gain,
-                                stbc_vec *weights, stbc_vec *energy)
+                                stbc_cvec *work, stbc_vec *weights, stbc_vec *energy)
 {
     const stbc_link link = batch->link;
     const int width = link.n_slots * link.n_rx;
     const int n_rows = stbc_bem_count_rows(link, batch->n_blocks);
-    const int rank = stbc_bem_rank(link);
     if (n_rows < batch->n_blocks) {
-        load_covariance(batch, rx, gain);
+        sum_covariance(batch, rx, gain, (stbc_vec *)batch->rows);
+        factor_covariance((stbc_vec *)batch->rows, n_rows);
     } else {
         stbc_gather_lanes(rx, n_rows * width, batch->n_lanes, n_rows * width, gain, batch->rows);
-        if (n_rows > rank || !link.is_orthogonal) {
-            orthogonalize(batch->rows, n_rows, width);
-        }
     }
-    stbc_vec energies[STBC_BEM_MAX_ROWS];
-    measure_rows(batch->rows, n_rows, width, energies);
-    *energy = vec_splat(0);
-    for (int i = 0; i < n_rows; i++) {
-        weights[i] = vec_select(is_signal(energies, n_rows, i, rank), energies[i], vec_splat(0));
-        *energy += weights[i];
+    if (!link.is_orthogonal) {
+        whiten(batch, n_rows, weights, energy);
+        return;
     }
-    for (int i = 0; i < n_rows; i++) { /* an orthogonal code needs no whitening */
-        const stbc_vec whitening = vec_select(weights[i] > NEGLIGIBLE * *energy + FLT_MIN,
-                                              vec_square_root(*energy / weights[i]), vec_splat(0));
-        weights[i] = link.is_orthogonal ? vec_splat(1) : whitening;
-    }
-}
-
-/* Adds scale C_p^H Y to sum [n_tx, n_rx]. */
-STBC_INLINE void add_despread(stbc_link link, int part, const stbc_cvec *y, stbc_vec scale,
-                              stbc_cvec *sum)
-{
-    const stbc_code *code = link.code;
-    for (int i = code->first_term[part]; i < code->first_term[part + 1]; i++) {
-        const stbc_term *term = &code->terms[i];
-        const stbc_cvec gain = cvec_scale(cvec_splat(term->gain), scale);
-        stbc_cvec *target = sum + term->tx * link.n_rx;
-        for (int rx = 0; rx < link.n_rx; rx++) {
-            target[rx] = cvec_mac_conj(target[rx], y[term->slot * link.n_rx + rx], gain);
-        }
-    }
-}
-
-/* Writes R^H z as a column of [n_rx, n_tx, count]. */
-STBC_INLINE void store_unrotated(const stbc_bem_batch *batch, const stbc_cvec *z, int count,
-                                 stbc_cvec *column)
-{
-    const int n_tx = batch->link.n_tx;
-    const int n_rx = batch->link.n_rx;
-    for (int rx = 0; rx < n_rx; rx++) {
-        for (int tx = 0; tx < n_tx; tx++) {
-            stbc_cvec sum = batch->rotations ? (stbc_cvec){0} : z[tx * n_rx + rx];
-            for (int k = 0; batch->rotations && k < n_tx; k++) {
-                sum = cvec_mac_conj(sum, z[k * n_rx + rx], batch->rotations[k * n_tx + tx]);
-            }
-            column[(rx * n_tx + tx) * count] = sum;
-        }
-    }
-}
-
-STBC_INLINE void store_products(const stbc_cvec *a, const stbc_cvec *b, int count,
-                                stbc_complex *hermitian, stbc_complex *symmetric)
-{
-    stbc_cvec times_re = {0};
-    stbc_cvec times_im = {0};
-    for (int i = 0; i < count; i++) {
-        times_re = cvec_add(times_re, cvec_scale(a[i], b[i].re));
-        times_im = cvec_add(times_im, cvec_scale(a[i], b[i].im));
-    }
-    cvec_store(hermitian, (stbc_cvec){times_re.re + times_im.im, times_re.im - times_im.re});
-    cvec_store(symmetric, (stbc_cvec){times_re.re - times_im.im, times_re.im + times_im.re});
-}
-
-void STBC_KERNEL(stbc_bem_project)(const stbc_bem_batch *batch, const stbc_vec *weights,
-                                   stbc_cvec *work, int stride, stbc_complex *hermitian,
-                                   stbc_complex *symmetric)
-{
-    const stbc_link link = batch->link;
-    const int n_paths = link.n_tx * link.n_rx;
+    /* As the paper's footnote to equation 25 says, an orthogonal code needs no whitening. */
     const int rank = stbc_bem_rank(link);
-    const int count = stbc_bem_count_rows(link, batch->n_blocks) * rank;
-    for (int i = 0; i < count; i++) {
-        stbc_cvec z[STBC_MAX_PATHS];
-        memset(z, 0, sizeof *z * n_paths);
-        add_despread(link, i % rank * stbc_part_step(link),
-                     batch->rows + i / rank * link.n_slots * link.n_rx, weights[i / rank], z);
-        store_unrotated(batch, z, count, work + i);
+    STBC_KERNEL(stbc_leading_energy)(batch->rows, n_rows, width, rank, (stbc_vec *)work, energy);
+    for (int i = 0; i < n_rows; i++) {
+        weights[i] = vec_splat(1);
     }
-    for (int a = 0; a < n_paths; a++) {
+}
+
+/* The weighted sums over the rows of y_a y_b and of y_a conj(y_b), each [width, width]. */
+static void fill_covariances(const stbc_bem_batch *batch, const stbc_vec *weights,
+                             stbc_cvec *symmetric, stbc_cvec *hermitian)
+{
+    const int width = batch->link.n_slots * batch->link.n_rx;
+    const int n_rows = stbc_bem_count_rows(batch->link, batch->n_blocks);
+    for (int a = 0; a < width; a++) {
+        stbc_cvec weighted[STBC_LANE_MAX_ROWS];
+        for (int i = 0; i < n_rows; i++) {
+            weighted[i] = cvec_scale(batch->rows[i * width + a], weights[i]);
+        }
         for (int b = 0; b <= a; b++) {
-            store_products(work + a * count, work + b * count, count, hermitian, symmetric);
-            hermitian += stride;
-            symmetric += stride;
+            stbc_cvec by_re = {0};
+            stbc_cvec by_im = {0};
+            for (int i = 0; i < n_rows; i++) {
+                by_re = cvec_add(by_re, cvec_scale(weighted[i], batch->rows[i * width + b].re));
+                by_im = cvec_add(by_im, cvec_scale(weighted[i], batch->rows[i * width + b].im));
+            }
+            symmetric[a * width + b] = (stbc_cvec){by_re.re - by_im.im, by_re.im + by_im.re};
+            symmetric[b * width + a] = (stbc_cvec){by_re.re - by_im.im, by_re.im + by_im.re};
+            hermitian[a * width + b] = (stbc_cvec){by_re.re + by_im.im, by_re.im - by_im.re};
+            hermitian[b * width + a] = (stbc_cvec){by_re.re + by_im.im, by_im.re - by_re.im};
         }
     }
 }
 
-/* gram [n_tx, n_tx] = the sum over parts p and q of products[p][q] C_p^H C_q. */
-static void expand_gram(stbc_link link, const stbc_vec *products, stbc_cvec *gram)
+/* tile [n, n] becomes the transpose of R^H tile, or its adjoint. Doing so twice turns both sides.
+ */
+static void turn_tile(const stbc_cvec *rotation, int n, bool adjoint, stbc_cvec *tile)
 {
-    const stbc_term *terms = link.code->terms;
-    memset(gram, 0, sizeof *gram * link.n_tx * link.n_tx);
-    for (const stbc_term *a = terms; a < terms + link.code->n_terms; a++) {
-        for (const stbc_term *b = terms; b < terms + link.code->n_terms; b++) {
-            if (a->slot == b->slot) {
-                stbc_cvec *entry = gram + a->tx * link.n_tx + b->tx;
-                *entry = cvec_add(*entry, cvec_scale(cvec_splat(conjf(a->gain) * b->gain),
-                                                     products[a->part * link.n_parts + b->part]));
+    stbc_cvec turned[STBC_MAX_TX * STBC_MAX_TX];
+    for (int i = 0; i < n; i++) {
+        for (int j = 0; j < n; j++) {
+            stbc_cvec sum = {0};
+            for (int k = 0; k < n; k++) {
+                sum = cvec_mac_conj(sum, tile[k * n + j], rotation[k * n + i]);
+            }
+            turned[j * n + i] = (stbc_cvec){sum.re, adjoint ? -sum.im : sum.im};
+        }
+    }
+    memcpy(tile, turned, sizeof *tile * n * n);
+}
+
+/* tile [n_tx, n_tx]: the sums for one pair of receive antennas, whose first covariance is given. */
+static void fill_tile(const stbc_bem_batch *batch, const stbc_bem_code *code, bool is_hermitian,
+                      const stbc_cvec *covariance, stbc_cvec *tile)
+{
+    const stbc_link link = batch->link;
+    memset(tile, 0, sizeof *tile * link.n_tx * link.n_tx);
+    for (int i = 0; i < code->n_pairs[is_hermitian]; i++) {
+        const stbc_bem_cell_pair *pair = &code->pairs[is_hermitian][i];
+        const int at = (pair->slot[0] * link.n_slots * link.n_rx + pair->slot[1]) * link.n_rx;
+        stbc_cvec *entry = tile + pair->tx[0] * link.n_tx + pair->tx[1];
+        *entry = cvec_mac(*entry, covariance[at], cvec_splat(pair->weight));
+    }
+    for (int side = 0; batch->rotations && side < 2; side++) {
+        turn_tile(batch->rotations, link.n_tx, is_hermitian, tile);
+    }
+}
+
+static void store_half(const stbc_bem_batch *batch, const stbc_bem_code *code, bool is_hermitian,
+                       const stbc_cvec *covariance, int stride, stbc_complex *entries)
+{
+    const stbc_link link = batch->link;
+    for (int rx_a = 0; rx_a < link.n_rx; rx_a++) {
+        for (int rx_b = 0; rx_b <= rx_a; rx_b++) {
+            stbc_cvec tile[STBC_MAX_TX * STBC_MAX_TX];
+            fill_tile(batch, code, is_hermitian,
+                      covariance + rx_a * link.n_slots * link.n_rx + rx_b, tile);
+            for (int i = 0; i < link.n_tx; i++) {
+                const int a = rx_a * link.n_tx + i;
+                stbc_complex *row = entries + (a * (a + 1) / 2 + rx_b * link.n_tx) * stride;
+                for (int j = 0; j < (rx_b < rx_a ? link.n_tx : i + 1); j++) {
+                    cvec_store(row + j * stride, tile[i * link.n_tx + j]);
+                }
             }
         }
     }
 }
 
-/* Undoes the filter's unbiasing, which leaves (G + noise / (2 E[part^2]))^-1 as its weights. Sets
- * products [n_parts, n_parts] to the posterior covariance, summed over the blocks. */
-static void make_posterior(const stbc_bem_batch *batch, float noise_power, stbc_vec *filter,
-                           stbc_vec *products)
+void STBC_KERNEL(stbc_bem_project)(const stbc_bem_batch *batch, const stbc_bem_code *code,
+                                   const stbc_vec *weights, stbc_cvec *work, int stride,
+                                   stbc_complex *entries)
 {
-    const stbc_link link = batch->link;
-    const int n = link.n_parts;
-    const int per_part = link.is_orthogonal ? 1 : n;
-    memset(products, 0, sizeof *products * n * n);
-    for (int p = 0; p < n; p++) {
-        const bool is_sent = p % stbc_part_step(link) == 0;
-        const stbc_vec shrinkage = is_sent ? stbc_shrinkage(link, filter[p]) : vec_splat(0);
-        for (int q = 0; q < per_part; q++) {
-            stbc_vec *weight = filter + n + p * per_part + q;
-            *weight *= shrinkage;
-            products[p * n + (link.is_orthogonal ? p : q)] =
-                0.5F * noise_power * batch->n_blocks * *weight;
-        }
-    }
-}
-
-void STBC_KERNEL(stbc_bem_expect)(const stbc_bem_batch *batch, const stbc_complex *channels,
-                                  float noise_power, stbc_moments *moments)
-{
-    const stbc_link link = batch->link;
-    const int n_paths = link.n_tx * link.n_rx;
-    const int width = link.n_slots * link.n_rx;
-    const stbc_vec noise = vec_splat(noise_power);
-    stbc_cvec h[STBC_MAX_PATHS];
-    stbc_cvec cross[STBC_MAX_PATHS];
-    stbc_cvec gram[STBC_MAX_TX * STBC_MAX_TX];
-    stbc_vec filter[STBC_MAX_PARTS * (1 + STBC_MAX_PARTS)];
-    stbc_vec products[STBC_MAX_PARTS * STBC_MAX_PARTS];
-    stbc_vec energy = {0};
-    stbc_gather_lanes(channels, n_paths, batch->n_lanes, n_paths, 1, h);
-    STBC_KERNEL(stbc_filter_design)(link, h, &noise, 1, filter);
-    make_posterior(batch, noise_power, filter, products);
-    memset(cross, 0, sizeof *cross * n_paths);
-    for (int row = 0; row < stbc_bem_count_rows(link, batch->n_blocks); row++) {
-        const stbc_cvec *y = batch->rows + row * width;
-        stbc_vec parts[STBC_MAX_PARTS];
-        STBC_KERNEL(stbc_equalize)(link, y, h, filter, parts, NULL);
-        energy += row_dot(y, y, width);
-        for (int p = 0; p < link.n_parts; p++) {
-            add_despread(link, p, y, parts[p], cross);
-            for (int q = 0; q < link.n_parts; q++) {
-                products[p * link.n_parts + q] += parts[p] * parts[q];
-            }
-        }
-    }
-    expand_gram(link, products, gram);
-    for (int lane = 0; lane < batch->n_lanes; lane++) {
-        for (int i = 0; i < link.n_tx * link.n_tx; i++) {
-            moments[lane].gram[i] = cvec_get(&gram[i], lane);
-        }
-        for (int i = 0; i < n_paths; i++) {
-            moments[lane].cross[i] = cvec_get(&cross[i], lane);
-        }
-        moments[lane].energy = energy[lane];
-        moments[lane].n_blocks = batch->n_blocks;
-    }
+    const int width = batch->link.n_slots * batch->link.n_rx;
+    const int n_paths = batch->link.n_tx * batch->link.n_rx;
+    stbc_cvec *hermitian = work + width * width;
+    fill_covariances(batch, weights, work, hermitian);
+    store_half(batch, code, false, work, stride, entries);
+    store_half(batch, code, true, hermitian, stride,
+               entries + n_paths * (n_paths + 1) / 2 * stride);
 }

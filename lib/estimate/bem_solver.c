@@ -45,29 +45,45 @@ static bool set_basis(stbc_bem_solver *solver, const stbc_complex *basis, double
     return true;
 }
 
-static void set_code_grams(stbc_bem_solver *solver)
+static void sum_code(stbc_link link, stbc_bem_code *code)
+{
+    const int n_cells = link.n_slots * link.n_tx;
+    for (int i = 0; i < n_cells * n_cells; i++) {
+        const int a = i / n_cells;
+        const int b = i % n_cells;
+        stbc_complex weights[2] = {0};
+        for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
+            const stbc_complex *matrix = stbc_code_matrix(link.code, p);
+            weights[0] += conjf(matrix[a] * matrix[b]);
+            weights[1] += conjf(matrix[a]) * matrix[b];
+        }
+        for (int kind = 0; kind < 2; kind++) {
+            code->pairs[kind][code->n_pairs[kind]] = (stbc_bem_cell_pair){
+                {a / link.n_tx, b / link.n_tx}, {a % link.n_tx, b % link.n_tx}, weights[kind]};
+            code->n_pairs[kind] += weights[kind] != 0;
+        }
+        if (a / link.n_tx == b / link.n_tx) {
+            code->gram[a % link.n_tx * link.n_tx + b % link.n_tx] += weights[1];
+        }
+    }
+}
+
+static void fill_lanes(stbc_bem_solver *solver)
 {
     const stbc_link link = solver->link;
     const int size = link.n_tx * link.n_tx;
-    const stbc_complex one = 1;
-    memset(solver->code_gram, 0, sizeof solver->code_gram);
-    for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
-        const stbc_complex *matrix = stbc_code_matrix(link.code, p);
-        cblas_cgemm(CblasRowMajor, CblasConjTrans, CblasNoTrans, link.n_tx, link.n_tx, link.n_slots,
-                    &one, matrix, link.n_tx, matrix, link.n_tx, &one, solver->code_gram, link.n_tx);
-    }
     for (int c = 0; c < solver->n_subchannels; c++) {
         const stbc_complex *rotation = solver->rotations ? solver->rotations + c * size : NULL;
         stbc_complex half[STBC_MAX_TX * STBC_MAX_TX];
         stbc_complex gram[STBC_MAX_TX * STBC_MAX_TX];
         if (rotation) {
-            stbc_multiply(solver->code_gram, false, rotation, link.n_tx, link.n_tx, half);
+            stbc_multiply(solver->code.gram, false, rotation, link.n_tx, link.n_tx, half);
             stbc_multiply(rotation, true, half, link.n_tx, link.n_tx, gram);
         }
         for (int i = 0; i < size; i++) {
             const int at = c / STBC_LANES * size + i;
             cvec_set(solver->gram_lanes + at, c % STBC_LANES,
-                     rotation ? gram[i] : solver->code_gram[i]);
+                     rotation ? gram[i] : solver->code.gram[i]);
             cvec_set(solver->rotation_lanes + at, c % STBC_LANES, rotation ? rotation[i] : 0);
         }
     }
@@ -86,13 +102,17 @@ bool stbc_bem_solver_init(stbc_bem_solver *solver, stbc_link link,
     const size_t basis_size = (size_t)config->order * config->n_subchannels;
     const int n_pairs = config->order * config->order;
     const int n = stbc_bem_unknowns(link, config->order);
+    const int width = link.n_slots * link.n_rx;
+    const int n_cells = link.n_slots * link.n_tx;
     double complex *columns = NULL;
     STBC_ALLOC(arena, columns, basis_size);
     STBC_ALLOC(arena, solver->basis, basis_size);
     STBC_ALLOC(arena, solver->rotation_lanes, n_batches * link.n_tx * link.n_tx);
     STBC_ALLOC(arena, solver->gram_lanes, n_batches * link.n_tx * link.n_tx);
-    STBC_ALLOC(arena, solver->rows, n_batches * solver->max_rows * link.n_slots * link.n_rx);
-    STBC_ALLOC(arena, solver->work, link.n_tx * link.n_rx * solver->max_rows * stbc_bem_rank(link));
+    STBC_ALLOC(arena, solver->rows, n_batches * solver->max_rows * width);
+    STBC_ALLOC(arena, solver->work, 2 * width * width);
+    STBC_ALLOC(arena, solver->code.pairs[0], n_cells * n_cells);
+    STBC_ALLOC(arena, solver->code.pairs[1], n_cells * n_cells);
     STBC_ALLOC(arena, solver->basis_pairs, n_pairs * CHUNK);
     STBC_ALLOC(arena, solver->entries, count_entries(link) * CHUNK);
     STBC_ALLOC(arena, solver->sums, count_entries(link) * n_pairs);
@@ -105,7 +125,8 @@ bool stbc_bem_solver_init(stbc_bem_solver *solver, stbc_link link,
         stbc_fail_memory(error);
         return false;
     }
-    set_code_grams(solver);
+    sum_code(link, &solver->code);
+    fill_lanes(solver);
     return set_basis(solver, config->basis, columns, error);
 }
 
@@ -130,11 +151,11 @@ static void fill_entries(stbc_bem_solver *solver, const stbc_complex *rx, float 
     const stbc_bem_batch batch = stbc_bem_solver_batch(solver, first);
     const int half = count_pairs(link.n_tx * link.n_rx) * CHUNK;
     stbc_complex *entries = solver->entries + first % CHUNK;
-    stbc_vec weights[STBC_BEM_MAX_ROWS];
+    stbc_vec weights[STBC_LANE_MAX_ROWS];
     stbc_vec energy;
     rx += (size_t)first * batch.n_blocks * link.n_slots * link.n_rx;
-    STBC_CALL(stbc_bem_load, &batch, rx, gain, weights, &energy);
-    STBC_CALL(stbc_bem_project, &batch, weights, solver->work, CHUNK, entries + half, entries);
+    STBC_CALL(stbc_bem_load, &batch, rx, gain, solver->work, weights, &energy);
+    STBC_CALL(stbc_bem_project, &batch, &solver->code, weights, solver->work, CHUNK, entries);
     const stbc_cvec *gram = solver->gram_lanes + first / STBC_LANES * link.n_tx * link.n_tx;
     entries += 2 * half;
     for (int a = 0; a < link.n_tx; a++) {

@@ -15,10 +15,10 @@ typedef struct {
     int n_blocks;                  /* as last loaded */
     const stbc_complex *rotations; /* [C, n_tx, n_tx], or NULL */
     stbc_complex *basis;           /* [order, C]: the user's, made orthonormal */
-    stbc_complex code_gram[STBC_MAX_TX * STBC_MAX_TX]; /* the sum of C_p^H C_p */
-    stbc_cvec *rotation_lanes;                         /* [batches, n_tx, n_tx] */
-    stbc_cvec *gram_lanes;                             /* [batches, n_tx, n_tx]: R^H code_gram R */
-    stbc_cvec *rows;                                   /* [batches, max_rows, n_slots, n_rx] */
+    stbc_bem_code code;
+    stbc_cvec *rotation_lanes; /* [batches, n_tx, n_tx] */
+    stbc_cvec *gram_lanes;     /* [batches, n_tx, n_tx]: R^H code.gram R */
+    stbc_cvec *rows;           /* [batches, max_rows, n_slots, n_rx] */
     stbc_cvec *work;
     /* Equations 36 and 37 are products of basis pairs and the sub-channels' own entries. */
     stbc_complex *basis_pairs; /* [order^2, chunk] */

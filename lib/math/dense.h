@@ -35,15 +35,17 @@ static inline void stbc_scale_row(double gain, double *x, int n)
     }
 }
 
-/* Makes one of rows [., n] orthonormal to those before it, which must be so already. */
-static inline void stbc_orthonormalize_row(double *rows, int index, int n)
+/* Makes one of rows [., n] orthonormal to those before it, which must be so already.
+ * Returns the length of what was new. */
+static inline double stbc_orthonormalize_row(double *rows, int index, int n)
 {
     double *row = rows + index * n;
     for (const double *other = rows; other < row; other += n) {
         stbc_axpy(-stbc_dot(other, row, n), other, row, n);
     }
-    const double energy = stbc_dot(row, row, n);
-    stbc_scale_row(energy > 0 ? 1 / sqrt(energy) : 0, row, n);
+    const double length = sqrt(stbc_dot(row, row, n));
+    stbc_scale_row(length > 0 ? 1 / length : 0, row, n);
+    return length;
 }
 
 /* The same for complex rows. Returns the share of the row's length that was new. */

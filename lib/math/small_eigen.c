@@ -7,7 +7,10 @@
 
 #include <string.h>
 
-enum { INVERSE_ITERATIONS = 2 };
+enum { MAX_ITERATIONS = 3 };
+
+/* An iteration that lengthens the vector this much leaves a residual of the inverse. */
+static const double ENOUGH_GROWTH = 1e10;
 
 void stbc_small_eigen_init(stbc_small_eigen *eigen, int max_size, stbc_arena *arena)
 {
@@ -52,14 +55,15 @@ bool stbc_small_eigen_values(stbc_small_eigen *eigen, const double *matrix, int 
         return false;
     }
     STBC_CALL(stbc_tridiagonalize, eigen);
-    for (int first = 0; first < count; first += 4) {
-        double found[4];
-        STBC_CALL(stbc_sturm_search, eigen, first, found);
-        for (int i = first; i < STBC_MIN(first + 4, count); i++) {
-            values[i] = eigen->scale * found[i - first];
-        }
-    }
+    stbc_small_eigen_more_values(eigen, count, values);
     return true;
+}
+
+void stbc_small_eigen_more_values(const stbc_small_eigen *eigen, int count, double *values)
+{
+    for (int first = 0; first < count; first += 4) {
+        STBC_CALL(stbc_sturm_search, eigen, first, STBC_MIN(count - first, 4), values + first);
+    }
 }
 
 /* Row index of vectors becomes an eigenvector of the tridiagonal form. Keeping it orthogonal to
@@ -83,10 +87,11 @@ static void inverse_iteration(stbc_small_eigen *eigen, double value, int index, 
     for (int i = 0; i < n; i++) {
         middle[i] = fabs(middle[i]) > 1e-15 ? middle[i] : 1e-15;
     }
-    for (int iteration = 0; iteration < INVERSE_ITERATIONS; iteration++) {
+    double growth = 0;
+    for (int iteration = 0; iteration < MAX_ITERATIONS && growth < ENOUGH_GROWTH; iteration++) {
         LAPACKE_dgttrs_work(LAPACK_COL_MAJOR, 'N', n, 1, lower, middle, upper, fill, eigen->pivots,
                             vector, n);
-        stbc_orthonormalize_row(vectors, index, n);
+        growth = stbc_orthonormalize_row(vectors, index, n);
     }
 }
 

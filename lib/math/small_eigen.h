@@ -27,6 +27,9 @@ void stbc_small_eigen_init(stbc_small_eigen *eigen, int max_size, stbc_arena *ar
 bool stbc_small_eigen_values(stbc_small_eigen *eigen, const double *matrix, int n, int count,
                              double *values);
 
+/* The same again for the last matrix, but for any count and at far less cost. */
+void stbc_small_eigen_more_values(const stbc_small_eigen *eigen, int count, double *values);
+
 /* Orthonormal vectors [count, n] for the first count of the values just found. */
 void stbc_small_eigen_vectors(stbc_small_eigen *eigen, const double *values, int count,
                               double *vectors);
@@ -34,8 +37,8 @@ void stbc_small_eigen_vectors(stbc_small_eigen *eigen, const double *values, int
 /* reflectors -> diagonal, beside and the reflectors themselves. */
 STBC_DECLARE_KERNEL(void, stbc_tridiagonalize, stbc_small_eigen *eigen);
 
-/* values [4]: those of the tridiagonal form that rank first ... first + 3, where 0 is the top. */
-STBC_DECLARE_KERNEL(void, stbc_sturm_search, const stbc_small_eigen *eigen, int first,
+/* values [count]: those that rank from first on, where 0 is the top. count is 1 to 4. */
+STBC_DECLARE_KERNEL(void, stbc_sturm_search, const stbc_small_eigen *eigen, int first, int count,
                     double *values);
 
 #endif

@@ -7,8 +7,14 @@
 typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
 typedef int64_t quad_count __attribute__((vector_size(32)));
 
-/* Each pass of the search cuts an interval in five: 18 take it from 2 to 5e-13. */
-enum { SEARCH_PASSES = 18 };
+/* The search narrows each eigenvalue to this. */
+static const double PRECISION = 1e-12;
+
+/* A reflection changes the matrix by -(v w' + w v'). */
+typedef struct {
+    double *v;
+    double *w;
+} reflection;
 
 STBC_INLINE double quad_sum(quad x)
 {
@@ -24,76 +30,82 @@ STBC_INLINE double quad_dot(const double *a, const double *b, int n)
     return quad_sum(sum);
 }
 
-/* w = A v over the leading n rows and columns. A is held as its 4 x 4 tiles on and below the
- * diagonal, so each tile below serves twice. */
-STBC_INLINE void multiply(const double *a, int stride, int n, const double *v, double *w)
+STBC_INLINE quad reflect(quad entries, reflection by, int row, int first_column)
+{
+    return entries - by.v[row] * *(const quad *)(by.w + first_column) -
+           by.w[row] * *(const quad *)(by.v + first_column);
+}
+
+/* One pass over the leading n rows and columns applies the last reflection, and sets next.w to
+ * A next.v. A is held as its 4 x 4 tiles on and below the diagonal, so each below serves twice. */
+STBC_INLINE void reflect_and_multiply(double *a, int stride, int n, reflection last,
+                                      reflection next)
 {
     for (int i = 0; i < n; i += 4) {
-        const quad row_v = *(const quad *)(v + i);
         quad sums[4] = {{0}};
-        for (int j = 0; j < i; j += 4) {
-            quad column_w = *(quad *)(w + j);
-            for (int k = 0; k < 4; k++) {
-                const quad entry = *(const quad *)(a + (i + k) * stride + j);
-                sums[k] += entry * *(const quad *)(v + j);
-                column_w += entry * row_v[k];
-            }
-            *(quad *)(w + j) = column_w;
-        }
-        quad row_w = {quad_sum(sums[0]), quad_sum(sums[1]), quad_sum(sums[2]), quad_sum(sums[3])};
-        for (int k = 0; k < 4; k++) {
-            row_w += row_v[k] * *(const quad *)(a + (i + k) * stride + i);
-        }
-        *(quad *)(w + i) = row_w;
-    }
-}
-
-/* A -= v w' + w v' */
-STBC_INLINE void update(double *a, int stride, int n, const double *v, const double *w)
-{
-    for (int i = 0; i < n; i += 4) {
-        const quad row_v = *(const quad *)(v + i);
-        const quad row_w = *(const quad *)(w + i);
+        *(quad *)(next.w + i) = (quad){0};
         for (int j = 0; j <= i; j += 4) {
-            const quad column_v = *(const quad *)(v + j);
-            const quad column_w = *(const quad *)(w + j);
+            const quad column_v = j < i ? *(const quad *)(next.v + j) : (quad){0};
+            quad entries[4];
             for (int k = 0; k < 4; k++) {
-                quad *entry = (quad *)(a + (i + k) * stride + j);
-                *entry = *entry - row_v[k] * column_w - row_w[k] * column_v;
+                entries[k] = reflect(*(quad *)(a + (i + k) * stride + j), last, i + k, j);
             }
+            quad column_w = *(quad *)(next.w + j);
+            for (int k = 0; k < 4; k++) {
+                sums[k] += entries[k] * column_v;
+                column_w += entries[k] * next.v[i + k];
+            }
+            for (int k = 0; k < 4; k++) {
+                *(quad *)(a + (i + k) * stride + j) = entries[k];
+            }
+            *(quad *)(next.w + j) = column_w;
         }
+        *(quad *)(next.w + i) +=
+            (quad){quad_sum(sums[0]), quad_sum(sums[1]), quad_sum(sums[2]), quad_sum(sums[3])};
     }
 }
 
-/* Step k reflects by I - v v', with |v|^2 = 2, to clear row k left of its last entry. */
+/* Zeroes x from entry k to the end of that entry's quad. */
+STBC_INLINE void clear_from(double *x, int k)
+{
+    quad *last = (quad *)(x + k / 4 * 4);
+    *last = (quad)((quad_count)*last & ((quad_count){0, 1, 2, 3} < k % 4));
+}
+
+/* Step k reflects by I - v v', with |v|^2 = 2, to clear row k left of the diagonal's neighbour. */
 void STBC_KERNEL(stbc_tridiagonalize)(stbc_small_eigen *eigen)
 {
     const int stride = eigen->stride;
-    double *v = eigen->work;
-    double *w = eigen->work + stride;
-    for (int k = eigen->n - 1; k > 0; k--) {
+    reflection last = {eigen->work, eigen->work + stride};
+    reflection next = {eigen->work + 2 * stride, eigen->work + 3 * stride};
+    memset(eigen->work, 0, sizeof(double) * 4 * stride);
+    for (int k = eigen->n - 1; k >= 0; k--) {
         double *row = eigen->reflectors + k * stride;
         const int padded = (k + 3) / 4 * 4;
-        eigen->diagonal[k] = row[k];
-        memset(row + k, 0, sizeof *row * (padded - k));
-        const double norm = copysign(sqrt(quad_dot(row, row, padded)), row[k - 1]);
+        for (int j = 0; j <= k; j += 4) {
+            *(quad *)(next.v + j) = reflect(*(quad *)(row + j), last, k, j);
+        }
+        eigen->diagonal[k] = next.v[k];
+        const double neighbour = k > 0 ? next.v[k - 1] : 0;
+        clear_from(next.v, k);
+        const double norm = copysign(sqrt(quad_dot(next.v, next.v, padded)), neighbour);
+        const double gain = fabs(norm) > 1e-100 ? 1 / sqrt(norm * (neighbour + norm)) : 0;
         eigen->beside[k] = -norm;
-        row[k - 1] += norm;
-        const double gain = fabs(norm) > 1e-100 ? 1 / sqrt(norm * row[k - 1]) : 0;
+        next.v[STBC_MAX(k - 1, 0)] += norm;
         for (int j = 0; j < padded; j += 4) {
-            *(quad *)(row + j) *= gain;
-            *(quad *)(v + j) = *(quad *)(row + j);
+            *(quad *)(next.v + j) *= gain;
         }
-        multiply(eigen->reflectors, stride, padded, v, w);
-        memset(w + k, 0, sizeof *w * (padded - k));
-        const double half = 0.5 * quad_dot(v, w, padded);
+        reflect_and_multiply(eigen->reflectors, stride, padded, last, next);
+        clear_from(next.w, k);
+        const double half = 0.5 * quad_dot(next.v, next.w, padded);
         for (int j = 0; j < padded; j += 4) {
-            *(quad *)(w + j) -= half * *(quad *)(v + j);
+            *(quad *)(next.w + j) -= half * *(quad *)(next.v + j);
+            *(quad *)(row + j) = *(quad *)(next.v + j);
         }
-        update(eigen->reflectors, stride, padded, v, w);
+        const reflection spent = last;
+        last = next;
+        next = spent;
     }
-    eigen->diagonal[0] = eigen->reflectors[0];
-    eigen->beside[0] = 0;
 }
 
 /* below [4]: how many eigenvalues lie under each of points [4], from the signs of the pivots. */
@@ -113,24 +125,29 @@ STBC_INLINE void count_below(const stbc_small_eigen *eigen, const quad *points, 
     }
 }
 
-void STBC_KERNEL(stbc_sturm_search)(const stbc_small_eigen *eigen, int first, double *values)
+/* Each pass tries 16 points, shared evenly among the values that are sought. */
+void STBC_KERNEL(stbc_sturm_search)(const stbc_small_eigen *eigen, int first, int count,
+                                    double *values)
 {
+    const int quads_per_value = count > 2 ? 1 : 4 / count;
     double low[4] = {-1, -1, -1, -1};
     double width = 2;
-    for (int pass = 0; pass < SEARCH_PASSES; pass++) {
+    while (width > PRECISION) {
         quad points[4];
         quad_count below[4];
-        width /= 5;
+        width /= 4 * quads_per_value + 1;
         for (int k = 0; k < 4; k++) {
-            points[k] = low[k] + width * (quad){1, 2, 3, 4};
+            const quad steps = (quad){1, 2, 3, 4} + 4.0 * (k % quads_per_value);
+            points[k] = low[k / quads_per_value] + width * steps;
         }
         count_below(eigen, points, below);
         for (int k = 0; k < 4; k++) {
-            const quad_count passed = below[k] < eigen->n - first - k;
-            low[k] -= width * (double)(passed[0] + passed[1] + passed[2] + passed[3]);
+            const int value = k / quads_per_value;
+            const quad_count passed = below[k] < eigen->n - first - value;
+            low[value] -= width * (double)(passed[0] + passed[1] + passed[2] + passed[3]);
         }
     }
-    for (int k = 0; k < 4; k++) {
-        values[k] = low[k] + width / 2;
+    for (int k = 0; k < count; k++) {
+        values[k] = eigen->scale * (low[k] + width / 2);
     }
 }

@@ -83,9 +83,13 @@ static void plain_kernels_agree_with_the_chosen_ones(void **state)
             eigen.reflectors[i / n * eigen.stride + i % n] = matrix[i] / eigen.scale;
         }
         stbc_tridiagonalize_plain(&eigen);
-        stbc_sturm_search_plain(&eigen, 0, plain);
+        stbc_sturm_search_plain(&eigen, 0, 4, plain);
         for (int k = 0; k < 4; k++) {
-            assert_true(fabs(plain[k] - values[k] / eigen.scale) < 1e-11);
+            assert_true(fabs(plain[k] - values[k]) < 1e-11 * eigen.scale);
+        }
+        for (int count = 1; count < 4; count++) {
+            stbc_small_eigen_more_values(&eigen, count, plain);
+            assert_true(fabs(plain[count - 1] - values[count - 1]) < 1e-11 * eigen.scale);
         }
         matrix[n] = NAN;
         assert_false(stbc_small_eigen_values(&eigen, matrix, n, 4, values));
