@@ -12,6 +12,7 @@
     ROW(stbc_method_closed_form_online)                                                            \
     ROW(stbc_method_bem)                                                                           \
     ROW(stbc_method_cumulant)                                                                      \
+    ROW(stbc_method_blind)                                                                         \
     ROW(stbc_method_trained)
 
 #define DECLARE(method) extern const stbc_method method;
