@@ -12,6 +12,8 @@ void stbc_cells_init(stbc_cells *cells, int n_paths, int max_sites, stbc_arena *
     cells->capacity = capacity;
     cells->measured.n_paths = n_paths;
     STBC_ALLOC(arena, cells->energies, stbc_groups(max_sites));
+    STBC_ALLOC(arena, cells->interference, stbc_groups(max_sites));
+    STBC_ALLOC(arena, cells->extra_noise, capacity);
     STBC_ALLOC(arena, cells->turns, max_sites);
     STBC_ALLOC(arena, cells->measured.positions, capacity);
     STBC_ALLOC(arena, cells->measured.noise, capacity);
@@ -41,17 +43,31 @@ static float typical_spacing(const stbc_cells *cells)
     return STBC_MAX(spacing, cells->span / cells->capacity);
 }
 
-void stbc_cells_load(stbc_cells *cells, const stbc_sites *sites)
+static void measure_sites(stbc_cells *cells, const stbc_sites *sites)
 {
     const int n_groups = stbc_groups(sites->n_sites);
     const int size = sites->link.n_slots * sites->link.n_rx;
-    const stbc_cvec *y = sites->y;
-    memset(cells->energies, 0, n_groups * sizeof *cells->energies);
-    for (int row = 0; row < sites->n_rows; row++) {
-        for (int i = 0; i < n_groups * size; i++) {
-            cells->energies[i / size] += cvec_power(*y++);
+    for (int group = 0; group < n_groups; group++) {
+        const stbc_vec counts = *(const stbc_vec *)(sites->counts + group * STBC_LANES);
+        stbc_vec energy = {0};
+        for (size_t row = 0; row < (size_t)sites->n_rows; row++) {
+            for (int i = 0; i < size; i++) {
+                energy += cvec_power(sites->y[(row * n_groups + group) * size + i]);
+            }
         }
+        cells->interference[group] = vec_splat(0);
+        if (sites->interference) {
+            cells->interference[group] = sites->interference[group];
+        }
+        energy -= cells->interference[group] * counts * (float)size;
+        cells->energies[group] = vec_max(energy, vec_splat(0));
     }
+}
+
+void stbc_cells_load(stbc_cells *cells, const stbc_sites *sites)
+{
+    const int size = sites->link.n_slots * sites->link.n_rx;
+    measure_sites(cells, sites);
     double energy = 0;
     double n_blocks = 0;
     for (int site = 0; site < sites->n_sites; site++) {
@@ -83,14 +99,18 @@ void stbc_cells_cut(stbc_cells *cells, float width, float noise)
         float count = 0;
         float moment = 0;
         float energy = 0;
+        float interference = 0;
         cells->first_site[n] = site;
         do {
             count += sites->counts[site];
             moment += sites->counts[site] * (sites->positions[site] - start);
             energy += cells->energies[site / STBC_LANES][site % STBC_LANES];
+            interference +=
+                sites->counts[site] * cells->interference[site / STBC_LANES][site % STBC_LANES];
             site++;
         } while (site < sites->n_sites && sites->positions[site] - start <= width);
         cells->counts[n] = count;
+        cells->extra_noise[n] = interference / count;
         cells->powers[n] = energy / (count * sites->link.n_slots * sites->link.n_rx);
         cells->measured.positions[n] = start + moment / count;
     }
@@ -117,7 +137,8 @@ float stbc_cell_reliability(const stbc_cells *cells, int cell, float noise)
 {
     const stbc_link link = cells->sites.link;
     const float margin = stbc_decision_margin(link.modulation);
-    const float gain = cells->n_paths * STBC_MAX(cells->powers[cell] / noise - 1, 0);
+    const float gain = cells->n_paths * STBC_MAX(cells->powers[cell] - noise, 0) /
+                       (noise + cells->extra_noise[cell]);
     const float snr = 2 * margin * margin * gain * link.code->part_gain[0];
     return 1 - 16 / (16 + snr * snr);
 }

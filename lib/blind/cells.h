@@ -16,6 +16,7 @@ typedef struct {
     const float *positions; /* [n_sites] in carriers; they ascend, and may repeat */
     const float *counts;    /* [8 n_groups] blocks per site: 1 to n_rows, then 0 in spare lanes */
     const stbc_cvec *y;     /* [n_rows, n_groups, n_slots, n_rx]; zero past a site's count */
+    const stbc_vec *interference; /* [n_groups] noise power on top of the common, or NULL */
 } stbc_sites;
 
 typedef struct {
@@ -23,18 +24,20 @@ typedef struct {
     int n_paths;
     int capacity;
     float n_blocks;
-    float power;         /* per received sample */
-    float span;          /* from the first site to the last */
-    float spacing;       /* between neighbouring positions, typically */
-    float block_energy;  /* E |X|^2 / n_tx */
-    stbc_vec *energies;  /* [n_groups] |Y|^2 at each site */
-    stbc_complex *turns; /* [n_sites] the phase that the centre gives each site */
+    float power;            /* per received sample */
+    float span;             /* from the first site to the last */
+    float spacing;          /* between neighbouring positions, typically */
+    float block_energy;     /* E |X|^2 / n_tx */
+    stbc_vec *energies;     /* [n_groups] |Y|^2 at each site, less the interference */
+    stbc_vec *interference; /* [n_groups] */
+    stbc_complex *turns;    /* [n_sites] the phase that the centre gives each site */
     float centre;
 
     stbc_measurements measured;
-    int *first_site; /* [n + 1] */
-    float *counts;   /* [n] blocks */
-    float *powers;   /* [n] per received sample */
+    int *first_site;    /* [n + 1] */
+    float *counts;      /* [n] blocks */
+    float *powers;      /* [n] per received sample */
+    float *extra_noise; /* [n] the mean interference */
 } stbc_cells;
 
 void stbc_cells_init(stbc_cells *cells, int n_paths, int max_sites, stbc_arena *arena);

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_ROWS = 256 };
+enum { MAX_ROWS = 256, MAX_TRIES = 120 };
 static const double MAX_POSITION = 1e6;
 
 typedef struct {
@@ -185,8 +185,8 @@ static stbc_sites lay_out(stbc_blind_decoder *decoder, const stbc_blind_burst *b
                      burst->rx[(size_t)next->block * size + k] / decoder->scale);
         }
     }
-    return (stbc_sites){decoder->link,      site + 1,        n_rows,
-                        decoder->positions, decoder->counts, decoder->y};
+    return (stbc_sites){decoder->link,   site + 1,   n_rows, decoder->positions,
+                        decoder->counts, decoder->y, NULL};
 }
 
 /* Gives each block its channel, on the solver's scale. */
@@ -302,7 +302,9 @@ const stbc_blind_result *stbc_blind_decode(stbc_blind_decoder *decoder,
     }
     const stbc_sites sites = lay_out(decoder, burst);
     stbc_solver_load(&decoder->solver, &sites, &decoder->symmetries, 0);
-    stbc_solver_run(&decoder->solver);
+    const stbc_plan plan = {
+        .max_delay = INFINITY, .max_tries = MAX_TRIES, .max_slips = STBC_MAX_SLIPS};
+    stbc_solver_run(&decoder->solver, &plan);
     spread_channel(decoder, n);
     const float certainty = burst->n_known > 0 ? settle(decoder, burst) : 1;
     double n_right = 0;

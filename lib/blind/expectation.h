@@ -22,7 +22,7 @@ STBC_DECLARE_KERNEL(void, stbc_expect_guesses, stbc_link link, const stbc_comple
 /* Eight sites, each with its own channel and its own count of blocks, n_rows at most. Row r has its
  * blocks [n_slots, n_rx] at y + r stride, and zeros in the lanes that have run out. */
 STBC_DECLARE_KERNEL(void, stbc_expect_sites, stbc_link link, const stbc_cvec *y, size_t stride,
-                    int n_rows, const stbc_vec *counts, const stbc_cvec *h, float noise,
+                    int n_rows, const stbc_vec *counts, const stbc_cvec *h, const stbc_vec *noise,
                     stbc_expectation *fit);
 
 #endif

@@ -107,15 +107,14 @@ STBC_INLINE void correlate_error(stbc_link link, const stbc_cvec *y, const stbc_
 
 /* work is [2, n_parts, n_slots, n_rx]. The likelihood is the variational bound, which is tight
  * for an orthogonal code. */
-STBC_INLINE void fit_blocks(stbc_link link, const source *blocks, const stbc_cvec *h, float noise,
-                            stbc_cvec *work, stbc_expectation *fit)
+STBC_INLINE void fit_blocks(stbc_link link, const source *blocks, const stbc_cvec *h,
+                            stbc_vec noise, stbc_cvec *work, stbc_expectation *fit)
 {
     const int size = link.n_slots * link.n_rx;
-    const stbc_vec noises = vec_splat(noise);
     stbc_vec filter[STBC_MAX_PARTS * (1 + STBC_MAX_PARTS)];
     stbc_cvec *signatures = work;
     stbc_cvec *errors = work + link.n_parts * size;
-    STBC_KERNEL(stbc_filter_design)(link, h, &noises, 1, filter);
+    STBC_KERNEL(stbc_filter_design)(link, h, &noise, 1, filter);
     fill_signatures(link, h, signatures);
     for (int i = 0; i < link.n_parts * size; i++) {
         errors[i] = (stbc_cvec){0};
@@ -149,21 +148,21 @@ STBC_INLINE void fit_blocks(stbc_link link, const source *blocks, const stbc_cve
 
 /* Constant sizes let the compiler unroll the default waveform's loops. */
 STBC_INLINE void fit_alamouti_qpsk(stbc_link link, int n_rx, const source *blocks,
-                                   const stbc_cvec *h, float noise, stbc_expectation *fit)
+                                   const stbc_cvec *h, stbc_vec noise, stbc_expectation *fit)
 {
     stbc_cvec work[2 * 4 * 2 * 2];
     fit_blocks((stbc_link){link.code, STBC_QPSK, 2, 2, n_rx, 4, true}, blocks, h, noise, work, fit);
 }
 
 static __attribute__((noinline)) void fit_any(stbc_link link, const source *blocks,
-                                              const stbc_cvec *h, float noise,
+                                              const stbc_cvec *h, stbc_vec noise,
                                               stbc_expectation *fit)
 {
     stbc_cvec work[2 * link.n_parts * link.n_slots * link.n_rx];
     fit_blocks(link, blocks, h, noise, work, fit);
 }
 
-static void fit_source(stbc_link link, const source *blocks, const stbc_cvec *h, float noise,
+static void fit_source(stbc_link link, const source *blocks, const stbc_cvec *h, stbc_vec noise,
                        stbc_expectation *fit)
 {
     const bool is_default = link.modulation == STBC_QPSK && link.n_slots == 2 && link.n_tx == 2 &&
@@ -180,13 +179,13 @@ static void fit_source(stbc_link link, const source *blocks, const stbc_cvec *h,
 void STBC_KERNEL(stbc_expect_guesses)(stbc_link link, const stbc_complex *blocks, int n_blocks,
                                       const stbc_cvec *h, float noise, stbc_expectation *fit)
 {
-    fit_source(link, &(source){.shared = blocks, .n_rows = n_blocks}, h, noise, fit);
+    fit_source(link, &(source){.shared = blocks, .n_rows = n_blocks}, h, vec_splat(noise), fit);
 }
 
 void STBC_KERNEL(stbc_expect_sites)(stbc_link link, const stbc_cvec *y, size_t stride, int n_rows,
-                                    const stbc_vec *counts, const stbc_cvec *h, float noise,
-                                    stbc_expectation *fit)
+                                    const stbc_vec *counts, const stbc_cvec *h,
+                                    const stbc_vec *noise, stbc_expectation *fit)
 {
     const source blocks = {.own = y, .stride = stride, .counts = counts, .n_rows = n_rows};
-    fit_source(link, &blocks, h, noise, fit);
+    fit_source(link, &blocks, h, *noise, fit);
 }

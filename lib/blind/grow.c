@@ -24,11 +24,12 @@ typedef struct {
     stbc_link link;
     stbc_effort effort;
     int n_paths;
-    float noise;
+    float common_noise;
 
     /* The cell in hand. */
     int cell;
     int n_blocks;
+    float noise;
     float variance; /* of each path about its prediction */
     float nearness; /* channels within this squared distance are one hypothesis */
     int n_parents;
@@ -260,9 +261,10 @@ static void grow_cell(growth *state, int cell)
 {
     const stbc_cells *cells = &state->solver->cells;
     const float measurement_noise = cells->measured.noise[cell];
-    const float power = STBC_MAX(cells->powers[cell] - state->noise, 0.01F * cells->power);
+    const float power = STBC_MAX(cells->powers[cell] - state->common_noise, 0.01F * cells->power);
     const float margin = stbc_decision_margin(state->link.modulation);
     state->cell = cell;
+    state->noise = state->common_noise + cells->extra_noise[cell];
     state->n_blocks = stbc_cell_gather(cells, cell, state->solver->blocks);
     state->variance = state->solver->chain.variance[cell];
     state->nearness = 0.05F * margin * margin * power * state->n_paths;
@@ -295,7 +297,7 @@ static void sweep(growth *state, int first, int step)
 }
 
 /* The cell whose neighbourhood has the most signal, near the wanted share of the band. */
-static int choose_anchor(const stbc_cells *cells, float wanted)
+static int choose_anchor(const stbc_cells *cells, float wanted, float noise)
 {
     const int n = cells->measured.n;
     int anchor = 0;
@@ -305,7 +307,7 @@ static int choose_anchor(const stbc_cells *cells, float wanted)
         const float neighbours =
             cells->powers[STBC_MAX(cell - 1, 0)] + cells->powers[STBC_MIN(cell + 1, n - 1)];
         const float merit = (cells->powers[cell] + neighbours) * sqrtf(sqrtf(cells->counts[cell])) *
-                            (distance < 0.17F ? 1 : 1e-3F);
+                            (distance < 0.17F ? 1 : 1e-3F) / (noise + cells->extra_noise[cell]);
         if (merit > most) {
             most = merit;
             anchor = cell;
@@ -320,7 +322,8 @@ static void weigh_cells(stbc_cells *cells, float noise)
         const float trust =
             LEAST_TRUST + (1 - LEAST_TRUST) * stbc_cell_reliability(cells, cell, noise);
         const float n_blocks = STBC_MIN(cells->counts[cell], STBC_MAX_CELL_BLOCKS);
-        cells->measured.noise[cell] = noise / (trust * n_blocks * cells->block_energy);
+        cells->measured.noise[cell] =
+            (noise + cells->extra_noise[cell]) / (trust * n_blocks * cells->block_energy);
     }
 }
 
@@ -336,13 +339,13 @@ void stbc_solver_grow(stbc_solver *solver, stbc_effort effort, stbc_solution *so
 
     const float turn = CELL_TURN * stbc_decision_margin(state.link.modulation);
     const float unevenness = cells->span > 0 ? turn * turn / 36 : 0;
-    state.noise = solution->noise + unevenness * cells->power;
-    stbc_cells_cut(cells, turn / ((float)M_PI * solution->profile.width), state.noise);
+    state.common_noise = solution->noise + unevenness * cells->power;
+    stbc_cells_cut(cells, turn / ((float)M_PI * solution->profile.width), state.common_noise);
     stbc_cells_set_centre(cells, solution->profile.centre);
-    weigh_cells(cells, state.noise);
+    weigh_cells(cells, state.common_noise);
 
     /* The longer side goes first, since only its best path goes on to the other. */
-    const int anchor = choose_anchor(cells, effort.anchor);
+    const int anchor = choose_anchor(cells, effort.anchor, state.common_noise);
     const int step = 2 * anchor < cells->measured.n ? 1 : -1;
     *chain = (stbc_chain){anchor, step, effort.order, chain->weights, chain->variance};
     stbc_chain_design(chain, &cells->measured, solution->profile);

@@ -3,13 +3,14 @@
  * learned from the data by maximising the evidence. */
 #include "blind/solver.h"
 
+#include "math/vec_functions.h"
+
 #include <string.h>
 
 enum { ORDER = 16, PASSES_PER_ROUND = 3, LEAST_CELLS = 12 };
 
 /* How far, in radians, the edge of the window may turn across a cell. */
 static const float CELL_TURN = 0.2F;
-static const float LEAST_NOISE = 1e-4F;
 /* A phase slope of one constellation step per position fits the blocks of some codes exactly as
  * well as none. This cost, in nats per cycle per position, settles that for the least delay. */
 static const float DELAY_COST = 50;
@@ -37,7 +38,7 @@ static void measure_cell(stbc_solver *solver, int cell, float noise)
     const float trust = 0.5F + 0.5F * stbc_cell_reliability(cells, cell, noise);
     const float energy = cells->counts[cell] * cells->block_energy;
     const float step = 1 / (trust * STBC_MAX(energy, 0.75F * solver->steps[cell]));
-    cells->measured.noise[cell] = noise / (trust * energy);
+    cells->measured.noise[cell] = (noise + cells->extra_noise[cell]) / (trust * energy);
     for (int i = cell * cells->n_paths; i < (cell + 1) * cells->n_paths; i++) {
         cells->measured.values[i] += step * solver->smooth[i];
     }
@@ -53,17 +54,18 @@ stbc_survey stbc_solver_survey(stbc_solver *solver, const stbc_solution *solutio
     memset(cells->measured.values, 0, sizeof(stbc_complex) * n_cells * cells->n_paths);
     memset(solver->smooth, 0, sizeof(stbc_complex) * n_cells * cells->n_paths);
     memset(solver->steps, 0, sizeof(float) * n_cells);
-    stbc_survey total = {-(double)cells->n_blocks * size * log((double)solution->noise), 0};
+    stbc_survey total = {0};
     int cell = 0;
     for (int group = 0; group < n_groups; group++) {
         const int first = group * STBC_LANES;
         const stbc_cvec *channel = solution->channel + group * cells->n_paths;
+        const stbc_vec *counts = (const stbc_vec *)(sites->counts + first);
+        const stbc_vec noise = solution->noise + cells->interference[group];
         stbc_expectation fit;
         STBC_CALL(stbc_expect_sites, sites->link, sites->y + group * size, (size_t)n_groups * size,
-                  sites->n_rows, (const stbc_vec *)(sites->counts + first), channel,
-                  solution->noise, &fit);
-        total.likelihood += vec_sum(fit.likelihood);
-        total.residual += vec_sum(fit.residual);
+                  sites->n_rows, counts, channel, &noise, &fit);
+        total.likelihood += vec_sum(fit.likelihood - *counts * (float)size * vec_logarithm(noise));
+        total.residual += vec_sum(fit.residual * solution->noise / noise);
         for (int site = first; site < STBC_MIN(first + STBC_LANES, sites->n_sites); site++) {
             cell += site == cells->first_site[cell + 1];
             add_site(solver, cell, site, channel, &fit);
@@ -169,18 +171,20 @@ void stbc_solver_cut(stbc_solver *solver, const stbc_solution *solution)
 }
 
 /* The channel's own parameters absorb some of the noise, which is allowed for. */
-static float estimate_noise(const stbc_cells *cells, double residual, double n_degrees)
+static float estimate_noise(const stbc_solver *solver, double residual, double n_degrees)
 {
+    const stbc_cells *cells = &solver->cells;
     const stbc_link link = cells->sites.link;
     const double n_samples = (double)cells->n_blocks * link.n_slots * link.n_rx;
     const float noise = (float)(residual / fmax(n_samples - n_degrees, 0.1 * n_samples));
-    return stbc_clamp(noise, LEAST_NOISE * cells->power, cells->power);
+    return noise > solver->least_noise ? noise : solver->least_noise;
 }
 
 void stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *solution)
 {
     stbc_cells *cells = &solver->cells;
     stbc_complexity spent = {0};
+    float designed_noise = 0;
     for (int round = 0; round < n_rounds; round++) {
         stbc_solver_cut(solver, solution);
         for (int pass = 0; pass < PASSES_PER_ROUND; pass++) {
@@ -188,14 +192,13 @@ void stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *soluti
             if (pass == 0 && cells->measured.n > 1) {
                 solution->profile = learn_profile(solver, solution->profile, round);
             }
-            if (pass == 0 || !solver->is_noise_known) {
+            if (pass == 0 || solution->noise != designed_noise) {
+                designed_noise = solution->noise;
                 stbc_chain_design(&solver->chain, &cells->measured, solution->profile);
             }
             spent = stbc_chain_smooth(&solver->chain, &cells->measured, solver->smooth);
             stbc_cells_interpolate(cells, solver->smooth, solution->channel);
-            if (!solver->is_noise_known) {
-                solution->noise = estimate_noise(cells, survey.residual, spent.n_degrees);
-            }
+            solution->noise = estimate_noise(solver, survey.residual, spent.n_degrees);
         }
     }
     solution->evidence = stbc_solver_survey(solver, solution).likelihood - spent.cost -

@@ -3,6 +3,8 @@
  * way, so only the channel's smoothness shows it. */
 #include "blind/solver.h"
 
+#include "math/vec_functions.h"
+
 #include <string.h>
 
 /* The symmetry, other than the identity, that gains most at one cut. */
@@ -12,7 +14,7 @@ static stbc_slip best_slip(const stbc_solver *solver, int cell)
     const stbc_symmetries *group = solver->symmetries;
     const int size = group->link.n_tx * group->link.n_tx;
     const stbc_complex *coupling = solver->couplings + cell * size;
-    stbc_slip slip = {cells->sites.positions[cells->first_site[cell]], 0, -INFINITY};
+    stbc_slip slip = {cells->first_site[cell], 0, -INFINITY};
     for (int index = 1; index < group->count; index++) {
         float gain = 0;
         for (int i = 0; i < size; i++) {
@@ -69,25 +71,39 @@ int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, s
     return n;
 }
 
+void stbc_map_lanes(const stbc_symmetries *group, int symmetry, const stbc_cvec *channel,
+                    stbc_cvec *mapped)
+{
+    const int n_tx = group->link.n_tx;
+    const int n_rx = group->link.n_rx;
+    const stbc_complex *map = group->channel_maps + symmetry * n_tx * n_tx;
+    stbc_cvec product[STBC_MAX_PATHS];
+    for (int path = 0; path < n_tx * n_rx; path++) {
+        product[path] = (stbc_cvec){0};
+        for (int tx = 0; tx < n_tx; tx++) {
+            product[path] = cvec_mac(product[path], cvec_splat(map[path / n_rx * n_tx + tx]),
+                                     channel[tx * n_rx + path % n_rx]);
+        }
+    }
+    memcpy(mapped, product, sizeof *mapped * n_tx * n_rx);
+}
+
 void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *source, stbc_slip slip,
                            stbc_solution *target)
 {
     const stbc_sites *sites = &solver->cells.sites;
     const int n_paths = solver->cells.n_paths;
-    memmove(target->channel, source->channel,
-            sizeof *target->channel * stbc_groups(sites->n_sites) * n_paths);
     target->profile = source->profile;
     target->noise = source->noise;
-    for (int site = sites->n_sites - 1; site >= 0 && sites->positions[site] >= slip.position;
-         site--) {
-        stbc_cvec *lanes = target->channel + site / STBC_LANES * n_paths;
-        stbc_complex channel[STBC_MAX_PATHS];
+    for (int group = 0; group < stbc_groups(sites->n_sites); group++) {
+        const stbc_cvec *channel = source->channel + group * n_paths;
+        const stbc_ivec is_past = vec_lane_numbers() >= (float)(slip.site - group * STBC_LANES);
+        stbc_cvec mapped[STBC_MAX_PATHS];
+        stbc_map_lanes(solver->symmetries, slip.symmetry, channel, mapped);
         for (int path = 0; path < n_paths; path++) {
-            channel[path] = cvec_get(lanes + path, site % STBC_LANES);
-        }
-        stbc_symmetry_map_channels(solver->symmetries, slip.symmetry, channel, 1);
-        for (int path = 0; path < n_paths; path++) {
-            cvec_set(lanes + path, site % STBC_LANES, channel[path]);
+            target->channel[group * n_paths + path] =
+                (stbc_cvec){vec_select(is_past, mapped[path].re, channel[path].re),
+                            vec_select(is_past, mapped[path].im, channel[path].im)};
         }
     }
 }

@@ -1,9 +1,13 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The order of the search. Each try gives a solution, and the one with the most evidence is kept.
+ */
 #include "blind/solver.h"
 
-/* A rival must win by this many nats to count as another solution. */
+/* Solutions within this many nats are taken to be the same. */
 static const double CLEAR_WIN = 2;
-enum { MAX_REPAIRS = 4, ENOUGH_AGREEMENTS = 3, MAX_RETRIES = 40 };
+/* A solution this far behind the best may still be the true one. */
+static const double OUTSIDE_CHANCE = 12;
+enum { MAX_REPAIRS = 4, ENOUGH_AGREEMENTS = 3, LEAST_RETRIES = 2, MAX_WIDTHS = 8 };
 
 void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_sites, stbc_arena *arena)
 {
@@ -31,119 +35,86 @@ static float presume_noise(const stbc_cells *cells)
 }
 
 bool stbc_solver_load(stbc_solver *solver, const stbc_sites *sites,
-                      const stbc_symmetries *symmetries, float noise)
+                      const stbc_symmetries *symmetries, float least_noise)
 {
     stbc_cells *cells = &solver->cells;
     stbc_cells_load(cells, sites);
     stbc_random_seed(&solver->starter.random, 0, 0);
     solver->symmetries = symmetries;
-    solver->is_noise_known = noise > 0;
-    solver->best.noise = noise > 0 ? STBC_MAX(noise, 1e-4F * cells->power) : presume_noise(cells);
+    solver->least_noise = STBC_MAX(least_noise, 1e-4F * cells->power);
+    solver->first_noise =
+        STBC_MAX(least_noise, presume_noise(cells) * (least_noise > 0 ? 0.3F : 1));
+    solver->best.noise = solver->first_noise;
     solver->best.evidence = -INFINITY;
-    solver->n_agreements = 0;
     return cells->power > 1e-20F && cells->power < 1e20F;
 }
 
-static bool keep_if_better(stbc_solver *solver)
+typedef struct {
+    stbc_solver *solver;
+    const stbc_plan *plan;
+    int n_tries;
+    int n_agreements; /* other tries that reached the best solution */
+    bool is_accepted;
+} search;
+
+static bool is_over(const search *state)
 {
+    return state->is_accepted || state->n_tries >= state->plan->max_tries;
+}
+
+/* Polishes the trial and keeps it if it is the best. Returns its lead over the best before it. */
+static double judge(search *state)
+{
+    stbc_solver *solver = state->solver;
+    const stbc_plan *plan = state->plan;
+    stbc_solver_polish(solver, 2, &solver->trial);
     const stbc_solution trial = solver->trial;
     const double lead = trial.evidence - solver->best.evidence;
-    if (lead > CLEAR_WIN) {
-        solver->n_agreements = 0;
-    } else if (lead > -CLEAR_WIN) {
-        solver->n_agreements++;
-    }
-    if (lead > 0) {
+    if (lead > 0 || state->n_tries == 0) {
         solver->trial = solver->best;
         solver->best = trial;
     }
-    return lead > CLEAR_WIN;
+    state->n_tries++;
+    state->n_agreements = lead > CLEAR_WIN ? 0 : state->n_agreements;
+    state->is_accepted =
+        plan->accepts && lead > -OUTSIDE_CHANCE && plan->accepts(plan->user, &trial);
+    return lead;
 }
 
 /* Denser constellations have more and smaller basins. */
-static int count_starts(stbc_link link)
+int stbc_count_starts(stbc_link link)
 {
     static const int STARTS[] = {16, 32, 96, 192, 1024};
     return STARTS[link.modulation] * (link.is_orthogonal ? 1 : 4);
 }
 
-bool stbc_solver_try(stbc_solver *solver, stbc_delay_profile profile, float anchor)
+/* Returns whether this gave a new best solution. */
+static bool try_profile(search *state, stbc_delay_profile profile, float anchor)
 {
-    const stbc_cells *cells = &solver->cells;
-    const stbc_link link = cells->sites.link;
+    stbc_solver *solver = state->solver;
+    const stbc_link link = solver->cells.sites.link;
+    const bool is_dense = link.modulation > STBC_QPSK;
     const stbc_effort effort = {.beam = 6,
-                                .max_starts = count_starts(link),
-                                .max_guesses = link.modulation > STBC_QPSK ? 64 : 16,
+                                .max_starts = stbc_count_starts(link),
+                                .max_guesses = is_dense ? 64 : 16,
                                 .iterations = 3,
                                 .order = 12,
                                 .anchor = anchor};
     solver->trial.profile = profile;
-    solver->trial.noise = solver->best.noise;
-    if (!solver->is_noise_known && link.modulation > STBC_QPSK) {
-        /* A wrong solution takes its own misfit for noise. */
-        solver->trial.noise = STBC_MIN(solver->best.noise, presume_noise(cells));
-    }
+    /* A wrong solution with a dense constellation takes its own misfit for noise. */
+    solver->trial.noise =
+        is_dense ? STBC_MIN(solver->best.noise, solver->first_noise) : solver->best.noise;
     stbc_solver_grow(solver, effort, &solver->trial);
-    stbc_solver_polish(solver, 2, &solver->trial);
-    return keep_if_better(solver);
+    const double lead = judge(state);
+    state->n_agreements += fabs(lead) <= CLEAR_WIN;
+    return lead > CLEAR_WIN;
 }
 
-static bool repair_one(stbc_solver *solver)
+/* Grows again from a random anchor, under a profile near the best solution's. */
+static bool retry(search *state)
 {
-    stbc_slip slips[STBC_MAX_SLIPS];
-    const int n = stbc_solver_find_slips(solver, &solver->best, slips);
-    const int n_agreements = solver->n_agreements;
-    for (int i = 0; i < n; i++) {
-        stbc_solver_undo_slip(solver, &solver->best, slips[i], &solver->trial);
-        stbc_solver_polish(solver, 2, &solver->trial);
-        if (keep_if_better(solver)) {
-            return true;
-        }
-    }
-    solver->n_agreements = n_agreements; /* a repair that slid back is no second opinion */
-    return false;
-}
-
-bool stbc_solver_repair(stbc_solver *solver)
-{
-    int n_repairs = 0;
-    while (n_repairs < MAX_REPAIRS && repair_one(solver)) {
-        n_repairs++;
-    }
-    return n_repairs > 0;
-}
-
-/* Windows about zero from wide to narrow; then the same to each side, for a bulk delay. */
-bool stbc_solver_profile(const stbc_solver *solver, float max_delay, int index,
-                         stbc_delay_profile *profile)
-{
-    static const float SHIFTS[] = {0, 0.8F, -0.8F, 1.6F, -1.6F};
-    const float span = solver->cells.span;
-    if (span == 0) {
-        *profile = (stbc_delay_profile){0, 1, 0};
-        return index == 0;
-    }
-    for (int i = 0; i < STBC_COUNT(SHIFTS); i++) {
-        float width = 2 * max_delay;
-        for (int level = 0; level < 8; level++) {
-            const float centre = SHIFTS[i] * width;
-            const bool is_last = width * span < 0.5F;
-            if (fabsf(centre) <= 1.1F * max_delay && index-- == 0) {
-                *profile = (stbc_delay_profile){centre, width, STBC_USUAL_TAIL};
-                return true;
-            }
-            if (is_last) {
-                break;
-            }
-            width /= 2.5F;
-        }
-    }
-    return false;
-}
-
-bool stbc_solver_retry(stbc_solver *solver)
-{
-    stbc_random *random = &solver->starter.random;
+    const stbc_solver *solver = state->solver;
+    stbc_random *random = &state->solver->starter.random;
     stbc_delay_profile profile = solver->best.profile;
     if (solver->cells.span > 0) {
         profile.width += 0.3F / solver->cells.span;
@@ -151,85 +122,92 @@ bool stbc_solver_retry(stbc_solver *solver)
         profile.centre += 0.4F * profile.width * ((float)stbc_random_uniform(random) - 0.5F);
         profile.tail = STBC_USUAL_TAIL;
     }
-    return stbc_solver_try(solver, profile, (float)stbc_random_uniform(random));
+    return try_profile(state, profile, (float)stbc_random_uniform(random));
 }
 
-/* The search ends once the best solution has been reached from several starts. */
-void stbc_solver_run(stbc_solver *solver)
+static bool repair_one_slip(search *state)
 {
-    const float max_delay = solver->cells.span > 0 ? 0.18F / solver->cells.spacing : 0;
-    stbc_delay_profile profile;
-    for (int i = 0; stbc_solver_profile(solver, max_delay, i, &profile); i++) {
-        if (profile.centre == 0 || solver->n_agreements < ENOUGH_AGREEMENTS) {
-            stbc_solver_try(solver, profile, -1);
-        }
-    }
-    stbc_solver_repair(solver);
-    for (int i = 0; i < MAX_RETRIES && (i < 2 || solver->n_agreements < ENOUGH_AGREEMENTS); i++) {
-        if (stbc_solver_retry(solver)) {
-            stbc_solver_repair(solver);
-        }
-    }
-    stbc_solver_polish(solver, 3, &solver->best);
-}
-
-/* How much likelier all the blocks are with the best channel turned by this phase. */
-static double gain_of_turning(stbc_solver *solver, stbc_complex phase)
-{
-    const int n = stbc_groups(solver->cells.sites.n_sites) * solver->cells.n_paths;
-    for (int i = 0; i < n; i++) {
-        solver->trial.channel[i] = cvec_mul(solver->best.channel[i], cvec_splat(phase));
-    }
-    solver->trial.noise = solver->best.noise;
-    return stbc_solver_survey(solver, &solver->trial).likelihood -
-           stbc_solver_survey(solver, &solver->best).likelihood;
-}
-
-static bool is_symmetry(const stbc_symmetries *group, stbc_complex phase)
-{
-    const int size = group->link.n_tx * group->link.n_tx;
-    for (int index = 0; index < group->count; index++) {
-        float distance = 0;
-        for (int i = 0; i < size; i++) {
-            distance +=
-                stbc_power(group->channel_maps[index * size + i] - phase * group->channel_maps[i]);
-        }
-        if (distance < 1e-4F) {
+    stbc_solver *solver = state->solver;
+    stbc_slip slips[STBC_MAX_SLIPS];
+    const int n = stbc_solver_find_slips(solver, &solver->best, slips);
+    for (int i = 0; i < STBC_MIN(n, state->plan->max_slips) && !is_over(state); i++) {
+        stbc_solver_undo_slip(solver, &solver->best, slips[i], &solver->trial);
+        if (judge(state) > CLEAR_WIN) {
             return true;
         }
     }
     return false;
 }
 
-stbc_choice stbc_solver_settle(stbc_solver *solver, const stbc_complex *match)
+static void repair_slips(search *state)
 {
-    const stbc_symmetries *group = solver->symmetries;
-    const int size = group->link.n_tx * group->link.n_tx;
-    const int n_steps = stbc_phase_steps(group->link.modulation);
-    stbc_choice choice = {0, 1, 1};
-    double most = -INFINITY;
-    double odds = 0; /* of all choices so far, over those of the best */
-    for (int step = 0; step < n_steps; step++) {
-        const stbc_complex phase = stbc_phasor((float)M_PI * step / n_steps);
-        if (step > 0 && is_symmetry(group, phase)) {
+    int n_repairs = 0;
+    while (n_repairs < MAX_REPAIRS && !is_over(state) && repair_one_slip(state)) {
+        n_repairs++;
+    }
+}
+
+/* Windows from the widest to nearly flat, each centred this many of its widths from zero. Returns
+ * whether any gave a new best solution. */
+static bool try_widths(search *state, float shift)
+{
+    const stbc_cells *cells = &state->solver->cells;
+    const float max_delay = STBC_MIN(state->plan->max_delay, 0.18F / cells->spacing);
+    bool has_improved = false;
+    float width = 2 * max_delay;
+    for (int i = 0; i < MAX_WIDTHS && !is_over(state); i++) {
+        if (fabsf(shift * width) <= 1.1F * max_delay) {
+            const stbc_delay_profile profile = {shift * width, width, STBC_USUAL_TAIL};
+            has_improved |= try_profile(state, profile, STBC_STRONGEST);
+        }
+        if (width * cells->span < 0.5F) {
             break;
         }
-        const double prior = step > 0 ? fmin(gain_of_turning(solver, phase), 0) : 0;
-        for (int index = 0; index < group->count; index++) {
-            double score = prior;
-            for (int i = 0; i < size; i++) {
-                const stbc_complex map = phase * group->channel_maps[index * size + i];
-                score += 2 * crealf(match[i] * conjf(map)) / solver->best.noise;
-            }
-            if (score > most) {
-                odds = 1 + odds * exp(most - score);
-                most = score;
-                choice = (stbc_choice){index, phase, 1};
-            } else {
-                odds += exp(score - most);
-            }
+        width /= 2.5F;
+    }
+    return has_improved;
+}
+
+static void try_all_profiles(search *state)
+{
+    static const float SHIFTS[] = {0.8F, -0.8F, 1.6F, -1.6F};
+    if (try_widths(state, 0)) {
+        repair_slips(state);
+    }
+    for (int i = 0; i < LEAST_RETRIES && !is_over(state); i++) {
+        if (retry(state)) {
+            repair_slips(state);
         }
     }
-    choice.probability = (float)(1 / odds);
-    return choice;
+    bool has_improved = false;
+    for (int i = 0; i < STBC_COUNT(SHIFTS) && state->n_agreements < ENOUGH_AGREEMENTS; i++) {
+        has_improved |= try_widths(state, SHIFTS[i]);
+    }
+    if (has_improved) {
+        repair_slips(state);
+    }
+}
+
+bool stbc_solver_run(stbc_solver *solver, const stbc_plan *plan)
+{
+    search state = {.solver = solver, .plan = plan};
+    if (solver->cells.span == 0) {
+        try_profile(&state, (stbc_delay_profile){0, 1, 0}, STBC_STRONGEST);
+    } else {
+        if (plan->usual_width > 0) {
+            try_profile(&state, (stbc_delay_profile){0, plan->usual_width, STBC_USUAL_TAIL},
+                        STBC_STRONGEST);
+            repair_slips(&state);
+        }
+        try_all_profiles(&state);
+    }
+    while (state.n_agreements < ENOUGH_AGREEMENTS && !is_over(&state)) {
+        if (retry(&state)) {
+            repair_slips(&state);
+        }
+    }
+    if (!state.is_accepted) {
+        stbc_solver_polish(solver, 3, &solver->best);
+    }
+    return state.is_accepted;
 }

@@ -12,6 +12,7 @@ enum { STBC_MAX_BEAM = 8, STBC_MAX_SLIPS = 6 };
 
 /* The tail of a delay profile that has not been learned yet. */
 static const float STBC_USUAL_TAIL = 0.01F;
+static const float STBC_STRONGEST = -1;
 
 typedef struct {
     stbc_cvec *channel; /* [n_groups, n_tx, n_rx] */
@@ -27,12 +28,12 @@ typedef struct {
     int max_guesses; /* at each later one */
     int iterations;  /* from each guess */
     int order;       /* cells that predict the next, up to STBC_MAX_ORDER */
-    float anchor;    /* where to start, from 0 to 1 across the band; below 0 is the strongest */
+    float anchor;    /* where to start, from 0 to 1 across the band, or STBC_STRONGEST */
 } stbc_effort;
 
-/* From this position up, the channel may have followed another symmetry. */
+/* From this site up, the channel may have followed another symmetry. */
 typedef struct {
-    float position;
+    int site;
     int symmetry;
     float gain; /* in evidence, if the slip were sharp */
 } stbc_slip;
@@ -46,8 +47,8 @@ typedef struct {
 typedef struct {
     stbc_solution best;
     stbc_solution trial;
-    bool is_noise_known;
-    int n_agreements; /* other tries that reached the best solution's evidence */
+    float least_noise;
+    float first_noise; /* presumed until there is a solution */
 
     const stbc_symmetries *symmetries;
     stbc_cells cells;
@@ -65,28 +66,25 @@ typedef struct {
  */
 void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_sites, stbc_arena *arena);
 
-/* Forgets every solution. noise is its power, or 0 if it must be estimated. What the arguments
- * point to must last while the problem is worked on. Returns false if there is no signal. */
+/* Forgets every solution. least_noise is a power that the noise is known to reach, or 0. What the
+ * arguments point to must last while the problem is worked on. Returns false if there is no signal.
+ */
 bool stbc_solver_load(stbc_solver *solver, const stbc_sites *sites,
-                      const stbc_symmetries *symmetries, float noise);
+                      const stbc_symmetries *symmetries, float least_noise);
 
-/* ---- Strategies. Each returns whether solver->best improved. ---- */
+typedef struct {
+    float usual_width; /* of the delay profile to try first, or 0 */
+    float max_delay;   /* in cycles per carrier; INFINITY if nothing bounds it */
+    int max_tries;
+    int max_slips; /* to try on each solution, up to STBC_MAX_SLIPS */
+    /* NULL, or shown each promising solution. Returning true ends the search. */
+    bool (*accepts)(void *user, const stbc_solution *solution);
+    void *user;
+} stbc_plan;
 
-/* Grows and polishes a solution under this profile. */
-bool stbc_solver_try(stbc_solver *solver, stbc_delay_profile profile, float anchor);
-
-/* The same, from a random anchor and a profile near the best solution's. */
-bool stbc_solver_retry(stbc_solver *solver);
-
-/* Tries out the likeliest slips of the best solution, and keeps the repairs that help. */
-bool stbc_solver_repair(stbc_solver *solver);
-
-/* The index-th profile worth trying for delays within +-max_delay; false after the last. */
-bool stbc_solver_profile(const stbc_solver *solver, float max_delay, int index,
-                         stbc_delay_profile *profile);
-
-/* All of the above in turn, with no bound on the delays. */
-void stbc_solver_run(stbc_solver *solver);
+/* Searches until several tries agree, and leaves the result in solver->best. Returns whether the
+ * plan accepted a solution before that. */
+bool stbc_solver_run(stbc_solver *solver, const stbc_plan *plan);
 
 /* The channel that known blocks choose is the best solution's, mapped and then turned. */
 typedef struct {
@@ -98,14 +96,18 @@ typedef struct {
 /* The known blocks' log-likelihood under U H is 2 Re <U, match> / noise, for match [n_tx, n_tx]. */
 stbc_choice stbc_solver_settle(stbc_solver *solver, const stbc_complex *match);
 
-/* Some channels, such as one with all paths equal, have symmetries that the code has not: a turn of
- * their phase by a step of the constellation leaves valid blocks. This is the number of steps. */
-static inline int stbc_phase_steps(stbc_modulation modulation)
-{
-    return modulation == STBC_8PSK ? 4 : 2;
-}
+/* Some channels, such as one with all paths equal, have symmetries that the code has not: turning
+ * their phase by pi k / n leaves valid blocks. This is n, or 1 if the group has those turns. */
+int stbc_count_turns(const stbc_symmetries *group);
+
+/* Makes solver->trial the best solution turned by this phase, and returns its gain in likelihood.
+ */
+double stbc_solver_turn(stbc_solver *solver, stbc_complex phase);
 
 /* ---- Steps ---- */
+
+/* The guesses that a first cell deserves. */
+int stbc_count_starts(stbc_link link);
 
 /* Fills the solution's channel, given its profile and noise. */
 void stbc_solver_grow(stbc_solver *solver, stbc_effort effort, stbc_solution *solution);
@@ -126,6 +128,10 @@ stbc_survey stbc_solver_survey(stbc_solver *solver, const stbc_solution *solutio
 
 /* slips [STBC_MAX_SLIPS], likeliest first. Returns their number. */
 int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, stbc_slip *slips);
+
+/* One group of channels [n_tx, n_rx], mapped by a symmetry. mapped may be channel. */
+void stbc_map_lanes(const stbc_symmetries *group, int symmetry, const stbc_cvec *channel,
+                    stbc_cvec *mapped);
 
 /* target = source, with the slip undone. They may be the same. */
 void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *source, stbc_slip slip,

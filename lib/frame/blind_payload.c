@@ -1,23 +1,256 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Acquires the channel from the payload's first rows, and hands it to the tracker. Of the opening
+ * it takes the noise and the rates of drift, and never the channel.
+ *
+ * A glance at a few rows serves most frames. Only if the CRC fails does the full search begin, and
+ * it ends at the first solution that passes. */
 #include "frame/blind_payload.h"
 
 #include "base/error.h"
+#include "blind/solver.h"
+#include "frame/payload_rx.h"
+#include "frame/relabel.h"
+
+#include <stdlib.h>
+
+/* Stretches, in OFDM symbols. A short one suffers less from drift, and a long one from noise. */
+enum { SHORT_STRETCH = 24, LONG_STRETCH = 80 };
+enum { GLANCE_PROBE_BYTES = 8, MAX_TRIES = 24, MAX_SLIPS = 3, REFINEMENTS = 2 };
+
+/* Residuals this far above the preamble's noise show a channel that outran the tracker. */
+static const float OUTRUN = 1.3F;
+
+struct stbc_blind_payload {
+    stbc_arena arena;
+    stbc_symmetries symmetries[STBC_64QAM + 1];
+    stbc_solver solver;
+    stbc_relabeller relabeller;
+    float *counts;          /* [8 n_groups] */
+    stbc_vec *interference; /* [n_groups] */
+    stbc_vec *weights;      /* [n_groups] */
+    stbc_vec *z;            /* lent to a tracker that keeps no symbols of its own */
+
+    /* The frame in hand. */
+    stbc_payload *payload;
+    float noise;
+    double tracked_evidence; /* of the best solution that has had the tracker's full effort */
+};
 
 stbc_blind_payload *stbc_blind_payload_create(const stbc_payload *payload, stbc_error *error)
 {
-    (void)payload;
-    stbc_fail(error, STBC_INVALID, "blind payloads cannot be received yet");
-    return NULL;
+    const stbc_grid *grid = &payload->grid;
+    stbc_blind_payload *receiver = calloc(1, sizeof *receiver);
+    if (!receiver) {
+        stbc_fail_memory(error);
+        return NULL;
+    }
+    stbc_arena *arena = &receiver->arena;
+    stbc_status status = STBC_OK;
+    stbc_link link = grid->link;
+    stbc_solver_init(&receiver->solver, link, grid->n_lanes, arena);
+    stbc_relabeller_init(&receiver->relabeller, grid, arena);
+    STBC_ALLOC(arena, receiver->counts, grid->n_groups * STBC_LANES);
+    STBC_ALLOC(arena, receiver->interference, grid->n_groups);
+    STBC_ALLOC(arena, receiver->weights, grid->n_groups);
+    STBC_ALLOC(arena, receiver->z, (size_t)grid->n_rows * grid->n_groups * link.n_parts);
+    for (int i = 0; i <= STBC_64QAM && status == STBC_OK; i++) {
+        link.modulation = i;
+        if (stbc_code_check_modulation(link.code, link.modulation, NULL) == STBC_OK) {
+            stbc_starter_init(&receiver->solver.starter, link, STBC_MAX_CELL_BLOCKS, arena);
+            status = stbc_symmetries_init(&receiver->symmetries[i], link, arena, error);
+        }
+    }
+    if (status == STBC_OK && arena->failed) {
+        status = stbc_fail_memory(error);
+    }
+    if (status != STBC_OK) {
+        stbc_blind_payload_destroy(receiver);
+        return NULL;
+    }
+    return receiver;
 }
 
 void stbc_blind_payload_destroy(stbc_blind_payload *receiver)
 {
-    (void)receiver;
+    if (receiver) {
+        stbc_arena_free(&receiver->arena);
+        free(receiver);
+    }
+}
+
+static void measure_interference(stbc_blind_payload *receiver)
+{
+    const stbc_payload *payload = receiver->payload;
+    receiver->noise =
+        STBC_CALL(stbc_lane_noise, payload->opening->noise, payload->grid.n_lanes,
+                  payload->opening->n_looks, receiver->interference, receiver->weights);
+    for (int group = 0; group < payload->grid.n_groups; group++) {
+        receiver->interference[group] -= receiver->noise;
+    }
+}
+
+/* Gives the solver the first rows. Returns false if they hold no signal, or NaN. */
+static bool load_rows(stbc_blind_payload *receiver, int n_rows)
+{
+    const stbc_grid *grid = &receiver->payload->grid;
+    const stbc_sites sites = {.link = grid->link,
+                              .n_sites = grid->n_lanes,
+                              .n_rows = STBC_MIN(n_rows, grid->n_rows),
+                              .positions = (const float *)grid->offsets,
+                              .counts = receiver->counts,
+                              .y = grid->y,
+                              .interference = receiver->interference};
+    for (int lane = 0; lane < grid->n_lanes; lane++) {
+        receiver->counts[lane] = (float)sites.n_rows;
+    }
+    receiver->tracked_evidence = -INFINITY;
+    return stbc_solver_load(&receiver->solver, &sites, &receiver->symmetries[grid->link.modulation],
+                            receiver->noise);
+}
+
+static void follow(stbc_blind_payload *receiver, const stbc_solution *solution,
+                   stbc_tracking tracking)
+{
+    stbc_payload *payload = receiver->payload;
+    const stbc_opening *opening = payload->opening;
+    const int n_symbols = receiver->solver.cells.sites.n_rows * payload->grid.symbols_per_row;
+    stbc_tracker_start start = {solution->channel, STBC_MIN(n_symbols, SHORT_STRETCH),
+                                opening->noise,    opening->n_looks,
+                                opening->phase,    opening->slope};
+    /* The channel has the phase of the stretch's middle, which is where the drift starts from. */
+    start.phase.value = start.slope.value = 0;
+    start.phase.variance = start.phase.covariance = start.slope.variance = start.slope.covariance =
+        0;
+    stbc_drift_advance(&start.phase, -0.5F * n_symbols);
+    stbc_drift_advance(&start.slope, -0.5F * n_symbols);
+    start.phase.variance += start.phase.wander * n_symbols;
+    start.slope.variance += start.slope.wander * n_symbols;
+    stbc_tracker_follow(&payload->tracker, &payload->grid, &start, tracking);
+}
+
+static stbc_verdict check(stbc_blind_payload *receiver, int probe_bytes)
+{
+    return stbc_relabel_and_check(&receiver->relabeller, receiver->payload,
+                                  receiver->solver.symmetries, probe_bytes);
+}
+
+static bool follow_and_refine(stbc_blind_payload *receiver, const stbc_solution *solution,
+                              stbc_tracking tracking, int n_refinements)
+{
+    follow(receiver, solution, tracking);
+    stbc_verdict verdict = check(receiver, STBC_MAX_PROBE_BYTES);
+    for (int round = 0; verdict == STBC_DAMAGED && round < n_refinements; round++) {
+        stbc_tracker_refine(&receiver->payload->tracker);
+        verdict = check(receiver, STBC_MAX_PROBE_BYTES);
+    }
+    return verdict == STBC_DECODED;
+}
+
+static bool decodes(void *user, const stbc_solution *solution)
+{
+    stbc_blind_payload *receiver = user;
+    const bool is_new_best = solution->evidence > receiver->tracked_evidence + 2;
+    if (!is_new_best) {
+        return follow_and_refine(receiver, solution, STBC_TRACK_STEADY, 0);
+    }
+    receiver->tracked_evidence = solution->evidence;
+    return follow_and_refine(receiver, solution, STBC_TRACK_STEADY, REFINEMENTS) ||
+           (receiver->payload->tracker.noise > OUTRUN &&
+            follow_and_refine(receiver, solution, STBC_TRACK_AGILE, REFINEMENTS));
+}
+
+/* In cycles per carrier. Longer transforms are chosen for longer delays, but with room to spare. */
+static float usual_width(const stbc_layout *layout)
+{
+    const float n_samples = STBC_MIN(0.75F * sqrtf(layout->fft_size), layout->prefix + 2.0F);
+    return n_samples / layout->fft_size;
+}
+
+static bool glance(stbc_blind_payload *receiver)
+{
+    const stbc_link link = receiver->payload->grid.link;
+    const bool is_dense = link.modulation > STBC_QPSK;
+    const stbc_effort effort = {.beam = is_dense ? 2 : 1,
+                                .max_starts = stbc_count_starts(link) / 2,
+                                .max_guesses = is_dense ? 16 : 8,
+                                .iterations = 2,
+                                .order = 6,
+                                .anchor = STBC_STRONGEST};
+    stbc_solution *solution = &receiver->solver.best;
+    if (!load_rows(receiver, is_dense ? 10 : 5)) {
+        return false;
+    }
+    solution->profile =
+        (stbc_delay_profile){0, usual_width(receiver->payload->layout), 3 * STBC_USUAL_TAIL};
+    stbc_solver_grow(&receiver->solver, effort, solution);
+    follow(receiver, solution, STBC_TRACK_STEADY);
+    return check(receiver, GLANCE_PROBE_BYTES) == STBC_DECODED;
+}
+
+/* The channel's capacity over the payload's rate. Below 1 no receiver could decode the frame. */
+static float headroom(const stbc_blind_payload *receiver)
+{
+    const stbc_cells *cells = &receiver->solver.cells;
+    const stbc_link link = cells->sites.link;
+    const stbc_frame_header *header = &receiver->payload->opening->header;
+    const float snr = STBC_MAX(cells->power / receiver->noise - 1, 0);
+    const float capacity = log2f(1 + snr * link.n_rx * link.n_slots * 2 / link.n_parts);
+    const float rate = 8.0F * (header->n_bytes + STBC_CRC_BYTES) / stbc_sent_bits(header);
+    return capacity / (rate * stbc_modulation_bits(link.modulation));
+}
+
+static bool try_turns(stbc_blind_payload *receiver)
+{
+    stbc_solver *solver = &receiver->solver;
+    const int n_turns = stbc_count_turns(solver->symmetries);
+    for (int turn = 1; turn < n_turns; turn++) {
+        const double gain = stbc_solver_turn(solver, stbc_phasor((float)M_PI * turn / n_turns));
+        if (gain > -0.1 * solver->cells.n_blocks &&
+            follow_and_refine(receiver, &solver->trial, STBC_TRACK_STEADY, REFINEMENTS)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool search(stbc_blind_payload *receiver, int n_symbols, int max_tries)
+{
+    const stbc_payload *payload = receiver->payload;
+    const stbc_plan plan = {.usual_width = usual_width(payload->layout),
+                            .max_delay = stbc_max_delay(payload->layout),
+                            .max_tries = max_tries,
+                            .max_slips = MAX_SLIPS,
+                            .accepts = decodes,
+                            .user = receiver};
+    return load_rows(receiver, (int)stbc_ceil_div(n_symbols, payload->grid.symbols_per_row)) &&
+           headroom(receiver) > 1 &&
+           (stbc_solver_run(&receiver->solver, &plan) || try_turns(receiver));
+}
+
+static bool acquire_and_decode(stbc_blind_payload *receiver)
+{
+    const stbc_grid *grid = &receiver->payload->grid;
+    measure_interference(receiver);
+    if (glance(receiver)) {
+        return true;
+    }
+    if (grid->n_rows * grid->symbols_per_row <= SHORT_STRETCH) {
+        return search(receiver, SHORT_STRETCH, MAX_TRIES);
+    }
+    if (headroom(receiver) > 3) {
+        return search(receiver, SHORT_STRETCH, MAX_TRIES) ||
+               search(receiver, LONG_STRETCH, MAX_TRIES / 3);
+    }
+    return search(receiver, LONG_STRETCH, MAX_TRIES) ||
+           search(receiver, SHORT_STRETCH, MAX_TRIES / 3);
 }
 
 bool stbc_blind_payload_decode(stbc_blind_payload *receiver, stbc_payload *payload)
 {
-    (void)receiver;
-    (void)payload;
-    return false;
+    stbc_vec *own_z = payload->tracker.z;
+    payload->tracker.z = own_z ? own_z : receiver->z;
+    receiver->payload = payload;
+    const bool is_decoded = acquire_and_decode(receiver);
+    payload->tracker.z = own_z;
+    return is_decoded;
 }

@@ -96,7 +96,7 @@ static void both_kernels_give_the_literal_likelihood(void **state)
     }
 }
 
-static void each_kind_of_slip_is_found_and_repaired(void **state)
+static void each_kind_of_slip_is_found_and_undone(void **state)
 {
     (void)state;
     static scene given;
@@ -114,23 +114,25 @@ static void each_kind_of_slip_is_found_and_repaired(void **state)
         }
     }
     const stbc_link link = stbc_link_make(given.code, STBC_QPSK, N_RX);
-    const stbc_sites sites = {link, N_SITES, N_ROWS, positions, counts, y[0][0]};
+    const stbc_sites sites = {link, N_SITES, N_ROWS, positions, counts, y[0][0], NULL};
     stbc_arena arena = {0};
     stbc_symmetries group;
     stbc_symmetries_init(&group, link, &arena, NULL);
     stbc_solver_init(&solver, link, N_SITES, &arena);
     stbc_starter_init(&solver.starter, link, STBC_MAX_CELL_BLOCKS, &arena);
     assert_true(stbc_solver_load(&solver, &sites, &group, NOISE));
-    stbc_solver_run(&solver);
+    stbc_solver_run(&solver, &(stbc_plan){.max_delay = 0.1F, .max_tries = 10});
     const double evidence = solver.best.evidence;
     for (int symmetry = 1; symmetry < group.count; symmetry++) {
-        const stbc_slip slip = {5.0F * symmetry, symmetry, 0};
-        stbc_solver_undo_slip(&solver, &solver.best, slip, &solver.best);
-        stbc_solver_polish(&solver, 2, &solver.best);
-        assert_true(solver.best.evidence < evidence - 20);
-        assert_true(stbc_solver_repair(&solver));
-        stbc_solver_polish(&solver, 3, &solver.best);
-        assert_float_equal(solver.best.evidence, evidence, 8);
+        const stbc_slip slip = {6 * symmetry, symmetry, 0};
+        stbc_slip found[STBC_MAX_SLIPS];
+        stbc_solution *slipped = &solver.trial;
+        stbc_solver_undo_slip(&solver, &solver.best, slip, slipped);
+        assert_true(stbc_solver_find_slips(&solver, slipped, found) > 0);
+        assert_int_equal(found[0].site, slip.site);
+        stbc_solver_undo_slip(&solver, slipped, found[0], slipped);
+        stbc_solver_polish(&solver, 1, slipped);
+        assert_float_equal(slipped->evidence, evidence, 2);
     }
     stbc_arena_free(&arena);
     stbc_code_destroy(given.code);
@@ -188,7 +190,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(both_kernels_give_the_literal_likelihood),
-        cmocka_unit_test(each_kind_of_slip_is_found_and_repaired),
+        cmocka_unit_test(each_kind_of_slip_is_found_and_undone),
         cmocka_unit_test(the_estimator_method_finds_the_channel),
         cmocka_unit_test(a_decoder_outlives_a_bad_burst),
     };
