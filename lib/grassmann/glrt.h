@@ -48,7 +48,7 @@ struct stbc_glrt {
     stbc_rules rules;
     stbc_cvec *y;        /* [n_positions, n_slots, n_rx]: eight rows, each of mean power 1 */
     stbc_cvec *advanced; /* the same, with a delay taken off */
-    stbc_cvec *batch; /* the same, gathered over calls */
+    stbc_cvec *batch;    /* the same, gathered over calls */
     stbc_standing_prior standing;
 };
 

@@ -37,7 +37,8 @@ static const struct {
                {5, 6, 1 / 64.0F}, {7, 6, 1 / 32.0F},  {8, 7, 1 / 32.0F}};
 
 /* Some codebooks, such as Hadamard's, turn into themselves under a delay of a quarter symbol. Of
- * two such delays, the one from EARLIEST to EARLIEST + ALIAS lies in the prefix and is preferred. */
+ * two such delays, the one from EARLIEST to EARLIEST + ALIAS lies in the prefix and is preferred.
+ */
 static const float ALIAS = 0.25F;
 static const float EARLIEST = -1.25F / 128;
 
@@ -269,7 +270,8 @@ static void add_to_batch(stbc_glrt *glrt, int n_rows, unsigned usable, unsigned 
         return;
     }
     const bool due = ++standing->age >= BATCHES_PER_REVIEW;
-    if (standing->usable && (due || 3 * standing->n_leaving > __builtin_popcount(standing->usable))) {
+    if (standing->usable &&
+        (due || 3 * standing->n_leaving > __builtin_popcount(standing->usable))) {
         stbc_review_standing_prior(glrt, glrt->batch, standing->usable);
     }
     standing->age = STBC_MIN(standing->age, BATCHES_PER_REVIEW);
