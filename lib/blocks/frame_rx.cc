@@ -127,7 +127,7 @@ public:
         d_pdu_consumers = consumers(*this, pmt::mp("pdus"));
         d_symbol_plots = consumers(*this, pmt::mp("symbols"));
         d_channel_plots = consumers(*this, pmt::mp("channel"));
-        if (d_reader.lock() != detail()->input(0)) { // a new stream, unlike after unlock()
+        if (d_reader.lock() != detail()->input(0)) { // new buffers, so a break in the stream
             d_reader = detail()->input(0);
             d_stream_is_new = true;
             d_n_held = 0;

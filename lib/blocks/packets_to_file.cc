@@ -17,6 +17,7 @@ namespace
 
 /* A receiver may hear the tail of one transfer and then the whole of another. */
 constexpr size_t max_open_transfers = 4;
+constexpr int packet_gathering_ms = 8;
 constexpr size_t max_byte_ranges = 1 << 18; // of each transfer: 16 MB of memory
 
 /* A set of bytes, as disjoint ranges that do not touch. */
@@ -96,8 +97,11 @@ public:
           d_path(path), d_max_size(max_size)
     {
         const staged_file fail_now_if_unwritable(path, true);
-        message_port_register_in(pmt::mp("pdus"));
-        set_msg_handler(pmt::mp("pdus"), [this](const pmt::pmt_t &pdu) { handle(pdu); });
+        message_port_register_in(d_port);
+        set_msg_handler(d_port, [this](const pmt::pmt_t &pdu) {
+            handle(pdu);
+            let_packets_gather();
+        });
     }
 
     ~packets_to_file_impl() override
@@ -162,6 +166,14 @@ private:
         d_is_open = false;
         for (open_transfer &transfer : d_transfers) {
             transfer.file.reset();
+        }
+    }
+
+    /* On a busy processor, being woken for each packet costs several thread switches. */
+    void let_packets_gather()
+    {
+        if (empty_p(d_port)) {
+            boost::this_thread::sleep(boost::posix_time::milliseconds(packet_gathering_ms));
         }
     }
 
@@ -243,6 +255,7 @@ private:
         close_files();
     }
 
+    const pmt::pmt_t d_port = pmt::mp("pdus");
     const std::string d_path;
     const uint64_t d_max_size;
 

@@ -14,6 +14,7 @@ from gnuradio import gr
 
 POLL_SECONDS = 0.1
 LOGGED_STATUS_SECONDS = 2.0
+ECHO_SECONDS = 1.0
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -41,6 +42,7 @@ class Flowgraph:
     def __init__(self) -> None:
         self.top = gr.top_block("stbc")
         self.interrupted = False
+        self._interrupted_at = 0.0
         self.seconds = 0.0
         self.cpu_seconds = 0.0
 
@@ -77,8 +79,14 @@ class Flowgraph:
             ended.set()
 
     def _interrupt(self, number: int, _frame: Any) -> None:
-        self.interrupted = True
-        signal.signal(number, signal.SIG_DFL)  # a second one ends a device that will not stop
+        """A later signal ends a device that will not stop. One soon after is only an echo:
+        timeout(1), for one, signals both its child and the child's group."""
+        if not self.interrupted:
+            self.interrupted = True
+            self._interrupted_at = time.monotonic()
+        elif time.monotonic() - self._interrupted_at > ECHO_SECONDS:
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
 
     @contextlib.contextmanager
     def _noting_signals(self) -> Iterator[None]:
