@@ -1,0 +1,118 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: stbc_bem_decoder
+label: STBC Basis Expansion Decoder
+category: '[STBC]/Estimators'
+flags: [python]
+
+parameters:
+- id: code
+  label: Code
+  dtype: enum
+  default: rate34-4tx
+  options: [rate34-4tx, rate34-3tx, quasi-4tx, rate12-3tx, real-3tx, custom]
+  option_labels: [rate34-4tx, rate34-3tx, quasi-4tx, rate12-3tx, real-3tx, Custom]
+  option_attributes:
+    n_tx: [4, 3, 4, 3, 3, 0]
+    n_slots: [4, 4, 4, 8, 4, 0]
+    n_symbols: [3, 3, 4, 4, 4, 0]
+- id: custom_code
+  label: Custom Code
+  dtype: raw
+  default: stbc.Code('rate34-4tx')
+  hide: ${ 'none' if code == 'custom' else 'all' }
+- id: basis
+  label: Basis
+  dtype: raw
+  default: stbc.delay_basis(stbc.Mapper(4).positions, 64, 4)
+- id: n_rx
+  label: Receive Antennas
+  dtype: int
+  default: '2'
+- id: modulation
+  label: Modulation
+  dtype: enum
+  default: qpsk
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
+  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+- id: n_rows
+  label: Window (rows)
+  dtype: int
+  default: '1'
+- id: precoder
+  label: Precoder
+  dtype: enum
+  default: none
+  options: [none, dft, time-reversal, matrix]
+  option_labels: [None, DFT, Time reversal, Matrix]
+- id: precoder_matrix
+  label: Precoder Matrix
+  dtype: raw
+  default: None
+  hide: ${ 'none' if precoder == 'matrix' else 'all' }
+- id: rotations
+  label: Antenna Rotations
+  dtype: raw
+  default: None
+  hide: ${ 'none' if code in ('quasi-4tx', 'custom') else 'part' }
+- id: known
+  label: Known Symbols
+  dtype: raw
+  default: stbc.constellation('qpsk')[:3]
+- id: variant
+  label: Variant
+  dtype: enum
+  default: refined
+  options: [refined, published]
+  option_labels: [Refined, As published]
+
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_rx }
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ 1 <= n_rx <= 8 }
+- ${ 1 <= len(basis[0]) < len(basis) }
+- ${ code != 'real-3tx' or modulation == 'bpsk' }
+- ${ rotations is None or len(rotations) == len(basis) }
+- ${ n_rows >= 1 }
+- ${ code != 'quasi-4tx' or rotations is not None }
+- ${ code != 'real-3tx' or precoder in ('none', 'matrix') }
+- ${ precoder != 'matrix' or precoder_matrix is not None }
+
+templates:
+  imports: from gnuradio import stbc
+  make: |-
+      stbc.bem_decoder(
+          code=${custom_code if code == 'custom' else repr(str(code))},
+          basis=${basis},
+          n_rx=${n_rx},
+          modulation='${modulation}',
+          variant='${variant}',
+          n_rows=${n_rows},
+          precoder=${precoder_matrix if precoder == 'matrix' else repr(str(precoder))},
+          rotations=${rotations},
+          known=${known},
+      )
+
+documentation: |-
+  Blind receiver for the STBC Basis Expansion Encoder (Via, Santamaria, Perez and Vielva, 2009). It estimates the channel of each window from the data, and gives soft symbols for a Constellation Decoder, less the known ones. It does not synchronise: the inputs must start on a window.
+
+  Basis: a matrix [sub-channels, order] whose columns span the channel, and no more than that.
+    OFDM or SFBC: stbc.delay_basis(mapper positions, FFT size, delays in samples)
+    Time reversal: stbc.delay_basis(range(C), C, delays in samples)
+    Time-varying: stbc.fourier_basis(C, order) or stbc.slepian_basis(C, order, Doppler in cycles per block)
+    Doubly selective: stbc.kronecker_basis(time basis, delay basis), with a window of 1
+  The delays must be the ones that the channel has. With spare ones the result is wrong at any SNR.
+
+  Receive Antennas: most codes need 2 or more. A setting that leaves the channel ambiguous is refused when the flowgraph starts.
+  Window, Precoder, Antenna Rotations and Known Symbols: as for the encoder.
+
+  Each window's first symbol has the tags "quality" and "noise_power" (per sample), and any tags that the window had. The quality is 1 with no noise, about 0.7 at a bit error rate of 1e-3, and 0 for a window that could not be decoded, which gives zeros.
+
+file_format: 1
