@@ -89,7 +89,7 @@ def choose_frequency(args: argparse.Namespace, simulated: bool, n_tx: int, n_rx:
 
 def add_simulated_channel(device: dict[str, str], args: argparse.Namespace) -> None:
     """Hands the simulated device those channel flags that it has too."""
-    for name in ("snr", "seed", "doppler", "paths"):
+    for name in ("snr", "seed", "doppler"):
         value = getattr(args, name, None)
         if value is not None:
             device.setdefault(name, str(value))

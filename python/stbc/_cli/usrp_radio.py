@@ -11,11 +11,12 @@ import pmt
 from gnuradio import blocks
 
 from .errors import Failure
-from .usrp_setup import Chain, hertz, warn
+from .usrp_setup import Chain, becomes_true, hertz, warn
 
 DEFAULT_LEAD = 0.1  # seconds
 SOURCE_START_DELAY = 0.1  # seconds; gr-uhd starts its channels together, this long after start()
 SILENCE_LIMIT = 10.0  # seconds without a sample, after which the device counts as lost
+REPORT_PATIENCE = 1.0  # seconds; the end of a late burst is never acknowledged
 POLL_SECONDS = 0.02
 
 
@@ -34,6 +35,7 @@ class SinkReports:
         self._queue = blocks.message_debug()
         self._port = pmt.intern("store")
         self._counts: dict[str, Counter[int]] = {name: Counter() for name in self.NAMES.values()}
+        self._latest = 0.0  # the device time of the newest report
         self._link = (pmt.intern("async_msgs"), pmt.cons(self._queue.alias_pmt(), self._port))
         sink.message_port_sub(*self._link)
 
@@ -46,11 +48,19 @@ class SinkReports:
             report = pmt.cdr(self._queue.delete_head_nowait(self._port))
             events = pmt.dict_ref(report, pmt.intern("event_code"), pmt.PMT_NIL)
             channel = pmt.dict_ref(report, pmt.intern("channel"), pmt.from_uint64(0))
+            stamp = pmt.dict_ref(report, pmt.intern("time_spec"), pmt.PMT_NIL)
+            if pmt.is_pair(stamp):
+                self._latest = max(self._latest, sum(pmt.to_python(stamp)))
             for index in range(pmt.length(events)):
                 name = self.NAMES.get(pmt.symbol_to_string(pmt.nth(index, events)))
                 if name:
                     self._counts[name][pmt.to_uint64(channel)] += 1
         return {name: max(counts.values(), default=0) for name, counts in self._counts.items()}
+
+    def reach(self, device_time: float) -> bool:
+        """Whether the device has reported on all that it was to send until then."""
+        self.collect()
+        return self._latest >= device_time
 
 
 class Radio:
@@ -106,7 +116,9 @@ class Radio:
 
     def drain(self, end_time: float) -> None:
         """Waits until the burst that ends at this device time has been sent, and received."""
-        time.sleep(max(end_time - self.time(), 0) + POLL_SECONDS)
+        time.sleep(max(end_time - self.time(), 0))
+        if reports := self._reports:
+            becomes_true(lambda: reports.reach(end_time - 2 / self.rate), REPORT_PATIENCE)
         if self.source is None:
             return
         # The stream began after the device was opened, so this many samples reach past the burst

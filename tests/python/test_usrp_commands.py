@@ -1,0 +1,193 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""tx, rx and loopback with --usrp, and the frame blocks between gr-uhd's sink and source."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pmt
+import pytest
+from common import run_stbc
+from gnuradio import blocks, gr, stbc, uhd
+from gnuradio.stbc._cli import main, usrp, usrp_setup
+
+# The device buffers 2 s at this rate, so the host may stall for as long as the lead.
+PATIENT = ["--rate", "250k", "--lead", "0.7"]
+
+
+@pytest.fixture
+def file(tmp_path):
+    path = tmp_path / "sent.bin"
+    path.write_bytes(np.random.default_rng(5).bytes(6000))
+    return path
+
+
+def open_radio(device, *flags, n_tx=2, n_rx=2):
+    argv = ["loopback", "--usrp", device, *flags]
+    return usrp.open_radio(main.build_parser(argv).parse_args(argv), n_tx, n_rx)
+
+
+@pytest.mark.parametrize("code, n_antennas", [("alamouti", 2), ("rate34-4tx", 4)])
+def test_loopback_moves_a_file(file, code, n_antennas):
+    out = file.with_name("received.bin")
+    result = run_stbc("loopback", file, "--out", out, "--usrp", "type=stbc_sim", "--code", code,
+                      "--rx", n_antennas, "--json", *PATIENT)
+    assert result.returncode == 0, result.stderr
+    assert out.read_bytes() == file.read_bytes()
+    summary = json.loads(result.stdout)
+    assert summary["packets_ok"] == summary["packets_sent"] == 12
+    assert (summary["underruns"], summary["late_bursts"], summary["overflows"]) == (0, 0, 0)
+
+
+def test_one_command_at_each_end(file):
+    """The receiver is mistuned by 2 kHz, records what it hears, and is stopped by Ctrl-C."""
+    device = f"type=stbc_sim,product=B210,air=test{os.getpid()}"
+    recording, out = file.with_name("heard.sigmf-meta"), file.with_name("received.bin")
+    command = [sys.executable, "-m", "gnuradio.stbc", "rx", "--usrp", device, "--json",
+               "--freq", "2.449998G", "--rate", "250k", "--record", recording]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as rx:
+        try:
+            next(line for line in rx.stderr if "packets" in line)
+            tx = run_stbc("tx", file, "--usrp", device, "--freq", "2.45e9", "--lo-offset", "1M",
+                          *PATIENT)
+            assert tx.returncode == 0, tx.stderr
+            assert "0 underruns, 0 late bursts" in tx.stdout
+            status = next(line for _, line in zip(range(10), rx.stderr) if "12 packets" in line)
+        finally:
+            rx.send_signal(signal.SIGINT)
+        summary = json.loads(rx.communicate(timeout=60)[0])
+    assert "SNR" in status and "offset +0.51" in status
+    assert rx.returncode == 0 and summary["interrupted"] and summary["complete"]
+    assert run_stbc("rx", recording, "--out", out).returncode == 0
+    assert out.read_bytes() == file.read_bytes()
+
+
+def test_late_bursts_are_counted(file):
+    result = run_stbc("tx", file, "--usrp", "type=stbc_sim", "--freq", "1G", "--lead", "1u",
+                      "--json")
+    assert result.returncode == 1 and "--lead" in result.stderr
+    assert json.loads(result.stdout)["late_bursts"] > 0
+
+
+def test_an_overflow_loses_only_the_frames_that_it_touches():
+    rate, period, first, gap_start, gap_length = 100e3, 3000, 1000, 11000, 2500
+    radio = open_radio(f"type=stbc_sim,serial=overflow,overflow_at={gap_start},"
+                       f"overflow_length={gap_length}", "--rate", str(rate))
+    sender = stbc.frame_tx(sample_rate=rate, **radio.tx_options)
+    receiver, store, top = stbc.frame_rx(), blocks.message_debug(), gr.top_block()
+    for port in range(2):
+        top.connect((sender, port), (radio.sink, port))
+        top.connect((radio.source, port), (receiver, port))
+    top.msg_connect(receiver, "pdus", store, "store")
+    stream_start = round(radio.time() + 1, 2)
+    radio.source.set_start_time(uhd.time_spec(stream_start))
+    starts = first + period * np.arange(8)
+    for index, start in enumerate(starts):
+        metadata = pmt.to_pmt({"tx_time": stream_start + float(start) / rate})
+        sender.to_basic_block()._post(
+            pmt.intern("pdus"), pmt.cons(metadata, pmt.init_u8vector(100, [index] * 100)))
+    top.start()
+    radio.drain(stream_start + (starts[-1] + period) / rate)
+    top.stop()
+    top.wait()
+
+    ends = starts + sender.frame_length(100)
+    untouched = (ends <= gap_start) | (starts >= gap_start + gap_length)
+    assert untouched.tolist() == [True] * 3 + [False] * 2 + [True] * 3
+    frames = [pmt.to_python(store.get_message(i)) for i in range(store.num_messages())]
+    assert [data[0] for _, data in frames] == np.flatnonzero(untouched).tolist()
+    heard = [(sum(metadata["rx_time"]) - stream_start) * rate for metadata, _ in frames]
+    np.testing.assert_allclose(heard, starts[untouched], atol=3)  # the paths span 3 samples
+    assert receiver.counters()["overflows"] == 1
+    assert radio.counters() == {"underruns": 0, "late_bursts": 0}
+
+
+def test_every_flag_reaches_every_channel():
+    radio = open_radio("type=stbc_sim,serial=flags", "--freq", "915M", "--rate", "500k", "--gain",
+                       "12", "--rx-gain", "40.5", "--rx-antenna", "TX/RX", "--subdev", "A:D A:B",
+                       "--clock-source", "external", "--time-source", "none", "--lo-offset=-2M")
+    for block, gain in ((radio.sink, 12), (radio.source, 40.5)):
+        assert block.get_samp_rate() == 500e3 and block.get_subdev_spec(0) == "A:D A:B"
+        assert (block.get_clock_source(0), block.get_time_source(0)) == ("external", "none")
+        for channel in range(2):
+            assert block.get_center_freq(channel) == 915e6 and block.get_gain(channel) == gain
+            assert block.get_antenna(channel) == "TX/RX"
+
+
+def test_a_changed_rate_is_reported(capsys):
+    radio = open_radio("type=stbc_sim,serial=rate,master_clock_rate=10M", "--rate", "1.2M")
+    assert radio.rate == 1.25e6
+    assert "give the other --rate 1.25M" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("index, case", enumerate([
+    ("channels=1", [], 2, "needs 2 transmit channels.*--code"),
+    ("rx_channels=1", [], 2, "give --rx 1"),
+    ("product=B210", [], 1, "B210 cannot run 2 TX with 1 RX.*--rx 2"),
+    ("product=B210", ["--rate", "40M"], 2, "up to 30.72M"),
+    ("", ["--freq", "2.45"], 2, "--freq 2.45 is out of"),
+    ("", ["--lo-offset", "1G"], 2, "smaller --lo-offset"),
+    ("", ["--tx-gain", "70"], 2, "--tx-gain 70.*0 to 60 dB"),
+    ("", ["--antenna", "RX2"], 2, "no --antenna RX2 to transmit; allowed: TX/RX"),
+    ("", ["--subdev", "B:0"], 2, "default is 'A:A A:B A:C A:D'"),
+    ("", ["--clock-source", "atomic"], 2, "allowed: internal, external"),
+    ("reference=0", ["--clock-source", "external"], 2, "10 MHz"),
+    ("reference=0", ["--time-source", "external"], 2, "PPS cable"),
+    ("colour=red", [], 2, "colour=red")]))
+def test_what_a_device_cannot_do_is_explained(index, case, monkeypatch):
+    arguments, flags, n_rx, message = case
+    monkeypatch.setattr(usrp_setup, "LOCK_SECONDS", 0.05)
+    with pytest.raises((ValueError, usrp_setup.Failure), match=message):
+        open_radio(f"type=stbc_sim,serial=refusal{index},{arguments}", *flags, n_rx=n_rx)
+
+
+def test_a_device_that_falls_silent_is_a_failure(monkeypatch):
+    monkeypatch.setattr("gnuradio.stbc._cli.usrp_radio.SILENCE_LIMIT", 0.05)
+    radio = open_radio("type=stbc_sim,serial=silent", n_tx=0, n_rx=1)
+    radio.source.set_start_time(uhd.time_spec(3600.0))
+    top = gr.top_block()
+    top.connect(radio.source, blocks.null_sink(gr.sizeof_gr_complex))
+    top.start()
+    radio.check()
+    time.sleep(0.1)
+    with pytest.raises(usrp_setup.Failure, match="no samples"):
+        radio.check()
+    top.stop()
+    top.wait()
+
+
+@pytest.mark.parametrize("text", ["", " , ", "serial=31AB", "name=lab", "type=", "type=x300",
+                                  "addr=", "addr=192.168.10.255", "b200", "num_recv_frames=64"])
+def test_loose_arguments_are_refused(text):
+    with pytest.raises(ValueError, match="give type=b200"):
+        usrp.parse_device(text)
+
+
+def test_exact_arguments_are_taken():
+    assert usrp.parse_device(" type = b200, serial=31AB,") == {"type": "b200", "serial": "31AB"}
+    assert list(usrp.parse_device("addr0=192.168.10.2,addr1=192.168.20.2")) == ["addr0", "addr1"]
+
+
+def test_transmitting_needs_a_frequency(file, capsys):
+    assert main.main(["tx", str(file), "--usrp", "type=stbc_sim"]) == 2
+    assert "give --freq" in capsys.readouterr().err
+
+
+def without_network():
+    for flags in ("-n", "-rn") if shutil.which("unshare") else ():
+        if subprocess.run(["unshare", flags, "true"], capture_output=True).returncode == 0:
+            return ["unshare", flags]
+    pytest.skip("a network namespace is not allowed here")
+
+
+def test_a_missing_device_is_explained():
+    command = [sys.executable, "-m", "gnuradio.stbc", "rx", "--freq", "1G",
+               "--usrp", "type=b200,serial=NONE"]
+    result = subprocess.run(without_network() + command, capture_output=True, text=True, timeout=60)
+    assert result.returncode == 1
+    assert "no USRP answers" in result.stderr and "type=stbc_sim" in result.stderr
