@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_ROWS = 256, MAX_TRIES = 120 };
+enum { MAX_ROWS = 256, LEAST_TRIES = 14, MAX_TRIES = 120 };
 static const double MAX_POSITION = 1e6;
 
 typedef struct {
@@ -302,9 +302,13 @@ const stbc_blind_result *stbc_blind_decode(stbc_blind_decoder *decoder,
     }
     const stbc_sites sites = lay_out(decoder, burst);
     stbc_solver_load(&decoder->solver, &sites, &decoder->symmetries, 0);
-    const stbc_plan plan = {
-        .max_delay = INFINITY, .max_tries = MAX_TRIES, .max_slips = STBC_MAX_SLIPS};
+    const stbc_plan plan = {.max_delay = INFINITY,
+                            .least_tries = burst->subcarriers ? LEAST_TRIES : 0,
+                            .max_tries = MAX_TRIES,
+                            .n_agreements = 3,
+                            .max_slips = STBC_MAX_SLIPS};
     stbc_solver_run(&decoder->solver, &plan);
+    stbc_solver_polish(&decoder->solver, 3, &decoder->solver.best);
     spread_channel(decoder, n);
     const float certainty = burst->n_known > 0 ? settle(decoder, burst) : 1;
     double n_right = 0;

@@ -337,7 +337,7 @@ void stbc_solver_grow(stbc_solver *solver, stbc_effort effort, stbc_solution *so
     state.effort = effort;
     state.n_paths = cells->n_paths;
 
-    const float turn = CELL_TURN * stbc_decision_margin(state.link.modulation);
+    const float turn = effort.coarseness * CELL_TURN * stbc_decision_margin(state.link.modulation);
     const float unevenness = cells->span > 0 ? turn * turn / 36 : 0;
     state.common_noise = solution->noise + unevenness * cells->power;
     stbc_cells_cut(cells, turn / ((float)M_PI * solution->profile.width), state.common_noise);

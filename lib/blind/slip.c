@@ -107,3 +107,34 @@ void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *sourc
         }
     }
 }
+
+static bool agree_under(const stbc_solver *solver, int symmetry, const stbc_cvec *a,
+                        const stbc_cvec *b)
+{
+    const stbc_cells *cells = &solver->cells;
+    const float margin = stbc_decision_margin(cells->sites.link.modulation);
+    for (int group = 0; group < stbc_groups(cells->sites.n_sites); group++) {
+        stbc_cvec mapped[STBC_MAX_PATHS];
+        stbc_vec distance = {0};
+        stbc_vec power = {0};
+        stbc_map_lanes(solver->symmetries, symmetry, a + group * cells->n_paths, mapped);
+        for (int path = 0; path < cells->n_paths; path++) {
+            distance += cvec_power(cvec_sub(mapped[path], b[group * cells->n_paths + path]));
+            power += cvec_power(mapped[path]);
+        }
+        if (vec_sum(vec_max(distance - 0.3F * margin * margin * power, vec_splat(0))) > 0) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool stbc_solver_agree(const stbc_solver *solver, const stbc_solution *a, const stbc_solution *b)
+{
+    for (int symmetry = 0; symmetry < solver->symmetries->count; symmetry++) {
+        if (agree_under(solver, symmetry, a->channel, b->channel)) {
+            return true;
+        }
+    }
+    return false;
+}

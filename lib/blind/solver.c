@@ -7,7 +7,7 @@
 static const double CLEAR_WIN = 2;
 /* A solution this far behind the best may still be the true one. */
 static const double OUTSIDE_CHANCE = 12;
-enum { MAX_REPAIRS = 4, ENOUGH_AGREEMENTS = 3, LEAST_RETRIES = 2, MAX_WIDTHS = 8 };
+enum { MAX_REPAIRS = 4, LEAST_RETRIES = 2, MAX_WIDTHS = 8 };
 
 void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_sites, stbc_arena *arena)
 {
@@ -59,26 +59,34 @@ typedef struct {
 
 static bool is_over(const search *state)
 {
-    return state->is_accepted || state->n_tries >= state->plan->max_tries;
+    const stbc_plan *plan = state->plan;
+    return state->is_accepted || state->n_tries >= plan->max_tries ||
+           (state->n_tries >= plan->least_tries && state->n_agreements >= plan->n_agreements);
 }
 
-/* Polishes the trial and keeps it if it is the best. Returns its lead over the best before it. */
-static double judge(search *state)
+typedef enum { WORSE, SAME, BETTER } outcome;
+
+/* Polishes the trial, and keeps it if it is the best. */
+static outcome judge(search *state)
 {
     stbc_solver *solver = state->solver;
     const stbc_plan *plan = state->plan;
     stbc_solver_polish(solver, 2, &solver->trial);
     const stbc_solution trial = solver->trial;
-    const double lead = trial.evidence - solver->best.evidence;
-    if (lead > 0 || state->n_tries == 0) {
+    const bool is_first = state->n_tries++ == 0;
+    const double lead = is_first ? INFINITY : trial.evidence - solver->best.evidence;
+    const bool is_same =
+        !is_first && (fabs(lead) < CLEAR_WIN || stbc_solver_agree(solver, &trial, &solver->best));
+    if (lead > 0) {
         solver->trial = solver->best;
         solver->best = trial;
     }
-    state->n_tries++;
-    state->n_agreements = lead > CLEAR_WIN ? 0 : state->n_agreements;
+    if (lead > 0 && !is_same) {
+        state->n_agreements = 0;
+    }
     state->is_accepted =
         plan->accepts && lead > -OUTSIDE_CHANCE && plan->accepts(plan->user, &trial);
-    return lead;
+    return is_same ? SAME : lead > 0 ? BETTER : WORSE;
 }
 
 /* Denser constellations have more and smaller basins. */
@@ -99,15 +107,16 @@ static bool try_profile(search *state, stbc_delay_profile profile, float anchor)
                                 .max_guesses = is_dense ? 64 : 16,
                                 .iterations = 3,
                                 .order = 12,
+                                .coarseness = 1,
                                 .anchor = anchor};
     solver->trial.profile = profile;
     /* A wrong solution with a dense constellation takes its own misfit for noise. */
     solver->trial.noise =
         is_dense ? STBC_MIN(solver->best.noise, solver->first_noise) : solver->best.noise;
     stbc_solver_grow(solver, effort, &solver->trial);
-    const double lead = judge(state);
-    state->n_agreements += fabs(lead) <= CLEAR_WIN;
-    return lead > CLEAR_WIN;
+    const outcome result = judge(state);
+    state->n_agreements += result == SAME;
+    return result == BETTER;
 }
 
 /* Grows again from a random anchor, under a profile near the best solution's. */
@@ -132,7 +141,7 @@ static bool repair_one_slip(search *state)
     const int n = stbc_solver_find_slips(solver, &solver->best, slips);
     for (int i = 0; i < STBC_MIN(n, state->plan->max_slips) && !is_over(state); i++) {
         stbc_solver_undo_slip(solver, &solver->best, slips[i], &solver->trial);
-        if (judge(state) > CLEAR_WIN) {
+        if (judge(state) == BETTER) {
             return true;
         }
     }
@@ -180,7 +189,7 @@ static void try_all_profiles(search *state)
         }
     }
     bool has_improved = false;
-    for (int i = 0; i < STBC_COUNT(SHIFTS) && state->n_agreements < ENOUGH_AGREEMENTS; i++) {
+    for (int i = 0; i < STBC_COUNT(SHIFTS); i++) {
         has_improved |= try_widths(state, SHIFTS[i]);
     }
     if (has_improved) {
@@ -201,13 +210,10 @@ bool stbc_solver_run(stbc_solver *solver, const stbc_plan *plan)
         }
         try_all_profiles(&state);
     }
-    while (state.n_agreements < ENOUGH_AGREEMENTS && !is_over(&state)) {
+    while (!is_over(&state)) {
         if (retry(&state)) {
             repair_slips(&state);
         }
-    }
-    if (!state.is_accepted) {
-        stbc_solver_polish(solver, 3, &solver->best);
     }
     return state.is_accepted;
 }

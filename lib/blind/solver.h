@@ -23,12 +23,13 @@ typedef struct {
 
 /* How hard one growth across the band searches. */
 typedef struct {
-    int beam;        /* hypotheses kept from cell to cell, up to STBC_MAX_BEAM */
-    int max_starts;  /* guesses at the first cell */
-    int max_guesses; /* at each later one */
-    int iterations;  /* from each guess */
-    int order;       /* cells that predict the next, up to STBC_MAX_ORDER */
-    float anchor;    /* where to start, from 0 to 1 across the band, or STBC_STRONGEST */
+    int beam;         /* hypotheses kept from cell to cell, up to STBC_MAX_BEAM */
+    int max_starts;   /* guesses at the first cell */
+    int max_guesses;  /* at each later one */
+    int iterations;   /* from each guess */
+    int order;        /* cells that predict the next, up to STBC_MAX_ORDER */
+    float coarseness; /* the cells' width, over the usual */
+    float anchor;     /* where to start, from 0 to 1 across the band, or STBC_STRONGEST */
 } stbc_effort;
 
 /* From this site up, the channel may have followed another symmetry. */
@@ -75,8 +76,10 @@ bool stbc_solver_load(stbc_solver *solver, const stbc_sites *sites,
 typedef struct {
     float usual_width; /* of the delay profile to try first, or 0 */
     float max_delay;   /* in cycles per carrier; INFINITY if nothing bounds it */
+    int least_tries;
     int max_tries;
-    int max_slips; /* to try on each solution, up to STBC_MAX_SLIPS */
+    int n_agreements; /* the search ends once this many other tries reach the best solution */
+    int max_slips;    /* to try on each solution, up to STBC_MAX_SLIPS */
     /* NULL, or shown each promising solution. Returning true ends the search. */
     bool (*accepts)(void *user, const stbc_solution *solution);
     void *user;
@@ -132,6 +135,9 @@ int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, s
 /* One group of channels [n_tx, n_rx], mapped by a symmetry. mapped may be channel. */
 void stbc_map_lanes(const stbc_symmetries *group, int symmetry, const stbc_cvec *channel,
                     stbc_cvec *mapped);
+
+/* Whether two solutions would make the same decisions at every site, but for one symmetry. */
+bool stbc_solver_agree(const stbc_solver *solver, const stbc_solution *a, const stbc_solution *b);
 
 /* target = source, with the slip undone. They may be the same. */
 void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *source, stbc_slip slip,

@@ -15,8 +15,11 @@
 
 /* Stretches, in OFDM symbols. A short one suffers less from drift, and a long one from noise. */
 enum { SHORT_STRETCH = 24, LONG_STRETCH = 80 };
-enum { GLANCE_PROBE_BYTES = 8, MAX_TRIES = 24, MAX_SLIPS = 3, REFINEMENTS = 2 };
+enum { HASTY_ROWS = 4, CAREFUL_ROWS = 12 };
+enum { GLANCE_PROBE_BYTES = 8, MAX_TRIES = 16, MAX_SLIPS = 3, REFINEMENTS = 2 };
 
+/* No payload decodes with less than this many times the SNR that capacity asks for. */
+static const float CODING_GAP = 1.4F;
 /* Residuals this far above the preamble's noise show a channel that outran the tracker. */
 static const float OUTRUN = 1.3F;
 
@@ -28,7 +31,6 @@ struct stbc_blind_payload {
     float *counts;          /* [8 n_groups] */
     stbc_vec *interference; /* [n_groups] */
     stbc_vec *weights;      /* [n_groups] */
-    stbc_vec *z;            /* lent to a tracker that keeps no symbols of its own */
 
     /* The frame in hand. */
     stbc_payload *payload;
@@ -52,7 +54,6 @@ stbc_blind_payload *stbc_blind_payload_create(const stbc_payload *payload, stbc_
     STBC_ALLOC(arena, receiver->counts, grid->n_groups * STBC_LANES);
     STBC_ALLOC(arena, receiver->interference, grid->n_groups);
     STBC_ALLOC(arena, receiver->weights, grid->n_groups);
-    STBC_ALLOC(arena, receiver->z, (size_t)grid->n_rows * grid->n_groups * link.n_parts);
     for (int i = 0; i <= STBC_64QAM && status == STBC_OK; i++) {
         link.modulation = i;
         if (stbc_code_check_modulation(link.code, link.modulation, NULL) == STBC_OK) {
@@ -166,18 +167,11 @@ static float usual_width(const stbc_layout *layout)
     return n_samples / layout->fft_size;
 }
 
-static bool glance(stbc_blind_payload *receiver)
+/* One growth on this many rows, with no polish. */
+static bool glance(stbc_blind_payload *receiver, int n_rows, stbc_effort effort)
 {
-    const stbc_link link = receiver->payload->grid.link;
-    const bool is_dense = link.modulation > STBC_QPSK;
-    const stbc_effort effort = {.beam = is_dense ? 2 : 1,
-                                .max_starts = stbc_count_starts(link) / 2,
-                                .max_guesses = is_dense ? 16 : 8,
-                                .iterations = 2,
-                                .order = 6,
-                                .anchor = STBC_STRONGEST};
     stbc_solution *solution = &receiver->solver.best;
-    if (!load_rows(receiver, is_dense ? 10 : 5)) {
+    if (!load_rows(receiver, n_rows)) {
         return false;
     }
     solution->profile =
@@ -187,14 +181,36 @@ static bool glance(stbc_blind_payload *receiver)
     return check(receiver, GLANCE_PROBE_BYTES) == STBC_DECODED;
 }
 
-/* The channel's capacity over the payload's rate. Below 1 no receiver could decode the frame. */
+static bool glance_twice(stbc_blind_payload *receiver)
+{
+    const stbc_link link = receiver->payload->grid.link;
+    const stbc_effort hasty = {.beam = 1,
+                               .max_starts = STBC_LANES,
+                               .max_guesses = STBC_LANES,
+                               .iterations = 1,
+                               .order = 4,
+                               .coarseness = 2.5F,
+                               .anchor = STBC_STRONGEST};
+    const stbc_effort careful = {.beam = 2,
+                                 .max_starts = stbc_count_starts(link) / 2,
+                                 .max_guesses = 16,
+                                 .iterations = 2,
+                                 .order = 8,
+                                 .coarseness = 1,
+                                 .anchor = STBC_STRONGEST};
+    return (link.modulation <= STBC_QPSK && glance(receiver, HASTY_ROWS, hasty)) ||
+           glance(receiver, CAREFUL_ROWS, careful);
+}
+
+/* The channel's capacity over the payload's rate. Below 1 the frame is hopeless. */
 static float headroom(const stbc_blind_payload *receiver)
 {
     const stbc_cells *cells = &receiver->solver.cells;
     const stbc_link link = cells->sites.link;
     const stbc_frame_header *header = &receiver->payload->opening->header;
     const float snr = STBC_MAX(cells->power / receiver->noise - 1, 0);
-    const float capacity = log2f(1 + snr * link.n_rx * link.n_slots * 2 / link.n_parts);
+    const float capacity =
+        log2f(1 + snr / CODING_GAP * link.n_rx * link.n_slots * 2 / link.n_parts);
     const float rate = 8.0F * (header->n_bytes + STBC_CRC_BYTES) / stbc_sent_bits(header);
     return capacity / (rate * stbc_modulation_bits(link.modulation));
 }
@@ -219,6 +235,7 @@ static bool search(stbc_blind_payload *receiver, int n_symbols, int max_tries)
     const stbc_plan plan = {.usual_width = usual_width(payload->layout),
                             .max_delay = stbc_max_delay(payload->layout),
                             .max_tries = max_tries,
+                            .n_agreements = 2,
                             .max_slips = MAX_SLIPS,
                             .accepts = decodes,
                             .user = receiver};
@@ -231,7 +248,7 @@ static bool acquire_and_decode(stbc_blind_payload *receiver)
 {
     const stbc_grid *grid = &receiver->payload->grid;
     measure_interference(receiver);
-    if (glance(receiver)) {
+    if (glance_twice(receiver)) {
         return true;
     }
     if (grid->n_rows * grid->symbols_per_row <= SHORT_STRETCH) {
@@ -239,16 +256,16 @@ static bool acquire_and_decode(stbc_blind_payload *receiver)
     }
     if (headroom(receiver) > 3) {
         return search(receiver, SHORT_STRETCH, MAX_TRIES) ||
-               search(receiver, LONG_STRETCH, MAX_TRIES / 3);
+               search(receiver, LONG_STRETCH, MAX_TRIES / 4);
     }
     return search(receiver, LONG_STRETCH, MAX_TRIES) ||
-           search(receiver, SHORT_STRETCH, MAX_TRIES / 3);
+           search(receiver, SHORT_STRETCH, MAX_TRIES / 4);
 }
 
 bool stbc_blind_payload_decode(stbc_blind_payload *receiver, stbc_payload *payload)
 {
     stbc_vec *own_z = payload->tracker.z;
-    payload->tracker.z = own_z ? own_z : receiver->z;
+    payload->tracker.z = own_z ? own_z : receiver->relabeller.spare_z;
     receiver->payload = payload;
     const bool is_decoded = acquire_and_decode(receiver);
     payload->tracker.z = own_z;

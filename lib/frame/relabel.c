@@ -15,6 +15,7 @@ void stbc_relabeller_init(stbc_relabeller *relabeller, const stbc_grid *largest,
 {
     const int n_parts = largest->link.n_parts;
     const int n_groups = stbc_groups(MAX_PROBE_BITS);
+    STBC_ALLOC(arena, relabeller->spare_z, (size_t)largest->n_rows * largest->n_groups * n_parts);
     STBC_ALLOC(arena, relabeller->precisions, largest->n_groups * n_parts);
     STBC_ALLOC(arena, relabeller->probe_z, n_groups * n_parts);
     STBC_ALLOC(arena, relabeller->probe_precisions, n_groups * n_parts);
@@ -87,6 +88,9 @@ static void adopt(stbc_relabeller *relabeller, stbc_payload *payload, const stbc
     for (int i = 0; i < grid->n_groups; i++) {
         stbc_cvec *channel = tracker->channel + i * link.n_tx * link.n_rx;
         stbc_map_lanes(group, index, channel, channel);
+    }
+    if (tracker->z == relabeller->spare_z) {
+        return;
     }
     STBC_CALL(stbc_relabel, link, group->part_maps + index * link.n_parts * link.n_parts,
               tracker->z, (size_t)grid->n_rows * grid->n_groups, relabeller->precisions,

@@ -12,6 +12,7 @@
 enum { STBC_MAX_PROBE_BYTES = 64 };
 
 typedef struct {
+    stbc_vec *spare_z;    /* to lend to a tracker that keeps no symbols of its own */
     stbc_vec *precisions; /* [n_groups, n_parts] of the whole payload */
     /* The probe is the first coded bits, each with its block in a lane of its own. */
     stbc_vec *probe_z;          /* [probe groups, n_parts] */

@@ -121,7 +121,8 @@ static void each_kind_of_slip_is_found_and_undone(void **state)
     stbc_solver_init(&solver, link, N_SITES, &arena);
     stbc_starter_init(&solver.starter, link, STBC_MAX_CELL_BLOCKS, &arena);
     assert_true(stbc_solver_load(&solver, &sites, &group, NOISE));
-    stbc_solver_run(&solver, &(stbc_plan){.max_delay = 0.1F, .max_tries = 10});
+    stbc_solver_run(&solver, &(stbc_plan){.max_delay = 0.1F, .least_tries = 10, .max_tries = 10});
+    stbc_solver_polish(&solver, 3, &solver.best);
     const double evidence = solver.best.evidence;
     for (int symmetry = 1; symmetry < group.count; symmetry++) {
         const stbc_slip slip = {6 * symmetry, symmetry, 0};
