@@ -39,9 +39,10 @@ void STBC_KERNEL(stbc_planes_filter)(stbc_planes in, const int *offsets, const s
         stbc_cvec sums[FILTER_GROUPS] = {0};
         for (int k = 0; k < n_taps; k++) {
             const stbc_cvec tap = cvec_splat(taps[k]);
+            const stbc_planes delayed = stbc_planes_at(in, 0, i + offsets[k]);
 #pragma GCC unroll 4
             for (int g = 0; g < FILTER_GROUPS; g++) {
-                sums[g] = cvec_mac(sums[g], tap, planes_load(in, i + offsets[k] + g * STBC_LANES));
+                sums[g] = cvec_mac(sums[g], tap, planes_load(delayed, g * STBC_LANES));
             }
         }
 #pragma GCC unroll 4

@@ -78,6 +78,34 @@ def test_training_has_the_nmse_of_least_squares():
     assert nmse == pytest.approx(0.1 / 4, rel=0.08)
 
 
+@pytest.mark.parametrize("flags, losses", [
+    ("closed-form-2rx --blocks 30 --snr 7:9 --draws 3000 --receivers true closed-form:published "
+     "closed-form", [0.6, 0.3]),
+    ("bem-2 --blocks 2 --snr 6.5:8.5 --draws 200 --receivers true bem:published bem", [0.7, 0.2]),
+])
+def test_presets_give_the_losses_of_a_numpy_prototype(flags, losses):
+    found = [curve["loss_db"]["value"] for curve in curves(f"--preset {flags}")[1:]]
+    assert found == pytest.approx(losses, abs=0.3)
+
+
+@pytest.mark.parametrize("flags, measure, expected", [
+    ("cumulant-forms --snr 20 --draws 4000 --receivers cumulant:published", "ber", [3e-3]),
+    ("direct-forms --snr 10 --draws 500 --smoothing 3 --receivers direct:published", "ber",
+     [0.017] * 2),
+    ("grassmann-rules --draws 100", "ser", [0.077, 0.064, 0.028, 0.034]),
+])
+def test_presets_give_the_rates_of_a_numpy_prototype(flags, measure, expected):
+    np.testing.assert_allclose(np.log(rates(f"--preset {flags}", measure)), np.log(expected),
+                               atol=np.log(1.5))
+
+
+def test_the_links_true_receiver_ignores_the_faults_that_the_others_meet():
+    flags = "--receivers true semiblind --snr 2 --draws 50"
+    clean = rates(flags, "per")
+    assert 0 < clean[0] < 0.3
+    assert rates(f"{flags} --phase-noise 20k", "per") == [clean[0], 1]
+
+
 def test_intervals_cover_the_truth_although_errors_cluster():
     """Each draw has 800 bits, so intervals that counted bits would cover about one time in five."""
     seeds = ",".join(map(str, range(60)))
@@ -147,7 +175,7 @@ def test_a_cluster_gives_identical_results(tmp_path):
 @pytest.mark.parametrize("name", presets.PRESETS)
 def test_each_preset_runs(name):
     status, text = run(f"--json --preset {name} --draws 1 --snr 10")
-    if "cannot be received yet" in text or "differential" in text and status:
+    if "differential" in text and status:
         pytest.skip(text)
     found = json.loads(text)["curves"]
     assert all(curve["points"][0]["draws"] == 1 for curve in found)

@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     if args.csv:
         report.write_csv(results, args.csv)
     if args.plot:
-        plot.draw(results, args.plot)
+        plot.draw(results, args.plot, study.plots_crossings)
     if not is_complete:
         print("stbc ber: interrupted; the finished points were kept", file=sys.stderr)
     return EXIT_OK if is_complete else EXIT_FAILED

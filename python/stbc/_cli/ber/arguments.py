@@ -43,8 +43,8 @@ def variation(text: str) -> tuple[str, list[str]]:
 def receiver_help() -> str:
     methods = ", ".join(f"{name}[:{'|'.join(variants)}]"
                         for name, variants in stbc._experiment_methods().items())
-    return ("link: true, trained, semiblind, blind. flat, ofdm and time: true, differential, "
-            f"{methods}; with a codebook, glrt:auto or glrt:D:K[:RULE]. "
+    return ("link: true, trained, semiblind, blind, or glrt for a codebook. flat, ofdm and time: "
+            f"true, differential, {methods}; or glrt:auto and glrt:D:K[:RULE]. "
             "burst: direct[:refined|stacked|published|pinv|mmse]")
 
 
@@ -60,7 +60,7 @@ def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
         "real code)")
     add("--vary", type=variation, metavar="FLAG=LIST", help="repeat for each value of another flag")
     add("--against", type=variation, metavar="FLAG=LIST",
-        help="the same, and plot against that flag instead of SNR")
+        help="the same, and plot against that flag; with --target, plot the SNR that reaches it")
     add("--measure", choices=MEASURES, help="the one to plot, to stop on and to find losses for")
     add("--target", type=positive_number, metavar="RATE",
         help="report the SNR at which each curve crosses this (default: 0.1 for packets, or 1e-3)")

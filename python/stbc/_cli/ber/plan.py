@@ -25,13 +25,17 @@ class Study:
     sweeps: list[Sweep]
     target: float
     against: str | None
+    plots_crossings: bool
 
 
 def parse_receiver(name: str, system: str, code: Any) -> Receiver | None:
     """None if the system has no such receiver for this code."""
     method, _, variant = name.partition(":")
-    if system == "link":
-        is_allowed = name in LINK_RECEIVERS and (name != "true" or isinstance(code, stbc.Code))
+    if system == "link" and isinstance(code, stbc.Codebook):
+        # Grassmann frames have one receiver, whichever is asked for.
+        is_allowed, method = name != "true" and name in [*LINK_RECEIVERS, "glrt"], "semiblind"
+    elif system == "link":
+        is_allowed = name in LINK_RECEIVERS
     elif system == "burst":
         is_allowed = method == "direct"
     elif isinstance(code, stbc.Code):
@@ -39,7 +43,7 @@ def parse_receiver(name: str, system: str, code: Any) -> Receiver | None:
     elif fixed := re.fullmatch(r"glrt:(\d{1,3})(?::(\d))?(?::([a-z-]+))?", name):
         return method, fixed[3] or "", int(fixed[1]), int(fixed[2] or 1)
     else:
-        return (method, "", -1, 1) if name in ("glrt", "glrt:auto") else None
+        return (method, "", -1, 1) if name == "glrt:auto" else None
     return (method, variant, 0, 0) if is_allowed else None
 
 
@@ -47,7 +51,7 @@ def default_receivers(system: str, code: Any) -> list[str]:
     if system == "burst":
         return ["direct:published", "direct:refined", "direct:mmse"]
     if isinstance(code, stbc.Codebook):
-        return ["semiblind"] if system == "link" else ["glrt:0:1", "glrt:auto"]
+        return ["glrt"] if system == "link" else ["glrt:0:1", "glrt:auto"]
     return LINK_RECEIVERS if system == "link" else ["true", "trained"]
 
 
@@ -72,6 +76,8 @@ def objection(args: argparse.Namespace, system: str, code: Any) -> str | None:
 
 def choose_system(args: argparse.Namespace, code: Any) -> str:
     candidates = [args.system] if args.system else list(SYSTEMS)
+    if not args.system and any(name.startswith("bem") for name in args.receivers or []):
+        candidates.remove("flat")  # it has no basis
     objections = {system: objection(args, system, code) for system in candidates}
     for system, reason in objections.items():
         if reason is None:
@@ -157,4 +163,5 @@ def make_study(args: argparse.Namespace) -> Study:
     if len({sweep.measure for sweep in sweeps}) > 1:
         raise ValueError("the sweeps have different measures; allowed: one, set by --measure")
     target = given(merged.target, 0.1 if sweeps[0].measure == "per" else 1e-3)
-    return Study(preset.title, sweeps, target, merged.against and merged.against[0])
+    against = merged.against and merged.against[0]
+    return Study(preset.title, sweeps, target, against, bool(against and merged.target))

@@ -39,6 +39,16 @@ def gather_lines(results: Json) -> Lines:
     return lines
 
 
+def gather_crossings(results: Json) -> Lines:
+    """(label, receiver) -> (position, SNR) for each curve that reached the target."""
+    lines: Lines = {}
+    for curve in results["curves"]:
+        if curve["snr_at_target"]:
+            line = lines.setdefault((curve["label"], curve["receiver"]), [])
+            line.append((curve["position"], curve["snr_at_target"]))
+    return lines
+
+
 def merge_true_lines(lines: Lines) -> Lines:
     """Settings such as the window's length leave the true channel's curve as it is: draw one."""
     true = {key: {x: rate for x, rate in line} for key, line in lines.items() if key[1] == "true"}
@@ -63,21 +73,27 @@ def draw_lines(axes: Any, lines: Lines) -> None:
         else:
             colour = f"C{receivers.index(receiver) if len(receivers) > 1 else style}"
         x, value, low, high = np.array(
-            sorted((x, rate["value"], rate["low"], rate["high"]) for x, rate in line)).T
+            [(x, y["value"], y["low"], y["high"]) for x, y in sorted(line, key=lambda xy: xy[0])],
+            dtype=float).T
         axes.plot(x, value, color=colour, marker=MARKERS[style % len(MARKERS)], markersize=4,
                   linestyle=DASHES[style % len(DASHES)], linewidth=1.2,
                   label=curve_name({"label": label, "receiver": receiver}))
         axes.vlines(x, low, high, color=colour, alpha=0.4, linewidth=1)
 
 
-def draw(results: Json, path: str) -> None:
+def draw(results: Json, path: str, plots_crossings: bool) -> None:
     figure = Figure(figsize=(8, 4.5), layout="constrained")
     axes = figure.subplots()
-    lines = merge_true_lines(gather_lines(results))
+    measure = MEASURES[results["measure"]]
+    if plots_crossings:
+        lines = gather_crossings(results)
+        axes.set_ylabel(f"SNR (dB) for a {measure} of {results['target']:g}")
+    else:
+        lines = merge_true_lines(gather_lines(results))
+        axes.set(yscale="log", ylabel=measure)
     draw_lines(axes, lines)
     against = results["against"]
-    axes.set(yscale="log", ylabel=MEASURES[results["measure"]],
-             xlabel=AXIS_LABELS.get(against, against) or "SNR (dB)")
+    axes.set_xlabel(AXIS_LABELS.get(against, against) or "SNR (dB)")
     positions = [curve["position"] for curve in results["curves"]]
     if against and 0 < 30 * min(positions) < max(positions):
         axes.set_xscale("log")

@@ -92,7 +92,7 @@ BY_BLOCKS = "trained:published --system ofdm --subchannels 64"
 BY_CARRIERS = "--system ofdm --blocks 1 --vary subchannels=16,64,256"
 BY_TIME = "--system time --taps 5 --vary subchannels=32,128,256"
 NMSE = "--measure nmse --snr 0:40:5 --draws 200"
-BER = "--snr 0:12:2"
+BER = "--snr 0:14:2"
 
 
 def bem_figure(number: int, what: str, code: str, flags: str) -> tuple[str, Preset]:
@@ -113,7 +113,7 @@ BEM = dict([
                f"{BY_BLOCKS} --against blocks=1,2,4,6,8,10 --snr 2,6"),
     bem_figure(9, "NMSE by carriers", QUASI, f"trained:published {BY_CARRIERS} {NMSE}"),
     bem_figure(10, "BER by carriers", QUASI, f"trained:published {BY_CARRIERS} {BER}"),
-    bem_figure(12, "a time-varying channel", ORTHOGONAL, f"differential {BY_TIME} --snr 0:14:2"),
+    bem_figure(12, "a time-varying channel", ORTHOGONAL, f"differential {BY_TIME} {BER}"),
     bem_figure(13, "a time-varying channel", QUASI, f"{BY_TIME} {BER}"),
 ])
 
@@ -209,9 +209,10 @@ GRASSMANN = {
         f"{SECTION_V} {MILLION} --snr 8 --receivers {FIXED_ORDERS} glrt:auto --vary taps=2,8,16"),
     "doppler": Preset(
         "Frames of 500 bytes at half a bit per carrier, 2 by 2, 4 paths, 1 MS/s",
-        "--system link --snr 8 --draws 500 --against doppler=5,10,20,50,100,200,500,1000,2000",
+        "--system link --snr=-2:12:2 --target 0.1 --draws 300 --errors 50 "
+        "--against doppler=2,5,10,20,50,100,200,500,1000",
         {"alamouti, BPSK": "--modulation bpsk --receivers trained semiblind",
-         "grassmann-2tx-4x16": "--code grassmann-2tx-4x16 --receivers semiblind"}),
+         "grassmann-2tx-4x16": "--code grassmann-2tx-4x16 --receivers glrt"}),
 }
 
 PRESETS = {**LINK, **CLOSED_FORM, **BEM, **CUMULANT, **DIRECT, **GRASSMANN}

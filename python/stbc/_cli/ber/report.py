@@ -63,7 +63,8 @@ def rate_text(rate: Json | None) -> str:
         return "-"
     if rate["value"] == 0:
         return f"0 (<{rate['high']:.0e})" if rate["high"] else "0"
-    return f"{rate['value']:.2e} +-{(rate['high'] - rate['low']) / 2 / rate['value']:.0%}"
+    margin = (rate["high"] - rate["low"]) / 2 / rate["value"]
+    return f"{rate['value']:.2e} +-{margin:.{int(margin < 0.01)}%}"
 
 
 def decibel_text(level: Json | None) -> str:
@@ -105,7 +106,8 @@ def crossings_table(results: Json) -> str:
 
 def table(results: Json) -> str:
     parts = [results["title"], points_table(results), crossings_table(results),
-             "Intervals are 95%, over channel draws."]
+             "Intervals are 95%, over channel draws. A crossing needs a point with errors on each "
+             "side."]
     return "\n\n".join(filter(None, parts))
 
 

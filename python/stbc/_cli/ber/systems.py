@@ -83,7 +83,7 @@ def link_setup(args: argparse.Namespace, code: Any, form: Waveform) -> Setup:
     channel = channel_settings(args, 4, size)
     stbc.Channel(code.n_tx, args.rx, **channel)  # so that a wrong centre is named before a spread
     carrier_spread = given(args.carrier_spread, 0.5 if args.carrier_offset is None else 0)
-    band_edge = max(map(abs, form.carriers)) / size if form.carriers else 26 / 64
+    band_edge = np.abs(form.carriers).max() / size if form.carriers else 26 / 64
     return Setup("link", {
         **form.keywords(),
         "code": None,

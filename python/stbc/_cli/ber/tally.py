@@ -14,6 +14,7 @@ MEASURES = {"ber": "bit error rate", "ser": "symbol error rate", "per": "packet 
             "flagged": "share of draws flagged"}
 UNBOUNDED = ("nmse", "phase")
 GROUPS = 20  # for the jackknife; draw d is in group d % GROUPS
+MAX_GAP_DB = 6  # between the points on either side of a crossing
 Z = 1.96
 STUDENT = 2.09  # for GROUPS - 1 degrees of freedom
 
@@ -80,11 +81,13 @@ def wilson_interval(rate: float, trials: float) -> tuple[float, float]:
 
 def crossing(snrs: list[float], rates: np.ndarray, target: float) -> float:
     """The SNR past which the rate stays within the target, with its logarithm taken as straight
-    between points. NaN unless a point with errors lies on each side."""
+    between points. NaN unless a point with errors lies near on each side."""
     above = np.flatnonzero(rates > target)
     if len(above) == 0 or above[-1] == len(rates) - 1 or not rates[above[-1] + 1] > 0:
         return math.nan
     i = above[-1]
+    if snrs[i + 1] - snrs[i] > MAX_GAP_DB:
+        return math.nan
     fraction = math.log(rates[i] / target) / math.log(rates[i] / rates[i + 1])
     return snrs[i] + fraction * (snrs[i + 1] - snrs[i])
 
