@@ -2,7 +2,7 @@
 /* Basis expansion as an estimation method: when it applies, and the scale and noise power that the
  * eigenproblem leaves open. */
 #include "base/error.h"
-#include "estimate/bem_solver.h"
+#include "estimate/bem_level.h"
 #include "estimate/identify.h"
 #include "estimate/method.h"
 #include "math/random.h"
@@ -18,6 +18,9 @@ static const double LEAST_SIGNAL = 0.01;
 
 typedef struct {
     stbc_bem_solver solver;
+    stbc_complex *coefficients; /* [order, n_tx, n_rx] */
+    bool is_refined;
+    stbc_bem_leveller leveller;
     stbc_fit fit;
     stbc_moments *moments; /* [C] */
     stbc_complex *next;    /* [C, n_tx, n_rx] */
@@ -31,15 +34,17 @@ static int spare_dimensions(stbc_link link)
 }
 
 /* rx [C, M', n_slots, n_rx]: each part on its own through a random channel within the basis. */
-static void fill_probe(const stbc_bem_solver *solver, stbc_complex *channels, stbc_complex *rx)
+static void fill_probe(const stbc_bem_solver *solver, stbc_complex *coefficients,
+                       stbc_complex *channels, stbc_complex *rx)
 {
     const stbc_link link = solver->link;
     stbc_random random;
     stbc_random_seed(&random, 0, 0);
-    for (int i = 0; i < stbc_bem_unknowns(link, solver->order); i++) {
-        solver->theta[i] = crealf(stbc_random_gaussian(&random));
+    for (int i = 0; i < solver->order * link.n_tx * link.n_rx; i++) {
+        coefficients[i] = stbc_random_gaussian(&random);
     }
-    stbc_bem_solver_expand(solver, channels);
+    stbc_bem_expand(solver, coefficients, channels);
+    stbc_bem_rotate(solver, channels);
     for (int c = 0; c < solver->n_subchannels; c++) {
         for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
             stbc_apply_part(link, p, channels + c * link.n_tx * link.n_rx, link.n_rx, rx);
@@ -74,16 +79,17 @@ static bool probe(const stbc_setup *setup, stbc_arena *arena, stbc_error *error)
     const int rank = stbc_bem_rank(link);
     stbc_complex *rx = NULL;
     stbc_complex *channels = NULL;
+    stbc_complex *coefficients = NULL;
     stbc_bem_solver solver;
+    STBC_ALLOC(arena, coefficients, setup->config.order * link.n_tx * link.n_rx);
     STBC_ALLOC(arena, rx, n_subchannels * rank * link.n_slots * link.n_rx);
     STBC_ALLOC(arena, channels, n_subchannels * link.n_tx * link.n_rx);
     if (!stbc_bem_solver_init(&solver, link, &setup->config, rank, arena, error)) {
         return false;
     }
-    fill_probe(&solver, channels, rx);
+    fill_probe(&solver, coefficients, channels, rx);
     const float gain = sqrtf((float)n_subchannels / setup->config.order);
-    if (spare_dimensions(link) <= 0 ||
-        stbc_bem_solve(&solver, rx, rank, gain, channels) < LEAST_GAP) {
+    if (spare_dimensions(link) <= 0 || stbc_bem_solve(&solver, rx, rank, gain) < LEAST_GAP) {
         explain_ambiguity(setup, error);
         return false;
     }
@@ -115,7 +121,15 @@ static void *bem_create(const stbc_setup *setup, stbc_arena *arena, stbc_error *
         stbc_fail_memory(error);
         return NULL;
     }
-    if (config->any_modulation && strcmp(config->variant, "refined") == 0) {
+    if (!stbc_bem_solver_init(&state->solver, link, config, config->max_blocks, arena, error)) {
+        return NULL;
+    }
+    STBC_ALLOC(arena, state->coefficients, config->order * link.n_tx * link.n_rx);
+    state->is_refined = strcmp(config->variant, "refined") == 0;
+    if (state->is_refined) {
+        stbc_bem_leveller_init(&state->leveller, &state->solver, arena);
+    }
+    if (state->is_refined && config->any_modulation) {
         state->gaussian_passes =
             config->passes == STBC_AUTO_PASSES ? GAUSSIAN_PASSES : config->passes;
         STBC_ALLOC(arena, state->moments, config->n_subchannels);
@@ -123,9 +137,7 @@ static void *bem_create(const stbc_setup *setup, stbc_arena *arena, stbc_error *
         stbc_fit_init(&state->fit, link, config->n_subchannels, config->basis, config->order,
                       config->rotations, arena);
     }
-    const bool ready =
-        stbc_bem_solver_init(&state->solver, link, config, config->max_blocks, arena, error);
-    return ready ? state : NULL;
+    return state;
 }
 
 static void expect_moments(bem_state *state, const stbc_complex *channels, float noise_power)
@@ -186,6 +198,17 @@ static float root_mean_square(const stbc_window *window, int n_subchannels, stbc
     return sqrt(energy / (n_blocks * width));
 }
 
+/* Returns false if solutions tie, unless they differ only in a gain that levelling can settle. */
+static bool choose_solution(bem_state *state, double gap, stbc_complex *channels)
+{
+    if (state->is_refined) {
+        return stbc_bem_level(&state->leveller, channels) || gap >= LEAST_GAP;
+    }
+    stbc_bem_solutions(&state->solver, 1, state->coefficients);
+    stbc_bem_expand(&state->solver, state->coefficients, channels);
+    return gap >= LEAST_GAP;
+}
+
 static stbc_status bem_estimate(void *opaque, const stbc_window *window,
                                 stbc_first_estimate *result, stbc_error *error)
 {
@@ -198,13 +221,13 @@ static stbc_status bem_estimate(void *opaque, const stbc_window *window,
         return STBC_INVALID;
     }
     const float level = root_mean_square(window, solver->n_subchannels, link);
-    const double gap =
-        stbc_bem_solve(solver, window->rx, window->n_blocks, 1 / level, result->channel);
-    if (gap < LEAST_GAP) {
+    const double gap = stbc_bem_solve(solver, window->rx, window->n_blocks, 1 / level);
+    if (gap == STBC_BEM_NO_SOLUTION || !choose_solution(state, gap, result->channel)) {
         return stbc_fail(error, STBC_FAILED,
                          "rx fits more than one channel: the basis is wider than the channel "
                          "needs, or the blocks are too few or too much alike");
     }
+    stbc_bem_rotate(solver, result->channel);
     result->quality = gap;
     result->noise_power = find_noise_and_scale(&state->solver, result->channel);
     refine_as_gaussian(state, result);

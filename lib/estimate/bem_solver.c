@@ -118,8 +118,9 @@ bool stbc_bem_solver_init(stbc_bem_solver *solver, stbc_link link,
     STBC_ALLOC(arena, solver->sums, count_entries(link) * n_pairs);
     STBC_ALLOC(arena, solver->xi, n * n);
     STBC_ALLOC(arena, solver->psi, n / link.n_rx * n / link.n_rx);
-    STBC_ALLOC(arena, solver->theta, n);
-    STBC_ALLOC(arena, solver->coefficients, n / 2);
+    STBC_ALLOC(arena, solver->energies, n_batches * STBC_LANES);
+    STBC_ALLOC(arena, solver->values, stbc_bem_max_solutions(solver));
+    STBC_ALLOC(arena, solver->thetas, stbc_bem_max_solutions(solver) * n);
     stbc_small_eigen_init(&solver->eigen, n, arena);
     if (arena->failed) {
         stbc_fail_memory(error);
@@ -152,15 +153,15 @@ static void fill_entries(stbc_bem_solver *solver, const stbc_complex *rx, float 
     const int half = count_pairs(link.n_tx * link.n_rx) * CHUNK;
     stbc_complex *entries = solver->entries + first % CHUNK;
     stbc_vec weights[STBC_LANE_MAX_ROWS];
-    stbc_vec energy;
+    stbc_vec *energy = (stbc_vec *)(solver->energies + first);
     rx += (size_t)first * batch.n_blocks * link.n_slots * link.n_rx;
-    STBC_CALL(stbc_bem_load, &batch, rx, gain, solver->work, weights, &energy);
+    STBC_CALL(stbc_bem_load, &batch, rx, gain, solver->work, weights, energy);
     STBC_CALL(stbc_bem_project, &batch, &solver->code, weights, solver->work, CHUNK, entries);
     const stbc_cvec *gram = solver->gram_lanes + first / STBC_LANES * link.n_tx * link.n_tx;
     entries += 2 * half;
     for (int a = 0; a < link.n_tx; a++) {
         for (int b = 0; b <= a; b++) {
-            cvec_store(entries, cvec_scale(gram[a * link.n_tx + b], energy));
+            cvec_store(entries, cvec_scale(gram[a * link.n_tx + b], *energy));
             entries += CHUNK;
         }
     }
@@ -229,10 +230,10 @@ static double solve_eigenproblem(stbc_bem_solver *solver)
 {
     const int n = stbc_bem_unknowns(solver->link, solver->order);
     const int size = n / solver->link.n_rx;
-    double values[2];
+    double *values = solver->values;
     if (LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', size, solver->psi, size) != 0 ||
         LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'L', 'N', size, solver->psi, size) != 0) {
-        return 0;
+        return STBC_BEM_NO_SOLUTION;
     }
     for (int i = 0; i < n; i += size) {
         cblas_dtrmm(CblasRowMajor, CblasLeft, CblasUpper, CblasTrans, CblasNonUnit, size, i + size,
@@ -241,40 +242,12 @@ static double solve_eigenproblem(stbc_bem_solver *solver)
                     1, solver->psi, size, solver->xi + i * n + i, n);
     }
     if (!stbc_small_eigen_values(&solver->eigen, solver->xi, n, 2, values) || !(values[0] > 0)) {
-        return 0;
-    }
-    stbc_small_eigen_vectors(&solver->eigen, values, 1, solver->theta);
-    for (int i = 0; i < n; i += size) {
-        cblas_dtrmv(CblasRowMajor, CblasUpper, CblasNoTrans, CblasNonUnit, size, solver->psi, size,
-                    solver->theta + i, 1);
+        return STBC_BEM_NO_SOLUTION;
     }
     return 1 - values[1] / values[0];
 }
 
-void stbc_bem_solver_expand(const stbc_bem_solver *solver, stbc_complex *channels)
-{
-    const stbc_link link = solver->link;
-    const int n_paths = link.n_tx * link.n_rx;
-    const int per_antenna = solver->order * link.n_tx;
-    const stbc_complex one = 1;
-    const stbc_complex zero = 0;
-    for (int i = 0; i < per_antenna * link.n_rx; i++) {
-        solver->coefficients[i % per_antenna * link.n_rx + i / per_antenna] =
-            CMPLXF(solver->theta[2 * i], solver->theta[2 * i + 1]);
-    }
-    cblas_cgemm(CblasRowMajor, CblasTrans, CblasNoTrans, solver->n_subchannels, n_paths,
-                solver->order, &one, solver->basis, solver->n_subchannels, solver->coefficients,
-                n_paths, &zero, channels, n_paths);
-    for (int c = 0; solver->rotations && c < solver->n_subchannels; c++) {
-        stbc_complex physical[STBC_MAX_PATHS];
-        memcpy(physical, channels + c * n_paths, sizeof *physical * n_paths);
-        stbc_multiply(solver->rotations + c * link.n_tx * link.n_tx, false, physical, link.n_tx,
-                      link.n_rx, channels + c * n_paths);
-    }
-}
-
-double stbc_bem_solve(stbc_bem_solver *solver, const stbc_complex *rx, int n_blocks, float gain,
-                      stbc_complex *channels)
+double stbc_bem_solve(stbc_bem_solver *solver, const stbc_complex *rx, int n_blocks, float gain)
 {
     const stbc_link link = solver->link;
     const int n_pairs = solver->order * solver->order;
@@ -291,9 +264,47 @@ double stbc_bem_solve(stbc_bem_solver *solver, const stbc_complex *rx, int n_blo
     }
     assemble(solver, link.n_rx, solver->sums + half, solver->sums, solver->xi);
     assemble(solver, 1, solver->sums + 2 * half, NULL, solver->psi);
-    const double gap = solve_eigenproblem(solver);
-    if (gap > 0) {
-        stbc_bem_solver_expand(solver, channels);
+    return solve_eigenproblem(solver);
+}
+
+void stbc_bem_solutions(stbc_bem_solver *solver, int count, stbc_complex *coefficients)
+{
+    const int n_rx = solver->link.n_rx;
+    const int per_antenna = solver->order * solver->link.n_tx;
+    if (count > 2) {
+        stbc_small_eigen_more_values(&solver->eigen, count, solver->values);
     }
-    return gap;
+    stbc_small_eigen_vectors(&solver->eigen, solver->values, count, solver->thetas);
+    for (int i = 0; i < count * n_rx; i++) {
+        double *theta = solver->thetas + 2 * i * per_antenna;
+        cblas_dtrmv(CblasRowMajor, CblasUpper, CblasNoTrans, CblasNonUnit, 2 * per_antenna,
+                    solver->psi, 2 * per_antenna, theta, 1);
+        for (int j = 0; j < per_antenna; j++) {
+            coefficients[(i / n_rx * per_antenna + j) * n_rx + i % n_rx] =
+                CMPLXF(theta[2 * j], theta[2 * j + 1]);
+        }
+    }
+}
+
+void stbc_bem_expand(const stbc_bem_solver *solver, const stbc_complex *coefficients,
+                     stbc_complex *channels)
+{
+    const int n_paths = solver->link.n_tx * solver->link.n_rx;
+    const stbc_complex one = 1;
+    const stbc_complex zero = 0;
+    cblas_cgemm(CblasRowMajor, CblasTrans, CblasNoTrans, solver->n_subchannels, n_paths,
+                solver->order, &one, solver->basis, solver->n_subchannels, coefficients, n_paths,
+                &zero, channels, n_paths);
+}
+
+void stbc_bem_rotate(const stbc_bem_solver *solver, stbc_complex *channels)
+{
+    const stbc_link link = solver->link;
+    const int n_paths = link.n_tx * link.n_rx;
+    for (int c = 0; solver->rotations && c < solver->n_subchannels; c++) {
+        stbc_complex physical[STBC_MAX_PATHS];
+        memcpy(physical, channels + c * n_paths, sizeof *physical * n_paths);
+        stbc_multiply(solver->rotations + c * link.n_tx * link.n_tx, false, physical, link.n_tx,
+                      link.n_rx, channels + c * n_paths);
+    }
 }

@@ -7,6 +7,8 @@
 #include "estimate/bem_rows.h"
 #include "math/small_eigen.h"
 
+enum { STBC_BEM_NO_SOLUTION = -1 };
+
 typedef struct {
     stbc_link link;
     int n_subchannels;
@@ -26,8 +28,9 @@ typedef struct {
     stbc_complex *sums;        /* [n_entries, order^2] */
     double *xi;                /* [unknowns, unknowns] */
     double *psi;               /* one receive antenna's block of Psi; they are all the same */
-    double *theta;
-    stbc_complex *coefficients; /* theta, as [order, n_tx, n_rx] */
+    float *energies;           /* [C]: E_i */
+    double *values;            /* [solutions]: the leading eigenvalues */
+    double *thetas;            /* [solutions, unknowns] */
     stbc_small_eigen eigen;
 } stbc_bem_solver;
 
@@ -35,6 +38,12 @@ typedef struct {
 static inline int stbc_bem_unknowns(stbc_link link, int order)
 {
     return 2 * link.n_rx * order * link.n_tx;
+}
+
+/* How many of the leading solutions may be asked for. */
+static inline int stbc_bem_max_solutions(const stbc_bem_solver *solver)
+{
+    return STBC_MAX(solver->order, 2);
 }
 
 /* Takes the sizes, basis and rotations from the config. Fails if the basis lacks full rank. */
@@ -45,12 +54,18 @@ bool stbc_bem_solver_init(stbc_bem_solver *solver, stbc_link link,
 /* The batch that starts at a sub-channel. */
 stbc_bem_batch stbc_bem_solver_batch(const stbc_bem_solver *solver, int first);
 
-/* Equation 1: theta -> channels [C, n_tx, n_rx], rotations included. */
-void stbc_bem_solver_expand(const stbc_bem_solver *solver, stbc_complex *channels);
+/* Solves for gain times rx [C, n_blocks, n_slots, n_rx]. Returns 1 - (second eigenvalue / first),
+ * or STBC_BEM_NO_SOLUTION. */
+double stbc_bem_solve(stbc_bem_solver *solver, const stbc_complex *rx, int n_blocks, float gain);
 
-/* gain times rx [C, n_blocks, n_slots, n_rx] -> channels [C, n_tx, n_rx], rotations included, at
- * any real scale. Returns 1 - (second eigenvalue / first), or 0 if there is no solution. */
-double stbc_bem_solve(stbc_bem_solver *solver, const stbc_complex *rx, int n_blocks, float gain,
-                      stbc_complex *channels);
+/* Then the count leading solutions, at any real scale: coefficients [count, order, n_tx, n_rx]. */
+void stbc_bem_solutions(stbc_bem_solver *solver, int count, stbc_complex *coefficients);
+
+/* Equation 1: coefficients [order, n_tx, n_rx] -> channels [C, n_tx, n_rx] */
+void stbc_bem_expand(const stbc_bem_solver *solver, const stbc_complex *coefficients,
+                     stbc_complex *channels);
+
+/* Each of channels [C, n_tx, n_rx] goes from H_c to R_c H_c. */
+void stbc_bem_rotate(const stbc_bem_solver *solver, stbc_complex *channels);
 
 #endif
