@@ -1,8 +1,11 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "estimate/grid.h"
 
+#include "code/alamouti_link.h"
 #include "code/demap.h"
 #include "math/vec_functions.h"
+
+#include <string.h>
 
 static const float LEAST_NOISE = 1e-20F;
 
@@ -31,6 +34,7 @@ STBC_INLINE stbc_vec decide(stbc_link link, const stbc_pass *pass, int group, si
     stbc_vec spread = {0};
     stbc_vec error = {0};
     link_estimate(link, correlation, filter, z);
+#pragma GCC unroll 2
     for (int p = 0; p < link.n_parts; p += 2) {
         stbc_vec variance = {0};
         symbol_llrs(link.modulation, z + p, filter + p, llrs + p / 2 * bits);
@@ -76,6 +80,7 @@ STBC_INLINE void add_gradient(stbc_link link, const stbc_pass *pass, int group, 
         error[i] = cvec_sub(y[i], error[i]);
         residual += cvec_power(error[i]);
     }
+#pragma GCC unroll 2
     for (int tx = 0; tx < link.n_tx; tx++) {
         for (int rx = 0; rx < link.n_rx; rx++) {
             const int path = tx * link.n_rx + rx;
@@ -134,14 +139,12 @@ void STBC_KERNEL(stbc_grid_pass)(const stbc_grid *grid, int row, const stbc_turn
                                  const stbc_pass *pass, stbc_alignment *alignment)
 {
     const stbc_link link = grid->link;
-    const bool is_2x2 = link.n_slots == 2 && link.n_tx == 2 && link.n_rx == 2 &&
-                        link.n_parts == 4 && link.is_orthogonal;
-    if (is_2x2 && link.modulation == STBC_QPSK) {
-        /* The default link, with its sizes as constants so that every loop unrolls. */
-        pass_row((stbc_link){link.code, STBC_QPSK, 2, 2, 2, 4, true}, grid, row, turn, pass,
-                 alignment);
-    } else {
+    if (strcmp(link.code->info.name, "alamouti") != 0) {
         pass_row(link, grid, row, turn, pass, alignment);
+    } else if (link.modulation == STBC_QPSK && link.n_rx == 2) {
+        pass_row(alamouti_link(STBC_QPSK, 2), grid, row, turn, pass, alignment);
+    } else {
+        pass_row(alamouti_link(link.modulation, link.n_rx), grid, row, turn, pass, alignment);
     }
 }
 

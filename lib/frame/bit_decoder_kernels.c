@@ -3,7 +3,7 @@
 
 /* An LLR this large is as good as certain. Scaling by the mean alone would round doubtful bits to
  * nothing on a channel that is very strong on most carriers. */
-static const float CERTAIN = 40;
+static const float CERTAIN = 16;
 
 STBC_INLINE void store_bytes(stbc_vec values, int8_t *bytes)
 {

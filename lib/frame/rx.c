@@ -17,7 +17,7 @@ enum {
 };
 
 /* A payload trips the detector far more often than noise does, and seldom hides another frame. */
-static const float STRENGTH_INSIDE_FRAME = 3;
+static const float STRENGTH_INSIDE_FRAME = 2.5F;
 
 typedef struct {
     stbc_opening opening;

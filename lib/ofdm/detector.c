@@ -6,7 +6,7 @@
 enum { HOPS_AT_ONCE = 64, HOPS_BETWEEN_SHIFTS = 200 };
 
 /* Standard deviations of the metric on noise. A false detection costs only the time to check it. */
-static const float THRESHOLD = 2.4F;
+static const float THRESHOLD = 2.7F;
 /* A peak must be the highest within a symbol, and have this share of the power of any other within
  * RIVAL_SYMBOLS. The preamble's side lobes have at most a quarter. */
 static const float RIVAL_SHARE = 0.6F;
