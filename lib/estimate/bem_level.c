@@ -4,6 +4,8 @@
 #include <float.h>
 #include <string.h>
 
+enum { MAX_REPAIRS = 8 };
+
 /* A solution counts for its eigenvalue over the top one, to this power. */
 static const double SHARPNESS = 16;
 /* The cosine above which two estimates are the same, but for noise. */
@@ -63,26 +65,67 @@ static void find_direction(const stbc_bem_leveller *leveller, int subchannel,
     stbc_scale(direction, n, 1 / sqrtf(stbc_inner(direction, direction, n) + FLT_MIN));
 }
 
-/* Adds a sub-channel to the projection on the basis, coefficients [order, n_paths], with the sign
- * that agrees with what that predicts so far. */
-static void join(const stbc_bem_solver *solver, int subchannel, const stbc_complex *direction,
-                 stbc_complex *coefficients)
+/* Adds a sub-channel's channel [n_paths] to a projection on the basis, [order, n_paths]. */
+static void project(const stbc_bem_solver *solver, int subchannel, const stbc_complex *channel,
+                    stbc_complex *projection)
 {
     const int n = count_paths(solver);
-    const stbc_complex *basis = solver->basis + subchannel;
-    float agreement = 0;
     for (int l = 0; l < solver->order; l++) {
-        stbc_complex overlap = 0;
+        const stbc_complex weight =
+            conjf(solver->basis[(size_t)l * solver->n_subchannels + subchannel]);
         for (int i = 0; i < n; i++) {
-            overlap += coefficients[l * n + i] * conjf(direction[i]);
+            projection[l * n + i] += weight * channel[i];
         }
-        agreement += crealf(basis[(size_t)l * solver->n_subchannels] * overlap);
     }
-    const float length = copysignf(sqrtf(fmaxf(solver->energies[subchannel], 0)), agreement);
-    for (int l = 0; l < solver->order; l++) {
-        const stbc_complex weight = length * conjf(basis[(size_t)l * solver->n_subchannels]);
-        for (int i = 0; i < n; i++) {
-            coefficients[l * n + i] += weight * direction[i];
+}
+
+/* Where the sub-channels from there on most oppose those before, or 0 if they nowhere do. */
+static int find_slip(const stbc_bem_leveller *leveller, const stbc_complex *whole)
+{
+    const stbc_bem_solver *solver = leveller->solver;
+    const int size = solver->order * count_paths(solver);
+    stbc_complex *head = leveller->coefficients + size;
+    float least = 0;
+    int slip = 0;
+    memset(head, 0, sizeof *head * size);
+    for (int c = 1; c < solver->n_subchannels; c++) {
+        project(solver, c - 1, leveller->levelled + (c - 1) * count_paths(solver), head);
+        const float agreement = stbc_inner(head, whole, size) - stbc_inner(head, head, size);
+        if (agreement < least) {
+            least = agreement;
+            slip = c;
+        }
+    }
+    return slip;
+}
+
+/* Gives the levelled channels the signs that put most of their energy within the basis, and leaves
+ * that projection in the coefficients. Each first takes the sign that suits those before it. Then
+ * any slips, which come where sub-channels are far apart, are undone. */
+static void choose_signs(stbc_bem_leveller *leveller)
+{
+    const stbc_bem_solver *solver = leveller->solver;
+    const int n = count_paths(solver);
+    const int size = solver->order * n;
+    stbc_complex *whole = leveller->coefficients;
+    stbc_complex *own = whole + size;
+    memset(whole, 0, sizeof *whole * size);
+    for (int c = 0; c < solver->n_subchannels; c++) {
+        stbc_complex *channel = leveller->levelled + c * n;
+        memset(own, 0, sizeof *own * size);
+        project(solver, c, channel, own);
+        stbc_scale(channel, n, copysignf(1, stbc_inner(own, whole, size)));
+        project(solver, c, channel, whole);
+    }
+    for (int repair = 0; repair < MAX_REPAIRS; repair++) {
+        const int slip = find_slip(leveller, whole);
+        if (slip == 0) {
+            return;
+        }
+        stbc_scale(leveller->levelled, slip * n, -1);
+        memset(whole, 0, sizeof *whole * size);
+        for (int c = 0; c < solver->n_subchannels; c++) {
+            project(solver, c, leveller->levelled + c * n, whole);
         }
     }
 }
@@ -111,13 +154,13 @@ bool stbc_bem_level(stbc_bem_leveller *leveller, stbc_complex *channels)
     const stbc_complex *levelled = leveller->levelled;
     double second_along = 0;
     expand_solutions(leveller);
-    memset(leveller->coefficients, 0, sizeof(stbc_complex) * solver->order * n);
     for (int c = 0; c < solver->n_subchannels; c++) {
-        stbc_complex direction[STBC_MAX_PATHS];
+        stbc_complex *direction = leveller->levelled + c * n;
         find_direction(leveller, c, direction);
-        join(solver, c, direction, leveller->coefficients);
         second_along += pow(stbc_inner(second + c * n, direction, n), 2);
+        stbc_scale(direction, n, sqrtf(fmaxf(solver->energies[c], 0)));
     }
+    choose_signs(leveller);
     stbc_bem_expand(solver, leveller->coefficients, leveller->levelled);
     const double lengths =
         sqrt((double)stbc_inner(top, top, size) * stbc_inner(levelled, levelled, size));
