@@ -63,7 +63,6 @@ STBC_INLINE stbc_vec link_match(stbc_link link, const stbc_cvec *correlation, in
 {
     const stbc_code *code = link.code;
     stbc_vec sum = {0};
-#pragma GCC unroll 2
     for (int i = code->first_term[part]; i < code->first_term[part + 1]; i++) {
         sum += cvec_dot(correlation[code->terms[i].cell], cvec_splat(code->terms[i].gain));
     }
@@ -98,7 +97,6 @@ STBC_INLINE void link_encode(stbc_link link, const stbc_vec *parts, stbc_cvec *x
     for (int cell = 0; cell < link.n_slots * link.n_tx; cell++) {
         x[cell] = (stbc_cvec){0};
     }
-#pragma GCC unroll 8
     for (int i = 0; i < link.code->n_terms; i++) {
         const stbc_term *term = &link.code->terms[i];
         x[term->cell].re += crealf(term->gain) * parts[term->part];

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "estimate/grid.h"
 
-#include "code/alamouti_link.h"
 #include "code/demap.h"
 #include "math/vec_functions.h"
 
@@ -21,10 +20,29 @@ STBC_INLINE int label_bits(stbc_modulation modulation)
     return modulation == STBC_QPSK ? 2 : stbc_modulation_bits(modulation);
 }
 
+/* link_estimate() and link_encode(), written out for X = [a b; -b* a*] / sqrt(2). */
+STBC_INLINE void alamouti_estimate(const stbc_cvec *correlation, const stbc_vec *filter,
+                                   stbc_vec *z)
+{
+    const stbc_vec weight = filter[4] * (float)M_SQRT1_2;
+    z[0] = weight * (correlation[0].re + correlation[3].re);
+    z[1] = weight * (correlation[0].im - correlation[3].im);
+    z[2] = weight * (correlation[1].re - correlation[2].re);
+    z[3] = weight * (correlation[1].im + correlation[2].im);
+}
+
+STBC_INLINE void alamouti_encode(const stbc_vec *parts, stbc_cvec *x)
+{
+    x[0] = cvec_scale((stbc_cvec){parts[0], parts[1]}, vec_splat((float)M_SQRT1_2));
+    x[1] = cvec_scale((stbc_cvec){parts[2], parts[3]}, vec_splat((float)M_SQRT1_2));
+    x[2] = (stbc_cvec){-x[1].re, x[1].im};
+    x[3] = (stbc_cvec){x[0].re, -x[0].im};
+}
+
 /* Soft decisions x [n_slots, n_tx] on one group. Returns their variance: E[X^H X] - X'^H X' is
  * about that times I. */
-STBC_INLINE stbc_vec decide(stbc_link link, const stbc_pass *pass, int group, size_t block,
-                            const stbc_cvec *correlation, stbc_cvec *x)
+STBC_INLINE stbc_vec decide(stbc_link link, bool is_alamouti, const stbc_pass *pass, int group,
+                            size_t block, const stbc_cvec *correlation, stbc_cvec *x)
 {
     const stbc_vec *filter = pass->filters + group * stbc_filter_size(link);
     const int bits = label_bits(link.modulation);
@@ -33,7 +51,11 @@ STBC_INLINE stbc_vec decide(stbc_link link, const stbc_pass *pass, int group, si
     stbc_vec mean[STBC_MAX_PARTS];
     stbc_vec spread = {0};
     stbc_vec error = {0};
-    link_estimate(link, correlation, filter, z);
+    if (is_alamouti) {
+        alamouti_estimate(correlation, filter, z);
+    } else {
+        link_estimate(link, correlation, filter, z);
+    }
 #pragma GCC unroll 2
     for (int p = 0; p < link.n_parts; p += 2) {
         stbc_vec variance = {0};
@@ -46,7 +68,11 @@ STBC_INLINE stbc_vec decide(stbc_link link, const stbc_pass *pass, int group, si
         pass->z[block * link.n_parts + p] = z[p];
     }
     pass->symbol_error[group] += error;
-    link_encode(link, mean, x);
+    if (is_alamouti) {
+        alamouti_encode(mean, x);
+    } else {
+        link_encode(link, mean, x);
+    }
     return spread;
 }
 
@@ -96,8 +122,8 @@ STBC_INLINE void add_gradient(stbc_link link, const stbc_pass *pass, int group, 
     pass->residual[group] += residual;
 }
 
-STBC_INLINE void pass_row(stbc_link link, const stbc_grid *grid, int row, const stbc_turn *turn,
-                          const stbc_pass *pass, stbc_alignment *alignment)
+STBC_INLINE void pass_row(stbc_link link, bool is_alamouti, const stbc_grid *grid, int row,
+                          const stbc_turn *turn, const stbc_pass *pass, stbc_alignment *alignment)
 {
     const stbc_vec *phases = (const stbc_vec *)turn->phase;
     stbc_cvec slot_turns[STBC_MAX_SLOTS / STBC_LANES];
@@ -124,7 +150,7 @@ STBC_INLINE void pass_row(stbc_link link, const stbc_grid *grid, int row, const 
             }
         }
         link_correlate(link, y, pass->h + group * link.n_tx * link.n_rx, correlation);
-        const stbc_vec spread = decide(link, pass, group, block, correlation, x);
+        const stbc_vec spread = decide(link, is_alamouti, pass, group, block, correlation, x);
         add_alignment(link, correlation, x, pass->weights[group], grid->offsets[group], &sums);
         add_gradient(link, pass, group, y, x, spread);
     }
@@ -139,12 +165,13 @@ void STBC_KERNEL(stbc_grid_pass)(const stbc_grid *grid, int row, const stbc_turn
                                  const stbc_pass *pass, stbc_alignment *alignment)
 {
     const stbc_link link = grid->link;
-    if (strcmp(link.code->info.name, "alamouti") != 0) {
-        pass_row(link, grid, row, turn, pass, alignment);
-    } else if (link.modulation == STBC_QPSK && link.n_rx == 2) {
-        pass_row(alamouti_link(STBC_QPSK, 2), grid, row, turn, pass, alignment);
+    if (strcmp(link.code->info.name, "alamouti") == 0 && link.modulation == STBC_QPSK &&
+        link.n_rx == 2) {
+        /* The default link, with its sizes as constants so that every loop unrolls. */
+        const stbc_link fixed = {link.code, STBC_QPSK, 2, 2, 2, 4, true};
+        pass_row(fixed, true, grid, row, turn, pass, alignment);
     } else {
-        pass_row(alamouti_link(link.modulation, link.n_rx), grid, row, turn, pass, alignment);
+        pass_row(link, false, grid, row, turn, pass, alignment);
     }
 }
 

@@ -17,6 +17,7 @@ typedef struct {
     int n_symbols;
     int n_carriers;
     int max_shift; /* carriers */
+    int widest;    /* the most delays in a cluster, up to n / 2 */
 
     int width;
     stbc_cvec *templates;   /* [n_tx, n_symbols, groups of n]: what was sent, in the FFT's order */
@@ -36,7 +37,7 @@ typedef struct {
     int width;
 } stbc_delay_cluster;
 
-/* The first six fields are the input. The caller fills the templates, and destroys the plan. */
+/* The first seven fields are the input. The caller fills the templates, and destroys the plan. */
 void stbc_profiler_init(stbc_profiler *profiler, stbc_arena *arena);
 
 /* spectrum [n] is padded to whole groups. */

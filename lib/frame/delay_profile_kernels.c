@@ -63,7 +63,7 @@ STBC_INLINE void add_path(const stbc_profiler profiler, int rx, int shift, float
 STBC_INLINE float widen(const float *source, int n, int width, float *sums)
 {
     stbc_vec most = {0};
-    for (int first = 0; first < n + n / 4 - width; first += STBC_LANES) {
+    for (int first = 0; first < n + n / 2 - width; first += STBC_LANES) {
         const stbc_vec sum =
             *(const stbc_vec *)(source + first) + *(const stbc_vec *)(source + first + width / 2);
         *(stbc_vec *)(sums + first) = sum;
@@ -82,7 +82,7 @@ STBC_INLINE stbc_delay_cluster find_cluster(const stbc_profiler *profiler, const
     const int n = profiler->n;
     const float resolution = (float)n / profiler->n_carriers; /* delays that move together */
     stbc_delay_cluster best = {.mean = mean};
-    for (int width = 2; width <= n / 4; width *= 2) {
+    for (int width = 2; width <= profiler->widest; width *= 2) {
         const float most = widen(width == 2 ? profile : profiler->sums, n, width, profiler->sums);
         const float excess = (most - width * mean) / sqrtf(width * STBC_MIN(width, resolution));
         if (excess > best.excess) {

@@ -285,13 +285,31 @@ static void export_opening(stbc_opening_rx *rx, stbc_opening *opening)
     opening->phase.rate = 0;
 }
 
+/* The header's phase is carried on from the preamble, and may be off. Tries others near it. */
+static stbc_header_state search_header(stbc_opening_rx *rx, uint8_t *bytes,
+                                       stbc_frame_header *header)
+{
+    static const float TURNS[] = {0, 0.6F, -0.6F, 1.2F, -1.2F}; /* radians, at its middle */
+    const int first = rx->layout->preamble_symbols;
+    const int n_total = stbc_opening_symbols(rx->layout);
+    stbc_header_state state = STBC_HEADER_DAMAGED;
+    for (int i = 0; i < STBC_COUNT(TURNS) && state == STBC_HEADER_DAMAGED; i++) {
+        const float rate = i ? (TURNS[i] - TURNS[i - 1]) / (0.5F * n_total) : 0;
+        for (int symbol = first; symbol < n_total; symbol++) {
+            rx->training.phases[symbol] += rate * (symbol - 0.5F * (first - 1));
+        }
+        decode_header(rx, bytes);
+        state = stbc_header_unpack(bytes, header);
+    }
+    return state;
+}
+
 stbc_header_state stbc_opening_receive(stbc_opening_rx *rx, stbc_opening *opening)
 {
     uint8_t bytes[STBC_HEADER_BYTES];
     demodulate_and_whiten(rx, &opening->sync.capture);
     align_preamble(rx);
-    decode_header(rx, bytes);
-    const stbc_header_state state = stbc_header_unpack(bytes, &opening->header);
+    const stbc_header_state state = search_header(rx, bytes, &opening->header);
     if (state == STBC_HEADER_VALID) {
         align_opening(rx, bytes);
         export_opening(rx, opening);

@@ -4,9 +4,6 @@
 
 enum { REFINEMENTS = 2 };
 
-/* Residuals this far above the preamble's noise show a channel that outran the tracker. */
-static const float OUTRUN = 1.3F;
-
 bool stbc_payload_check(stbc_payload *payload)
 {
     return stbc_bit_decoder_decode(&payload->decoder, &payload->opening->header,
@@ -29,7 +26,7 @@ static bool follow_and_refine(stbc_payload *payload, const stbc_tracker_start *s
 bool stbc_payload_track(stbc_payload *payload, const stbc_tracker_start *start)
 {
     return follow_and_refine(payload, start, STBC_TRACK_STEADY) ||
-           (payload->tracker.noise > OUTRUN && follow_and_refine(payload, start, STBC_TRACK_AGILE));
+           follow_and_refine(payload, start, STBC_TRACK_AGILE);
 }
 
 static stbc_tracker_start start_from(const stbc_opening *opening, const stbc_cvec *channel,

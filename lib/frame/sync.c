@@ -37,6 +37,7 @@ void stbc_synchronizer_init(stbc_synchronizer *synchronizer, const stbc_layout *
         .n_symbols = layout->preamble_symbols,
         .n_carriers = layout->carriers->n_carriers,
         .max_shift = STBC_MIN(n / 16 * 2, MOST_SHIFT),
+        .widest = layout->prefix > n / 4 ? n / 2 : n / 4,
     };
     stbc_profiler_init(&synchronizer->profiler, arena);
     STBC_ALLOC(arena, synchronizer->profile, 2 * n + STBC_LANES);
