@@ -65,6 +65,7 @@ asserts:
 - ${ code != 'quasi-4tx' or rotations is not None }
 - ${ code != 'real-3tx' or precoder in ('none', 'matrix') }
 - ${ precoder != 'matrix' or precoder_matrix is not None }
+- ${ code != 'real-3tx' or known is None or not any(complex(x).imag for x in known) }
 
 templates:
   imports: from gnuradio import stbc
