@@ -12,18 +12,18 @@ static int two_bits(const stbc_layout *layout, size_t cell)
     return stbc_sequence_bit(layout, 2 * cell) << 1 | stbc_sequence_bit(layout, 2 * cell + 1);
 }
 
-/* Half the carriers are empty, so the others have twice the power. */
+/* Half the carriers are empty, so the others have twice the power. Each carrier starts its round of
+ * the antennas at a random one: in a regular comb, a carrier offset would pass for a delay. */
 static void fill_preamble(const stbc_layout *layout, stbc_cell *cells)
 {
     const stbc_mapper_info *map = layout->carriers;
     const stbc_complex *points = stbc_modulation_points(STBC_QPSK);
     for (int symbol = 0; symbol < layout->preamble_symbols; symbol++) {
-        int n_sent = 0;
         for (int c = 0; c < map->n_carriers; c++) {
             const int cell = symbol * map->n_carriers + c;
             if ((map->carriers[c] & 1) == stbc_preamble_parity(symbol)) {
                 cells[cell].value = (float)M_SQRT2 * points[two_bits(layout, cell)];
-                cells[cell].tx = (symbol / 2 + n_sent++) % layout->n_tx;
+                cells[cell].tx = (symbol / 2 + layout->sequence[c]) % layout->n_tx;
             }
         }
     }

@@ -151,19 +151,20 @@ static float fit_line(const stbc_angle *measured, int n_measured, float rate_var
     return rate;
 }
 
-/* Finds the steady turn under which the preamble's cells form a smooth channel, and carries it on
- * through the header. */
-static void align_preamble(stbc_opening_rx *rx)
+/* Finds the steady turn under which the preamble's cells form a smooth channel, starting from
+ * phase_rate radians per symbol, and carries it on through the header. */
+static void align_preamble(stbc_opening_rx *rx, float phase_rate)
 {
     stbc_training *training = &rx->training;
     const int n_known = rx->layout->preamble_symbols;
     const int n_total = stbc_opening_symbols(rx->layout);
     const int n_paths = training->n_tx * training->n_rx;
     const int n_carriers = rx->layout->carriers->n_carriers;
-    memset(training->phases, 0, sizeof(float) * n_total);
-    memset(training->slopes, 0, sizeof(float) * n_total);
+    for (int symbol = 0; symbol < n_total; symbol++) {
+        training->phases[symbol] = phase_rate * symbol;
+        training->slopes[symbol] = 0;
+    }
     stbc_delay_window window = {0};
-    float phase_rate = 0;
     float slope_rate = 0;
     for (int round = 0; round < MOST_PREAMBLE_ROUNDS; round++) {
         STBC_CALL(stbc_training_estimate, training, n_known, rx->channel);
@@ -308,8 +309,16 @@ stbc_header_state stbc_opening_receive(stbc_opening_rx *rx, stbc_opening *openin
 {
     uint8_t bytes[STBC_HEADER_BYTES];
     demodulate_and_whiten(rx, &opening->sync.capture);
-    align_preamble(rx);
-    const stbc_header_state state = search_header(rx, bytes, &opening->header);
+    /* Alignment pulls in only about half a turn over the preamble. On a long one the detector's
+     * error may be more, so a failure is tried again from either side. */
+    const int n_known = rx->layout->preamble_symbols;
+    const float first_rates[] = {0, 0.75F * STBC_TURN / n_known, -0.75F * STBC_TURN / n_known};
+    const int n_tries = first_rates[1] < 3 * DETECTOR_RATE_ERROR ? STBC_COUNT(first_rates) : 1;
+    stbc_header_state state = STBC_HEADER_DAMAGED;
+    for (int i = 0; i < n_tries && state == STBC_HEADER_DAMAGED; i++) {
+        align_preamble(rx, first_rates[i]);
+        state = search_header(rx, bytes, &opening->header);
+    }
     if (state == STBC_HEADER_VALID) {
         align_opening(rx, bytes);
         export_opening(rx, opening);
