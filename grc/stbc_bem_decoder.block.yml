@@ -109,7 +109,7 @@ documentation: |-
     Time reversal: stbc.delay_basis(range(C), C, delays in samples)
     Time-varying: stbc.fourier_basis(C, order) or stbc.slepian_basis(C, order, Doppler in cycles per block)
     Doubly selective: stbc.kronecker_basis(time basis, delay basis), with a window of 1
-  The delays must be the ones that the channel has. With spare ones the result is wrong at any SNR.
+  The delays should be the ones that the channel has. With spare ones the published variant is wrong at any SNR; the refined one copes with a few.
 
   Receive Antennas: most codes need 2 or more. A setting that leaves the channel ambiguous is refused when the flowgraph starts.
   Window, Precoder, Antenna Rotations and Known Symbols: as for the encoder.

@@ -80,7 +80,7 @@ templates:
       )
 
 documentation: |-
-  Space-time encoder for the STBC Basis Expansion Decoder, with precoding, antenna rotations and known symbols. Give both blocks the same settings. The list has only codes whose channel that decoder can identify.
+  Space-time encoder for the STBC Basis Expansion Decoder, with precoding, antenna rotations and known symbols. Give both blocks the same settings. The list has the usual codes whose channel that decoder can identify; Alamouti is not one.
 
   Sub-channels: the blocks in a row. For OFDM it is the mapper's positions (52 with its defaults), for time reversal the burst's length, and for a time-varying channel the blocks that the basis spans.
   Window: the rows over which the channel holds still, and which are decoded together.

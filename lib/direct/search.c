@@ -104,6 +104,22 @@ static void make_rival(stbc_direct_guess *guess, const stbc_burst *burst, int ri
     }
 }
 
+/* A bound on the chance that noise alone lets one of the 2^N bursts fit this well. The share of
+ * noise that one burst explains has a beta distribution, whose tail is below exp(-n divergence). */
+static double chance_of_noise(const stbc_direct_model *model, double residual)
+{
+    const stbc_burst *burst = model->burst;
+    const int n_periods = burst->length - model->first;
+    const double usual = 1 - (double)model->n_paths / n_periods;
+    const double left = residual / model->energy;
+    if (left >= usual) {
+        return INFINITY;
+    }
+    const double divergence =
+        usual * log(usual / left) + (1 - usual) * log((1 - usual) / (1 - left));
+    return exp(burst->length * M_LN2 - 0.5 * burst->n_rows * n_periods * divergence);
+}
+
 /* Sets the confidence, from a model that is fitted and matched to the symbols. It is the posterior
  * of the symbols among their rivals, cut if the residual is not white, as happens when the order is
  * too low. Returns the best rival if that beats the symbols, and otherwise -1. */
@@ -117,7 +133,7 @@ static int judge(stbc_direct_guess *guess, stbc_direct_model *model)
         guess->margins[i] = stbc_direct_model_margin(model, guess->symbols, i);
     }
     double least = guess->residual;
-    double odds_against = 0;
+    double odds_against = chance_of_noise(model, guess->residual);
     int best = -1;
     for (int rival = 0; rival < length + STBC_DIRECT_BLOCK - 1; rival++) {
         if (rival < length && -guess->margins[rival] / (2 * variance) < HOPELESS) {

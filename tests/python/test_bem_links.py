@@ -102,7 +102,8 @@ def connect_modems(graph, link, encoder, air, decoder):
         size = link.mapper.fft_size
         layout = (4, "stbc" if link.mapper.symbols_per_row > 1 else "sfbc", size)
         scale = [size**-0.5] * size
-        join(4, encoder, stbc.ofdm_mapper(4, *layout), lambda: fft.fft_vcc(size, False, scale, True),
+        join(4, encoder, stbc.ofdm_mapper(4, *layout),
+             lambda: fft.fft_vcc(size, False, scale, True),
              lambda: digital.ofdm_cyclic_prefixer(size, size + PREFIX, 0, ""), air)
         join(link.n_rx, air, lambda: blocks.keep_m_in_n(8, size, size + PREFIX, PREFIX),
              lambda: blocks.stream_to_vector(8, size), lambda: fft.fft_vcc(size, True, scale, True),
@@ -178,7 +179,8 @@ def test_precoding_and_mmse_match_their_equations(name, n_rx, precoder):
         return code.encode(matrix @ symbols) @ rotations
 
     sent = random_symbols(rng, "16qam", 32, code.n_symbols)
-    assert np.allclose(stbc.encode_bem(sent, code, 32, precoder, rotations), encode(sent), atol=1e-5)
+    slots = stbc.encode_bem(sent, code, 32, precoder, rotations)
+    assert np.allclose(slots, encode(sent), atol=1e-5)
     rx = encode(sent) @ np.tensordot(4 * basis, gaussian(rng, 2, code.n_tx, n_rx), 1)
     rx += 0.05 * gaussian(rng, *rx.shape)
     result = stbc.decode_bem(rx, code, basis, "16qam", precoder, rotations, sent[0])

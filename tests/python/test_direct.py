@@ -88,7 +88,8 @@ def test_wrong_bursts_are_flagged(form, snr_db, true_order):
 
 def test_right_bursts_are_trusted_and_noise_is_not():
     assert stbc.decode_direct(make_bursts(8, 200, 8)[1], 4, 1).reliable.mean() > 0.98
-    assert not stbc.decode_direct(gaussian(np.random.default_rng(8), 10, 1, 192)).reliable.any()
+    for shape in [(10, 1, 192), (200, 8, 32)]:
+        assert not stbc.decode_direct(gaussian(np.random.default_rng(8), *shape)).reliable.any()
 
 
 def test_ambiguous_bursts_are_flagged():
