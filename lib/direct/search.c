@@ -117,7 +117,7 @@ static double chance_of_noise(const stbc_direct_model *model, double residual)
     }
     const double divergence =
         usual * log(usual / left) + (1 - usual) * log((1 - usual) / (1 - left));
-    return exp(burst->length * M_LN2 - 0.5 * burst->n_rows * n_periods * divergence);
+    return exp(burst->length * M_LN2 - 0.5 * burst->n_rows * n_periods * divergence / CAUTION);
 }
 
 /* Sets the confidence, from a model that is fitted and matched to the symbols. It is the posterior
