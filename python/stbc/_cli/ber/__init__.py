@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 
 from ..errors import EXIT_FAILED, EXIT_OK
-from . import arguments, engine, plan, presets, report
+from . import arguments, engine, plan, plot, presets, report
 
 add_arguments = arguments.add_arguments
 
@@ -23,6 +23,15 @@ def check_output(flag: str, path: str | None) -> None:
         raise ValueError(f"{flag} is {path}; allowed: a file in a folder that can be written")
 
 
+def write_results(study: plan.Study, args: argparse.Namespace) -> None:
+    results = report.collect(study)
+    print(json.dumps(results, allow_nan=False) if args.json else report.table(results), flush=True)
+    if args.csv:
+        report.write_csv(results, args.csv)
+    if args.plot:
+        plot.draw(results, args.plot, study.plots_crossings)
+
+
 def run(args: argparse.Namespace) -> int:
     if args.list_presets:
         print(json.dumps(presets.summaries()) if args.json else presets.listing(args.preset))
@@ -30,19 +39,13 @@ def run(args: argparse.Namespace) -> int:
     check_output("--csv", args.csv)
     check_output("--plot", args.plot)
     if args.plot:
-        from . import plot
-        plot.check_format(args.plot)
+        plot.check(args.plot)
     study = plan.make_study(args)
     engine.check(study.sweeps)
     progress = report.Progress(study, is_shown=not args.quiet)
     with contextlib.closing(progress), engine.open_workers(args.scheduler, args.jobs) as workers:
-        is_complete = engine.run(study.sweeps, workers, progress.update)
-    results = report.collect(study, is_complete)
-    print(json.dumps(results, allow_nan=False) if args.json else report.table(results), flush=True)
-    if args.csv:
-        report.write_csv(results, args.csv)
-    if args.plot:
-        plot.draw(results, args.plot, study.plots_crossings)
-    if not is_complete:
-        print("stbc ber: interrupted; the finished points were kept", file=sys.stderr)
-    return EXIT_OK if is_complete else EXIT_FAILED
+        cut_short = engine.run(study.sweeps, workers, progress.update)
+    write_results(study, args)
+    if cut_short:
+        print(f"stbc ber: {cut_short}; the finished points were kept", file=sys.stderr)
+    return EXIT_FAILED if cut_short else EXIT_OK

@@ -10,6 +10,7 @@ import contextlib
 import dataclasses
 import os
 import signal
+import sys
 import threading
 from typing import Callable, Iterator
 
@@ -38,12 +39,17 @@ def open_cluster(address: str) -> Iterator[Workers]:
     except OSError as error:
         raise Failure(f"cannot reach the scheduler at {address}: {error}") from None
     with client:
-        try:
-            yield Workers(client.get_executor(pure=False),
-                          lambda: 2 * max(sum(client.nthreads().values()), 1))
-        except (futures.CancelledError, distributed.KilledWorker, ImportError) as error:
-            raise Failure(f"the cluster at {address} failed ({error!r}); each worker needs the "
-                          "same gr-stbc as this machine") from None
+        if not client.nthreads():
+            print(f"stbc ber: waiting for workers to join {address}", file=sys.stderr)
+
+        def count() -> int:
+            """Twice the threads hides the network's delay. Workers may come and go."""
+            if client.status in ("closing", "closed"):  # its futures would wait for ever
+                raise ConnectionError(f"the scheduler at {address} has gone")
+            workers = client.scheduler_info().get("workers", {}).values()
+            return 2 * max(sum(worker["nthreads"] for worker in workers), 1)
+
+        yield Workers(client.get_executor(pure=False), count)
 
 
 @contextlib.contextmanager
@@ -117,24 +123,32 @@ def check(sweeps: list[Sweep]) -> None:
                              f"{', '.join(sweep.receiver_names)} can give in this system")
 
 
-def run(sweeps: list[Sweep], workers: Workers, on_progress: Callable[[Point], None]) -> bool:
-    """Fills in each sweep's finished points. Returns False if it was interrupted."""
-    points = [Point(sweep, snr_db) for sweep in sweeps for snr_db in sweep.snrs]
+def run_points(points: list[Point], workers: Workers, on_progress: Callable[[Point], None],
+               interrupted: threading.Event) -> None:
     running: dict[futures.Future[Tally], Point] = {}
-    with catch_interrupt() as interrupted:
-        while points and not interrupted.is_set():
-            for _ in range(workers.count() - len(running)):
-                # A batch that is sure to be needed comes before one that may not be.
-                waiting = [point for point in points if point.n_sent < point.sweep.max_draws]
-                if waiting:
-                    point = min(waiting, key=lambda point: len(point.batches))
-                    running[point.send_batch(workers.executor)] = point
-            for batch in futures.wait(running, 0.2, futures.FIRST_COMPLETED).done:
-                point = running.pop(batch)
-                if not point.is_finished:
-                    point.add_batches()
-                    on_progress(point)
-            points = [point for point in points if not point.is_finished]
+    while points and not interrupted.is_set():
+        for _ in range(workers.count() - len(running)):
+            # A batch that is sure to be needed comes before one that may not be.
+            waiting = [point for point in points if point.n_sent < point.sweep.max_draws]
+            if waiting:
+                point = min(waiting, key=lambda point: len(point.batches))
+                running[point.send_batch(workers.executor)] = point
+        for batch in futures.wait(running, 0.2, futures.FIRST_COMPLETED).done:
+            point = running.pop(batch)
+            if not point.is_finished:
+                point.add_batches()
+                on_progress(point)
+        points = [point for point in points if not point.is_finished]
     for batch in running:
         batch.cancel()
-    return not points
+
+
+def run(sweeps: list[Sweep], workers: Workers, on_progress: Callable[[Point], None]) -> str | None:
+    """Fills in each sweep's finished points. If some are left, returns why."""
+    points = [Point(sweep, snr_db) for sweep in sweeps for snr_db in sweep.snrs]
+    with catch_interrupt() as interrupted:
+        try:
+            run_points(points, workers, on_progress, interrupted)
+        except Exception as error:  # a cluster can raise anything, such as its own ImportError
+            return f"the workers failed ({error!r})"
+    return None if all(point.is_finished for point in points) else "interrupted"

@@ -5,6 +5,8 @@ import argparse
 import dataclasses
 import re
 import shlex
+import sys
+import warnings
 from typing import Any, Iterator
 
 from ... import stbc_python as stbc
@@ -86,6 +88,17 @@ def choose_system(args: argparse.Namespace, code: Any) -> str:
         f"\n  with --system {system}, {reason}" for system, reason in objections.items()))
 
 
+def warn_of_blind_spots(codebook: Any, receivers: list[Receiver]) -> None:
+    """A GLRT whose subspaces intersect warns when it is made."""
+    for _, _, order, blocks in receivers:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            if order >= 0:
+                stbc.Glrt(codebook, order, blocks)
+        for warning in caught:
+            print(f"stbc ber: warning: {warning.message}", file=sys.stderr)
+
+
 def flags_text(args: argparse.Namespace) -> str:
     """The flags that give this sweep again."""
     words = []
@@ -115,6 +128,8 @@ def make_sweep(label: str, args: argparse.Namespace) -> Sweep:
     modulation = given(args.modulation, "bpsk" if getattr(code, "is_real", False) else "qpsk")
     setup.settings.update(n_rx=args.rx, seed=given(args.seed, 0), modulation=modulation)
     receivers = [it for name in args.receivers if (it := parse_receiver(name, args.system, code))]
+    if setup.kind == "grassmann":
+        warn_of_blind_spots(code, receivers)
     return Sweep(
         label, flags_text(args), args.receivers,
         Experiment(setup.kind, code_to_metadata(form.code), receivers, setup.settings),

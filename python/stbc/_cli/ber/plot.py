@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Draws the curves: a colour for each receiver, and a marker and dash for each of its settings."""
 
+import importlib.util
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,6 @@ import numpy as np
 from .report import Json, curve_name
 from .tally import MEASURES
 
-try:
-    from matplotlib.figure import Figure
-except ImportError:
-    raise ValueError("--plot needs Matplotlib: install python3-matplotlib") from None
-
 MARKERS = "os^vD<>px*"
 DASHES = ["-", "--", "-.", ":"]
 AXIS_LABELS = {"doppler": "Doppler shift (Hz)"}
@@ -21,7 +17,9 @@ AXIS_LABELS = {"doppler": "Doppler shift (Hz)"}
 Lines = dict[tuple[str, str], list[tuple[float, Json]]]
 
 
-def check_format(path: str) -> None:
+def check(path: str) -> None:
+    if not importlib.util.find_spec("matplotlib"):
+        raise ValueError("--plot needs Matplotlib: install python3-matplotlib")
     if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ValueError(f"--plot is {path}; allowed: a name that ends in .png, .pdf or .svg")
 
@@ -82,6 +80,8 @@ def draw_lines(axes: Any, lines: Lines) -> None:
 
 
 def draw(results: Json, path: str, plots_crossings: bool) -> None:
+    from matplotlib.figure import Figure  # slow to import, and optional
+
     figure = Figure(figsize=(8, 4.5), layout="constrained")
     axes = figure.subplots()
     measure = MEASURES[results["measure"]]

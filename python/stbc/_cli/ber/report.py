@@ -46,7 +46,8 @@ def collect_curves(sweep: Sweep, target: float) -> list[Json]:
     } for i, name in enumerate(names)]
 
 
-def collect(study: Study, is_complete: bool) -> Json:
+def collect(study: Study) -> Json:
+    is_complete = all(len(sweep.finished) == len(sweep.snrs) for sweep in study.sweeps)
     return {"version": VERSION, "title": study.title, "complete": is_complete,
             "measure": study.sweeps[0].measure, "target": study.target, "against": study.against,
             "curves": [curve for sweep in study.sweeps
