@@ -6,6 +6,7 @@ The exit status is 1 if something that was timed gave wrong results. A missed ta
 
 import argparse
 import json
+import math
 import platform
 import re
 import sys
@@ -40,7 +41,7 @@ def peer_cells(row):
     target = "" if row["target"] is None else f"{row['target']:g}"
     missed = " (missed)" if target and row["ratio"] < row["target"] else ""
     return [rate(row["rate"], row["unit"]), row["peer"], rate(row["peer_rate"], row["unit"]),
-            figure(row["ratio"]), target + missed]
+            figure(math.floor(100 * row["ratio"]) / 100), target + missed]
 
 
 def plain_cells(row):
@@ -55,7 +56,7 @@ TABLES = [
     Table("carriers", ["Basis expansion, µs per window", "ns per carrier"], plain_cells,
           estimator_rows.SCALING),
     Table("latency", ["Last sample to packet, µs", "Later samples needed"], plain_cells,
-          frame_rows.LATENCY),
+          frame_rows.LATENCY | command_rows.LATENCY),
     Table("memory", ["Resident, MB", "Allocated, MB"], plain_cells, frame_rows.MEMORY),
 ]
 

@@ -8,11 +8,13 @@ import contextlib
 import io
 import json
 import tempfile
+import threading
 import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pmt
 from frame_rows import MOST_LOST, liquid_receiver
 from gnuradio import blocks, digital, gr, stbc
 from gnuradio.stbc._cli.main import main as run_command
@@ -110,6 +112,61 @@ class OfdmRx:
         return 1 - len(right) / self.N_PACKETS
 
 
+class Pinger(gr.sync_block):
+    """Sends a frame, waits for its PDU, and notes the wall time from its last sample."""
+
+    def __init__(self, frame, n_frames):
+        super().__init__("pinger", None, [np.complex64] * len(frame))
+        self.frame, self.n_frames = frame, n_frames
+        self.position = 0
+        self.delays = []
+        self.sent_at = 0.0
+        self.arrived = threading.Event()
+
+    def work(self, _, outputs):
+        if self.position == self.frame.shape[1]:
+            if not self.arrived.wait(5) or len(self.delays) == self.n_frames:
+                return int(gr.WORK_DONE)
+            self.arrived.clear()
+            self.position = 0
+        time.sleep(0.002)  # as a radio would, this lets the receiver catch up
+        chunk = self.frame[:, self.position:self.position + min(len(outputs[0]), 1000)]
+        for output, samples in zip(outputs, chunk):
+            output[:len(samples)] = samples
+        self.position += chunk.shape[1]
+        self.sent_at = time.perf_counter()
+        return chunk.shape[1]
+
+    def note_arrival(self, _):
+        self.delays.append(time.perf_counter() - self.sent_at)
+        self.arrived.set()
+
+
+class PduListener(gr.basic_block):
+    def __init__(self, handler):
+        super().__init__("listener", None, None)
+        self.handler = handler
+        self.message_port_register_in(pmt.intern("in"))
+        self.set_msg_handler(pmt.intern("in"), self.handle)
+
+    def handle(self, pdu):
+        self.handler(pdu)
+
+
+def flowgraph_latency_row():
+    transmitter = stbc.FrameTransmitter()
+    channel = stbc.Channel(2, 2, delays=[0, 1, 2, 3], noise_power=transmitter.noise_power(15))
+    pinger = Pinger(channel.apply(transmitter.transmit(bytes(PACKET_BYTES))), 31)
+    graph, receiver, listener = gr.top_block(), stbc.frame_rx(), PduListener(pinger.note_arrival)
+    for port in range(2):
+        graph.connect((pinger, port), (receiver, port))
+    graph.msg_connect(receiver, "pdus", listener, "in")
+    graph.run()
+    if len(pinger.delays) < pinger.n_frames:
+        raise CheckFailed(f"{len(pinger.delays)} of {pinger.n_frames} frames arrived")
+    return {"microseconds": 1e6 * np.median(pinger.delays), "later_samples": 0}
+
+
 def command_row(receiver, make_peer, peer_name, target):
     with tempfile.TemporaryDirectory() as folder:
         return compare(Reception(folder, receiver), make_peer(), peer_name, "S/s", target, N_ROUNDS)
@@ -120,3 +177,5 @@ PEERS = {
     "flowgraph/blind": partial(command_row, "blind", liquid_receiver, "liquid-dsp", 1.2),
     "flowgraph/ofdm_rx": partial(command_row, "semiblind", OfdmRx, "digital.ofdm_rx", None),
 }
+
+LATENCY = {"latency/flowgraph": flowgraph_latency_row}

@@ -131,9 +131,9 @@ STBC_API work *bench_idle(void)
     return &self->work;
 }
 
-/* Plays all but the last sample of each frame, then one sample at a time until it is delivered.
- * delays [most, 2] gets the CPU seconds that those calls took, and the number of samples needed
- * after the frame's end. Returns the number of frames delivered. */
+/* Plays each frame's last symbol, and what follows it, a sample at a time. delays [most, 2] gets
+ * the CPU seconds from the call that completes the frame to its delivery, and the number of samples
+ * needed after its end. Returns the number of frames delivered. */
 STBC_API int bench_latency(const char *receiver, int n_bytes, int most, double *delays)
 {
     enum { GAP = 1000 };
@@ -148,14 +148,16 @@ STBC_API int bench_latency(const char *receiver, int n_bytes, int most, double *
     for (int frame = 1; frame <= n_frames; frame++) {
         const size_t end = frame * (GAP + self->stream.frame_length);
         const uint64_t n_before = self->n_right;
-        play_chunks(self, next, end - 1);
-        const double start = cpu_seconds();
-        for (next = end - 1; next < end + GAP && self->n_right == n_before; next++) {
+        const size_t last_symbol = end - config.waveform.fft_size;
+        play_chunks(self, next, last_symbol);
+        double start = 0;
+        for (next = last_symbol; next < end + GAP && self->n_right == n_before; next++) {
+            start = next < end ? cpu_seconds() : start;
             recording_play(&self->stream, self->rx, next, 1);
         }
         if (self->n_right > n_before) {
             delays[2 * n_before] = self->delivery_time - start;
-            delays[2 * n_before + 1] = (double)next - (double)end;
+            delays[2 * n_before + 1] = next > end ? next - end : 0;
         }
     }
     const int n_delivered = (int)self->n_right;
