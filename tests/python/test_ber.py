@@ -163,10 +163,15 @@ def test_an_interrupt_keeps_the_finished_points(tmp_path):
 
 def test_a_cluster_gives_identical_results(tmp_path):
     distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", protocol="tcp://",
-            processes=False, dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False}, local_directory=tmp_path) as cluster:
+    psutil = pytest.importorskip("psutil")
+    # LocalCluster would open each worker's HTTP port on every interface.
+    private = dict(host="127.0.0.1", dashboard=False, dashboard_address="127.0.0.1:0")
+    scheduler = {"cls": distributed.Scheduler, "options": dict(private, port=0)}
+    worker = {"cls": distributed.Worker,
+              "options": dict(private, nthreads=1, local_directory=str(tmp_path))}
+    with distributed.SpecCluster({0: worker, 1: worker}, scheduler) as cluster:
+        listening = [it for it in psutil.Process().connections() if it.status == "LISTEN"]
+        assert {it.laddr.ip for it in listening} == {"127.0.0.1"}
         remote = curves(f"{QUICK} --scheduler {cluster.scheduler_address}")
         assert cluster.scheduler.n_tasks > 0
     assert remote == curves(QUICK)
