@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 cmake_minimum_required(VERSION 3.18)
-project(gr-stbc VERSION 1.0.0 LANGUAGES C CXX)
+project(gr-stbc VERSION 1.0.0 LANGUAGES C CXX
+        DESCRIPTION "Multi-antenna links that need no pilots")
 
 option(STBC_GNURADIO "Build the blocks, the Python module and the command" ON)
 option(STBC_TESTS "Build the C tests" OFF)
-option(STBC_UNITY_BUILD "Compile C++ files in batches, parsing GNU Radio's headers less often" ON)
+option(STBC_UNITY_BUILD "Compile C++ files together, parsing GNU Radio's headers once" ON)
 
 if(NOT CMAKE_BUILD_TYPE)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -21,18 +22,23 @@ include(GNUInstallDirs)
 find_package(PkgConfig REQUIRED)
 
 add_subdirectory(lib)
+include(cmake/InstallLibrary.cmake)
 
 if(STBC_GNURADIO)
     find_package(Gnuradio 3.10 REQUIRED)
     add_subdirectory(lib/blocks)
+    add_subdirectory(lib/usrp_sim)
     add_subdirectory(python/stbc)
     add_subdirectory(apps)
-    if(EXISTS ${PROJECT_SOURCE_DIR}/lib/usrp_sim/CMakeLists.txt)
-        add_subdirectory(lib/usrp_sim)
-    endif()
+    include(cmake/InstallModule.cmake)
+    include(cmake/Package.cmake)
 endif()
 
 if(STBC_TESTS)
     enable_testing()
     add_subdirectory(tests/c)
 endif()
+
+add_custom_target(uninstall
+    ${CMAKE_COMMAND} -DMANIFEST=${PROJECT_BINARY_DIR}/install_manifest.txt
+                     -P ${PROJECT_SOURCE_DIR}/cmake/Uninstall.cmake)

@@ -23,8 +23,16 @@ set_target_properties(stbc_python PROPERTIES
     UNITY_BUILD ${STBC_UNITY_BUILD} UNITY_BUILD_BATCH_SIZE 0)
 
 file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *)
-list(REMOVE_ITEM entries CMakeLists.txt bindings __pycache__)
+list(REMOVE_ITEM entries CMakeLists.txt _folders.py.in bindings __pycache__)
 file(MAKE_DIRECTORY ${package_dir})
 foreach(entry ${entries})
     file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${entry} ${package_dir}/${entry} SYMBOLIC)
 endforeach()
+
+set(package_to_blocks ${PROJECT_SOURCE_DIR}/grc)
+set(package_to_examples ${PROJECT_SOURCE_DIR}/examples)
+configure_file(_folders.py.in ${package_dir}/_folders.py @ONLY)
+
+# With this, the build tree comes before any installed copy of the module.
+file(CONFIGURE OUTPUT ${package_dir}/../__init__.py
+     CONTENT "import pkgutil\n__path__ = pkgutil.extend_path(__path__, __name__)\n")

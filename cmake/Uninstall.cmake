@@ -1,0 +1,31 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# Removes what the last install listed in MANIFEST, then the folders of ours that it leaves empty.
+
+if(NOT EXISTS "${MANIFEST}")
+    message(FATAL_ERROR "Nothing has been installed from this build: ${MANIFEST} is missing")
+endif()
+
+file(STRINGS "${MANIFEST}" files ENCODING UTF-8)
+list(TRANSFORM files PREPEND "$ENV{DESTDIR}")
+file(REMOVE ${files})
+
+foreach(file ${files})
+    if(EXISTS "${file}")
+        message(FATAL_ERROR "${file} could not be removed")
+    endif()
+    get_filename_component(folder "${file}" DIRECTORY)
+    if(file MATCHES "/gnuradio/stbc/.*\\.py$")
+        file(REMOVE_RECURSE "${folder}/__pycache__")
+    endif()
+    while(folder MATCHES "[/-]stbc(/|$)")
+        file(GLOB left "${folder}/*")
+        if(left)
+            break()
+        endif()
+        file(REMOVE_RECURSE "${folder}")
+        if(folder MATCHES "[/-]stbc$")
+            break()
+        endif()
+        get_filename_component(folder "${folder}" DIRECTORY)
+    endwhile()
+endforeach()
