@@ -76,6 +76,11 @@ typedef struct {
     bool is_settled; /* known blocks, in this window or one that it follows, fixed the symmetry */
 } stbc_estimate;
 
+/* Whether windows of this length, with these known blocks, can give an estimate. It tries one on a
+ * made-up signal, so window->rx is not read. Resets the estimator. */
+STBC_API stbc_status stbc_estimator_check_window(stbc_estimator *estimator,
+                                                 const stbc_window *window, stbc_error *error);
+
 /* The estimate is valid until the next call. Returns NULL for a window that is too short, is all
  * zeros, holds NaN or does not determine the channel; the estimator stays usable. */
 STBC_API const stbc_estimate *stbc_estimator_execute(stbc_estimator *estimator,

@@ -119,7 +119,7 @@ bool stbc_check_estimator_input(const stbc_estimator_config *config, const stbc_
 bool stbc_check_window(const stbc_window *window, int least_blocks, stbc_error *error)
 {
     if (window->n_blocks < least_blocks) {
-        stbc_fail(error, STBC_INVALID, "rx has too few blocks, %d; allowed: %d or more",
+        stbc_fail(error, STBC_INVALID, "the window has too few blocks, %d; allowed: %d or more",
                   window->n_blocks, least_blocks);
     }
     return window->n_blocks >= least_blocks;

@@ -4,6 +4,7 @@
 #include "estimate/checks.h"
 #include "estimate/method.h"
 #include "estimate/refine.h"
+#include "math/random.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -305,4 +306,31 @@ const stbc_estimate *stbc_estimator_execute(stbc_estimator *estimator, const stb
         return NULL;
     }
     return publish(estimator, &first, is_settled);
+}
+
+stbc_status stbc_estimator_check_window(stbc_estimator *estimator, const stbc_window *window,
+                                        stbc_error *error)
+{
+    const stbc_estimator_config *config = &estimator->setup.config;
+    if (!stbc_check_int("the number of blocks", window->n_blocks, 1, config->max_blocks, error)) {
+        return STBC_INVALID;
+    }
+    const size_t n = (size_t)config->n_subchannels * window->n_blocks * config->code->info.n_slots *
+                     config->n_rx;
+    stbc_complex *noise = calloc(n, sizeof *noise);
+    if (!noise) {
+        return stbc_fail_memory(error);
+    }
+    stbc_random random;
+    stbc_random_seed(&random, 0, 0);
+    stbc_random_add_noise(&random, 1, noise, n);
+    stbc_window trial = *window;
+    trial.rx = noise;
+    stbc_error outcome = {0};
+    stbc_estimator_execute(estimator, &trial, &outcome);
+    stbc_estimator_reset(estimator);
+    free(noise);
+    /* STBC_FAILED would be the signal's doing, not the window's. */
+    return outcome.status == STBC_INVALID ? stbc_fail(error, STBC_INVALID, "%s", outcome.message)
+                                          : STBC_OK;
 }

@@ -95,27 +95,69 @@ int stbc_ambiguity_dimension(stbc_link link)
     return dimension;
 }
 
-/* Whether B_k = factor A_k in this slot, for every symbol k. */
-static bool slot_has_factor(const stbc_code_info *info, int slot, stbc_complex factor)
+/* Whether B_k = factor A_k in this slot. */
+static bool has_factor(const stbc_code_info *info, int slot, int k, stbc_complex factor)
 {
-    for (int k = 0; k < info->n_symbols; k++) {
-        const int first = (k * info->n_slots + slot) * info->n_tx;
-        for (int i = first; i < first + info->n_tx; i++) {
-            if (cabsf(info->b[i] - factor * info->a[i]) > TOLERANCE) {
-                return false;
-            }
+    const int first = (k * info->n_slots + slot) * info->n_tx;
+    for (int i = first; i < first + info->n_tx; i++) {
+        if (cabsf(info->b[i] - factor * info->a[i]) > TOLERANCE) {
+            return false;
         }
     }
     return true;
 }
 
+/* +1 if the slot sends symbol k, -1 if its conjugate, and 0 if neither or both. */
+static int sense_in_slot(const stbc_code_info *info, int slot, int k)
+{
+    return has_factor(info, slot, k, I) - has_factor(info, slot, k, -I);
+}
+
+/* Spreads senses from the symbols that have one to their slots, and on to those slots' symbols. */
+static void spread_senses(const stbc_code_info *info, stbc_senses *senses)
+{
+    for (int round = 0; round < info->n_symbols; round++) {
+        for (int slot = 0; slot < info->n_slots; slot++) {
+            for (int k = 0; k < info->n_symbols; k++) {
+                const int sense = sense_in_slot(info, slot, k);
+                if (senses->slot[slot] == 0) {
+                    senses->slot[slot] = sense * senses->symbol[k];
+                }
+                if (senses->symbol[k] == 0) {
+                    senses->symbol[k] = sense * senses->slot[slot];
+                }
+            }
+        }
+    }
+}
+
+bool stbc_find_senses(const stbc_code *code, stbc_senses *senses)
+{
+    const stbc_code_info *info = &code->info;
+    *senses = (stbc_senses){0};
+    for (int k = 0; k < info->n_symbols; k++) {
+        if (senses->symbol[k] == 0) {
+            senses->symbol[k] = 1;
+            spread_senses(info, senses);
+        }
+    }
+    bool is_linear = true;
+    for (int slot = 0; slot < info->n_slots; slot++) {
+        senses->slot[slot] = senses->slot[slot] < 0 ? -1 : 1;
+        for (int k = 0; k < info->n_symbols; k++) {
+            const float sense = (float)(senses->slot[slot] * senses->symbol[k]);
+            is_linear = is_linear && has_factor(info, slot, k, CMPLXF(0, sense));
+        }
+    }
+    return is_linear;
+}
+
 bool stbc_is_complex_linear(stbc_link link, bool *conjugated)
 {
-    bool is_linear = true;
+    stbc_senses senses;
+    const bool is_linear = stbc_find_senses(link.code, &senses);
     for (int slot = 0; slot < link.n_slots; slot++) {
-        const bool is_plain = slot_has_factor(&link.code->info, slot, I);
-        conjugated[slot] = !is_plain && slot_has_factor(&link.code->info, slot, -I);
-        is_linear = is_linear && (is_plain || conjugated[slot]);
+        conjugated[slot] = senses.slot[slot] < 0;
     }
     return is_linear || link.modulation == STBC_BPSK;
 }

@@ -9,8 +9,17 @@
  * if second-order statistics fix the channel up to its sign; 0 means that memory ran out. */
 int stbc_ambiguity_dimension(stbc_link link);
 
-/* Whether conjugating some slots makes a block linear in its complex symbols, as cumulant methods
- * need. With BPSK every code is. conjugated [n_slots] tells which slots. */
+/* -1 for a slot or a symbol that is to be conjugated, otherwise +1. The first symbol's is +1. */
+typedef struct {
+    int slot[STBC_MAX_SLOTS];
+    int symbol[STBC_MAX_SYMBOLS];
+} stbc_senses;
+
+/* Whether conjugating some slots and symbols makes a block linear in its complex symbols. */
+bool stbc_find_senses(const stbc_code *code, stbc_senses *senses);
+
+/* The same, which cumulant methods need, and true of any code with BPSK.
+ * conjugated [n_slots] tells which slots. */
 bool stbc_is_complex_linear(stbc_link link, bool *conjugated);
 
 #endif

@@ -56,11 +56,22 @@ static void find_turns(stbc_jade *jade)
     }
 }
 
+bool stbc_jade_finds_phase(stbc_link link)
+{
+    stbc_jade jade = {.link = link};
+    stbc_complex overlap[STBC_MAX_TX * STBC_MAX_TX];
+    find_turns(&jade);
+    stbc_apply_part_adjoint(link, 0, stbc_code_matrix(link.code, 1), link.n_tx, overlap);
+    return link.modulation == STBC_BPSK || jade.turn[0] != 0 ||
+           stbc_inner(overlap, overlap, link.n_tx * link.n_tx) < TOLERANCE;
+}
+
 void stbc_jade_init(stbc_jade *jade, stbc_link link, int max_blocks, stbc_arena *arena)
 {
     const int n = link.n_parts / 2;
     *jade = (stbc_jade){.link = link, .n_candidates = symbols_are_alike(link) ? 1 : n};
     find_turns(jade);
+    stbc_find_senses(link.code, &jade->senses);
     STBC_ALLOC(arena, jade->candidates, jade->n_candidates * link.n_tx * link.n_rx);
     STBC_ALLOC(arena, jade->z, (size_t)stbc_groups(max_blocks) * n);
     STBC_ALLOC(arena, jade->cumulants, n * n * n * n);
@@ -222,8 +233,10 @@ static void make_candidate(stbc_jade *jade, const stbc_lanes *lanes, const stbc_
     stbc_complex column[STBC_MAX_SYMBOLS];
     stbc_complex turned_column[STBC_MAX_SYMBOLS];
     for (int i = 0; i < n; i++) {
-        column[i] = mixing[i * n + k];
-        turned_column[i] = I * column[i];
+        const float sense = (float)jade->senses.symbol[i];
+        const stbc_complex value = mixing[i * n + k];
+        column[i] = CMPLXF(crealf(value), sense * cimagf(value));
+        turned_column[i] = CMPLXF(-cimagf(value), sense * crealf(value));
     }
     channel_of_symbols(link, column, start, channel);
     if (link.modulation != STBC_BPSK) {
@@ -249,6 +262,11 @@ void stbc_jade_resolve(stbc_jade *jade, const stbc_lanes *lanes, stbc_complex *c
     const int n_paths = jade->link.n_tx * jade->link.n_rx;
     stbc_complex mixing[STBC_MAX_SYMBOLS * STBC_MAX_SYMBOLS];
     STBC_CALL(stbc_match_symbols, lanes, channel, jade->z);
+    for (int k = 0; k < n; k++) {
+        for (int group = 0; jade->senses.symbol[k] < 0 && group < lanes->n_groups; group++) {
+            jade->z[(size_t)group * n + k].im *= -1;
+        }
+    }
     STBC_CALL(stbc_cumulants, jade->z, n, lanes->n_blocks, jade->cumulants);
     diagonalise(jade->cumulants, n, mixing);
     const stbc_complex *best = jade->candidates;

@@ -7,6 +7,7 @@
 #ifndef STBC_ESTIMATE_JADE_H
 #define STBC_ESTIMATE_JADE_H
 
+#include "estimate/identify.h"
 #include "estimate/lanes.h"
 
 /* x [n_groups, n] holds n_blocks vectors, and zeros in the spare lanes.
@@ -29,6 +30,7 @@ STBC_DECLARE_KERNEL(stbc_complex, stbc_power_sum, const stbc_cvec *z, int n, int
 
 typedef struct {
     stbc_link link;
+    stbc_senses senses;
     /* The cumulants do not say which symbol is the first. Unless a symmetry makes that moot, each
      * choice gives a candidate, and where one antenna fades only known blocks tell them apart. */
     int n_candidates;
@@ -39,7 +41,11 @@ typedef struct {
     stbc_complex *cumulants; /* [n_symbols^2, n_symbols, n_symbols] */
 } stbc_jade;
 
-/* The code must be orthogonal and pass stbc_is_complex_linear(). */
+/* Cumulants leave each symbol's phase open. Whether the code either passes that phase on to the
+ * channel, as Alamouti does, or fixes it, as the rate-1/2 codes do. True of any code with BPSK. */
+bool stbc_jade_finds_phase(stbc_link link);
+
+/* The code must be orthogonal, and pass stbc_is_complex_linear() and stbc_jade_finds_phase(). */
 void stbc_jade_init(stbc_jade *jade, stbc_link link, int max_blocks, stbc_arena *arena);
 
 /* Turns the result of stbc_closed_form_estimate() on the same lanes into the candidate that

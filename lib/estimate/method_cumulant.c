@@ -55,13 +55,18 @@ static const char *objection(const stbc_setup *setup)
 {
     const stbc_link link = setup->link;
     const bool is_real = link.code->info.is_real;
+    const stbc_link widest = stbc_link_make(link.code, is_real ? STBC_BPSK : STBC_QPSK, 1);
     bool conjugated[STBC_MAX_SLOTS];
     if (!link.is_orthogonal) {
         return "it is not orthogonal";
     }
-    if (!is_real && !stbc_is_complex_linear(stbc_link_make(link.code, STBC_QPSK, 1), conjugated)) {
+    if (!stbc_is_complex_linear(widest, conjugated)) {
         return "a slot mixes symbols with conjugates, so no block has the form H s that cumulants "
                "need";
+    }
+    if (!stbc_jade_finds_phase(widest)) {
+        return "cumulants leave each symbol's phase open, and this code neither fixes it nor "
+               "passes it on to the channel";
     }
     if (!has_equal_gains(link)) {
         return "its symbols differ in power";

@@ -1,0 +1,86 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: stbc_combiner
+label: STBC Combiner
+category: '[STBC]/Codes'
+flags: [python]
+
+parameters:
+- id: code
+  label: Code
+  dtype: enum
+  default: alamouti
+  options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx, rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, custom]
+  option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx, rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, Custom]
+- id: custom_code
+  label: Custom Code
+  dtype: raw
+  default: None
+  hide: ${ 'none' if code == 'custom' else 'all' }
+- id: modulation
+  label: Modulation
+  dtype: enum
+  default: qpsk
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
+  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+- id: n_rx
+  label: Receive Antennas
+  dtype: int
+  default: '2'
+- id: llrs
+  label: LLR Output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: channel
+  label: Fixed Channel
+  dtype: raw
+  default: None
+  hide: ${ 'part' if channel is None else 'none' }
+- id: noise_power
+  label: Noise Power
+  dtype: real
+  default: '0'
+  hide: ${ 'all' if channel is None else 'none' }
+
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_rx }
+
+outputs:
+- label: symbols
+  domain: stream
+  dtype: complex
+- label: llrs
+  domain: stream
+  dtype: float
+  hide: ${ not llrs }
+
+asserts:
+- ${ code != 'custom' or hasattr(custom_code, 'n_slots') }
+- ${ modulation == 'bpsk' or not code.startswith('real') }
+- ${ 1 <= n_rx <= 8 }
+- ${ noise_power >= 0 }
+
+templates:
+  imports: from gnuradio import stbc
+  make: |-
+    stbc.combiner(${ custom_code if str(code) == 'custom' else repr(str(code)) }, '${modulation}', ${n_rx}, ${llrs}, ${channel}, ${noise_power})
+  callbacks:
+  - set_channel(${channel}, ${noise_power})
+
+documentation: |-
+  Turns the slots of each receive antenna back into symbols, on the constellation's scale: by a matched filter for orthogonal codes, and by MMSE for the others. Follow it with a Constellation Decoder.
+
+  Put any STBC estimator before it. The combiner takes the channel and the noise power from that block's "stbc_estimate" tags, and gives zeros until it has a channel.
+
+  LLR Output: adds ln(P(0) / P(1)) for each bit, first bit first.
+  Fixed Channel: for use without an estimator. It is [n_tx, n_rx], or [C, n_tx, n_rx] if block b meets channel b % C.
+  Noise Power: per complex sample, to go with a fixed channel. MMSE and the LLRs use it.
+
+  Known blocks come out like any others: Keep M in N removes them. Tags move to the first output of their block.
+
+file_format: 1

@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: stbc_online_estimator
+label: STBC On-line Closed-Form Estimator
+category: '[STBC]/Estimators'
+flags: [python]
+
+parameters:
+- id: code
+  label: Code
+  dtype: enum
+  default: rate34-4tx
+  options: [real-3tx, real-8tx, rate12-3tx, rate34-3tx, rate34-4tx, custom]
+  option_labels: [real-3tx, real-8tx, rate12-3tx, rate34-3tx, rate34-4tx, Custom]
+  option_attributes:
+    n_symbols: [4, 8, 4, 3, 3, 0]
+- id: custom_code
+  label: Custom Code
+  dtype: raw
+  default: None
+  hide: ${ 'none' if code == 'custom' else 'all' }
+- id: modulation
+  label: Modulation
+  dtype: enum
+  default: qpsk
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
+  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+- id: n_rx
+  label: Receive Antennas
+  dtype: int
+  default: '2'
+- id: window
+  label: Window (blocks)
+  dtype: int
+  default: '10'
+- id: variant
+  label: Variant
+  dtype: enum
+  default: refined
+  options: [refined, published]
+  option_labels: [Refined, As published]
+- id: n_subchannels
+  label: Sub-channels
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if n_subchannels == 1 else 'none' }
+- id: forgetting
+  label: Forgetting
+  dtype: real
+  default: '0.99'
+- id: known
+  label: Known Symbols
+  dtype: complex_vector
+  default: '[]'
+- id: known_every
+  label: Known Every (windows)
+  dtype: int
+  default: '0'
+  hide: part
+
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_rx }
+
+outputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_rx }
+- id: estimate
+  domain: message
+  optional: true
+
+asserts:
+- ${ code != 'custom' or hasattr(custom_code, 'n_slots') }
+- ${ modulation == 'bpsk' or not code.startswith('real') }
+- ${ (1 if code == 'custom' else 2) <= n_rx <= 8 }
+- ${ window >= 1 }
+- ${ 0.5 <= forgetting <= 1 }
+- ${ 1 <= n_subchannels <= 65536 }
+- ${ len(known) % (int(code.n_symbols) or getattr(custom_code, 'n_symbols', 1)) == 0 }
+- ${ known_every >= 0 }
+
+templates:
+  imports: from gnuradio import stbc
+  make: |-
+    stbc.estimator(
+        'closed-form-online', ${ custom_code if str(code) == 'custom' else repr(str(code)) }, '${modulation}', ${n_rx}, ${window},
+        variant='${variant}', known=${known}, known_every=${known_every},
+        n_subchannels=${n_subchannels}, forgetting=${forgetting})
+
+documentation: |-
+  The closed-form estimate with a fading memory, updated after each window with no flips of sign. It suits only the codes listed, with 2 or more receive antennas: use the cumulant estimator for Alamouti. Refined adds decision-directed passes.
+
+  Forgetting: the weight left to the past after each block, so the memory is 1 / (1 - Forgetting) blocks.
+
+  Window: the blocks of each sub-channel in one estimate.
+  Sub-channels: 1 for a flat channel. With the STBC OFDM Mapper, the number of blocks in its row: 52 by default. Each is estimated on its own, and needs its own known block.
+  Known Symbols: those of a window's first blocks, in the stream's order. Send them with a Vector Insert before the encoder: its offset is 0, and its period is a window's symbols. With none, the symbols are right only up to a symmetry of the code, such as their sign.
+  Known Every: the windows from one set of known blocks to the next, or 0 if they come only once. The windows between follow the last estimate.
+
+  The samples pass through unchanged, and each window's estimate rides on them as a tag for the STBC Combiner. The "estimate" port sends it as a PDU, [sub-channels, n_tx, n_rx] with noise_power and quality (0 to 1), which a QT GUI Time Sink can plot. A window of zeros or NaN repeats the last estimate with quality 0.
+
+file_format: 1

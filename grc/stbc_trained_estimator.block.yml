@@ -1,0 +1,111 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: stbc_trained_estimator
+label: STBC Trained Estimator
+category: '[STBC]/Estimators'
+flags: [python]
+
+parameters:
+- id: code
+  label: Code
+  dtype: enum
+  default: alamouti
+  options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx, rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, custom]
+  option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx, rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, Custom]
+  option_attributes:
+    n_symbols: [1, 2, 2, 2, 4, 4, 8, 4, 4, 3, 3, 4, 0]
+- id: custom_code
+  label: Custom Code
+  dtype: raw
+  default: None
+  hide: ${ 'none' if code == 'custom' else 'all' }
+- id: modulation
+  label: Modulation
+  dtype: enum
+  default: qpsk
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
+  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+- id: n_rx
+  label: Receive Antennas
+  dtype: int
+  default: '2'
+- id: window
+  label: Window (blocks)
+  dtype: int
+  default: '100'
+- id: variant
+  label: Variant
+  dtype: enum
+  default: published
+  options: [published, refined]
+  option_labels: [Least squares, Refined]
+- id: n_subchannels
+  label: Sub-channels
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if n_subchannels == 1 else 'none' }
+- id: basis
+  label: Basis
+  dtype: raw
+  default: None
+  hide: part
+- id: rotations
+  label: Rotations
+  dtype: raw
+  default: None
+  hide: part
+- id: known_at
+  label: Known Blocks At
+  dtype: int_vector
+  default: '[]'
+  hide: part
+- id: known
+  label: Known Symbols
+  dtype: complex_vector
+  default: '[1, 1]'
+
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_rx }
+
+outputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_rx }
+- id: estimate
+  domain: message
+  optional: true
+
+asserts:
+- ${ code != 'custom' or hasattr(custom_code, 'n_slots') }
+- ${ modulation == 'bpsk' or not code.startswith('real') }
+- ${ 1 <= n_rx <= 8 }
+- ${ window >= 1 }
+- ${ len(known) > 0 }
+- ${ basis is None or len(basis) == n_subchannels }
+- ${ 1 <= n_subchannels <= 65536 }
+- ${ len(known) % (int(code.n_symbols) or getattr(custom_code, 'n_symbols', 1)) == 0 }
+
+templates:
+  imports: from gnuradio import stbc
+  make: |-
+    stbc.estimator(
+        'trained', ${ custom_code if str(code) == 'custom' else repr(str(code)) }, '${modulation}', ${n_rx}, ${window},
+        variant='${variant}', known=${known},
+        n_subchannels=${n_subchannels}, basis=${basis}, rotations=${rotations}, known_at=${known_at})
+
+documentation: |-
+  The baseline: least squares on known blocks, for any code. Refined adds decision-directed passes over the other blocks.
+
+  Window: the blocks of each sub-channel in one estimate.
+  Sub-channels: 1 for a flat channel. With the STBC OFDM Mapper, the number of blocks in its row: 52 by default.
+  Basis: [sub-channels, order], such as stbc.delay_basis(), so that a few pilot carriers serve for all. With None each sub-channel needs its own known block.
+  Rotations: [sub-channels, n_tx, n_tx], if the transmitter turns each sub-channel's antennas by a unitary matrix; otherwise None.
+  Known Blocks At: each known block's index in the window's stream, if they are not the first.
+  Known Symbols: those of a window's first blocks, in the stream's order. Send them with a Vector Insert before the encoder: its offset is 0, and its period is a window's symbols.
+
+  The samples pass through unchanged, and each window's estimate rides on them as a tag for the STBC Combiner. The "estimate" port sends it as a PDU, [sub-channels, n_tx, n_rx] with noise_power and quality (0 to 1), which a QT GUI Time Sink can plot. A window of zeros or NaN repeats the last estimate with quality 0.
+
+file_format: 1
