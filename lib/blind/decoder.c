@@ -308,9 +308,12 @@ const stbc_blind_result *stbc_blind_decode(stbc_blind_decoder *decoder,
                             .n_agreements = 3,
                             .max_slips = STBC_MAX_SLIPS};
     stbc_solver_run(&decoder->solver, &plan);
+    float certainty = 1 - stbc_solver_doubt(&decoder->solver);
     stbc_solver_polish(&decoder->solver, 3, &decoder->solver.best);
     spread_channel(decoder, n);
-    const float certainty = burst->n_known > 0 ? settle(decoder, burst) : 1;
+    if (burst->n_known > 0) {
+        certainty *= settle(decoder, burst);
+    }
     double n_right = 0;
     for (size_t first = 0; first < n; first += STBC_LANES) {
         n_right += decide_blocks(decoder, burst, first);

@@ -13,6 +13,8 @@ static const float CELL_TURN = 0.35F;
 /* Even unreliable decisions tell the channel's power and the space that its blocks span. */
 static const float LEAST_TRUST = 0.3F;
 enum { START_ITERATIONS = 3, ANNEALING_ITERATIONS = 12, LEAST_ANNEALING_BLOCKS = 24 };
+/* Fewer blocks than this cannot tell a good start from a bad one, if the constellation is dense. */
+enum { TELLING_BLOCKS = 6, SCOUTED_BLOCKS = 8 };
 
 typedef struct {
     stbc_branch branch;
@@ -25,6 +27,7 @@ typedef struct {
     stbc_effort effort;
     int n_paths;
     float common_noise;
+    double score; /* of the best path so far */
 
     /* The cell in hand. */
     int cell;
@@ -206,6 +209,23 @@ static int count_guesses(const growth *state, float power, int most)
     return (int)STBC_MIN(wanted, (float)most);
 }
 
+/* A cell with few blocks borrows its neighbours' for the closed form. */
+static void load_starter(growth *state, float power)
+{
+    stbc_solver *solver = state->solver;
+    const stbc_cells *cells = &solver->cells;
+    int n_pooled = state->n_blocks;
+    for (int cell = state->cell - 1; cell <= state->cell + 1; cell += 2) {
+        if (state->n_blocks < TELLING_BLOCKS && cell >= 0 && cell < cells->measured.n &&
+            cells->counts[cell] < 2 * TELLING_BLOCKS) {
+            n_pooled += stbc_cell_gather(
+                cells, cell, solver->blocks + n_pooled * state->link.n_slots * state->link.n_rx);
+        }
+    }
+    stbc_starter_load(&solver->starter, state->link, solver->blocks, state->n_blocks, n_pooled,
+                      power);
+}
+
 static void search_cell(growth *state, float power)
 {
     const bool is_first = stbc_chain_depth(&state->solver->chain, state->cell) == 0;
@@ -213,8 +233,7 @@ static void search_cell(growth *state, float power)
     int n_guesses = count_guesses(state, power, effort.max_guesses);
     if (is_first) {
         n_guesses = effort.max_starts;
-        stbc_starter_load(&state->solver->starter, state->link, state->solver->blocks,
-                          state->n_blocks, power);
+        load_starter(state, power);
     }
     state->n_survivors = 0;
     for (int first = 0; first < n_guesses; first += STBC_LANES) {
@@ -240,6 +259,7 @@ static void record_survivors(growth *state, float measurement_noise)
 {
     const float stretch = 1 + measurement_noise / state->variance;
     const float best = state->survivors[0].branch.score;
+    state->score += best;
     state->n_parents = 0;
     for (int place = 0; place < state->n_survivors; place++) {
         const survivor *kept = &state->survivors[place];
@@ -275,15 +295,66 @@ static void grow_cell(growth *state, int cell)
     record_survivors(state, measurement_noise);
 }
 
+static bool is_in_band(const growth *state, int cell)
+{
+    return cell >= 0 && cell < state->solver->cells.measured.n;
+}
+
+static void begin_path(growth *state)
+{
+    state->n_parents = 1;
+    state->parent_scores[0] = 0;
+    state->score = 0;
+}
+
+/* Follows eight starts through the first few blocks. Returns the cell after them. */
+static int scout(growth *state, int cell, int step, uint64_t seed)
+{
+    stbc_random_seed(&state->solver->starter.random, seed, 0);
+    begin_path(state);
+    for (int n_blocks = 0; n_blocks < SCOUTED_BLOCKS && is_in_band(state, cell); cell += step) {
+        grow_cell(state, cell);
+        n_blocks += state->n_blocks;
+    }
+    return cell;
+}
+
+/* Where the first cell cannot choose among its starts, each is followed some way, and the best
+ * are then followed again. Returns the cell from which to grow on. */
+static int send_scouts(growth *state, int first, int step)
+{
+    const stbc_effort effort = state->effort;
+    const uint64_t first_seed = stbc_random_bits(&state->solver->starter.random);
+    state->effort.beam = state->effort.max_starts = STBC_LANES;
+    state->effort.max_guesses = 2 * STBC_LANES;
+    state->effort.iterations = 2;
+    uint64_t best_seed = first_seed;
+    double best_score = -INFINITY;
+    for (int i = 0; i < effort.max_starts / STBC_LANES; i++) {
+        scout(state, first, step, first_seed + i);
+        if (state->score > best_score) {
+            best_score = state->score;
+            best_seed = first_seed + i;
+        }
+    }
+    const int next = scout(state, first, step, best_seed);
+    state->effort = effort;
+    return next;
+}
+
 /* Grows from this cell to the band's edge, and keeps the best path as each cell's first branch. */
 static void sweep(growth *state, int first, int step)
 {
-    stbc_measurements *measured = &state->solver->cells.measured;
+    stbc_cells *cells = &state->solver->cells;
+    stbc_measurements *measured = &cells->measured;
     const size_t size = state->n_paths * sizeof *measured->values;
     int cell = first;
-    state->n_parents = 1;
-    state->parent_scores[0] = 0;
-    for (; cell >= 0 && cell < measured->n; cell += step) {
+    begin_path(state);
+    if (first == state->solver->chain.first && state->link.modulation > STBC_QPSK &&
+        cells->counts[first] < TELLING_BLOCKS) {
+        cell = send_scouts(state, first, step);
+    }
+    for (; is_in_band(state, cell); cell += step) {
         grow_cell(state, cell);
     }
     for (int place = 0; cell != first;) {

@@ -108,12 +108,14 @@ void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *sourc
     }
 }
 
-static bool agree_under(const stbc_solver *solver, int symmetry, const stbc_cvec *a,
-                        const stbc_cvec *b)
+static float count_disputed(const stbc_solver *solver, int symmetry, const stbc_cvec *a,
+                            const stbc_cvec *b)
 {
     const stbc_cells *cells = &solver->cells;
     const float margin = stbc_decision_margin(cells->sites.link.modulation);
+    stbc_vec disputed = {0};
     for (int group = 0; group < stbc_groups(cells->sites.n_sites); group++) {
+        const stbc_vec counts = *(const stbc_vec *)(cells->sites.counts + group * STBC_LANES);
         stbc_cvec mapped[STBC_MAX_PATHS];
         stbc_vec distance = {0};
         stbc_vec power = {0};
@@ -122,19 +124,16 @@ static bool agree_under(const stbc_solver *solver, int symmetry, const stbc_cvec
             distance += cvec_power(cvec_sub(mapped[path], b[group * cells->n_paths + path]));
             power += cvec_power(mapped[path]);
         }
-        if (vec_sum(vec_max(distance - 0.3F * margin * margin * power, vec_splat(0))) > 0) {
-            return false;
-        }
+        disputed += vec_select(distance > 0.3F * margin * margin * power, counts, vec_splat(0));
     }
-    return true;
+    return vec_sum(disputed);
 }
 
-bool stbc_solver_agree(const stbc_solver *solver, const stbc_solution *a, const stbc_solution *b)
+float stbc_solver_dispute(const stbc_solver *solver, const stbc_solution *a, const stbc_solution *b)
 {
-    for (int symmetry = 0; symmetry < solver->symmetries->count; symmetry++) {
-        if (agree_under(solver, symmetry, a->channel, b->channel)) {
-            return true;
-        }
+    float least = solver->cells.n_blocks;
+    for (int symmetry = 0; symmetry < solver->symmetries->count && least > 0; symmetry++) {
+        least = fminf(least, count_disputed(solver, symmetry, a->channel, b->channel));
     }
-    return false;
+    return least / solver->cells.n_blocks;
 }

@@ -46,7 +46,18 @@ bool stbc_solver_load(stbc_solver *solver, const stbc_sites *sites,
         STBC_MAX(least_noise, presume_noise(cells) * (least_noise > 0 ? 0.3F : 1));
     solver->best.noise = solver->first_noise;
     solver->best.evidence = -INFINITY;
+    solver->rival_share = 0;
     return cells->power > 1e-20F && cells->power < 1e20F;
+}
+
+static float doubt(const stbc_solver *solver, double evidence, float share)
+{
+    return share > 0 ? share / (float)(1 + exp(fmin(solver->best.evidence - evidence, 50))) : 0;
+}
+
+float stbc_solver_doubt(const stbc_solver *solver)
+{
+    return doubt(solver, solver->rival_evidence, solver->rival_share);
 }
 
 typedef struct {
@@ -75,11 +86,15 @@ static outcome judge(search *state)
     const stbc_solution trial = solver->trial;
     const bool is_first = state->n_tries++ == 0;
     const double lead = is_first ? INFINITY : trial.evidence - solver->best.evidence;
-    const bool is_same =
-        !is_first && (fabs(lead) < CLEAR_WIN || stbc_solver_agree(solver, &trial, &solver->best));
+    const float share = is_first ? 0 : stbc_solver_dispute(solver, &trial, &solver->best);
+    const bool is_same = !is_first && (fabs(lead) < CLEAR_WIN || share == 0);
     if (lead > 0) {
         solver->trial = solver->best;
         solver->best = trial;
+    }
+    if (doubt(solver, solver->trial.evidence, share) > stbc_solver_doubt(solver)) {
+        solver->rival_evidence = solver->trial.evidence;
+        solver->rival_share = share;
     }
     if (lead > 0 && !is_same) {
         state->n_agreements = 0;

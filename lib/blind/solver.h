@@ -48,6 +48,8 @@ typedef struct {
 typedef struct {
     stbc_solution best;
     stbc_solution trial;
+    double rival_evidence; /* of the solution that casts most doubt on the best */
+    float rival_share;     /* of the blocks that it disputes */
     float least_noise;
     float first_noise; /* presumed until there is a solution */
 
@@ -88,6 +90,9 @@ typedef struct {
 /* Searches until several tries agree, and leaves the result in solver->best. Returns whether the
  * plan accepted a solution before that. */
 bool stbc_solver_run(stbc_solver *solver, const stbc_plan *plan);
+
+/* The share of the blocks that the best solution is expected to have lost to a rival. */
+float stbc_solver_doubt(const stbc_solver *solver);
 
 /* The channel that known blocks choose is the best solution's, mapped and then turned. */
 typedef struct {
@@ -136,8 +141,9 @@ int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, s
 void stbc_map_lanes(const stbc_symmetries *group, int symmetry, const stbc_cvec *channel,
                     stbc_cvec *mapped);
 
-/* Whether two solutions would make the same decisions at every site, but for one symmetry. */
-bool stbc_solver_agree(const stbc_solver *solver, const stbc_solution *a, const stbc_solution *b);
+/* The share of the blocks on whose channel two solutions differ, under the closest symmetry. */
+float stbc_solver_dispute(const stbc_solver *solver, const stbc_solution *a,
+                          const stbc_solution *b);
 
 /* target = source, with the slip undone. They may be the same. */
 void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *source, stbc_slip slip,

@@ -24,7 +24,7 @@ void stbc_starter_init(stbc_starter *starter, stbc_link link, int max_blocks, st
 }
 
 void stbc_starter_load(stbc_starter *starter, stbc_link link, const stbc_complex *blocks,
-                       int n_blocks, float power)
+                       int n_blocks, int n_pooled, float power)
 {
     stbc_local_estimators *local = &starter->estimators[link.modulation];
     starter->link = link;
@@ -32,17 +32,41 @@ void stbc_starter_load(stbc_starter *starter, stbc_link link, const stbc_complex
     starter->n_blocks = n_blocks;
     starter->energy = power * link.n_tx * link.n_rx;
     starter->n_made = 0;
-    starter->has_estimate = local->has_form && n_blocks >= LEAST_FORM_BLOCKS;
+    starter->has_estimate = local->has_form && n_pooled >= LEAST_FORM_BLOCKS;
     if (starter->has_estimate) {
-        stbc_lanes_load(&local->lanes, blocks, n_blocks);
+        stbc_lanes_load(&local->lanes, blocks, n_pooled);
         stbc_closed_form_estimate(&local->form, &local->lanes, starter->estimate);
-        if (local->has_jade && n_blocks >= LEAST_JADE_BLOCKS) {
+        if (local->has_jade && n_pooled >= LEAST_JADE_BLOCKS) {
             stbc_jade_resolve(&local->jade, &local->lanes, starter->estimate);
         }
     }
 }
 
-/* The channel on which some block would have carried some symbols: X^H Y, scaled. */
+/* Solves x channel = y by one Gauss-Seidel sweep if x is orthogonal, and else by several. */
+static void fit_block(stbc_link link, const stbc_complex *x, const stbc_complex *y,
+                      stbc_complex *channel)
+{
+    stbc_complex error[STBC_MAX_BLOCK];
+    memcpy(error, y, sizeof *y * link.n_slots * link.n_rx);
+    memset(channel, 0, sizeof *channel * link.n_tx * link.n_rx);
+    for (int i = 0; i < (link.is_orthogonal ? 1 : 6) * link.n_tx * link.n_rx; i++) {
+        const int tx = i / link.n_rx % link.n_tx;
+        const int rx = i % link.n_rx;
+        stbc_complex change = 0;
+        float energy = 1e-6F;
+        for (int slot = 0; slot < link.n_slots; slot++) {
+            change += conjf(x[slot * link.n_tx + tx]) * error[slot * link.n_rx + rx];
+            energy += stbc_power(x[slot * link.n_tx + tx]);
+        }
+        change /= energy;
+        channel[tx * link.n_rx + rx] += change;
+        for (int slot = 0; slot < link.n_slots; slot++) {
+            error[slot * link.n_rx + rx] -= x[slot * link.n_tx + tx] * change;
+        }
+    }
+}
+
+/* The channel on which some block would have carried some symbols, scaled to the power heard. */
 static void guess_a_block(stbc_starter *starter, stbc_complex *channel)
 {
     const stbc_link link = starter->link;
@@ -57,22 +81,13 @@ static void guess_a_block(stbc_starter *starter, stbc_complex *channel)
                                               1U << stbc_modulation_bits(link.modulation))];
     }
     stbc_code_encode(link.code, symbols, 1, x);
-    float energy = 0;
-    for (int path = 0; path < link.n_tx * link.n_rx; path++) {
-        channel[path] = 0;
-        for (int slot = 0; slot < link.n_slots; slot++) {
-            channel[path] += conjf(x[slot * link.n_tx + path / link.n_rx]) *
-                             y[slot * link.n_rx + path % link.n_rx];
-        }
-        energy += stbc_power(channel[path]);
-    }
+    fit_block(link, x, y, channel);
+    const float energy = stbc_inner(channel, channel, link.n_tx * link.n_rx);
     /* The power of a few QAM symbols tells little about that of the channel. */
     const float doubt = link.modulation >= STBC_16QAM ? 1 / sqrtf((float)starter->n_blocks) : 0;
     const float stretch = 1 + doubt * (float)(stbc_random_uniform(&starter->random) - 0.5);
     const float scale = energy > 0 ? stretch * sqrtf(starter->energy / energy) : 0;
-    for (int path = 0; path < link.n_tx * link.n_rx; path++) {
-        channel[path] *= scale;
-    }
+    stbc_scale(channel, link.n_tx * link.n_rx, scale);
 }
 
 /* The estimate at another phase and size, where the closed form leaves little else open. */

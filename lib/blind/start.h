@@ -33,9 +33,10 @@ typedef struct {
 /* Prepares for the link's modulation. Call it once for each that will be used. */
 void stbc_starter_init(stbc_starter *starter, stbc_link link, int max_blocks, stbc_arena *arena);
 
-/* blocks [n_blocks, n_slots, n_rx] must last while guesses are made. power is that of one path. */
+/* blocks [n_pooled, n_slots, n_rx] must last while guesses are made. Those after the first n_blocks
+ * are from nearby, and serve the statistics only. power is that of one path. */
 void stbc_starter_load(stbc_starter *starter, stbc_link link, const stbc_complex *blocks,
-                       int n_blocks, float power);
+                       int n_blocks, int n_pooled, float power);
 
 /* The next guess, [n_tx, n_rx]. The first is the closed form, resolved by cumulants. */
 void stbc_starter_guess(stbc_starter *starter, stbc_complex *channel);
