@@ -132,17 +132,19 @@ static float innovate(const stbc_chain *chain, const stbc_measurements *measured
     return chain->variance[i] + measured->noise[i];
 }
 
+float stbc_chain_cost(const stbc_chain *chain, const stbc_measurements *measured, int i)
+{
+    stbc_complex innovation[STBC_MAX_PATHS];
+    const float variance = innovate(chain, measured, i, innovation);
+    return stbc_inner(innovation, innovation, measured->n_paths) / variance +
+           measured->n_paths * logf(variance);
+}
+
 double stbc_chain_evidence(const stbc_chain *chain, const stbc_measurements *measured)
 {
     double evidence = 0;
     for (int i = 0; i < measured->n; i++) {
-        stbc_complex innovation[STBC_MAX_PATHS];
-        const float variance = innovate(chain, measured, i, innovation);
-        float error = 0;
-        for (int path = 0; path < measured->n_paths; path++) {
-            error += stbc_power(innovation[path]);
-        }
-        evidence -= error / variance + measured->n_paths * logf(variance);
+        evidence -= stbc_chain_cost(chain, measured, i);
     }
     return evidence;
 }

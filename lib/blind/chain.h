@@ -50,7 +50,10 @@ static inline int stbc_chain_depth(const stbc_chain *chain, int i)
 void stbc_chain_design(stbc_chain *chain, const stbc_measurements *measured,
                        stbc_delay_profile profile);
 
-/* The log-likelihood of the measurements under the chain's profile. */
+/* The negative log-likelihood of measurement i, given those before it. */
+float stbc_chain_cost(const stbc_chain *chain, const stbc_measurements *measured, int i);
+
+/* The log-likelihood of all the measurements under the chain's profile. */
 double stbc_chain_evidence(const stbc_chain *chain, const stbc_measurements *measured);
 
 typedef struct {

@@ -29,6 +29,7 @@ static void add_site(stbc_solver *solver, int cell, int site, const stbc_cvec *c
         solver->smooth[i] += unturn * cvec_get(fit->gradient + path, lane);
     }
     solver->steps[cell] += fit->energy[lane];
+    solver->peaks[cell] += fit->likelihood[lane];
 }
 
 /* Unreliable decisions flatten the likelihood, so a step may go up to twice as far as usual. */
@@ -41,6 +42,7 @@ static void measure_cell(stbc_solver *solver, int cell, float noise)
     cells->measured.noise[cell] = (noise + cells->extra_noise[cell]) / (trust * energy);
     for (int i = cell * cells->n_paths; i < (cell + 1) * cells->n_paths; i++) {
         cells->measured.values[i] += step * solver->smooth[i];
+        solver->peaks[cell] += stbc_power(step * solver->smooth[i]) / cells->measured.noise[cell];
     }
 }
 
@@ -53,6 +55,7 @@ stbc_survey stbc_solver_survey(stbc_solver *solver, const stbc_solution *solutio
     const int n_cells = cells->measured.n;
     memset(cells->measured.values, 0, sizeof(stbc_complex) * n_cells * cells->n_paths);
     memset(solver->smooth, 0, sizeof(stbc_complex) * n_cells * cells->n_paths);
+    memset(solver->peaks, 0, sizeof(float) * n_cells);
     memset(solver->steps, 0, sizeof(float) * n_cells);
     stbc_survey total = {0};
     int cell = 0;

@@ -7,6 +7,8 @@
 static const double CLEAR_WIN = 2;
 /* A solution this far behind the best may still be the true one. */
 static const double OUTSIDE_CHANCE = 12;
+/* One this far behind had a profile that is not worth pursuing. */
+static const double HOPELESS = 150;
 enum { MAX_REPAIRS = 4, LEAST_RETRIES = 2, MAX_WIDTHS = 8 };
 
 void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_sites, stbc_arena *arena)
@@ -17,12 +19,15 @@ void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_sites, stbc_a
     stbc_chain_init(&solver->chain, n_cells, arena);
     STBC_ALLOC(arena, solver->best.channel, (size_t)stbc_groups(max_sites) * n_paths);
     STBC_ALLOC(arena, solver->trial.channel, (size_t)stbc_groups(max_sites) * n_paths);
+    STBC_ALLOC(arena, solver->splice.channel, (size_t)stbc_groups(max_sites) * n_paths);
     STBC_ALLOC(arena, solver->blocks, STBC_MAX_CELL_BLOCKS * link.n_slots * link.n_rx);
     STBC_ALLOC(arena, solver->branches, n_cells * STBC_MAX_BEAM);
     STBC_ALLOC(arena, solver->histories, n_cells * STBC_MAX_BEAM * n_paths);
     STBC_ALLOC(arena, solver->smooth, n_cells * n_paths);
     STBC_ALLOC(arena, solver->couplings, n_cells * link.n_tx * link.n_tx);
     STBC_ALLOC(arena, solver->steps, n_cells);
+    STBC_ALLOC(arena, solver->peaks, n_cells);
+    STBC_ALLOC(arena, solver->leads, n_cells);
 }
 
 /* The noise at which the constellation's points are just distinct. */
@@ -65,6 +70,7 @@ typedef struct {
     const stbc_plan *plan;
     int n_tries;
     int n_agreements; /* other tries that reached the best solution */
+    double last_lead; /* of the last growth over the best before it */
     bool is_accepted;
 } search;
 
@@ -104,6 +110,15 @@ static outcome judge(search *state)
     return is_same ? SAME : lead > 0 ? BETTER : WORSE;
 }
 
+/* solver->trial is the loser of the last comparison. Returns whether parts of it helped. */
+static bool try_splice(search *state)
+{
+    stbc_solver *solver = state->solver;
+    const bool has_many_fades = solver->best.profile.width * solver->cells.span > 2;
+    return has_many_fades && !state->is_accepted && stbc_solver_splice(solver) > 2 * CLEAR_WIN &&
+           judge(state) == BETTER;
+}
+
 /* Denser constellations have more and smaller basins. */
 int stbc_count_starts(stbc_link link)
 {
@@ -130,8 +145,10 @@ static bool try_profile(search *state, stbc_delay_profile profile, float anchor)
         is_dense ? STBC_MIN(solver->best.noise, solver->first_noise) : solver->best.noise;
     stbc_solver_grow(solver, effort, &solver->trial);
     const outcome result = judge(state);
+    state->last_lead = result == BETTER ? 0 : solver->trial.evidence - solver->best.evidence;
     state->n_agreements += result == SAME;
-    return result == BETTER;
+    const bool is_spliced = result != SAME && state->n_tries > 1 && try_splice(state);
+    return is_spliced || result == BETTER;
 }
 
 /* Grows again from a random anchor, under a profile near the best solution's. */
@@ -184,12 +201,31 @@ static bool try_widths(search *state, float shift)
             const stbc_delay_profile profile = {shift * width, width, STBC_USUAL_TAIL};
             has_improved |= try_profile(state, profile, STBC_STRONGEST);
         }
-        if (width * cells->span < 0.5F) {
+        const bool is_too_narrow =
+            2 * width < state->solver->best.profile.width && state->last_lead < -HOPELESS;
+        if (width * cells->span < 0.5F || is_too_narrow) {
             break;
         }
         width /= 2.5F;
     }
     return has_improved;
+}
+
+/* Even a growth that fails shows roughly how wide the profile is. */
+static void try_usual_profile(search *state)
+{
+    const stbc_solution *best = &state->solver->best;
+    const float width = state->plan->usual_width;
+    if (width == 0) {
+        return;
+    }
+    try_profile(state, (stbc_delay_profile){0, width, STBC_USUAL_TAIL}, STBC_STRONGEST);
+    for (int i = 0; i < 2 && best->profile.width > 1.5F * width && !is_over(state); i++) {
+        const stbc_delay_profile learned = {best->profile.centre, best->profile.width,
+                                            STBC_USUAL_TAIL};
+        try_profile(state, learned, i == 0 ? STBC_STRONGEST : 0.17F);
+    }
+    repair_slips(state);
 }
 
 static void try_all_profiles(search *state)
@@ -218,11 +254,7 @@ bool stbc_solver_run(stbc_solver *solver, const stbc_plan *plan)
     if (solver->cells.span == 0) {
         try_profile(&state, (stbc_delay_profile){0, 1, 0}, STBC_STRONGEST);
     } else {
-        if (plan->usual_width > 0) {
-            try_profile(&state, (stbc_delay_profile){0, plan->usual_width, STBC_USUAL_TAIL},
-                        STBC_STRONGEST);
-            repair_slips(&state);
-        }
+        try_usual_profile(&state);
         try_all_profiles(&state);
     }
     while (!is_over(&state)) {

@@ -48,6 +48,7 @@ typedef struct {
 typedef struct {
     stbc_solution best;
     stbc_solution trial;
+    stbc_solution splice;  /* work space */
     double rival_evidence; /* of the solution that casts most doubt on the best */
     float rival_share;     /* of the blocks that it disputes */
     float least_noise;
@@ -63,6 +64,8 @@ typedef struct {
     stbc_complex *smooth;    /* [cells, n_paths] */
     stbc_complex *couplings; /* [cells, n_tx, n_tx] */
     float *steps;            /* [cells] */
+    float *peaks;            /* [cells] the likelihood at each measurement */
+    float *leads;            /* [cells] of the trial over the best, in evidence */
 } stbc_solver;
 
 /* The link gives the sizes; each problem may have its own modulation. Failure shows in the arena.
@@ -144,6 +147,10 @@ void stbc_map_lanes(const stbc_symmetries *group, int symmetry, const stbc_cvec 
 /* The share of the blocks on whose channel two solutions differ, under the closest symmetry. */
 float stbc_solver_dispute(const stbc_solver *solver, const stbc_solution *a,
                           const stbc_solution *b);
+
+/* Makes solver->trial the best solution, with the stretches of the band on which the trial was
+ * better put in. Returns the evidence that they add. */
+float stbc_solver_splice(stbc_solver *solver);
 
 /* target = source, with the slip undone. They may be the same. */
 void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *source, stbc_slip slip,
