@@ -16,12 +16,12 @@
 /* Stretches, in OFDM symbols. A short one suffers less from drift, and a long one from noise. */
 enum { SHORT_STRETCH = 24, LONG_STRETCH = 80 };
 enum { HASTY_ROWS = 4, CAREFUL_ROWS = 12 };
-enum { GLANCE_PROBE_BYTES = 8, MAX_TRIES = 16, MAX_SLIPS = 3, REFINEMENTS = 2 };
+enum { GLANCE_PROBE_BYTES = 8, MAX_TRIES = 16, MAX_SLIPS = 3 };
 
 /* No payload decodes with less than this many times the SNR that capacity asks for. */
 static const float CODING_GAP = 1.4F;
-/* Residuals this far above the preamble's noise show a channel that outran the tracker. */
-static const float OUTRUN = 1.3F;
+/* A solution must gain this many nats to earn the tracker's full effort again. */
+static const double CLEAR_GAIN = 3;
 
 struct stbc_blind_payload {
     stbc_arena arena;
@@ -31,6 +31,7 @@ struct stbc_blind_payload {
     float *counts;          /* [8 n_groups] */
     stbc_vec *interference; /* [n_groups] */
     stbc_vec *weights;      /* [n_groups] */
+    stbc_cvec *mapped;      /* [n_groups, n_tx, n_rx] */
 
     /* The frame in hand. */
     stbc_payload *payload;
@@ -53,6 +54,7 @@ stbc_blind_payload *stbc_blind_payload_create(const stbc_payload *payload, stbc_
     stbc_relabeller_init(&receiver->relabeller, grid, arena);
     STBC_ALLOC(arena, receiver->counts, grid->n_groups * STBC_LANES);
     STBC_ALLOC(arena, receiver->interference, grid->n_groups);
+    STBC_ALLOC(arena, receiver->mapped, grid->n_groups * link.n_tx * link.n_rx);
     STBC_ALLOC(arena, receiver->weights, grid->n_groups);
     for (int i = 0; i <= STBC_64QAM && status == STBC_OK; i++) {
         link.modulation = i;
@@ -109,15 +111,14 @@ static bool load_rows(stbc_blind_payload *receiver, int n_rows)
                             receiver->noise);
 }
 
-static void follow(stbc_blind_payload *receiver, const stbc_solution *solution,
-                   stbc_tracking tracking)
+static stbc_tracker_start start_from(const stbc_blind_payload *receiver, const stbc_cvec *channel)
 {
-    stbc_payload *payload = receiver->payload;
+    const stbc_payload *payload = receiver->payload;
     const stbc_opening *opening = payload->opening;
     const int n_symbols = receiver->solver.cells.sites.n_rows * payload->grid.symbols_per_row;
-    stbc_tracker_start start = {solution->channel, STBC_MIN(n_symbols, SHORT_STRETCH),
-                                opening->noise,    opening->n_looks,
-                                opening->phase,    opening->slope};
+    stbc_tracker_start start = {channel,        STBC_MIN(n_symbols, SHORT_STRETCH),
+                                opening->noise, opening->n_looks,
+                                opening->phase, opening->slope};
     /* The channel has the phase of the stretch's middle, which is where the drift starts from. */
     start.phase.value = start.slope.value = 0;
     start.phase.variance = start.phase.covariance = start.slope.variance = start.slope.covariance =
@@ -126,7 +127,7 @@ static void follow(stbc_blind_payload *receiver, const stbc_solution *solution,
     stbc_drift_advance(&start.slope, -0.5F * n_symbols);
     start.phase.variance += start.phase.wander * n_symbols;
     start.slope.variance += start.slope.wander * n_symbols;
-    stbc_tracker_follow(&payload->tracker, &payload->grid, &start, tracking);
+    return start;
 }
 
 static stbc_verdict check(stbc_blind_payload *receiver, int probe_bytes)
@@ -135,29 +136,58 @@ static stbc_verdict check(stbc_blind_payload *receiver, int probe_bytes)
                                   receiver->solver.symmetries, probe_bytes);
 }
 
-static bool follow_and_refine(stbc_blind_payload *receiver, const stbc_solution *solution,
-                              stbc_tracking tracking, int n_refinements)
+static stbc_verdict follow(stbc_blind_payload *receiver, const stbc_solution *solution,
+                           stbc_tracking tracking, int probe_bytes)
 {
-    follow(receiver, solution, tracking);
-    stbc_verdict verdict = check(receiver, STBC_MAX_PROBE_BYTES);
-    for (int round = 0; verdict == STBC_DAMAGED && round < n_refinements; round++) {
-        stbc_tracker_refine(&receiver->payload->tracker);
-        verdict = check(receiver, STBC_MAX_PROBE_BYTES);
+    const stbc_tracker_start start = start_from(receiver, solution->channel);
+    stbc_tracker_follow(&receiver->payload->tracker, &receiver->payload->grid, &start, tracking);
+    return check(receiver, probe_bytes);
+}
+
+/* Once the symmetry is known, the channel is as good a start as the opening's would be. */
+static bool track_likeliest(stbc_blind_payload *receiver, const stbc_solution *solution)
+{
+    const stbc_relabeller *relabeller = &receiver->relabeller;
+    const int n_paths = receiver->solver.cells.n_paths;
+    const stbc_tracker_start start = start_from(receiver, receiver->mapped);
+    for (int rank = 0; rank < relabeller->n_likely; rank++) {
+        for (int group = 0; group < receiver->payload->grid.n_groups; group++) {
+            stbc_map_lanes(receiver->solver.symmetries, relabeller->likeliest[rank],
+                           solution->channel + group * n_paths, receiver->mapped + group * n_paths);
+        }
+        if (stbc_payload_track(receiver->payload, &start)) {
+            return true;
+        }
     }
-    return verdict == STBC_DECODED;
+    return false;
+}
+
+static bool track_fully(stbc_blind_payload *receiver, const stbc_solution *solution)
+{
+    for (stbc_tracking tracking = STBC_TRACK_STEADY; tracking <= STBC_TRACK_AGILE; tracking++) {
+        stbc_verdict verdict = follow(receiver, solution, tracking, STBC_MAX_PROBE_BYTES);
+        if (verdict == STBC_DAMAGED && receiver->relabeller.n_likely == 0) {
+            stbc_tracker_refine(&receiver->payload->tracker);
+            verdict = check(receiver, STBC_MAX_PROBE_BYTES);
+        }
+        if (verdict == STBC_DECODED) {
+            return true;
+        }
+        if (receiver->relabeller.n_likely > 0) {
+            return track_likeliest(receiver, solution);
+        }
+    }
+    return false;
 }
 
 static bool decodes(void *user, const stbc_solution *solution)
 {
     stbc_blind_payload *receiver = user;
-    const bool is_new_best = solution->evidence > receiver->tracked_evidence + 2;
-    if (!is_new_best) {
-        return follow_and_refine(receiver, solution, STBC_TRACK_STEADY, 0);
+    if (solution->evidence > receiver->tracked_evidence + CLEAR_GAIN) {
+        receiver->tracked_evidence = solution->evidence;
+        return track_fully(receiver, solution);
     }
-    receiver->tracked_evidence = solution->evidence;
-    return follow_and_refine(receiver, solution, STBC_TRACK_STEADY, REFINEMENTS) ||
-           (receiver->payload->tracker.noise > OUTRUN &&
-            follow_and_refine(receiver, solution, STBC_TRACK_AGILE, REFINEMENTS));
+    return follow(receiver, solution, STBC_TRACK_STEADY, STBC_MAX_PROBE_BYTES) == STBC_DECODED;
 }
 
 /* In cycles per carrier. Longer transforms are chosen for longer delays, but with room to spare. */
@@ -177,8 +207,7 @@ static bool glance(stbc_blind_payload *receiver, int n_rows, stbc_effort effort)
     solution->profile =
         (stbc_delay_profile){0, usual_width(receiver->payload->layout), 3 * STBC_USUAL_TAIL};
     stbc_solver_grow(&receiver->solver, effort, solution);
-    follow(receiver, solution, STBC_TRACK_STEADY);
-    return check(receiver, GLANCE_PROBE_BYTES) == STBC_DECODED;
+    return follow(receiver, solution, STBC_TRACK_STEADY, GLANCE_PROBE_BYTES) == STBC_DECODED;
 }
 
 static bool glance_twice(stbc_blind_payload *receiver)
@@ -221,8 +250,7 @@ static bool try_turns(stbc_blind_payload *receiver)
     const int n_turns = stbc_count_turns(solver->symmetries);
     for (int turn = 1; turn < n_turns; turn++) {
         const double gain = stbc_solver_turn(solver, stbc_phasor((float)M_PI * turn / n_turns));
-        if (gain > -0.1 * solver->cells.n_blocks &&
-            follow_and_refine(receiver, &solver->trial, STBC_TRACK_STEADY, REFINEMENTS)) {
+        if (gain > -0.1 * solver->cells.n_blocks && track_fully(receiver, &solver->trial)) {
             return true;
         }
     }

@@ -143,6 +143,7 @@ static stbc_verdict check_likeliest(stbc_relabeller *relabeller, stbc_payload *p
         if (check(relabeller, payload, group, index)) {
             return STBC_DECODED;
         }
+        relabeller->likeliest[relabeller->n_likely++] = index;
         misfits[index] = INFINITY;
     }
     return STBC_DAMAGED;
@@ -158,6 +159,7 @@ stbc_verdict stbc_relabel_and_check(stbc_relabeller *relabeller, stbc_payload *p
                payload->tracker.filters + i * stbc_filter_size(link),
                link.n_parts * sizeof(stbc_vec));
     }
+    relabeller->n_likely = 0;
     if (header->fec != STBC_FEC_NONE && header->n_bytes > (size_t)probe_bytes) {
         stbc_interleaver_prepare(&payload->decoder.interleaver, payload->layout, header);
         return check_likeliest(relabeller, payload, group, probe_bytes);

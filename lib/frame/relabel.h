@@ -20,6 +20,9 @@ typedef struct {
     stbc_vec *probe_llrs;       /* [probe groups, block bits] */
     int *probe_places;          /* [probe bits] in probe_llrs, or -1 if punctured */
     float *misfits;             /* [STBC_MAX_SYMMETRIES] */
+    /* The symmetries under which the last probe looked like a codeword, best first. */
+    int likeliest[2];
+    int n_likely;
 } stbc_relabeller;
 
 /* Failure shows in the arena. */

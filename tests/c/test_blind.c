@@ -1,11 +1,13 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "testing.h"
 
+#include "base/error.h"
 #include "blind/solver.h"
 
 #include <stbc/blind.h>
 
 enum { N_SITES = 45, N_ROWS = 6, N_BLOCKS = N_SITES * N_ROWS, N_RX = 2, N_PATHS = 2 * N_RX };
+enum { N_RANDOM_BURSTS = 24 };
 static const float NOISE = 0.02F;
 
 /* Alamouti blocks through two taps, site by site. */
@@ -96,47 +98,76 @@ static void both_kernels_give_the_literal_likelihood(void **state)
     }
 }
 
-static void each_kind_of_slip_is_found_and_undone(void **state)
-{
-    (void)state;
-    static scene given;
-    static stbc_solver solver;
-    static stbc_cvec y[N_ROWS][(N_SITES + 7) / 8][2 * N_RX];
+/* A solver whose best solution is the true one. */
+typedef struct {
+    scene given;
+    stbc_arena arena;
+    stbc_symmetries group;
+    stbc_solver solver;
+    stbc_cvec y[N_ROWS][(N_SITES + STBC_LANES - 1) / STBC_LANES][2 * N_RX];
     float positions[N_SITES];
-    float counts[N_SITES + STBC_LANES] = {0};
-    make_scene(&given, STBC_QPSK);
+    float counts[N_SITES + STBC_LANES];
+} solved;
+
+static int solve(void **state)
+{
+    solved *made = *state = test_calloc(1, sizeof *made);
+    make_scene(&made->given, STBC_QPSK);
     for (int block = 0; block < N_BLOCKS; block++) {
         const int site = block / N_ROWS;
-        positions[site] = (float)site;
-        counts[site]++;
+        made->positions[site] = (float)site;
+        made->counts[site]++;
         for (int i = 0; i < 2 * N_RX; i++) {
-            cvec_set(&y[block % N_ROWS][site / 8][i], site % 8, given.rx[block][i]);
+            lane_set(made->y[block % N_ROWS][0] + i, 2 * N_RX, site, made->given.rx[block][i]);
         }
     }
-    const stbc_link link = stbc_link_make(given.code, STBC_QPSK, N_RX);
-    const stbc_sites sites = {link, N_SITES, N_ROWS, positions, counts, y[0][0], NULL};
-    stbc_arena arena = {0};
-    stbc_symmetries group;
-    stbc_symmetries_init(&group, link, &arena, NULL);
-    stbc_solver_init(&solver, link, N_SITES, &arena);
-    stbc_starter_init(&solver.starter, link, STBC_MAX_CELL_BLOCKS, &arena);
-    assert_true(stbc_solver_load(&solver, &sites, &group, NOISE));
-    stbc_solver_run(&solver, &(stbc_plan){.max_delay = 0.1F, .least_tries = 10, .max_tries = 10});
-    stbc_solver_polish(&solver, 3, &solver.best);
-    const double evidence = solver.best.evidence;
-    for (int symmetry = 1; symmetry < group.count; symmetry++) {
+    const stbc_link link = stbc_link_make(made->given.code, STBC_QPSK, N_RX);
+    const stbc_sites sites = {link,         N_SITES,       N_ROWS, made->positions,
+                              made->counts, made->y[0][0], NULL};
+    stbc_solver *solver = &made->solver;
+    stbc_symmetries_init(&made->group, link, &made->arena, NULL);
+    stbc_solver_init(solver, link, N_SITES, &made->arena);
+    stbc_starter_init(&solver->starter, link, STBC_MAX_CELL_BLOCKS, &made->arena);
+    assert_true(stbc_solver_load(solver, &sites, &made->group, NOISE));
+    stbc_solver_run(solver, &(stbc_plan){.max_delay = 0.1F, .least_tries = 10, .max_tries = 10});
+    stbc_solver_polish(solver, 3, &solver->best);
+    return 0;
+}
+
+static int release(void **state)
+{
+    solved *made = *state;
+    stbc_arena_free(&made->arena);
+    stbc_code_destroy(made->given.code);
+    test_free(made);
+    return 0;
+}
+
+static void each_kind_of_slip_is_found_and_undone(void **state)
+{
+    stbc_solver *solver = &((solved *)*state)->solver;
+    stbc_solution *slipped = &solver->trial;
+    for (int symmetry = 1; symmetry < solver->symmetries->count; symmetry++) {
         const stbc_slip slip = {6 * symmetry, symmetry, 0};
         stbc_slip found[STBC_MAX_SLIPS];
-        stbc_solution *slipped = &solver.trial;
-        stbc_solver_undo_slip(&solver, &solver.best, slip, slipped);
-        assert_true(stbc_solver_find_slips(&solver, slipped, found) > 0);
+        stbc_solver_undo_slip(solver, &solver->best, slip, slipped);
+        assert_true(stbc_solver_dispute(solver, slipped, &solver->best) > 0);
+        assert_true(stbc_solver_find_slips(solver, slipped, found) > 0);
         assert_int_equal(found[0].site, slip.site);
-        stbc_solver_undo_slip(&solver, slipped, found[0], slipped);
-        stbc_solver_polish(&solver, 1, slipped);
-        assert_float_equal(slipped->evidence, evidence, 2);
+        stbc_solver_undo_slip(solver, slipped, found[0], slipped);
+        assert_true(stbc_solver_dispute(solver, slipped, &solver->best) == 0);
     }
-    stbc_arena_free(&arena);
-    stbc_code_destroy(given.code);
+}
+
+static void a_splice_avoids_the_slips_of_both_solutions(void **state)
+{
+    stbc_solver *solver = &((solved *)*state)->solver;
+    const double evidence = solver->best.evidence;
+    stbc_solver_undo_slip(solver, &solver->best, (stbc_slip){10, 2, 0}, &solver->trial);
+    stbc_solver_undo_slip(solver, &solver->best, (stbc_slip){34, 5, 0}, &solver->best);
+    assert_true(stbc_solver_splice(solver) > 100);
+    stbc_solver_polish(solver, 1, &solver->trial);
+    assert_float_equal(solver->trial.evidence, evidence, 2);
 }
 
 static void the_estimator_method_finds_the_channel(void **state)
@@ -187,11 +218,50 @@ static void a_decoder_outlives_a_bad_burst(void **state)
     stbc_code_destroy(given.code);
 }
 
+/* Sparse noise of any level, at positions that cluster and repeat. */
+static void any_burst_gives_finite_results(void **state)
+{
+    (void)state;
+    enum { MOST = 40 };
+    static stbc_complex rx[MOST * STBC_MAX_BLOCK];
+    const char *const codes[] = {"siso", "alamouti", "rate34-3tx", "real-4tx"};
+    float subcarriers[MOST];
+    stbc_random random;
+    stbc_random_seed(&random, 2, 0);
+    for (int trial = 0; trial < N_RANDOM_BURSTS; trial++) {
+        stbc_code *code = stbc_code_create(codes[trial % STBC_COUNT(codes)], NULL);
+        const stbc_code_info *info = stbc_code_get_info(code);
+        const int n = 1 + (int)stbc_random_below(&random, MOST);
+        const int n_rx = 1 + (int)stbc_random_below(&random, 3);
+        const stbc_blind_config config = {
+            code, info->is_real ? STBC_BPSK : stbc_random_below(&random, 4), n_rx, n};
+        const float level = powf(10, (float)stbc_random_below(&random, 20) - 10);
+        const float spread = powf(10, (float)stbc_random_below(&random, 12) - 8);
+        const int size = info->n_slots * n_rx;
+        for (int i = 0; i < n * size; i++) {
+            rx[i] = i / size % (1 + trial % 3) ? 0 : level * stbc_random_gaussian(&random);
+            subcarriers[i / size] = spread * powf((float)stbc_random_below(&random, 9), 2);
+        }
+        stbc_blind_decoder *decoder = stbc_blind_create(&config, NULL);
+        const stbc_complex known[STBC_MAX_SYMBOLS] = {1};
+        const stbc_blind_burst burst = {n, rx, subcarriers, 1, known, NULL};
+        const stbc_blind_result *result = stbc_blind_decode(decoder, &burst, NULL);
+        assert_true(stbc_check_finite("channel", result->channel, n * info->n_tx * n_rx, NULL));
+        assert_true(result->noise_power > 0 && isfinite(result->noise_power));
+        assert_true(result->quality >= 0 && result->quality <= 1);
+        stbc_blind_destroy(decoder);
+        stbc_code_destroy(code);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(both_kernels_give_the_literal_likelihood),
-        cmocka_unit_test(each_kind_of_slip_is_found_and_undone),
+        cmocka_unit_test_setup_teardown(each_kind_of_slip_is_found_and_undone, solve, release),
+        cmocka_unit_test_setup_teardown(a_splice_avoids_the_slips_of_both_solutions, solve,
+                                        release),
+        cmocka_unit_test(any_burst_gives_finite_results),
         cmocka_unit_test(the_estimator_method_finds_the_channel),
         cmocka_unit_test(a_decoder_outlives_a_bad_burst),
     };
