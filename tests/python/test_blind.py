@@ -109,8 +109,8 @@ def test_flat_channels_with_equal_or_dead_paths(name, gains):
     check_decoding(np.random.default_rng(8), code, "qpsk", channel, None, snr_db=20)
 
 
-def test_slips_in_deep_fades_are_repaired():
-    """With one transmit antenna and a null in the band, growth alone often comes out negated."""
+def test_a_null_in_the_band():
+    """The channel changes sign at the null, and only its smoothness says so."""
     rng = np.random.default_rng(9)
     positions = np.tile(np.r_[20:0:-1, -20:1], 10)
     for null in np.linspace(-8, 8, 9):
