@@ -1,22 +1,32 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Tries ever longer windows until the CRC holds: single blocks, then blocks that are adjacent in
+ * frequency, then blocks that follow in time. None uses the channel that the opening measured. */
 #include "frame/grassmann_payload.h"
 
 #include "base/error.h"
 #include "grassmann/glrt.h"
+#include "grassmann/long_window.h"
 
 #include <stdlib.h>
 
-/* A position is interfered with if its noise is this many times the usual. */
-static const float INTERFERED = 2;
+/* Power that is this many times the noise is not noise. */
+static const float EXCESS = 2;
 
 struct stbc_grassmann_payload {
     stbc_arena arena;
     stbc_glrt *flat;      /* order 0 on single blocks: enough on most channels, and the fastest */
     stbc_glrt *automatic; /* along frequency */
-    stbc_complex *rows;   /* [8, n_positions, n_slots, n_rx] */
-    float *row_llrs;      /* [8, n_positions, bits] */
-    stbc_vec *llrs;       /* [n_rows, n_groups, bits] */
+    stbc_long_window long_window;
+    stbc_vec *residuals; /* [long windows, n_groups] */
+    stbc_complex *rows;  /* [8, n_positions, n_slots, n_rx] */
+    float *row_llrs;     /* [8, n_positions, bits] */
+    stbc_vec *llrs;      /* [n_rows, n_groups, bits] */
 };
+
+static int count_long_windows(const stbc_grid *grid)
+{
+    return (int)stbc_ceil_div(grid->n_rows, STBC_LONG_WINDOW_ROWS);
+}
 
 static stbc_glrt *create_glrt(const stbc_payload *payload, int order, stbc_error *error)
 {
@@ -43,6 +53,9 @@ stbc_grassmann_payload *stbc_grassmann_payload_create(const stbc_payload *payloa
     STBC_ALLOC(&receiver->arena, receiver->rows, n_blocks * grid->link.n_slots * grid->link.n_rx);
     STBC_ALLOC(&receiver->arena, receiver->row_llrs, n_blocks * payload->layout->codeword_bits);
     STBC_ALLOC(&receiver->arena, receiver->llrs, stbc_max_bit_vectors(payload->layout));
+    STBC_ALLOC(&receiver->arena, receiver->residuals, count_long_windows(grid) * grid->n_groups);
+    stbc_long_window_init(&receiver->long_window, stbc_codebook_get_info(payload->layout->codebook),
+                          grid->link.n_rx, &receiver->arena);
     if (receiver->arena.failed) {
         stbc_fail_memory(error);
     } else {
@@ -78,7 +91,7 @@ static void gather_rows(stbc_grassmann_payload *receiver, const stbc_payload *pa
         const int group = position / STBC_LANES;
         const int lane = position % STBC_LANES;
         const float noise = payload->opening->noise[group][lane];
-        const float gain = noise > INTERFERED ? 1 / sqrtf(noise) : 1;
+        const float gain = noise > EXCESS ? 1 / sqrtf(noise) : 1;
         for (int row = 0; row < n; row++) {
             const stbc_cvec *y =
                 grid->y + ((size_t)(first + row * stride) * grid->n_groups + group) * width;
@@ -112,6 +125,57 @@ static bool decode_rows(stbc_grassmann_payload *receiver, stbc_payload *payload,
     return stbc_bit_decoder_decode(&payload->decoder, &payload->opening->header, receiver->llrs);
 }
 
+/* Whether some lane has more left unexplained than its noise accounts for. */
+static bool is_unexplained(stbc_vec residual, stbc_vec noise)
+{
+    bool found = false;
+    for (int lane = 0; lane < STBC_LANES; lane++) {
+        found |= residual[lane] > EXCESS * fmaxf(noise[lane], 1);
+    }
+    return found;
+}
+
+/* Works on the windows that earlier attempts left unexplained. Returns whether there were any. */
+static bool attempt_long_windows(stbc_grassmann_payload *receiver, const stbc_payload *payload,
+                                 int attempt)
+{
+    const stbc_grid *grid = &payload->grid;
+    const int n_windows = count_long_windows(grid);
+    bool worked = false;
+    for (int i = 0; i < n_windows * grid->n_groups; i++) {
+        const int w = i / grid->n_groups;
+        const int group = i % grid->n_groups;
+        if (attempt == 0) {
+            receiver->residuals[i] = vec_splat(INFINITY);
+        } else if (!is_unexplained(receiver->residuals[i], payload->opening->noise[group])) {
+            continue;
+        }
+        const int first_row = w * grid->n_rows / n_windows;
+        const size_t first = (size_t)first_row * grid->n_groups + group;
+        const stbc_long_job job = {.y = grid->y + first * grid->link.n_slots * grid->link.n_rx,
+                                   .llrs = receiver->llrs + first * payload->layout->codeword_bits,
+                                   .n_rows = (w + 1) * grid->n_rows / n_windows - first_row,
+                                   .stride = grid->n_groups};
+        STBC_CALL(stbc_long_window_decode, &receiver->long_window, &job, attempt,
+                  &receiver->residuals[i]);
+        worked = true;
+    }
+    return worked;
+}
+
+static bool decode_long_windows(stbc_grassmann_payload *receiver, stbc_payload *payload)
+{
+    for (int attempt = 0; attempt < STBC_LONG_WINDOW_ATTEMPTS; attempt++) {
+        if (!attempt_long_windows(receiver, payload, attempt)) {
+            return false;
+        }
+        if (stbc_bit_decoder_decode(&payload->decoder, &payload->opening->header, receiver->llrs)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 bool stbc_grassmann_payload_decode(stbc_grassmann_payload *receiver, stbc_payload *payload)
 {
     if (decode_rows(receiver, payload, receiver->flat)) {
@@ -120,5 +184,6 @@ bool stbc_grassmann_payload_decode(stbc_grassmann_payload *receiver, stbc_payloa
     const int n_sampled = STBC_MIN(STBC_LANES, payload->grid.n_rows);
     gather_rows(receiver, payload, 0, n_sampled, payload->grid.n_rows / n_sampled);
     stbc_glrt_hold_prior(receiver->automatic, receiver->rows, n_sampled);
-    return decode_rows(receiver, payload, receiver->automatic);
+    return decode_rows(receiver, payload, receiver->automatic) ||
+           decode_long_windows(receiver, payload);
 }

@@ -30,6 +30,7 @@ typedef struct {
     int n_rows;
     int n_leaving;
     unsigned usable;
+    float delays[STBC_LANES];
 } stbc_standing_prior;
 
 struct stbc_glrt {

@@ -139,9 +139,16 @@ void STBC_KERNEL(stbc_correlate_lanes)(const stbc_cvec *y, int length, int n_rx,
                                        stbc_cvec *products, stbc_vec *energy)
 {
     for (int column = 0; column < n_columns; column += 2) {
-        for (int rx = 0; rx < n_rx; rx += 2) {
-            correlate_square(y + rx, length, n_rx, rx + 1 < n_rx, columns + column * length,
-                             column + 1 < n_columns, products + column * n_rx + rx);
+        const stbc_complex *pair = columns + column * length;
+        const int next_column = column + 1 < n_columns;
+        int rx = 0;
+        for (; rx + 1 < n_rx; rx += 2) {
+            correlate_square(y + rx, length, n_rx, 1, pair, next_column,
+                             products + column * n_rx + rx);
+        }
+        if (rx < n_rx) {
+            correlate_square(y + rx, length, n_rx, 0, pair, next_column,
+                             products + column * n_rx + rx);
         }
     }
     stbc_vec sum = {0};

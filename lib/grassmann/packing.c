@@ -44,7 +44,6 @@ void stbc_packing_init(stbc_packing *packing, stbc_window window, stbc_criterion
     STBC_ALLOC(arena, packing->values, window.rank);
     packing->tile =
         stbc_arena_alloc(arena, window.count * (chordal ? TILE : 2 * square), sizeof(double));
-    stbc_eigen_init(&packing->eigen, window.rank, arena);
 }
 
 static double cutoff(const stbc_packing *packing)
@@ -182,15 +181,18 @@ static void weigh_eigenvalues(stbc_packing *packing, double complex *omega, doub
         weigh_two_eigenvalues(packing, omega, with_sums);
         return;
     }
-    const bool solved =
-        stbc_eigen_hermitian(&packing->eigen, omega, rank, rank, packing->values, vectors);
+    stbc_diagonalize(omega, rank, packing->values, vectors);
     memset(omega, 0, sizeof *omega * rank * rank);
-    for (int k = rank - 1; solved && k >= 0; k--) {
+    for (int k = 0; k < rank; k++) {
         lower_least(packing, packing->values[k], with_sums);
+    }
+    for (int k = 0; k < rank; k++) {
         const double weight = weigh(packing, packing->values[k]);
         const double complex *vector = vectors + k * rank;
-        for (int i = 0; i < rank * rank; i++) {
-            omega[i] += weight * vector[i / rank] * conj(vector[i % rank]);
+        for (int j = 0; j < rank; j++) {
+            for (int i = 0; i < rank; i++) {
+                omega[j * rank + i] += weight * vector[j] * conj(vector[i]);
+            }
         }
     }
 }

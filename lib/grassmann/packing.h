@@ -33,7 +33,6 @@ typedef struct {
     void *tile;              /* inner products of a few hypotheses with all the others */
     double complex *scratch; /* [4, rank, length] */
     double *values;          /* [rank] */
-    stbc_eigen eigen;
 } stbc_packing;
 
 /* Refuses more pairs or memory than an evaluation can take. Call stbc_window_check() first. */

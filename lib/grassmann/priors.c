@@ -38,7 +38,7 @@ static const struct {
 
 /* Some codebooks, such as Hadamard's, turn into themselves under a delay of a quarter symbol. Of
  * two such delays, the one from EARLIEST to EARLIEST + ALIAS lies in the prefix and is preferred.
- */
+ * That range starts earlier where the delay is in doubt, as 0 is far commoner than a quarter. */
 static const float ALIAS = 0.25F;
 static const float EARLIEST = -1.25F / 128;
 
@@ -64,7 +64,7 @@ stbc_prior stbc_prior_at(int index)
     return (stbc_prior){SPREADS[index / STBC_N_NOISES], NOISES[index % STBC_N_NOISES]};
 }
 
-/* -ln p(row), over disjoint windows of up to 2 blocks with their likeliest codewords. */
+/* -ln p(row), over disjoint windows of up to 2 blocks. */
 static stbc_vec try_prior(const prior_search *search, int prior, const float *delays)
 {
     stbc_glrt *glrt = search->glrt;
@@ -77,7 +77,7 @@ static stbc_vec try_prior(const prior_search *search, int prior, const float *de
         stbc_scorer_use(scorer, prior, stbc_prior_at(prior));
         stbc_scorer_begin(scorer, glrt->advanced + run->first * glrt->n_slots * glrt->n_rx,
                           run->count / blocks, blocks);
-        STBC_CALL(stbc_add_least_costs, scorer, &total);
+        STBC_CALL(stbc_add_evidence, scorer, &total);
     }
     float sum = 0;
     for (int lane = 0; lane < STBC_LANES; lane++) {
@@ -168,7 +168,9 @@ static int climb(prior_search *search, int lane)
 static void prefer_prefix(prior_search *search, stbc_prior_choice *choice, int lane)
 {
     const float delay = choice->delay[lane];
-    const float alias = delay - ALIAS * floorf((delay - EARLIEST) / ALIAS);
+    const stbc_prior chosen = stbc_prior_at(choice->prior[lane]);
+    const double doubt = chosen.spread / 4 + (search->pooled ? 0 : chosen.noise * SCAN_STEP);
+    const float alias = delay - ALIAS * floorf((delay - EARLIEST + (float)doubt) / ALIAS);
     if (alias != delay) {
         const stbc_vec aliases = vec_splat(alias);
         const int prior = choice->prior[lane];
@@ -201,7 +203,6 @@ void stbc_review_standing_prior(stbc_glrt *glrt, const stbc_cvec *y, unsigned us
     prior_search search = {.glrt = glrt, .y = y, .usable = usable, .pooled = true};
     stbc_prior_choice choice = {0};
     search_priors(&search, 1, &choice);
-    glrt->standing.exists = true;
     glrt->standing.prior = choice.prior[0];
     glrt->standing.delay = choice.delay[0];
     glrt->standing.age = 0;
@@ -227,12 +228,14 @@ static unsigned choose_for_rows(stbc_glrt *glrt, unsigned usable, stbc_prior_cho
     const stbc_standing_prior *standing = &glrt->standing;
     prior_search kept = {.glrt = glrt, .y = glrt->y};
     memcpy(kept.delays[standing->prior / STBC_N_NOISES], choice->delay, sizeof choice->delay);
+    const double latest = standing->delay + stbc_prior_at(standing->prior).spread / 2;
+    const bool admits_aliases = latest > ALIAS - SCAN_STEP;
     unsigned doubtful = usable;
     for (unsigned left = standing->exists ? usable : 0; left; left &= left - 1) {
         const int lane = __builtin_ctz(left);
         choice->prior[lane] = fit_noise(&kept, standing->prior, lane);
         const int noise = choice->prior[lane] % STBC_N_NOISES;
-        if (noise >= STBC_MAX(LOW_NOISE, standing->prior % STBC_N_NOISES)) {
+        if (!admits_aliases && noise >= STBC_MAX(LOW_NOISE, standing->prior % STBC_N_NOISES)) {
             doubtful ^= 1U << lane; /* it fits too well for another choice to matter */
         }
     }
@@ -254,10 +257,23 @@ static unsigned choose_for_rows(stbc_glrt *glrt, unsigned usable, stbc_prior_cho
     return leaving;
 }
 
+/* A standing choice holds only if most rows of its batch chose a delay near it. */
+static bool has_support(const stbc_standing_prior *standing)
+{
+    int n_near = 0;
+    for (int row = 0; row < STBC_LANES; row++) {
+        n_near += standing->usable >> row & 1 &&
+                  fabsf(standing->delays[row] - standing->delay) < SCAN_STEP;
+    }
+    return 4 * n_near >= 3 * __builtin_popcount(standing->usable);
+}
+
 /* Adds rows to the batch. A full one is reviewed if many of its rows left, and now and then. */
-static void add_to_batch(stbc_glrt *glrt, int n_rows, unsigned usable, unsigned leaving)
+static void add_to_batch(stbc_glrt *glrt, const float *delays, int n_rows, unsigned usable,
+                         unsigned leaving)
 {
     stbc_standing_prior *standing = &glrt->standing;
+    memcpy(standing->delays + standing->n_rows, delays, n_rows * sizeof *delays);
     for (int i = 0; i < glrt->n_positions * glrt->n_slots * glrt->n_rx; i++) {
         for (int lane = 0; lane < n_rows; lane++) {
             cvec_set(&glrt->batch[i], standing->n_rows + lane, cvec_get(&glrt->y[i], lane));
@@ -273,6 +289,7 @@ static void add_to_batch(stbc_glrt *glrt, int n_rows, unsigned usable, unsigned 
     if (standing->usable &&
         (due || 3 * standing->n_leaving > __builtin_popcount(standing->usable))) {
         stbc_review_standing_prior(glrt, glrt->batch, standing->usable);
+        standing->exists = has_support(standing);
     }
     standing->age = STBC_MIN(standing->age, BATCHES_PER_REVIEW);
     standing->n_rows = 0;
@@ -288,7 +305,8 @@ stbc_prior_choice stbc_choose_priors(stbc_glrt *glrt, int n_rows, unsigned usabl
         choice.delay[lane] = glrt->standing.delay;
     }
     if (!glrt->standing.is_held) {
-        add_to_batch(glrt, n_rows, usable, choose_for_rows(glrt, usable, &choice));
+        const unsigned leaving = choose_for_rows(glrt, usable, &choice);
+        add_to_batch(glrt, choice.delay, n_rows, usable, leaving);
     }
     return choice;
 }

@@ -7,6 +7,8 @@
 
 #include <stbc/glrt.h>
 
+#include <float.h>
+
 typedef struct {
     stbc_glrt_rule rule;
     int bits; /* 0 if no LLRs are wanted */
@@ -30,7 +32,47 @@ typedef struct {
 STBC_DECLARE_KERNEL(void, stbc_rules_apply, stbc_rules *rules, stbc_scorer *scorer,
                     stbc_scorer *shared, int first);
 
-/* Adds each window's least cost to *total. */
-STBC_DECLARE_KERNEL(void, stbc_add_least_costs, stbc_scorer *scorer, stbc_vec *total);
+/* Adds each window's -ln sum exp(-cost) to *total. The least cost alone would favour narrow priors,
+ * under which a large codebook always has some codeword that fits. */
+STBC_DECLARE_KERNEL(void, stbc_add_evidence, stbc_scorer *scorer, stbc_vec *total);
+
+/* About exp(-x) for x >= 0, as (1 - x/16)^16. It is exactly 0 from 8 on. */
+STBC_INLINE stbc_vec stbc_decay(stbc_vec x)
+{
+    stbc_vec root = vec_select(x < 8, 1 - x / 16, vec_splat(0));
+    for (int i = 0; i < 4; i++) {
+        root *= root;
+    }
+    return root;
+}
+
+STBC_INLINE stbc_vec stbc_least_of(const stbc_vec *values, size_t stride, int n)
+{
+    stbc_vec least = values[0];
+    for (int i = 1; i < n; i++) {
+        least = vec_min(least, values[i * stride]);
+    }
+    return least;
+}
+
+/* costs [2^bits] -> llrs [bits], as differences of costs. Each bit splits the costs in halves,
+ * which are then folded together in fold [2^(bits-1)] for the next. */
+STBC_INLINE void stbc_fill_llrs(stbc_costs costs, int bits, stbc_vec *fold, stbc_vec *llrs)
+{
+    for (int bit = 0; bit < bits; bit++) {
+        const int half = 1 << (bits - 1 - bit);
+        stbc_vec with_zero = vec_splat(FLT_MAX);
+        stbc_vec with_one = vec_splat(FLT_MAX);
+        for (int q = 0; q < half; q++) {
+            const stbc_vec zero = costs.values[q * costs.stride];
+            const stbc_vec one = costs.values[(half + q) * costs.stride];
+            with_zero = vec_min(with_zero, zero);
+            with_one = vec_min(with_one, one);
+            fold[q] = vec_min(zero, one);
+        }
+        llrs[bit] = with_one - with_zero;
+        costs = (stbc_costs){fold, 1};
+    }
+}
 
 #endif

@@ -1,17 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "grassmann/rules.h"
 
-#include <float.h>
 #include <string.h>
-
-STBC_INLINE stbc_vec least_of(const stbc_vec *values, size_t stride, int n)
-{
-    stbc_vec least = values[0];
-    for (int i = 1; i < n; i++) {
-        least = vec_min(least, values[i * stride]);
-    }
-    return least;
-}
 
 /* The least of the costs [size^n_digits] in which the given digit is q. */
 static stbc_vec least_with_digit(stbc_costs costs, int size, int n_digits, int digit, int q)
@@ -25,28 +15,9 @@ static stbc_vec least_with_digit(stbc_costs costs, int size, int n_digits, int d
     stbc_vec least = vec_splat(FLT_MAX);
     for (size_t before = 0; before < (size_t)n_before; before++) {
         const stbc_vec *values = costs.values + (before * size + q) * n_after * costs.stride;
-        least = vec_min(least, least_of(values, costs.stride, n_after));
+        least = vec_min(least, stbc_least_of(values, costs.stride, n_after));
     }
     return least;
-}
-
-/* Each bit splits the costs in halves, which are then folded together for the next. */
-static void fill_llrs(stbc_costs costs, int bits, stbc_vec *fold, stbc_vec *llrs)
-{
-    for (int bit = 0; bit < bits; bit++) {
-        const int half = 1 << (bits - 1 - bit);
-        stbc_vec with_zero = vec_splat(FLT_MAX);
-        stbc_vec with_one = vec_splat(FLT_MAX);
-        for (int q = 0; q < half; q++) {
-            const stbc_vec zero = costs.values[q * costs.stride];
-            const stbc_vec one = costs.values[(half + q) * costs.stride];
-            with_zero = vec_min(with_zero, zero);
-            with_one = vec_min(with_one, one);
-            fold[q] = vec_min(zero, one);
-        }
-        llrs[bit] = with_one - with_zero;
-        costs = (stbc_costs){fold, 1};
-    }
 }
 
 /* Decides one block from costs [size] that sum n_terms windows. */
@@ -66,7 +37,7 @@ static void decide_block(stbc_rules *rules, const stbc_scorer *scorer, stbc_cost
     rules->indices[position] = __builtin_convertvector(index, stbc_ivec);
     rules->residual += least;
     rules->freedom += (float)(n_terms * (window->length - window->rank) * scorer->n_rx);
-    fill_llrs(costs, rules->bits, rules->fold, rules->llrs + position * rules->bits);
+    stbc_fill_llrs(costs, rules->bits, rules->fold, rules->llrs + position * rules->bits);
 }
 
 /* Viterbi's recursion. forward[w] gets the least cost of reaching each state before window w. */
@@ -158,7 +129,7 @@ static void add_window(stbc_rules *rules, const stbc_window *window, stbc_costs 
     for (int q = 0; q < window->size; q++) {
         rules->fold[q] = least_with_digit(costs, window->size, window->blocks, digit, q);
     }
-    const stbc_vec least = least_of(rules->fold, 1, window->size);
+    const stbc_vec least = stbc_least_of(rules->fold, 1, window->size);
     for (int q = 0; q < window->size; q++) {
         if (is_new) {
             marginals[q] = rules->fold[q];
@@ -227,10 +198,23 @@ void STBC_KERNEL(stbc_rules_apply)(stbc_rules *rules, stbc_scorer *scorer, stbc_
     }
 }
 
-void STBC_KERNEL(stbc_add_least_costs)(stbc_scorer *scorer, stbc_vec *total)
+void STBC_KERNEL(stbc_add_evidence)(stbc_scorer *scorer, stbc_vec *total)
 {
+    enum { FACTORS = 4 }; /* this many sums multiply without overflow, and share a logarithm */
+    stbc_vec product = vec_splat(1);
     for (int w = 0; w < scorer->n_windows; w++) {
         const stbc_costs costs = stbc_scorer_window(scorer, w);
-        *total += least_of(costs.values, costs.stride, (int)scorer->window.count);
+        const stbc_vec least = stbc_least_of(costs.values, costs.stride, (int)scorer->window.count);
+        stbc_vec sum = {0};
+        for (size_t h = 0; h < scorer->window.count; h++) {
+            sum += stbc_decay(costs.values[h * costs.stride] - least);
+        }
+        *total += least;
+        product *= sum;
+        for (int lane = 0; (scorer->n_windows - 1 - w) % FACTORS == 0 && lane < STBC_LANES;
+             lane++) {
+            (*total)[lane] -= logf(product[lane]);
+            product[lane] = 1;
+        }
     }
 }

@@ -6,6 +6,8 @@
 
 #include <stbc/glrt.h>
 
+#include <string.h>
+
 bool stbc_window_check(int n_tx, int n_slots, int size, int order, int blocks, stbc_error *error)
 {
     if (!stbc_check_int("n_tx", n_tx, 1, STBC_MAX_TX, error) ||
@@ -166,5 +168,57 @@ void stbc_pack_projector(const double complex *basis, int rank, int length, doub
             packed[i * length + j] = creal(entry) + cimag(entry);
             packed[j * length + i] = creal(entry) - cimag(entry);
         }
+    }
+}
+
+/* Zeroes entry (p, q) of matrix by a rotation, which the rows of vectors also take. */
+static void rotate_pair(double complex *matrix, int n, int p, int q, double complex *vectors)
+{
+    const double complex entry = matrix[p * n + q];
+    const double power = creal(entry * conj(entry));
+    const double gap = 0.5 * creal(matrix[q * n + q] - matrix[p * n + p]);
+    const double ratio = 1 / (gap + copysign(sqrt(gap * gap + power), gap)); /* tan / |entry| */
+    const double cosine = 1 / sqrt(1 + ratio * ratio * power);
+    const double complex sine = cosine * ratio * entry;
+    for (int k = 0; k < n; k++) {
+        const double complex first = vectors[p * n + k];
+        vectors[p * n + k] = cosine * first - conj(sine) * vectors[q * n + k];
+        vectors[q * n + k] = sine * first + cosine * vectors[q * n + k];
+        if (k != p && k != q) {
+            const double complex left = matrix[k * n + p];
+            matrix[k * n + p] = cosine * left - conj(sine) * matrix[k * n + q];
+            matrix[k * n + q] = sine * left + cosine * matrix[k * n + q];
+            matrix[p * n + k] = conj(matrix[k * n + p]);
+            matrix[q * n + k] = conj(matrix[k * n + q]);
+        }
+    }
+    matrix[p * n + p] -= ratio * power;
+    matrix[q * n + q] += ratio * power;
+    matrix[p * n + q] = 0;
+    matrix[q * n + p] = 0;
+}
+
+void stbc_diagonalize(double complex *matrix, int n, double *values, double complex *vectors)
+{
+    enum { MAX_SWEEPS = 30 };
+    const double negligible = 1e-20; /* as a power, beside eigenvalues of up to about 1 */
+    memset(vectors, 0, sizeof *vectors * n * n);
+    for (int i = 0; i < n; i++) {
+        vectors[i * n + i] = 1;
+    }
+    bool rotated = true;
+    for (int sweep = 0; sweep < MAX_SWEEPS && rotated; sweep++) {
+        rotated = false;
+        for (int q = 1; q < n; q++) {
+            for (int p = 0; p < q; p++) {
+                if (creal(matrix[p * n + q] * conj(matrix[p * n + q])) > negligible) {
+                    rotate_pair(matrix, n, p, q, vectors);
+                    rotated = true;
+                }
+            }
+        }
+    }
+    for (int i = 0; i < n; i++) {
+        values[i] = creal(matrix[i * n + i]);
     }
 }

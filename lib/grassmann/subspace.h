@@ -61,6 +61,11 @@ void stbc_divide_by_adjoint(double complex *columns, int rank, int length,
  * symmetric and antisymmetric, so this keeps inner products between Hermitian matrices. */
 void stbc_pack_projector(const double complex *basis, int rank, int length, double *packed);
 
+/* All eigenpairs of a Hermitian matrix [n, n], which is destroyed, in no order. Row i of vectors
+ * [n, n] belongs to values[i]. At 4 rows, Jacobi's rotations are several times faster than zheevr.
+ */
+void stbc_diagonalize(double complex *matrix, int n, double *values, double complex *vectors);
+
 /* sin(x) / x, for x >= 0 */
 static inline double stbc_sinc(double x)
 {
