@@ -68,7 +68,8 @@ def test_block_refusals():
 
 @pytest.mark.parametrize("name", stbc.Codebook.names())
 def test_frames_of_every_codebook_survive_a_real_radio(name):
-    assert count_lost(8, 18, FAULTS["first five"], name) == 0
+    skews = dict(tx_skew=np.linspace(0, 2, stbc.Codebook(name).n_tx))
+    assert count_lost(8, 18, FAULTS["first five"] | skews, name) == 0
 
 
 @pytest.mark.parametrize("name", ["grassmann-2tx-4x16", "grassmann-2tx-4x256"])
