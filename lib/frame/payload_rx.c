@@ -156,8 +156,10 @@ static void report_symbols(stbc_payload_rx *rx, stbc_frame *frame)
 static void report_tracker(stbc_payload_rx *rx, stbc_frame *frame)
 {
     const stbc_tracker *tracker = &rx->payload.tracker;
-    frame->evm = tracker->evm;
-    frame->carrier_offset += stbc_rate_in_carriers(rx->payload.layout, tracker->phase.rate);
+    /* The FEC can carry a frame through junk that leaves these meaningless. */
+    const float rate = isfinite(tracker->phase.rate) ? tracker->phase.rate : 0;
+    frame->evm = isfinite(tracker->evm) ? tracker->evm : 1;
+    frame->carrier_offset += stbc_rate_in_carriers(rx->payload.layout, rate);
     report_channel(rx, tracker->channel, tracker->noise, frame);
     if (rx->symbols) {
         report_symbols(rx, frame);
