@@ -26,7 +26,7 @@ public:
           d_repeat(in_range("repeat", repeat, 0, INT_MAX)), d_file(path)
     {
         if (!d_file.size()) {
-            throw std::invalid_argument(path + " is a pipe or a device; allowed: a regular file");
+            throw unreadable_file(path + " is a pipe or a device; allowed: a regular file");
         }
         d_header.size =
             in_range<uint64_t>("the file's size", *d_file.size(), 0, transfer_header::max_size);

@@ -40,8 +40,8 @@ open_file::open_file(const std::string &path)
 {
     const int cause = errno;
     if (d_descriptor < 0 || std::filesystem::is_directory(path)) {
-        throw std::invalid_argument("cannot read " + path + ": " +
-                                    std::strerror(d_descriptor < 0 ? cause : EISDIR));
+        throw unreadable_file("cannot read " + path + ": " +
+                              std::strerror(d_descriptor < 0 ? cause : EISDIR));
     }
 }
 
@@ -55,8 +55,8 @@ open_file::~open_file()
 void open_file::fail(const char *action) const
 {
     const int cause = errno;
-    throw std::runtime_error(std::string("cannot ") + action + " " + d_name + ": " +
-                             std::strerror(cause));
+    throw file_failure(std::string("cannot ") + action + " " + d_name + ": " +
+                       std::strerror(cause));
 }
 
 std::optional<uint64_t> open_file::size() const

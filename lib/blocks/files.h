@@ -7,16 +7,26 @@
 
 #include <cstdint>
 #include <optional>
+#include <stdexcept>
 #include <string>
 
 namespace gr::stbc
 {
 
+/* Their messages hold a path, which need not be valid text. */
+struct GR_STBC_API unreadable_file : std::invalid_argument {
+    using std::invalid_argument::invalid_argument;
+};
+
+struct GR_STBC_API file_failure : std::runtime_error {
+    using std::runtime_error::runtime_error;
+};
+
 /* An open file. Messages use the name that the user gave. */
 class GR_STBC_API open_file
 {
 public:
-    /* For reading. Throws std::invalid_argument if it cannot be. */
+    /* For reading. Throws unreadable_file if it cannot be. */
     explicit open_file(const std::string &path);
     open_file(const open_file &) = delete;
     open_file &operator=(const open_file &) = delete;

@@ -62,9 +62,9 @@ def simulate(args: argparse.Namespace, waveform: Waveform, packets: Any,
 
 
 def through_radio(args: argparse.Namespace, waveform: Waveform, packets: Any,
-                  receiver: receiving.Receiver) -> dict[str, Any]:
+                  receiver: receiving.Receiver, n_tx: int) -> dict[str, Any]:
     channel_options.refuse_with_usrp(args)
-    radio = usrp.open_radio(args, sending.count_antennas(args, waveform), args.rx)
+    radio = usrp.open_radio(args, n_tx, args.rx)
     graph = Flowgraph()
     sender = sending.Sender(graph, args, waveform, packets, radio)
     receiver.connect(graph, radio.source)
@@ -95,8 +95,10 @@ def send_and_receive(args: argparse.Namespace) -> dict[str, Any]:
         packets = sending.open_packets(path, args)
         size = os.path.getsize(path)
         with receiving.Receiver(args, waveform, args.rx, size, [path]) as receiver:
-            link = simulate if args.usrp is None else through_radio
-            result = link(args, waveform, packets, receiver)
+            if args.usrp is None:
+                result = simulate(args, waveform, packets, receiver)
+            else:
+                result = through_radio(args, waveform, packets, receiver, n_tx)
     return {**result, "n_tx": n_tx}
 
 

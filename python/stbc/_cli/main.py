@@ -6,7 +6,9 @@ Each subcommand is a module of this package with add_arguments(parser) and run(a
 
 import argparse
 import importlib
+import io
 import json
+import os
 import re
 import sys
 
@@ -59,8 +61,15 @@ def fail(args: argparse.Namespace, message: str, status: int) -> int:
 
 def main(argv: list[str]) -> int:
     args = build_parser(argv).parse_args(attach_negative_values(argv))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="surrogateescape")  # file names need not be valid text
     try:
-        return args.run(args)
+        status = args.run(args)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # as after "| head": nobody is left to tell
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        return EXIT_FAILED
     except ValueError as error:
         return fail(args, str(error), EXIT_USAGE)
     except (Failure, RuntimeError, OSError) as error:

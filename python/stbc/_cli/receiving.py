@@ -104,7 +104,8 @@ class Receiver(contextlib.AbstractContextManager):
             "out": self._args.out if file["complete"] else None,
             "partial_out": file["partial_path"],
             "snr_db": None, "evm": None, "carrier_offset": None, **means,
-            "code": self._waveform.code_name, "receiver": self._args.receiver, "n_rx": self._n_rx,
+            "code": self._waveform.code_name, "n_rx": self._n_rx,
+            "receiver": None if self._waveform.is_grassmann else self._args.receiver,
         }
 
     def _save_recording(self, rate: float, frequency: float | None) -> str | None:

@@ -37,6 +37,8 @@ def find_files(path: str, chosen_format: str | None) -> list[SampleFile]:
         return sigmf.read_collection(base)
     if path.endswith((sigmf.META, sigmf.DATA)):
         return [sigmf.read_recording(base)]
+    if base == path and sigmf.base_name(path.lower()) != path.lower():
+        raise ValueError(f"{path} has capitals in its suffix; SigMF's are in lower case")
     if os.path.exists(path) and path.endswith(sigmf.ARCHIVE):
         raise ValueError(f"{path} is a SigMF archive; unpack it with tar, and name a recording")
     if not os.path.exists(path) or os.path.isdir(path):

@@ -50,6 +50,9 @@ def regular_file(path: str) -> Iterator[str]:
 
 def count_antennas(args: argparse.Namespace, waveform: Waveform) -> int:
     """Also refuses wrong settings, before any device is opened."""
+    if waveform.is_grassmann and args.modulation:
+        print(f"stbc {args.command}: --modulation has no effect: a codebook's size sets the rate",
+              file=sys.stderr)
     return stbc.FrameTransmitter(modulation=args.modulation, fec=args.fec, level=args.level,
                                  **waveform.keywords()).n_tx
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import stbc_python as stbc
 from .sample_files import SampleFile
-from .waveform import Waveform, read_name, read_whole
+from .waveform import Waveform, read_whole
 
 META = ".sigmf-meta"
 DATA = ".sigmf-data"
@@ -100,13 +100,20 @@ def read_waveform(fields: dict[str, Any]) -> Waveform | None:
     return waveform
 
 
+def read_file_name(key: str, value: Any) -> str:
+    """Metadata is Unicode, whatever the locale makes of file names."""
+    if not isinstance(value, str) or "\0" in value:
+        raise ValueError(f"{key} is {value!r:.40}; allowed: a file's name")
+    return os.fsdecode(value.encode(errors="surrogateescape"))
+
+
 def read_recording(base: str) -> SampleFile:
     try:
         document = read_document(base + META)
         fields = member(document, "global", dict)
         path = base + DATA
         if "core:dataset" in fields:
-            dataset = read_name("core:dataset", fields["core:dataset"])
+            dataset = read_file_name("core:dataset", fields["core:dataset"])
             path = os.path.join(os.path.dirname(base), os.path.basename(dataset))
         n_channels = fields.get("core:num_channels", 1)
         return SampleFile(
@@ -126,7 +133,7 @@ def stream_name(stream: Any) -> str:
         stream = stream.get("name")
     elif isinstance(stream, list) and stream:
         stream = stream[0]
-    return read_name("a stream's name", stream)
+    return read_file_name("a stream's name", stream)
 
 
 def read_collection(base: str) -> list[SampleFile]:
@@ -166,6 +173,7 @@ def recording_metadata(file: SampleFile, frequency: float | None) -> bytes:
 
 def collection_metadata(bases: list[str], contents: list[bytes]) -> bytes:
     """For recordings with these base names, and these contents of their metadata files."""
-    streams = [{"name": os.path.basename(base), "hash": hashlib.sha512(content).hexdigest()}
+    streams = [{"name": os.fsencode(os.path.basename(base)).decode(errors="surrogateescape"),
+                "hash": hashlib.sha512(content).hexdigest()}
                for base, content in zip(bases, contents)]
     return encode({"collection": {"core:version": SIGMF_VERSION, "core:streams": streams}})

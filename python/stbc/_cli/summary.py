@@ -51,7 +51,7 @@ def reception_rows(summary: dict[str, Any]) -> dict[str, str]:
 def print_rows(summary: dict[str, Any]) -> None:
     link = [summary["code"]]
     link += [f"{summary[f'n_{side}']} {side}" for side in ("tx", "rx") if f"n_{side}" in summary]
-    link += [f"{summary['receiver']} receiver"] if "receiver" in summary else []
+    link += [f"{summary['receiver']} receiver"] if summary.get("receiver") else []
     rows = {"Link": ", ".join(link)}
     if "packets_ok" in summary:
         rows |= reception_rows(summary)
@@ -63,7 +63,7 @@ def print_rows(summary: dict[str, Any]) -> None:
         rows["Radio"] = name_counters(summary)
     rows["Samples"] = f"{summary['samples']} per antenna, in {summary['seconds']:.2f} s"
     for label, text in rows.items():
-        print(f"{label:10}{text}".encode(errors="replace").decode())
+        print(f"{label:10}{text}")
 
 
 @contextlib.contextmanager

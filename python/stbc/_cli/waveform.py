@@ -28,6 +28,10 @@ class Waveform:
     def code_name(self) -> str:
         return self.code if isinstance(self.code, str) else self.code.name
 
+    @property
+    def is_grassmann(self) -> bool:
+        return isinstance(self.code, stbc.Codebook) or self.code_name.startswith("grassmann")
+
     def keywords(self) -> dict[str, Any]:
         """As the frame blocks take it."""
         return dict(vars(self))

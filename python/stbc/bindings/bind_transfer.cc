@@ -21,6 +21,17 @@ py::object text_with_paths(const std::string &text)
     return text.empty() ? py::none() : py::module_::import("os").attr("fsdecode")(py::bytes(text));
 }
 
+void translate_file_errors(std::exception_ptr thrown)
+{
+    try {
+        std::rethrow_exception(thrown);
+    } catch (const unreadable_file &error) {
+        PyErr_SetObject(PyExc_ValueError, text_with_paths(error.what()).ptr());
+    } catch (const file_failure &error) {
+        PyErr_SetObject(PyExc_RuntimeError, text_with_paths(error.what()).ptr());
+    }
+}
+
 template <typename Block>
 py::object block_error(const Block &block)
 {
@@ -112,6 +123,7 @@ void bind_recording_classes(py::module_ &module)
 
 void bind_transfer(py::module_ &module)
 {
+    py::register_local_exception_translator(translate_file_errors);
     bind_transfer_blocks(module);
     bind_recording_classes(module);
 }
