@@ -13,6 +13,8 @@
 #include <cerrno>
 #include <cmath>
 #include <cstring>
+#include <map>
+#include <mutex>
 
 namespace gr::stbc::usrp_sim
 {
@@ -24,19 +26,41 @@ constexpr int64_t page_samples = 256;
 /* A full transmit buffer ahead of now, a full receive buffer behind it, and a margin. */
 constexpr int64_t pages_per_antenna = 2 * max_buffer / page_samples + 32;
 
-/* Opens shared memory, with a shared lock that tells other processes that it is in use. */
-int open_shared_air(const std::string &name, off_t size)
+/* The shared memory that this process has opened. It is held until the process exits, since a
+ * flowgraph often never destroys its device. Each user holds a shared lock, and the last to leave
+ * removes the memory. */
+class shared_airs
 {
-    const int file = shm_open(name.c_str(), O_RDWR | O_CREAT, 0600);
-    const int error =
-        file < 0 || flock(file, LOCK_SH) != 0 ? errno : posix_fallocate(file, 0, size);
-    if (error != 0) {
-        close(file);
-        throw uhd::os_error("stbc_sim cannot share its air as " + name + ": " +
-                            std::strerror(error));
+public:
+    ~shared_airs()
+    {
+        for (const auto &[path, file] : d_files) {
+            if (flock(file, LOCK_EX | LOCK_NB) == 0) {
+                shm_unlink(path.c_str());
+            }
+        }
     }
-    return file;
-}
+
+    int open(const std::string &name, off_t size)
+    {
+        const std::string path = "/stbc_sim-" + std::to_string(getuid()) + "-" + name;
+        const std::lock_guard lock(d_mutex);
+        if (!d_files.count(path)) {
+            const int file = shm_open(path.c_str(), O_RDWR | O_CREAT, 0600);
+            const bool is_held = file >= 0 && flock(file, LOCK_SH) == 0;
+            if (const int error = is_held ? posix_fallocate(file, 0, size) : errno) {
+                close(file);
+                throw uhd::os_error("stbc_sim cannot share " + path + ": " + std::strerror(error));
+            }
+            d_files[path] = file;
+        }
+        return d_files[path];
+    }
+
+private:
+    std::mutex d_mutex;
+    std::map<std::string, int> d_files;
+};
 
 } // namespace
 
@@ -49,14 +73,11 @@ struct air::page {
 
 air::air(const std::string &name) : d_size(max_channels * pages_per_antenna * sizeof(page))
 {
-    if (!name.empty()) {
-        d_name = "/stbc_sim-" + std::to_string(getuid()) + "-" + name;
-        d_file = open_shared_air(d_name, static_cast<off_t>(d_size));
-    }
-    const int sharing = d_file < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED;
-    void *memory = mmap(nullptr, d_size, PROT_READ | PROT_WRITE, sharing, d_file, 0);
+    static shared_airs shared;
+    const int file = name.empty() ? -1 : shared.open(name, static_cast<off_t>(d_size));
+    const int sharing = name.empty() ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED;
+    void *memory = mmap(nullptr, d_size, PROT_READ | PROT_WRITE, sharing, file, 0);
     if (memory == MAP_FAILED) {
-        close_file();
         throw uhd::os_error("stbc_sim cannot map its air into memory");
     }
     d_pages = static_cast<page *>(memory);
@@ -65,19 +86,6 @@ air::air(const std::string &name) : d_size(max_channels * pages_per_antenna * si
 air::~air()
 {
     munmap(d_pages, d_size);
-    close_file();
-}
-
-/* The last process to leave removes the shared memory. */
-void air::close_file()
-{
-    if (d_file < 0) {
-        return;
-    }
-    if (flock(d_file, LOCK_EX | LOCK_NB) == 0) {
-        shm_unlink(d_name.c_str());
-    }
-    close(d_file);
 }
 
 air::page &air::page_at(size_t antenna, int64_t tick) const

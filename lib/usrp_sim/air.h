@@ -35,11 +35,8 @@ private:
     struct page;
 
     page &page_at(size_t antenna, int64_t tick) const;
-    void close_file();
 
     const size_t d_size; // bytes
-    std::string d_name;
-    int d_file = -1;
     page *d_pages;
 };
 

@@ -1,0 +1,96 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Every example compiles with grcc, runs with no display, and decodes its data."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+from common import ROOT
+from example_runner import N_BITS, N_PACKETS
+from gnuradio import gr
+
+EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
+PACKET_EXAMPLES = ["frame_link", "usrp_loopback"]
+PAIRED_EXAMPLES = ["usrp_tx", "usrp_rx"]
+BIT_EXAMPLES = [path.stem for path in EXAMPLES
+                if path.stem not in PACKET_EXAMPLES + PAIRED_EXAMPLES]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    path = tmp_path_factory.mktemp("examples")
+    stock = link_stock_definitions(tmp_path_factory.mktemp("stock"))
+    subprocess.run([sys.executable, shutil.which("grcc"), "-o", path, *EXAMPLES], check=True,
+                   env={**headless(path), "GR_CONF_GRC_GLOBAL_BLOCKS_PATH": str(stock)})
+    return path
+
+
+def link_stock_definitions(folder):
+    """Only those that the examples use: grcc takes many seconds to read all of GNU Radio's."""
+    block_id = re.compile(r"^ *id: (\w+)", re.MULTILINE)
+    used = {"options", *block_id.findall("".join(path.read_text() for path in EXAMPLES))}
+    for path in Path(gr.prefix(), "share/gnuradio/grc/blocks").glob("*.yml"):
+        if path.name.endswith(".domain.yml") or used & set(block_id.findall(path.read_text())):
+            (folder / path.name).symlink_to(path)
+    return folder
+
+
+def headless(home):
+    """Keeps GRC's cache and Qt's settings out of the user's home."""
+    return {**os.environ, "HOME": str(home), "XDG_CONFIG_HOME": str(home),
+            "XDG_RUNTIME_DIR": str(home), "QT_QPA_PLATFORM": "offscreen"}
+
+
+def run_examples(folder, *examples):
+    runner = Path(__file__).with_name("example_runner.py")
+    result = subprocess.run([sys.executable, runner, folder, *examples], env=headless(folder),
+                            capture_output=True, text=True, timeout=900)
+    assert result.returncode == 0 and "Traceback" not in result.stderr, result.stderr
+    return json.loads(next(line for line in result.stdout.splitlines() if line.startswith("{")))
+
+
+@pytest.fixture(scope="module")
+def results(folder):
+    return run_examples(folder, *BIT_EXAMPLES, *PACKET_EXAMPLES)
+
+
+def default_device(name):
+    blocks = yaml.safe_load((ROOT / "examples" / f"{name}.grc").read_text())["blocks"]
+    return next(b["parameters"]["value"].strip('"') for b in blocks if b["name"] == "device")
+
+
+@pytest.mark.parametrize("name", BIT_EXAMPLES)
+def test_bits_decode(results, name):
+    assert results[name]["bits"] == N_BITS
+    assert results[name]["bit_error_rate"] < 0.005
+
+
+def test_the_frame_link_decodes_and_follows_its_sliders(results):
+    link = results["frame_link"]
+    assert link["received"] >= N_PACKETS and link["lost"] == link["foreign"] == 0
+    assert link["lost_at_low_snr"] > 0 and link["responses_plotted"] > 0
+
+
+def test_the_usrp_loopback_decodes(results):
+    link = results["usrp_loopback"]
+    assert link["received"] >= N_PACKETS and link["foreign"] == 0
+
+
+def test_the_usrp_receiver_hears_the_transmitter(folder):
+    assert default_device("usrp_tx") == default_device("usrp_rx") == "type=stbc_sim,air=examples"
+    device = default_device("usrp_tx") + str(os.getpid())  # other runs keep to their own air
+    command = [sys.executable, folder / "usrp_tx.py", "--device", device]
+    with subprocess.Popen(command, env=headless(folder)) as transmitter:
+        try:
+            link = run_examples(folder, f"usrp_rx:{device}")["usrp_rx"]
+        finally:
+            transmitter.terminate()
+    assert link["received"] >= N_PACKETS and link["foreign"] == 0
+    assert transmitter.returncode == 0
+    assert not list(Path("/dev/shm").glob(f"stbc_sim-*-examples{os.getpid()}"))
