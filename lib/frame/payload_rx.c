@@ -3,6 +3,7 @@
 
 #include "base/error.h"
 #include "estimate/time_smoother.h"
+#include "frame/erasure.h"
 
 #include <float.h>
 
@@ -42,6 +43,7 @@ bool stbc_payload_rx_init(stbc_payload_rx *rx, const stbc_layout *layout,
     stbc_smoother_init(&rx->smoother, map->positions, map->n_positions, stbc_max_delay(layout),
                        arena);
     stbc_bit_decoder_init(&payload->decoder, layout, arena);
+    STBC_ALLOC(arena, rx->row_energies, payload->grid.n_rows);
     STBC_ALLOC(arena, rx->smoothed, payload->grid.n_groups * n_paths);
     STBC_ALLOC(arena, rx->channel, map->n_positions * n_paths);
     if (layout->code) {
@@ -109,6 +111,12 @@ static bool decode(stbc_payload_rx *rx)
     default:
         return stbc_payload_semiblind(&rx->payload);
     }
+}
+
+static bool decode_without_bursts(stbc_payload_rx *rx)
+{
+    return rx->payload.opening->header.fec != STBC_FEC_NONE &&
+           stbc_erase_bursts(&rx->payload.grid, rx->row_energies) && decode(rx);
 }
 
 /* channel and noise are on the grid's scale. */
@@ -183,7 +191,7 @@ bool stbc_payload_receive(stbc_payload_rx *rx, const stbc_opening *opening, stbc
 {
     const stbc_layout *layout = rx->payload.layout;
     stbc_payload_rx_demodulate(rx, opening);
-    if (!decode(rx)) {
+    if (!decode(rx) && !decode_without_bursts(rx)) {
         return false;
     }
     *frame = (stbc_frame){

@@ -16,6 +16,7 @@ typedef struct {
     stbc_receiver receiver;
     stbc_blind_payload *blind;         /* made when it is first chosen */
     stbc_grassmann_payload *grassmann; /* with a codebook */
+    float *row_energies;               /* [n_rows] */
     stbc_cvec *smoothed;               /* [n_groups, n_tx, n_rx] */
     stbc_complex *channel;             /* as reported */
     stbc_complex *symbols;             /* as reported, or NULL */

@@ -115,3 +115,12 @@ def test_a_frame_reports_its_place_offset_snr_and_channel(receiver):
     assert frame.evm == pytest.approx((2 * snr) ** -0.5, rel=0.15)
     turn = np.vdot(taps[0], frame.channel.mean(axis=0))
     assert abs(frame.channel - 0.25 * taps * turn / abs(turn)).max() < 0.02
+
+
+@every_link
+@pytest.mark.parametrize("junk", [10, np.nan])
+def test_the_fec_carries_a_payload_through_short_bursts(code, receiver, junk):
+    packets = payloads(1, 500)
+    samples = heard(frames(packets, code=code))
+    samples[:, 1550::1600] = junk
+    assert receive(samples, code, receiver)[0] == packets
