@@ -253,8 +253,8 @@ static int choose_order(stbc_direct_decoder *decoder, const double *symbols)
     }
     for (int order = decoder->lowest_order; order <= decoder->highest_order; order++) {
         stbc_direct_model_select(model, order, decoder->highest_order);
-        const double residual =
-            stbc_direct_model_fit(model, symbols ? symbols : decoder->best[order].symbols);
+        const double residual = STBC_CALL(stbc_direct_model_residual, model,
+                                          symbols ? symbols : decoder->best[order].symbols);
         const double error =
             stbc_direct_model_variance(model, residual) * (n_periods + 2 * model->n_paths);
         if (error < least) {
@@ -346,7 +346,7 @@ stbc_status stbc_direct_decode_known(stbc_direct_decoder *decoder,
     if (decoder->form == STBC_DIRECT_PINV) {
         stbc_direct_pinv_equalize(&decoder->pinv, model, guess->estimates);
     } else {
-        stbc_direct_model_match(model);
+        STBC_CALL(stbc_direct_model_match, model);
         stbc_direct_model_equalize(model, noise_power / 2, guess->estimates);
     }
     stbc_direct_guess_accept(guess, model, guess->estimates);

@@ -5,6 +5,8 @@
 #define STBC_DIRECT_MODEL_H
 
 #include "direct/burst.h"
+#include "math/dispatch.h"
+#include "math/scalar.h"
 
 typedef struct {
     const stbc_burst *burst;
@@ -23,23 +25,53 @@ typedef struct {
     int band;
 } stbc_direct_model;
 
+static inline int stbc_direct_periods(const stbc_direct_model *model)
+{
+    return model->burst->length - model->first;
+}
+
+static inline const double *stbc_direct_samples(const stbc_direct_model *model, int row)
+{
+    return model->burst->y + row * model->burst->length + model->first;
+}
+
+static inline int stbc_direct_spare_periods(const stbc_direct_model *model)
+{
+    return STBC_MAX(stbc_direct_periods(model) - model->n_paths, 1);
+}
+
+static inline int stbc_direct_band_start(const stbc_direct_model *model, int i)
+{
+    return STBC_MAX(i - model->band, 0);
+}
+
+static inline int stbc_direct_band_width(const stbc_direct_model *model, int i)
+{
+    return STBC_MIN(i + model->band + 1, model->burst->length) - stbc_direct_band_start(model, i);
+}
+
 void stbc_direct_model_init(stbc_direct_model *model, const stbc_burst *burst, int max_order,
                             stbc_arena *arena);
 
 /* Call for each new burst, too. */
 void stbc_direct_model_select(stbc_direct_model *model, int order, int first);
 
-/* Sets the channel by least squares from symbols [N], and returns the energy left over. */
+/* The energy that the best channel for symbols [N] leaves over. It spoils the model's channel. */
+STBC_DECLARE_KERNEL(double, stbc_direct_model_residual, stbc_direct_model *model,
+                    const double *symbols);
+
+/* The same, and sets the channel to that one. */
 double stbc_direct_model_fit(stbc_direct_model *model, const double *symbols);
 
 /* The noise variance per real sample that such a residual implies. */
 double stbc_direct_model_variance(const stbc_direct_model *model, double residual);
 
 /* The energy that the channel and symbols leave over, beyond what white noise would. */
-double stbc_direct_model_misfit(stbc_direct_model *model, const double *symbols);
+STBC_DECLARE_KERNEL(double, stbc_direct_model_misfit, stbc_direct_model *model,
+                    const double *symbols);
 
 /* Sets matched and gram from the channel. */
-void stbc_direct_model_match(stbc_direct_model *model);
+STBC_DECLARE_KERNEL(void, stbc_direct_model_match, stbc_direct_model *model);
 
 /* Block MMSE, after stbc_direct_model_match(): estimates [N]. */
 void stbc_direct_model_equalize(stbc_direct_model *model, double variance, double *estimates);

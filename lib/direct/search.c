@@ -60,7 +60,7 @@ static void alternate(stbc_direct_guess *guess, stbc_direct_model *model, int so
     const int length = model->burst->length;
     for (int pass = 0;; pass++) {
         guess->residual = stbc_direct_model_fit(model, guess->symbols);
-        stbc_direct_model_match(model);
+        STBC_CALL(stbc_direct_model_match, model);
         if (pass == MAX_PASSES) {
             return;
         }
@@ -126,8 +126,8 @@ static double chance_of_noise(const stbc_direct_model *model, double residual)
 static int judge(stbc_direct_guess *guess, stbc_direct_model *model)
 {
     const int length = model->burst->length;
-    const double misfit =
-        stbc_direct_model_misfit(model, guess->symbols) / (TOLERATED_MISFIT * model->energy);
+    const double misfit = STBC_CALL(stbc_direct_model_misfit, model, guess->symbols) /
+                          (TOLERATED_MISFIT * model->energy);
     const double variance = stbc_direct_model_variance(model, guess->residual);
     for (int i = 0; i < length; i++) {
         guess->margins[i] = stbc_direct_model_margin(model, guess->symbols, i);
@@ -140,7 +140,7 @@ static int judge(stbc_direct_guess *guess, stbc_direct_model *model)
             continue;
         }
         make_rival(guess, model->burst, rival);
-        const double residual = stbc_direct_model_fit(model, guess->spare);
+        const double residual = STBC_CALL(stbc_direct_model_residual, model, guess->spare);
         odds_against += exp((guess->residual - residual) / (2 * CAUTION * variance));
         if (residual < least) {
             least = residual;
@@ -157,7 +157,7 @@ void stbc_direct_guess_accept(stbc_direct_guess *guess, stbc_direct_model *model
     memmove(guess->estimates, estimates, sizeof *estimates * model->burst->length);
     take_signs(guess->estimates, model->burst->length, guess->symbols);
     guess->residual = stbc_direct_model_fit(model, guess->symbols);
-    stbc_direct_model_match(model);
+    STBC_CALL(stbc_direct_model_match, model);
     judge(guess, model);
 }
 

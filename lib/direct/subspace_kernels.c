@@ -41,24 +41,35 @@ static void weigh_directions(stbc_direct_subspace *subspace, int height, int wid
     }
 }
 
+/* With no rows to spare, the published form's row space is all of them. Only each period's first
+ * half is made orthonormal: the second half is -j times the first. */
+static void span_complex_rows(stbc_direct_subspace *subspace, int n_rows, int height, int length)
+{
+    for (int i = 0; i < height; i += 2) {
+        const int source = i / n_rows * n_rows + i % n_rows / 2;
+        double *row = subspace->right + 2 * i * length;
+        memcpy(row, subspace->hankel + 2 * source * length, sizeof *row * 2 * length);
+        stbc_orthonormalize_row(subspace->right, i, 2 * length);
+        for (int t = 0; t < length; t++) {
+            row[2 * length + t] = row[length + t];
+            row[3 * length + t] = -row[t];
+        }
+    }
+}
+
 /* Equation 12, by way of X X'. */
 static void find_row_space(stbc_direct_subspace *subspace, int height, int width, int rank)
 {
-    const bool refined = subspace->form == STBC_DIRECT_REFINED;
-    if (rank == height && !refined) {
-        memcpy(subspace->right, subspace->hankel, sizeof(double) * height * width);
-    } else {
-        cblas_dsyrk(CblasRowMajor, CblasLower, CblasNoTrans, height, width, 1, subspace->hankel,
-                    width, 0, subspace->gram, height);
-        stbc_small_eigen_values(&subspace->eigen, subspace->gram, height, rank, subspace->values);
-        stbc_small_eigen_vectors(&subspace->eigen, subspace->values, rank, subspace->left);
-        cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, rank, width, height, 1,
-                    subspace->left, height, subspace->hankel, width, 0, subspace->right, width);
-    }
+    cblas_dsyrk(CblasRowMajor, CblasLower, CblasNoTrans, height, width, 1, subspace->hankel, width,
+                0, subspace->gram, height);
+    stbc_small_eigen_values(&subspace->eigen, subspace->gram, height, rank, subspace->values);
+    stbc_small_eigen_vectors(&subspace->eigen, subspace->values, rank, subspace->left);
+    cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, rank, width, height, 1, subspace->left,
+                height, subspace->hankel, width, 0, subspace->right, width);
     for (int i = 0; i < rank; i++) {
         stbc_orthonormalize_row(subspace->right, i, width);
     }
-    if (refined) {
+    if (subspace->form == STBC_DIRECT_REFINED) {
         weigh_directions(subspace, height, width, rank);
     }
 }
@@ -92,15 +103,11 @@ static void add_shifts(double *projector, int width, int n_shifts)
 static void add_permuted(const stbc_direct_design *design, int tx, double sign,
                          const double *restrict source, int last, double *restrict target)
 {
-    int slots[STBC_DIRECT_BLOCK];
-    double signs[STBC_DIRECT_BLOCK];
-    for (int slot = 0; slot < STBC_DIRECT_BLOCK; slot++) {
-        slots[design->source[tx][slot]] = slot;
-        signs[design->source[tx][slot]] = sign * design->sign[tx][slot];
-    }
+    const int *symbols = design->source[tx];
+    const double *signs = design->sign[tx];
     for (int block = 0; block <= last; block += STBC_DIRECT_BLOCK) {
-        for (int i = 0; i < STBC_DIRECT_BLOCK; i++) {
-            target[block + i] += signs[i] * source[block + slots[i]];
+        for (int slot = 0; slot < STBC_DIRECT_BLOCK; slot++) {
+            target[block + symbols[slot]] += sign * signs[slot] * source[block + slot];
         }
     }
 }
@@ -165,7 +172,11 @@ void STBC_KERNEL(stbc_direct_subspace_build)(stbc_direct_subspace *subspace,
     const int width = stbc_direct_parts(subspace) * length;
     const int rank = stbc_direct_parts(subspace) * STBC_DIRECT_TX * n_shifts;
     fill_hankel(subspace, burst, order, smoothing);
-    find_row_space(subspace, smoothing * burst->n_rows, width, rank);
+    if (subspace->form == STBC_DIRECT_PUBLISHED && rank == smoothing * burst->n_rows) {
+        span_complex_rows(subspace, burst->n_rows, rank, length);
+    } else {
+        find_row_space(subspace, smoothing * burst->n_rows, width, rank);
+    }
     for (int part = 0; part < stbc_direct_parts(subspace); part++) {
         fill_projector(subspace, length, rank, part);
         add_shifts(subspace->projector, length, n_shifts);

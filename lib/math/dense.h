@@ -5,6 +5,14 @@
 
 #include "math/scalar.h"
 
+/* Four doubles, which may lie anywhere in an array of them. */
+typedef double stbc_quad __attribute__((vector_size(32), aligned(8), may_alias));
+
+static inline double stbc_quad_sum(stbc_quad x)
+{
+    return (x[0] + x[2]) + (x[1] + x[3]);
+}
+
 static inline double stbc_dot(const double *a, const double *b, int n)
 {
     double sums[4] = {0};

@@ -1,10 +1,12 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "math/small_eigen.h"
+
+#include "math/dense.h"
 #include "math/vec.h"
 
 #include <string.h>
 
-typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
+typedef stbc_quad quad;
 typedef int64_t quad_count __attribute__((vector_size(32)));
 
 /* The search narrows each eigenvalue to this. */
@@ -16,18 +18,13 @@ typedef struct {
     double *w;
 } reflection;
 
-STBC_INLINE double quad_sum(quad x)
-{
-    return (x[0] + x[2]) + (x[1] + x[3]);
-}
-
 STBC_INLINE double quad_dot(const double *a, const double *b, int n)
 {
     quad sum = {0};
     for (int i = 0; i < n; i += 4) {
         sum += *(const quad *)(a + i) * *(const quad *)(b + i);
     }
-    return quad_sum(sum);
+    return stbc_quad_sum(sum);
 }
 
 STBC_INLINE quad reflect(quad entries, reflection by, int row, int first_column)
@@ -60,8 +57,8 @@ STBC_INLINE void reflect_and_multiply(double *a, int stride, int n, reflection l
             }
             *(quad *)(next.w + j) = column_w;
         }
-        *(quad *)(next.w + i) +=
-            (quad){quad_sum(sums[0]), quad_sum(sums[1]), quad_sum(sums[2]), quad_sum(sums[3])};
+        *(quad *)(next.w + i) += (quad){stbc_quad_sum(sums[0]), stbc_quad_sum(sums[1]),
+                                        stbc_quad_sum(sums[2]), stbc_quad_sum(sums[3])};
     }
 }
 

@@ -2,6 +2,7 @@
 /* The two subspace methods through their C interfaces, and their kernels against the plain ones. */
 #include "testing.h"
 
+#include "direct/model.h"
 #include "direct/subspace.h"
 #include "estimate/bem_solver.h"
 #include "math/random.h"
@@ -85,7 +86,25 @@ static void bem_kernels_agree_with_the_plain_ones(void **state)
     }
 }
 
-static void direct_kernel_agrees_with_the_plain_one(void **state)
+/* out [N + 2]: the margins, the residual and the misfit of some symbols. */
+static void run_model_kernels(const stbc_burst *burst, bool plain, float *out)
+{
+    stbc_arena arena = {0};
+    stbc_direct_model model;
+    const double *symbols = burst->y;
+    stbc_direct_model_init(&model, burst, 2, &arena);
+    stbc_direct_model_select(&model, 2, 3);
+    out[burst->length] = CHOOSE(plain, stbc_direct_model_residual, &model, symbols);
+    CHOOSE(plain, stbc_direct_model_match, &model);
+    for (int i = 0; i < burst->length; i++) {
+        out[i] = stbc_direct_model_margin(&model, symbols, i);
+    }
+    model.channel[0] += 10;
+    out[burst->length + 1] = CHOOSE(plain, stbc_direct_model_misfit, &model, symbols);
+    stbc_arena_free(&arena);
+}
+
+static void direct_kernels_agree_with_the_plain_ones(void **state)
 {
     (void)state;
     enum { LENGTH = 28, OVERSAMPLING = 7 };
@@ -100,6 +119,11 @@ static void direct_kernel_agrees_with_the_plain_one(void **state)
     fill_gaussian(samples, STBC_COUNT(samples), 2);
     assert_true(stbc_direct_design_init(&burst.design, LENGTH, OVERSAMPLING, NULL));
     assert_true(stbc_burst_load(&burst, (const stbc_complex *[]){samples}, 0, NULL));
+    float outputs[2][LENGTH + 2];
+    run_model_kernels(&burst, true, outputs[0]);
+    run_model_kernels(&burst, false, outputs[1]);
+    assert_true(outputs[0][LENGTH + 1] > 0);
+    assert_near(outputs[0], outputs[1], sizeof outputs[0]);
     for (int form = STBC_DIRECT_REFINED; form <= STBC_DIRECT_PUBLISHED; form++) {
         stbc_arena arena = {0};
         stbc_direct_subspace subspace;
@@ -222,7 +246,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(bem_kernels_agree_with_the_plain_ones),
-        cmocka_unit_test(direct_kernel_agrees_with_the_plain_one),
+        cmocka_unit_test(direct_kernels_agree_with_the_plain_ones),
         cmocka_unit_test(direct_burst_is_decoded_by_every_form),
         cmocka_unit_test(time_reversal_link_is_decoded_at_odd_sizes),
     };
