@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: stbc_bem_estimator
-label: STBC Basis-Expansion Estimator
+label: STBC Basis Expansion Estimator
 category: '[STBC]/Estimators'
 flags: [python]
 
@@ -9,10 +9,10 @@ parameters:
   label: Code
   dtype: enum
   default: rate34-4tx
-  options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx, rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, custom]
-  option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx, rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, Custom]
+  options: [real-3tx, real-8tx, rate12-3tx, rate34-3tx, rate34-4tx, quasi-4tx, custom]
+  option_labels: [real-3tx, real-8tx, rate12-3tx, rate34-3tx, rate34-4tx, quasi-4tx, Custom]
   option_attributes:
-    n_symbols: [1, 2, 2, 2, 4, 4, 8, 4, 4, 3, 3, 4, 0]
+    n_symbols: [4, 8, 4, 3, 3, 4, 0]
 - id: custom_code
   label: Custom Code
   dtype: raw
@@ -75,7 +75,8 @@ outputs:
 asserts:
 - ${ code != 'custom' or hasattr(custom_code, 'n_slots') }
 - ${ modulation == 'bpsk' or not code.startswith('real') }
-- ${ 1 <= n_rx <= 8 }
+- ${ (2 if code.startswith(('rate34', 'quasi')) else 1) <= n_rx <= 8 }
+- ${ code != 'quasi-4tx' or rotations is not None }
 - ${ window >= 1 }
 - ${ 1 <= len(basis[0]) <= len(basis) }
 - ${ rotations is None or len(rotations) == len(basis) }

@@ -34,7 +34,7 @@ public:
 
     bool start() override
     {
-        if (nitems_written(0) == 0) { // new buffers: a new stream, not an unlock()
+        if (nitems_read(0) == 0) { // new buffers: a new stream, not an unlock()
             d_n_held = d_n_drained = d_n_windows = 0;
             d_is_draining = false;
             stbc_estimator_reset(d_kernel.get());

@@ -2,6 +2,9 @@
 #include "estimate/closed_form.h"
 
 #include "estimate/identify.h"
+#include "math/linalg.h"
+
+#include <string.h>
 
 /* The signal is taken to be at least this share of its subspace's power. */
 static const float LEAST_SIGNAL = 1e-2F;
@@ -62,6 +65,16 @@ void stbc_closed_form_init(stbc_closed_form *form, stbc_link link, stbc_arena *a
     STBC_ALLOC(arena, form->vector, form->stride);
 }
 
+/* The mean energy of a block, on a channel of unit norm. */
+static float sent_energy(stbc_link link)
+{
+    float sent = 0;
+    for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
+        sent += link.code->part_gain[p] * 0.5F * stbc_part_step(link);
+    }
+    return sent;
+}
+
 float stbc_closed_form_scale(const stbc_closed_form *form, float n_blocks, stbc_complex *channel)
 {
     const stbc_link link = form->link;
@@ -79,10 +92,7 @@ float stbc_closed_form_scale(const stbc_closed_form *form, float n_blocks, stbc_
     const int n_parts = link.n_parts / step;
     const double freedom = n_blocks * (form->y_size - n_parts) - (form->h_size - form->ambiguity);
     const double noise = freedom > 0.5 && total > inside ? 2 * (total - inside) / freedom : 0;
-    double sent = 0; /* per block, on a channel of unit norm */
-    for (int p = 0; p < link.n_parts; p += step) {
-        sent += link.code->part_gain[p] * 0.5 * step;
-    }
+    const double sent = sent_energy(link);
     const double signal = inside / n_blocks - 0.5 * n_parts * noise;
     const float norm = (float)sqrt(fmax(fmax(signal, LEAST_SIGNAL * inside / n_blocks), 0) / sent);
     for (int i = 0; i < form->h_size / 2; i++) {
@@ -91,9 +101,25 @@ float stbc_closed_form_scale(const stbc_closed_form *form, float n_blocks, stbc_
     return (float)noise;
 }
 
+/* Where every channel's blocks fill the whole space, as with Alamouti and one antenna. */
+static void take_any_channel(stbc_closed_form *form, const stbc_lanes *lanes, stbc_complex *channel)
+{
+    const stbc_link link = form->link;
+    const float *y = (const float *)lanes->y;
+    const float energy = cblas_sdot(lanes->n_groups * STBC_LANES * form->y_size, y, 1, y, 1);
+    memset(channel, 0, sizeof *channel * link.n_tx * link.n_rx);
+    channel[0] = sqrtf(energy / (lanes->n_blocks * sent_energy(link)));
+    form->gap = 1;
+}
+
 float stbc_closed_form_estimate(stbc_closed_form *form, const stbc_lanes *lanes,
                                 stbc_complex *channel)
 {
+    if (form->ambiguity == form->h_size &&
+        form->y_size * stbc_part_step(form->link) == form->link.n_parts) {
+        take_any_channel(form, lanes, channel);
+        return 0;
+    }
     STBC_CALL(stbc_covariance, lanes, form->covariance);
     STBC_CALL(stbc_closed_form_matrix, form);
     STBC_CALL(stbc_closed_form_eigenvector, form);

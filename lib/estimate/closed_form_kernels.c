@@ -7,6 +7,19 @@
 /* Enough to part eigenvalues that differ by 2e-4. */
 enum { MOST_SQUARINGS = 16 };
 
+STBC_INLINE stbc_vec add_neighbours(stbc_vec a, stbc_vec b)
+{
+    return __builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14) +
+           __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15);
+}
+
+/* Its first four lanes are the sums of a.re, a.im, b.re and b.im. */
+STBC_INLINE stbc_vec sum_four(stbc_cvec a, stbc_cvec b)
+{
+    const stbc_vec halves = add_neighbours(add_neighbours(a.re, a.im), add_neighbours(b.re, b.im));
+    return halves + __builtin_shufflevector(halves, halves, 4, 5, 6, 7, 0, 1, 2, 3);
+}
+
 void STBC_KERNEL(stbc_covariance)(const stbc_lanes *lanes, float *covariance)
 {
     const int width = lanes->link.n_slots * lanes->link.n_rx;
@@ -23,10 +36,11 @@ void STBC_KERNEL(stbc_covariance)(const stbc_lanes *lanes, float *covariance)
             }
             float *upper = covariance + 2 * (i * n + j);
             float *lower = covariance + 2 * (j * n + i);
-            upper[0] = lower[0] = vec_sum(with_re.re);
-            upper[1] = lower[n] = vec_sum(with_re.im);
-            upper[n] = lower[1] = vec_sum(with_im.re);
-            upper[n + 1] = lower[n + 1] = vec_sum(with_im.im);
+            const stbc_vec sums = sum_four(with_re, with_im);
+            upper[0] = lower[0] = sums[0];
+            upper[1] = lower[n] = sums[1];
+            upper[n] = lower[1] = sums[2];
+            upper[n + 1] = lower[n + 1] = sums[3];
         }
     }
 }

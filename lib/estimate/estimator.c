@@ -237,7 +237,6 @@ static void use_decisions(stbc_estimator *estimator, const stbc_window *window,
                           stbc_first_estimate *first, float mean_power)
 {
     stbc_lanes *lanes = &estimator->lanes;
-    stbc_lanes_load(lanes, window->rx, window->n_blocks);
     if (estimator->passes != 0) {
         for (int k = 0; k < window->n_known; k++) {
             const int at = window->known_at[k];
@@ -289,6 +288,10 @@ const stbc_estimate *stbc_estimator_execute(stbc_estimator *estimator, const stb
     const stbc_window located = locate_known(estimator, *window);
     stbc_moments_of_known(estimator->known, setup->link, n, &located);
     stbc_first_estimate first = {.known = estimator->known, .channel = estimator->next};
+    if (!setup->config.any_modulation) {
+        stbc_lanes_load(&estimator->lanes, window->rx, window->n_blocks);
+        first.lanes = &estimator->lanes;
+    }
     if (estimator->method->estimate(estimator->state, &located, &first, error) != STBC_OK) {
         return NULL;
     }

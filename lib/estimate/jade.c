@@ -87,12 +87,16 @@ static void top_of_three(double matrix[3][3], double *vector)
         const double scale = 1 / (trace * trace);
         double squared[3][3];
         for (int i = 0; i < 3; i++) {
-            for (int j = 0; j < 3; j++) {
-                squared[i][j] = scale * (matrix[i][0] * matrix[0][j] + matrix[i][1] * matrix[1][j] +
-                                         matrix[i][2] * matrix[2][j]);
+            for (int j = 0; j <= i; j++) {
+                squared[i][j] = scale * (matrix[i][0] * matrix[j][0] + matrix[i][1] * matrix[j][1] +
+                                         matrix[i][2] * matrix[j][2]);
+                squared[j][i] = squared[i][j];
             }
         }
         memcpy(matrix, squared, sizeof squared);
+        if (squared[0][0] + squared[1][1] + squared[2][2] > 1 - 1e-3) {
+            break; /* the other eigenvalues are now below 1e-6 of the top one */
+        }
     }
     for (int i = 1; i < 3; i++) {
         best = matrix[i][i] > matrix[best][best] ? i : best;

@@ -19,6 +19,11 @@ STBC_DECLARE_KERNEL(void, stbc_cumulants, const stbc_cvec *x, int n, int n_block
 STBC_DECLARE_KERNEL(float, stbc_cumulant_slice, const stbc_cvec *x, int n, int n_blocks, int k,
                     double complex *slice);
 
+/* stream [n_groups, n_slots] = one antenna's blocks times gain, with each slot's imaginary part
+ * then multiplied by senses [n_slots]. */
+STBC_DECLARE_KERNEL(void, stbc_take_stream, const stbc_lanes *lanes, int rx, stbc_complex gain,
+                    const float *senses, stbc_cvec *stream);
+
 /* z [n_groups, n_symbols] = the matched filter's symbols, for one loaded sub-channel.
  * Returns the energy of the blocks that they account for. */
 STBC_DECLARE_KERNEL(float, stbc_match_symbols, const stbc_lanes *lanes, const stbc_complex *channel,

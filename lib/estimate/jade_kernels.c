@@ -13,7 +13,8 @@ typedef struct {
     stbc_complex p[MOST][MOST];
 } second_moments;
 
-static void fill_second_moments(const stbc_cvec *x, int n, int n_blocks, second_moments *moments)
+STBC_INLINE void fill_second_moments(const stbc_cvec *x, int n, int n_blocks,
+                                     second_moments *moments)
 {
     const float share = 1.0F / n_blocks;
     for (int i = 0; i < n; i++) {
@@ -57,7 +58,7 @@ STBC_INLINE void store_cumulant(stbc_complex value, int n, const int *plain, con
     }
 }
 
-void STBC_KERNEL(stbc_cumulants)(const stbc_cvec *x, int n, int n_blocks, stbc_complex *cumulants)
+STBC_INLINE void fill_cumulants(const stbc_cvec *x, int n, int n_blocks, stbc_complex *cumulants)
 {
     second_moments moments;
     fill_second_moments(x, n, n_blocks, &moments);
@@ -69,7 +70,9 @@ void STBC_KERNEL(stbc_cumulants)(const stbc_cvec *x, int n, int n_blocks, stbc_c
             pairs[n_pairs][1] = k;
         }
     }
+#pragma GCC unroll 3
     for (int first = 0; first < n_pairs; first++) {
+#pragma GCC unroll 3
         for (int second = first; second < n_pairs; second++) {
             const int *a = pairs[first];
             const int *b = pairs[second];
@@ -86,24 +89,98 @@ void STBC_KERNEL(stbc_cumulants)(const stbc_cvec *x, int n, int n_blocks, stbc_c
     }
 }
 
+void STBC_KERNEL(stbc_cumulants)(const stbc_cvec *x, int n, int n_blocks, stbc_complex *cumulants)
+{
+    if (n == 2) {
+        fill_cumulants(x, 2, n_blocks, cumulants);
+    } else {
+        fill_cumulants(x, n, n_blocks, cumulants);
+    }
+}
+
+/* The means of x_i x_j*, x_i x_j* |x_k|^2 and, on the diagonal only, x_i x_k. */
+STBC_INLINE void sum_slice_entry(const stbc_cvec *x, int n, int n_blocks, int i, int j, int k,
+                                 second_moments *moments, stbc_complex *fourth)
+{
+    stbc_cvec second = {0};
+    stbc_cvec weighted = {0};
+    stbc_cvec pseudo = {0};
+    for (int group = stbc_groups(n_blocks); group > 0; group--, x += n) {
+        const stbc_vec power = cvec_power(x[k]);
+        if (i == j) {
+            second.re += cvec_power(x[i]);
+            weighted.re += cvec_power(x[i]) * power;
+            pseudo = cvec_add(pseudo, cvec_mul(x[i], x[k]));
+        } else {
+            const stbc_cvec product = cvec_mul_conj(x[i], x[j]);
+            second = cvec_add(second, product);
+            weighted = cvec_add(weighted, cvec_scale(product, power));
+        }
+    }
+    const float share = 1.0F / n_blocks;
+    moments->r[i][j] = cvec_sum(second) * share;
+    moments->r[j][i] = conjf(moments->r[i][j]);
+    if (i == j) {
+        moments->p[i][k] = cvec_sum(pseudo) * share;
+    }
+    *fourth = cvec_sum(weighted) * share;
+}
+
 float STBC_KERNEL(stbc_cumulant_slice)(const stbc_cvec *x, int n, int n_blocks, int k,
                                        double complex *slice)
 {
     second_moments moments;
-    fill_second_moments(x, n, n_blocks, &moments);
+    stbc_complex fourth[MOST][MOST];
     float power = 0;
     for (int i = 0; i < n; i++) {
         for (int j = i; j < n; j++) {
-            stbc_cvec sum = {0};
-            const stbc_cvec *row = x;
-            for (int group = stbc_groups(n_blocks); group > 0; group--, row += n) {
-                sum = cvec_add(sum, cvec_scale(cvec_mul_conj(row[i], row[j]), cvec_power(row[k])));
-            }
-            slice[i * n + j] =
-                cvec_sum(sum) / (float)n_blocks - gaussian_part(&moments, i, j, k, k);
-            slice[j * n + i] = conj(slice[i * n + j]);
+            sum_slice_entry(x, n, n_blocks, i, j, k, &moments, &fourth[i][j]);
         }
         power += crealf(moments.r[i][i]);
+    }
+    for (int i = 0; i < n; i++) {
+        for (int j = i; j < n; j++) {
+            slice[i * n + j] = fourth[i][j] - gaussian_part(&moments, i, j, k, k);
+            slice[j * n + i] = conj(slice[i * n + j]);
+        }
+    }
+    return power;
+}
+
+void STBC_KERNEL(stbc_take_stream)(const stbc_lanes *lanes, int rx, stbc_complex gain,
+                                   const float *senses, stbc_cvec *stream)
+{
+    const int n_slots = lanes->link.n_slots;
+    const size_t n_rx = lanes->link.n_rx;
+    const size_t end = (size_t)lanes->n_groups * n_slots;
+    const stbc_cvec *y = lanes->y + rx;
+    const stbc_cvec factor = cvec_splat(gain);
+    for (int slot = 0; slot < n_slots; slot++) {
+        const stbc_vec sense = vec_splat(senses[slot]);
+        for (size_t i = slot; i < end; i += n_slots) {
+            const stbc_cvec value = cvec_mul(y[i * n_rx], factor);
+            stream[i] = (stbc_cvec){value.re, value.im * sense};
+        }
+    }
+}
+
+/* detector [n_parts, n_slots, n_rx]: C_p H, scaled to give unbiased estimates. Returns |H|^2. */
+STBC_INLINE float design_matched_filter(stbc_link link, const stbc_complex *channel,
+                                        stbc_complex *detector)
+{
+    const int size = link.n_slots * link.n_rx;
+    const float power = stbc_inner(channel, channel, link.n_tx * link.n_rx);
+    const float scale = power > FLT_MIN ? 1 / power : 0;
+    for (int i = 0; i < link.n_parts * size; i++) {
+        detector[i] = 0;
+    }
+    for (int i = 0; i < link.code->n_terms; i++) {
+        const stbc_term term = link.code->terms[i];
+        const stbc_complex gain = term.gain * (scale / link.code->part_gain[term.part]);
+        for (int rx = 0; term.part % stbc_part_step(link) == 0 && rx < link.n_rx; rx++) {
+            detector[term.part * size + term.slot * link.n_rx + rx] +=
+                gain * channel[term.tx * link.n_rx + rx];
+        }
     }
     return power;
 }
@@ -111,38 +188,36 @@ float STBC_KERNEL(stbc_cumulant_slice)(const stbc_cvec *x, int n, int n_blocks, 
 STBC_INLINE float match_all(stbc_link link, const stbc_lanes *lanes, const stbc_complex *channel,
                             stbc_cvec *z)
 {
-    const int n_paths = link.n_tx * link.n_rx;
-    const float power = stbc_inner(channel, channel, n_paths);
-    stbc_cvec h[STBC_MAX_PATHS];
-    for (int i = 0; i < n_paths; i++) {
-        h[i] = cvec_splat(channel[i]);
-    }
-    float scale[STBC_MAX_PARTS];
-    for (int p = 0; p < link.n_parts; p++) {
-        const bool is_used = p % stbc_part_step(link) == 0 && power > FLT_MIN;
-        scale[p] = is_used ? 1 / (power * link.code->part_gain[p]) : 0;
-    }
-    stbc_vec *parts = (stbc_vec *)z;
+    const int size = 2 * link.n_slots * link.n_rx;
+    const float power = design_matched_filter(link, channel, (stbc_complex *)lanes->work);
+    const float *detector = (const float *)lanes->work;
+    const stbc_vec *y = (const stbc_vec *)lanes->y;
     stbc_vec energy = {0};
-    for (size_t group = 0; group < (size_t)lanes->n_groups; group++, parts += link.n_parts) {
-        stbc_cvec correlation[STBC_MAX_CELLS];
-        link_correlate(link, lanes->y + group * link.n_slots * link.n_rx, h, correlation);
-        for (int p = 0; p < link.n_parts; p++) {
-            const stbc_vec matched = link_match(link, correlation, p);
-            parts[p] = matched * scale[p];
-            energy += matched * parts[p];
+    for (int group = lanes->n_groups; group > 0; group--, y += size) {
+        for (int p = 0; p < link.n_parts; p += 2) {
+            stbc_cvec symbol = {0};
+            for (int i = 0; i < size; i++) {
+                symbol.re += detector[p * size + i] * y[i];
+                symbol.im += detector[(p + 1) * size + i] * y[i];
+            }
+            energy += cvec_power(symbol);
+            *z++ = symbol;
         }
     }
-    return vec_sum(energy);
+    return vec_sum(energy) * power * link.code->part_gain[0];
 }
 
 float STBC_KERNEL(stbc_match_symbols)(const stbc_lanes *lanes, const stbc_complex *channel,
                                       stbc_cvec *z)
 {
     const stbc_link link = lanes->link;
-    if (link.n_slots == 2 && link.n_tx == 2 && link.n_parts == 4) {
-        const stbc_link alamouti = {link.code, link.modulation, 2, 2, link.n_rx, 4, true};
-        return match_all(alamouti, lanes, channel, z);
+    if (stbc_is_alamouti_sized(link) && link.n_rx == 1) {
+        return match_all((stbc_link){link.code, link.modulation, 2, 2, 1, 4, true}, lanes, channel,
+                         z);
+    }
+    if (stbc_is_alamouti_sized(link) && link.n_rx == 2) {
+        return match_all((stbc_link){link.code, link.modulation, 2, 2, 2, 4, true}, lanes, channel,
+                         z);
     }
     return match_all(link, lanes, channel, z);
 }

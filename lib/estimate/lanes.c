@@ -13,6 +13,7 @@ void stbc_lanes_init(stbc_lanes *lanes, stbc_link link, int n_subchannels, int m
     const size_t n_groups = lanes->n_batches * stbc_ceil_div(max_blocks, lanes->spread);
     STBC_ALLOC(arena, lanes->y, n_groups * link.n_slots * link.n_rx);
     STBC_ALLOC(arena, lanes->weight, n_groups);
+    STBC_ALLOC(arena, lanes->work, 4 * link.n_parts * link.n_slots * link.n_rx);
 }
 
 void stbc_lanes_load(stbc_lanes *lanes, const stbc_complex *rx, int n_blocks)

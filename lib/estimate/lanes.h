@@ -18,6 +18,7 @@ typedef struct {
     int n_groups;     /* per batch, as loaded */
     stbc_cvec *y;     /* [n_batches, n_groups, n_slots, n_rx]; spare lanes are zero */
     stbc_vec *weight; /* [n_batches, n_groups]: each block's share in sums; 1 as loaded */
+    stbc_vec *work;   /* [2, n_parts, 2 n_slots n_rx], for the kernels */
 } stbc_lanes;
 
 /* The link's code must outlive this, as it must everything in this folder that takes a link. */
@@ -26,6 +27,12 @@ void stbc_lanes_init(stbc_lanes *lanes, stbc_link link, int n_subchannels, int m
 
 /* rx [n_subchannels, n_blocks, n_slots, n_rx], with n_blocks from 1 to max_blocks. */
 void stbc_lanes_load(stbc_lanes *lanes, const stbc_complex *rx, int n_blocks);
+
+/* The link's sizes are those for which the kernels have unrolled forms. */
+static inline bool stbc_is_alamouti_sized(stbc_link link)
+{
+    return link.is_orthogonal && link.n_slots == 2 && link.n_tx == 2 && link.n_parts == 4;
+}
 
 /* The copying in stbc_lanes_load(). */
 STBC_DECLARE_KERNEL(void, stbc_lanes_fill, stbc_lanes *lanes, const stbc_complex *rx);

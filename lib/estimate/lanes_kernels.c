@@ -3,21 +3,37 @@
 
 #include <string.h>
 
-/* One complex sample as a scalar, so that a vector is gathered in four moves and not eight. */
-typedef double sample_bits __attribute__((aligned(4), may_alias));
-typedef double four_samples __attribute__((vector_size(32)));
+typedef float two_samples __attribute__((vector_size(16), aligned(4), may_alias));
 
-/* Lane i takes the block at first + i stride. */
-static void fill_group(const stbc_complex *first, size_t stride, int width, stbc_cvec *y)
+/* Two samples of the block at `low`, then two of the block four lanes on. */
+STBC_INLINE stbc_vec load_halves(const stbc_complex *low, size_t stride)
 {
-    for (int i = 0; i < width; i++) {
-        const sample_bits *at = (const sample_bits *)(first + i);
-        const stbc_vec a =
-            (stbc_vec)(four_samples){at[0], at[stride], at[4 * stride], at[5 * stride]};
-        const stbc_vec b = (stbc_vec)(four_samples){at[2 * stride], at[3 * stride], at[6 * stride],
-                                                    at[7 * stride]};
-        y[i].re = __builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14);
-        y[i].im = __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15);
+#ifdef STBC_TARGET_AVX2
+    return _mm256_loadu2_m128((const float *)(low + 4 * stride), (const float *)low);
+#else
+    return __builtin_shufflevector(*(const two_samples *)low,
+                                   *(const two_samples *)(low + 4 * stride), 0, 1, 2, 3, 4, 5, 6,
+                                   7);
+#endif
+}
+
+/* Lane i takes the block at first + i stride, two samples at a time; width is 2 or more. */
+STBC_INLINE void fill_group(const stbc_complex *first, size_t stride, int width, stbc_cvec *y)
+{
+    for (int next = 0; next < width; next += 2) {
+        const int i = STBC_MIN(next, width - 2);
+        stbc_vec early[2];
+        stbc_vec late[2];
+        for (int half = 0; half < 2; half++) {
+            const stbc_vec a = load_halves(first + i + 2 * half * stride, stride);
+            const stbc_vec b = load_halves(first + i + (2 * half + 1) * stride, stride);
+            early[half] = __builtin_shufflevector(a, b, 0, 1, 8, 9, 4, 5, 12, 13);
+            late[half] = __builtin_shufflevector(a, b, 2, 3, 10, 11, 6, 7, 14, 15);
+        }
+        y[i].re = __builtin_shufflevector(early[0], early[1], 0, 2, 8, 10, 4, 6, 12, 14);
+        y[i].im = __builtin_shufflevector(early[0], early[1], 1, 3, 9, 11, 5, 7, 13, 15);
+        y[i + 1].re = __builtin_shufflevector(late[0], late[1], 0, 2, 8, 10, 4, 6, 12, 14);
+        y[i + 1].im = __builtin_shufflevector(late[0], late[1], 1, 3, 9, 11, 5, 7, 13, 15);
     }
 }
 
@@ -35,22 +51,27 @@ static void fill_part_of_group(const stbc_complex *first, size_t stride, int wid
 void STBC_KERNEL(stbc_lanes_fill)(stbc_lanes *lanes, const stbc_complex *rx)
 {
     const stbc_vec lane_index = {0, 1, 2, 3, 4, 5, 6, 7};
-    const int width = lanes->link.n_slots * lanes->link.n_rx;
-    const bool side_by_side = lanes->spread == 1;
-    const size_t stride = (size_t)width * (side_by_side ? lanes->n_blocks : 1);
-    size_t index = 0;
-    for (int batch = 0; batch < lanes->n_batches; batch++) {
+    const stbc_lanes shape = *lanes; /* a copy, which the stores below cannot be taken to change */
+    const int width = shape.link.n_slots * shape.link.n_rx;
+    const bool side_by_side = shape.spread == 1;
+    const size_t stride = (size_t)width * (side_by_side ? shape.n_blocks : 1);
+    stbc_cvec *y = shape.y;
+    stbc_vec *weight = shape.weight;
+    for (int batch = 0; batch < shape.n_batches; batch++) {
         const int subchannel = side_by_side ? batch * STBC_LANES : batch;
-        for (int block = 0; block < lanes->n_blocks; block += lanes->spread, index++) {
-            const stbc_complex *first = rx + ((size_t)subchannel * lanes->n_blocks + block) * width;
+        const stbc_complex *first = rx + (size_t)subchannel * shape.n_blocks * width;
+        for (int block = 0; block < shape.n_blocks; block += shape.spread) {
             const int left =
-                side_by_side ? lanes->n_subchannels - subchannel : lanes->n_blocks - block;
-            if (left >= STBC_LANES) {
-                fill_group(first, stride, width, lanes->y + index * width);
+                side_by_side ? shape.n_subchannels - subchannel : shape.n_blocks - block;
+            if (left >= STBC_LANES && width > 1) {
+                fill_group(first, stride, width, y);
+                *weight++ = vec_splat(1);
             } else {
-                fill_part_of_group(first, stride, width, left, lanes->y + index * width);
+                fill_part_of_group(first, stride, width, STBC_MIN(left, STBC_LANES), y);
+                *weight++ = vec_select(lane_index < (float)left, vec_splat(1), vec_splat(0));
             }
-            lanes->weight[index] = vec_select(lane_index < (float)left, vec_splat(1), vec_splat(0));
+            first += (size_t)shape.spread * width;
+            y += width;
         }
     }
 }

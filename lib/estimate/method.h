@@ -7,6 +7,7 @@
 #ifndef STBC_ESTIMATE_METHOD_H
 #define STBC_ESTIMATE_METHOD_H
 
+#include "estimate/lanes.h"
 #include "estimate/symmetry.h"
 
 enum { STBC_MAX_VARIANTS = 4 };
@@ -21,6 +22,7 @@ typedef struct {
 
 typedef struct {
     const stbc_moments *known; /* [C], given: the sums over each sub-channel's known blocks */
+    const stbc_lanes *lanes;   /* given: the whole window, or NULL with any_modulation */
     stbc_complex *channel;     /* [C, n_tx, n_rx]: R_c H_c */
     float noise_power;         /* 0 if the method cannot tell */
     float quality;             /* 0 to 1; reported only with any_modulation */
@@ -60,5 +62,9 @@ bool stbc_method_check(const stbc_method *method, const stbc_setup *setup, stbc_
 
 /* For a method's estimate(): fails, as too short, unless N is at least this. */
 bool stbc_check_window(const stbc_window *window, int least_blocks, stbc_error *error);
+
+/* For a method's estimate(): sub-channel c alone, loaded into `own` unless it already is. */
+const stbc_lanes *stbc_load_subchannel(const stbc_first_estimate *given, const stbc_window *window,
+                                       int c, stbc_lanes *own);
 
 #endif

@@ -65,12 +65,6 @@ static void *create(const stbc_setup *setup, stbc_arena *arena, stbc_error *erro
     return state;
 }
 
-static void load_subchannel(closed_form_state *state, const stbc_window *window, int c)
-{
-    const size_t length = (size_t)window->n_blocks * state->form.y_size / 2;
-    stbc_lanes_load(&state->lanes, window->rx + c * length, window->n_blocks);
-}
-
 static stbc_status check_gap(float gap, stbc_error *error)
 {
     if (gap < LEAST_GAP) {
@@ -91,8 +85,8 @@ static stbc_status estimate(void *opaque, const stbc_window *window, stbc_first_
     }
     for (int c = 0; c < n; c++) {
         stbc_complex *channel = result->channel + c * state->form.h_size / 2;
-        load_subchannel(state, window, c);
-        result->noise_power += stbc_closed_form_estimate(&state->form, &state->lanes, channel) / n;
+        const stbc_lanes *blocks = stbc_load_subchannel(result, window, c, &state->lanes);
+        result->noise_power += stbc_closed_form_estimate(&state->form, blocks, channel) / n;
         result->quality += state->form.gap / n;
     }
     return check_gap(result->quality, error);
@@ -225,6 +219,7 @@ static stbc_status estimate_online(void *opaque, const stbc_window *window,
     const int n = config->n_subchannels;
     const bool refines =
         state->setup->variant == REFINED && !config->any_modulation && config->passes != 0;
+    const size_t length = (size_t)window->n_blocks * state->form.y_size / 2;
     const float kept = state->n_seen > 0 ? powf(config->forgetting, window->n_blocks) : 0;
     const float kept_weight = kept * state->weight;
     const bool had_enough = state->n_seen == LEAST_BLOCKS;
@@ -232,7 +227,7 @@ static stbc_status estimate_online(void *opaque, const stbc_window *window,
     for (int c = 0; c < n; c++) {
         memory *past = &state->memories[c];
         stbc_complex *channel = result->channel + c * state->form.h_size / 2;
-        load_subchannel(state, window, c);
+        stbc_lanes_load(&state->lanes, window->rx + c * length, window->n_blocks);
         state->weight = kept_weight + weigh_by_age(&state->lanes, config->forgetting);
         update_memory(state, past, kept);
         float noise_power = stbc_closed_form_scale(&state->form, state->weight, channel);

@@ -21,6 +21,7 @@ enum { LEAST_BLOCKS = 8 };
 typedef struct {
     const stbc_setup *setup;
     stbc_lanes lanes;
+    const stbc_lanes *blocks; /* of the sub-channel in hand */
     stbc_closed_form form;
     stbc_jade jade;
     /* For a single slice: */
@@ -139,8 +140,8 @@ static void pick_candidate(const cumulant_state *state, const stbc_moments *know
 static float estimate_jointly(cumulant_state *state, const stbc_moments *known,
                               stbc_complex *channel)
 {
-    const float noise_power = stbc_closed_form_estimate(&state->form, &state->lanes, channel);
-    stbc_jade_resolve(&state->jade, &state->lanes, channel);
+    const float noise_power = stbc_closed_form_estimate(&state->form, state->blocks, channel);
+    stbc_jade_resolve(&state->jade, state->blocks, channel);
     if (known->n_blocks > 0 && state->jade.n_candidates > 1) {
         pick_candidate(state, known, channel);
     }
@@ -158,25 +159,31 @@ typedef struct {
 
 static void fill_stream(cumulant_state *state, stream_id id)
 {
-    const stbc_link link = state->lanes.link;
-    const bool is_real = link.code->info.is_real;
-    for (int slot = 0; slot < link.n_slots; slot++) {
-        const float imaginary_scale = is_real ? 0 : state->conjugated[slot] ? -id.scale : id.scale;
-        for (size_t group = 0; group < (size_t)state->lanes.n_groups; group++) {
-            const size_t index = group * link.n_slots + slot;
-            const stbc_cvec y = state->lanes.y[index * link.n_rx + id.rx];
-            state->stream[index].re = (id.axis == 1 ? y.re : y.im) * id.scale;
-            state->stream[index].im = y.im * imaginary_scale;
-        }
+    const stbc_link link = state->setup->link;
+    float senses[STBC_MAX_SLOTS] = {0};
+    for (int slot = 0; !link.code->info.is_real && slot < link.n_slots; slot++) {
+        senses[slot] = state->conjugated[slot] ? -1 : 1;
     }
+    STBC_CALL(stbc_take_stream, state->blocks, id.rx, conjf(id.axis) * id.scale, senses,
+              state->stream);
+}
+
+/* The top eigenvector of a Hermitian matrix [2, 2], at any scale. */
+static void top_of_two(const double complex *matrix, double complex *vector)
+{
+    const double half = creal(matrix[0] - matrix[3]) / 2;
+    const double larger = fabs(half) + sqrt(half * half + creal(matrix[1] * matrix[2]));
+    const double scale = larger > 0 ? 1 / larger : 0;
+    vector[0] = half >= 0 ? 1 : matrix[1] * scale;
+    vector[1] = half >= 0 ? matrix[2] * scale : 1;
 }
 
 /* A column of H_c, as the eigenvector of the slice's most negative eigenvalue: the kurtosis of
  * every constellation is negative. Returns the stream's power per block, or 0 on failure. */
 static float find_column(cumulant_state *state, double complex *column)
 {
-    const int n = state->lanes.link.n_slots;
-    const int n_blocks = state->lanes.n_blocks;
+    const int n = state->setup->link.n_slots;
+    const int n_blocks = state->blocks->n_blocks;
     double complex slice[STBC_MAX_SLOTS * STBC_MAX_SLOTS];
     const float power = STBC_CALL(stbc_cumulant_slice, state->stream, n, n_blocks, 0, slice);
     if (state->setup->variant == IMPROVED) {
@@ -190,6 +197,10 @@ static float find_column(cumulant_state *state, double complex *column)
     for (int i = 0; i < n * n; i++) {
         slice[i] = -slice[i];
     }
+    if (n == 2) {
+        top_of_two(slice, column);
+        return power;
+    }
     double value = 0;
     return stbc_eigen_hermitian(&state->eigen, slice, n, 1, &value, column) ? power : 0;
 }
@@ -198,7 +209,7 @@ static float find_column(cumulant_state *state, double complex *column)
 static void paths_of_column(const cumulant_state *state, const double complex *column,
                             stbc_complex factor, int symbol, stbc_complex *paths)
 {
-    const stbc_link link = state->lanes.link;
+    const stbc_link link = state->setup->link;
     stbc_complex block[STBC_MAX_SLOTS];
     for (int slot = 0; slot < link.n_slots; slot++) {
         const stbc_complex value = factor * column[slot];
@@ -213,7 +224,7 @@ static void paths_of_column(const cumulant_state *state, const double complex *c
 static void label_column(const cumulant_state *state, const double complex *column,
                          const stbc_complex *known, stbc_complex *paths)
 {
-    const stbc_link link = state->lanes.link;
+    const stbc_link link = state->setup->link;
     float most = -1;
     for (int symbol = 0; symbol < link.n_parts / 2; symbol++) {
         stbc_complex plain[STBC_MAX_TX];
@@ -232,7 +243,7 @@ static void label_column(const cumulant_state *state, const double complex *colu
 static void add_stream(cumulant_state *state, stream_id id, const stbc_moments *known,
                        stbc_complex *channel)
 {
-    const stbc_link link = state->lanes.link;
+    const stbc_link link = state->setup->link;
     double complex column[STBC_MAX_SLOTS];
     fill_stream(state, id);
     const float power = find_column(state, column);
@@ -256,7 +267,7 @@ static void add_stream(cumulant_state *state, stream_id id, const stbc_moments *
 static void estimate_by_streams(cumulant_state *state, const stbc_moments *known,
                                 stbc_complex *channel)
 {
-    const stbc_link link = state->lanes.link;
+    const stbc_link link = state->setup->link;
     const float scale = known->energy > 0 ? sqrtf(known->n_blocks / known->energy) : 1;
     memset(channel, 0, sizeof *channel * link.n_tx * link.n_rx);
     for (int rx = 0; rx < link.n_rx; rx++) {
@@ -274,14 +285,13 @@ static stbc_status estimate(void *opaque, const stbc_window *window, stbc_first_
     const stbc_setup *setup = state->setup;
     const stbc_link link = setup->link;
     const int n = setup->config.n_subchannels;
-    const size_t length = (size_t)window->n_blocks * link.n_slots * link.n_rx;
     if (!stbc_check_window(window, LEAST_BLOCKS, error)) {
         return STBC_INVALID;
     }
     for (int c = 0; c < n; c++) {
         const stbc_moments *known = &result->known[c];
         stbc_complex *channel = result->channel + c * link.n_tx * link.n_rx;
-        stbc_lanes_load(&state->lanes, window->rx + c * length, window->n_blocks);
+        state->blocks = stbc_load_subchannel(result, window, c, &state->lanes);
         if (setup->variant <= JOINT) {
             result->noise_power += estimate_jointly(state, known, channel) / n;
         } else if (known->n_blocks > 0) {

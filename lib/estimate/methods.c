@@ -72,6 +72,17 @@ bool stbc_method_check(const stbc_method *method, const stbc_setup *setup, stbc_
     return false;
 }
 
+const stbc_lanes *stbc_load_subchannel(const stbc_first_estimate *given, const stbc_window *window,
+                                       int c, stbc_lanes *own)
+{
+    if (given->lanes && given->lanes->n_subchannels == 1) {
+        return given->lanes;
+    }
+    const size_t length = (size_t)window->n_blocks * own->link.n_slots * own->link.n_rx;
+    stbc_lanes_load(own, window->rx + c * length, window->n_blocks);
+    return own;
+}
+
 const char *stbc_estimator_method_name(int index)
 {
     const stbc_method *method = stbc_method_at(index);

@@ -3,18 +3,21 @@
 
 #include "code/demap.h"
 
-/* A precision at which soft decisions are hard. */
-static const float CERTAIN = 1e12F;
-
-/* The sums of stbc_moments, a lane each, and the squared distance to the hard decisions. */
+/* One batch, with a channel in each lane. A block is y_size real numbers, as it lies in memory. */
 typedef struct {
-    stbc_cvec *gram;
-    stbc_cvec *cross;
-    stbc_vec diagonal; /* to be added all along the Gram matrix's diagonal */
+    stbc_vec *detector; /* [n_parts, y_size]: a block -> the estimate of each part */
+    stbc_vec *cross;    /* [n_parts, y_size]: the sum of each decided part times the block */
+    stbc_cvec *gram;    /* [n_tx, n_tx]: the sum of X^H X, if the code is not orthogonal */
+    stbc_vec diagonal;  /* to be added all along that matrix's diagonal */
     stbc_vec energy;
     stbc_vec n_blocks;
-    stbc_vec error;
-} lane_sums;
+    stbc_vec error; /* the squared distance to the nearest points */
+} batch_sums;
+
+STBC_INLINE int block_size(stbc_link link)
+{
+    return 2 * link.n_slots * link.n_rx;
+}
 
 /* The mean squared error of symbols that fill their decision regions evenly. */
 static float error_of_chance(stbc_modulation modulation)
@@ -24,65 +27,145 @@ static float error_of_chance(stbc_modulation modulation)
     return (modulation == STBC_BPSK ? 1.0F : 2.0F) * half_distance * half_distance / 3;
 }
 
-STBC_INLINE stbc_vec decision_error(stbc_link link, const stbc_vec *z)
+STBC_INLINE stbc_vec axis_error(stbc_axis axis, stbc_vec z)
 {
-    const stbc_vec certain[2] = {vec_splat(CERTAIN), vec_splat(CERTAIN)};
-    stbc_vec error = {0};
-    for (int p = 0; p < link.n_parts; p += 2) {
-        stbc_vec nearest[2];
-        stbc_vec tie = {0}; /* what a symbol exactly on a boundary would otherwise hide */
-        symbol_mean(link.modulation, z + p, certain, nearest, &tie);
-        error += (z[p] - nearest[0]) * (z[p] - nearest[0]) + tie;
-        if (link.modulation != STBC_BPSK) {
-            error += (z[p + 1] - nearest[1]) * (z[p + 1] - nearest[1]);
-        }
+    stbc_vec distance = vec_abs(z);
+    for (int bit = axis.bits_per_axis - 1; bit > 0; bit--) {
+        distance = vec_abs(distance - axis.step * (float)(1 << bit)); /* folds the axis in half */
     }
-    return error;
+    return (distance - axis.step) * (distance - axis.step);
 }
 
-/* sums [n_tx, columns] += weight x^H right */
-STBC_INLINE void add_products(stbc_link link, const stbc_cvec *x, const stbc_cvec *right,
-                              int columns, stbc_vec weight, stbc_cvec *sums)
+/* From one symbol, z [2], to the nearest point. */
+STBC_INLINE stbc_vec symbol_error(stbc_modulation modulation, const stbc_vec *z)
 {
-    for (int tx = 0; tx < link.n_tx; tx++) {
-        for (int j = 0; j < columns; j++) {
+    if (modulation == STBC_8PSK) {
+        const stbc_vec re = vec_abs(z[0]);
+        const stbc_vec im = vec_abs(z[1]);
+        return re * re + im * im + 1 - 2 * vec_max(vec_max(re, im), 0.70710678F * (re + im));
+    }
+    const stbc_axis axis = stbc_modulation_axis(modulation);
+    if (modulation == STBC_BPSK) {
+        return axis_error(axis, z[0]);
+    }
+    return axis_error(axis, z[0]) + axis_error(axis, z[1]);
+}
+
+/* Row p of detector = sum_q weights[p, q] C_q H. An orthogonal code has only the diagonal. */
+STBC_INLINE void design_detector(stbc_link link, const stbc_cvec *h, const stbc_vec *weights,
+                                 stbc_vec *detector)
+{
+    const stbc_code *code = link.code;
+    for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
+        stbc_cvec *row = (stbc_cvec *)(detector + p * block_size(link));
+        for (int i = 0; i < link.n_slots * link.n_rx; i++) {
+            row[i] = (stbc_cvec){0};
+        }
+        const int end = link.is_orthogonal ? code->first_term[p + 1] : code->n_terms;
+        for (int i = link.is_orthogonal ? code->first_term[p] : 0; i < end; i++) {
+            const stbc_term term = code->terms[i];
+            const stbc_vec weight = weights[link.is_orthogonal ? p : p * link.n_parts + term.part];
+            const stbc_cvec gain = cvec_scale(cvec_splat(term.gain), weight);
+            for (int rx = 0; rx < link.n_rx; rx++) {
+                stbc_cvec *entry = &row[term.slot * link.n_rx + rx];
+                *entry = cvec_mac(*entry, gain, h[term.tx * link.n_rx + rx]);
+            }
+        }
+    }
+}
+
+STBC_INLINE void add_gram(stbc_link link, const stbc_vec *parts, stbc_vec weight, stbc_cvec *gram)
+{
+    stbc_cvec x[STBC_MAX_CELLS];
+    link_encode(link, parts, x);
+    for (int i = 0; i < link.n_tx; i++) {
+        for (int j = 0; j < link.n_tx; j++) {
             stbc_cvec sum = {0};
             for (int slot = 0; slot < link.n_slots; slot++) {
-                sum = cvec_mac_conj(sum, right[slot * columns + j], x[slot * link.n_tx + tx]);
+                sum = cvec_mac_conj(sum, x[slot * link.n_tx + j], x[slot * link.n_tx + i]);
             }
-            sums[tx * columns + j] = cvec_add(sums[tx * columns + j], cvec_scale(sum, weight));
+            gram[i * link.n_tx + j] = cvec_add(gram[i * link.n_tx + j], cvec_scale(sum, weight));
         }
     }
 }
 
 /* The expected sums over one group, as in the EM algorithm. */
-STBC_INLINE void add_decisions(stbc_link link, const stbc_cvec *y, const stbc_vec *z,
-                               const stbc_vec *precision, stbc_vec weight, lane_sums *sums)
+STBC_INLINE void add_decisions(stbc_link link, const stbc_vec *y, const stbc_vec *z,
+                               const stbc_vec *precision, stbc_vec weight, batch_sums *sums)
 {
     const float *gain = link.code->part_gain;
     stbc_vec mean[STBC_MAX_PARTS];
     stbc_vec diagonal = {0};
     for (int p = 0; p < link.n_parts; p += 2) {
+        const float symbol_gain =
+            link.modulation == STBC_BPSK ? gain[p] : (gain[p] + gain[p + 1]) / 2;
         stbc_vec variance = {0};
         symbol_mean(link.modulation, z + p, precision + p, mean + p, &variance);
-        diagonal +=
-            variance * (link.modulation == STBC_BPSK ? gain[p] : (gain[p] + gain[p + 1]) / 2);
+        diagonal += symbol_gain * variance;
+    }
+    for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
+        const stbc_vec weighted = weight * mean[p];
+        for (int i = 0; i < block_size(link); i++) {
+            sums->cross[p * block_size(link) + i] += weighted * y[i];
+        }
         if (link.is_orthogonal) {
-            diagonal += gain[p] * mean[p] * mean[p] + gain[p + 1] * mean[p + 1] * mean[p + 1];
+            diagonal += gain[p] * mean[p] * mean[p];
         }
     }
-    stbc_cvec x[STBC_MAX_CELLS];
-    link_encode(link, mean, x);
-    add_products(link, x, y, link.n_rx, weight, sums->cross);
     if (!link.is_orthogonal) {
-        add_products(link, x, x, link.n_tx, weight, sums->gram);
+        add_gram(link, mean, weight, sums->gram);
     }
-    stbc_vec energy = {0};
-    for (int i = 0; i < link.n_slots * link.n_rx; i++) {
-        energy += cvec_power(y[i]);
+    stbc_vec energy[2] = {0};
+    for (int i = 0; i < block_size(link); i += 2) {
+        energy[0] += y[i] * y[i];
+        energy[1] += y[i + 1] * y[i + 1];
     }
     sums->diagonal += weight * diagonal;
-    sums->energy += weight * energy;
+    sums->energy += weight * (energy[0] + energy[1]);
+}
+
+STBC_INLINE void decide_group(stbc_link link, const stbc_vec *y, const stbc_vec *precision,
+                              stbc_vec weight, bool wants_moments, batch_sums *sums)
+{
+    stbc_vec z[STBC_MAX_PARTS];
+    stbc_vec error = {0};
+    for (int p = 0; p < link.n_parts; p += 2) {
+        const stbc_vec *row = sums->detector + p * block_size(link);
+        stbc_vec re[2] = {0};
+        stbc_vec im[2] = {0};
+        for (int i = 0; i < block_size(link); i += 2) {
+            re[0] += row[i] * y[i];
+            re[1] += row[i + 1] * y[i + 1];
+            if (link.modulation != STBC_BPSK) {
+                im[0] += row[block_size(link) + i] * y[i];
+                im[1] += row[block_size(link) + i + 1] * y[i + 1];
+            }
+        }
+        z[p] = re[0] + re[1];
+        z[p + 1] = im[0] + im[1];
+        error += symbol_error(link.modulation, z + p);
+    }
+    sums->error += weight * error;
+    sums->n_blocks += weight;
+    if (wants_moments) {
+        add_decisions(link, y, z, precision, weight, sums);
+    }
+}
+
+/* cross [n_tx, n_rx] = the sum of X^H Y */
+STBC_INLINE void fold_cross(stbc_link link, const batch_sums *sums, stbc_cvec *cross)
+{
+    for (int i = 0; i < link.n_tx * link.n_rx; i++) {
+        cross[i] = (stbc_cvec){0};
+    }
+    for (int i = 0; i < link.code->n_terms; i++) {
+        const stbc_term term = link.code->terms[i];
+        const stbc_cvec *row = (const stbc_cvec *)(sums->cross + term.part * block_size(link));
+        for (int rx = 0; rx < link.n_rx; rx++) {
+            stbc_cvec *entry = &cross[term.tx * link.n_rx + rx];
+            *entry = cvec_mac_conj(*entry, row[term.slot * link.n_rx + rx], cvec_splat(term.gain));
+        }
+    }
 }
 
 /* Lane `lane`, or the sum of all lanes if they hold one sub-channel. */
@@ -91,8 +174,8 @@ STBC_INLINE float take_lane(stbc_vec x, int spread, int lane)
     return spread == 1 ? x[lane] : vec_sum(x);
 }
 
-STBC_INLINE void store_moments(stbc_link link, const lane_sums *sums, int spread, int lane,
-                               stbc_moments *moments)
+STBC_INLINE void store_moments(stbc_link link, const batch_sums *sums, const stbc_cvec *cross,
+                               int spread, int lane, stbc_moments *moments)
 {
     for (int i = 0; i < link.n_tx * link.n_tx; i++) {
         moments->gram[i] = link.is_orthogonal ? 0
@@ -104,8 +187,8 @@ STBC_INLINE void store_moments(stbc_link link, const lane_sums *sums, int spread
         moments->gram[tx * link.n_tx + tx] += diagonal;
     }
     for (int i = 0; i < link.n_tx * link.n_rx; i++) {
-        moments->cross[i] = CMPLXF(take_lane(sums->cross[i].re, spread, lane),
-                                   take_lane(sums->cross[i].im, spread, lane));
+        moments->cross[i] =
+            CMPLXF(take_lane(cross[i].re, spread, lane), take_lane(cross[i].im, spread, lane));
     }
     moments->energy = take_lane(sums->energy, spread, lane);
     moments->n_blocks = take_lane(sums->n_blocks, spread, lane);
@@ -123,68 +206,81 @@ STBC_INLINE void load_channels(stbc_link link, const stbc_complex *channels, int
     }
 }
 
+/* Adds the batch's squared error and its number of blocks to totals [2]. */
 STBC_INLINE void decide_batch(stbc_link link, const stbc_lanes *lanes, int batch,
-                              const stbc_cvec *h, float noise_power, bool wants_moments,
-                              lane_sums *sums)
+                              const stbc_complex *channels, float noise_power, stbc_vec *work,
+                              stbc_moments *moments, float *totals)
 {
+    const int first = batch * (STBC_LANES / lanes->spread);
+    const int n = STBC_MIN(STBC_LANES / lanes->spread, lanes->n_subchannels - first);
+    const int size = link.n_parts * block_size(link);
     const stbc_vec noise = vec_splat(noise_power);
+    stbc_cvec h[STBC_MAX_PATHS];
+    stbc_cvec gram[STBC_MAX_TX * STBC_MAX_TX];
     stbc_vec filter[STBC_MAX_PARTS * (1 + STBC_MAX_PARTS)];
+    batch_sums sums = {.detector = work, .cross = work + size, .gram = gram};
+    load_channels(link, channels + first * link.n_tx * link.n_rx, n, h);
     STBC_KERNEL(stbc_filter_design)(link, h, &noise, 1, filter);
-    for (int group = 0; group < lanes->n_groups; group++) {
-        const size_t index = (size_t)batch * lanes->n_groups + group;
-        const stbc_cvec *y = lanes->y + index * link.n_slots * link.n_rx;
-        const stbc_vec weight = lanes->weight[index];
-        stbc_cvec correlation[STBC_MAX_CELLS];
-        stbc_vec z[STBC_MAX_PARTS];
-        link_correlate(link, y, h, correlation);
-        link_estimate(link, correlation, filter, z);
-        sums->error += weight * decision_error(link, z);
-        sums->n_blocks += weight;
-        if (wants_moments) {
-            add_decisions(link, y, z, filter, weight, sums);
+    design_detector(link, h, filter + link.n_parts, sums.detector);
+    for (int i = 0; moments && i < size; i++) {
+        sums.cross[i] = vec_splat(0);
+    }
+    for (int i = 0; !link.is_orthogonal && i < link.n_tx * link.n_tx; i++) {
+        gram[i] = (stbc_cvec){0};
+    }
+    const size_t start = (size_t)batch * lanes->n_groups;
+    const stbc_vec *y = (const stbc_vec *)lanes->y + start * block_size(link);
+    const stbc_vec *weight = lanes->weight + start;
+    for (int left = lanes->n_groups; left > 0; left--, y += block_size(link)) {
+        decide_group(link, y, filter, *weight++, moments != NULL, &sums);
+    }
+    totals[0] += vec_sum(sums.error);
+    totals[1] += vec_sum(sums.n_blocks);
+    if (moments) {
+        stbc_cvec cross[STBC_MAX_PATHS];
+        fold_cross(link, &sums, cross);
+        for (int lane = 0; lane < n; lane++) {
+            store_moments(link, &sums, cross, lanes->spread, lane, &moments[first + lane]);
         }
     }
 }
 
 STBC_INLINE float decide_all(stbc_link link, const stbc_lanes *lanes, const stbc_complex *channels,
-                             float noise_power, stbc_moments *moments)
+                             float noise_power, stbc_vec *work, stbc_moments *moments)
 {
-    const int n_paths = link.n_tx * link.n_rx;
-    const int per_batch = STBC_LANES / lanes->spread;
-    float error = 0;
-    float n_blocks = 0;
+    float totals[2] = {0};
     for (int batch = 0; batch < lanes->n_batches; batch++) {
-        const int first = batch * per_batch;
-        const int n = STBC_MIN(per_batch, lanes->n_subchannels - first);
-        stbc_cvec h[STBC_MAX_PATHS];
-        stbc_cvec cross[STBC_MAX_PATHS];
-        stbc_cvec gram[STBC_MAX_TX * STBC_MAX_TX];
-        for (int i = 0; i < n_paths; i++) {
-            cross[i] = (stbc_cvec){0};
-        }
-        for (int i = 0; !link.is_orthogonal && i < link.n_tx * link.n_tx; i++) {
-            gram[i] = (stbc_cvec){0};
-        }
-        lane_sums sums = {.gram = gram, .cross = cross};
-        load_channels(link, channels + first * n_paths, n, h);
-        decide_batch(link, lanes, batch, h, noise_power, moments != NULL, &sums);
-        for (int lane = 0; moments && lane < n; lane++) {
-            store_moments(link, &sums, lanes->spread, lane, &moments[first + lane]);
-        }
-        error += vec_sum(sums.error);
-        n_blocks += vec_sum(sums.n_blocks);
+        decide_batch(link, lanes, batch, channels, noise_power, work, moments, totals);
     }
-    const float chance = error_of_chance(link.modulation) * n_blocks * 0.5F * link.n_parts;
-    return n_blocks > 0 ? 1 - error / chance : 1;
+    const float chance = error_of_chance(link.modulation) * totals[1] * 0.5F * link.n_parts;
+    return chance > 0 ? 1 - totals[0] / chance : 1;
+}
+
+/* Inlined with constants, its loops unroll. */
+STBC_INLINE float decide_alamouti(stbc_modulation modulation, int n_rx, const stbc_lanes *lanes,
+                                  const stbc_complex *channels, float noise_power,
+                                  stbc_moments *moments)
+{
+    const stbc_link link = {lanes->link.code, modulation, 2, 2, n_rx, 4, true};
+    stbc_vec work[2 * 4 * 8];
+    return decide_all(link, lanes, channels, noise_power, work, moments);
 }
 
 float STBC_KERNEL(stbc_decide)(const stbc_lanes *lanes, const stbc_complex *channels,
                                float noise_power, stbc_moments *moments)
 {
     const stbc_link link = lanes->link;
-    if (link.is_orthogonal && link.n_slots == 2 && link.n_tx == 2 && link.n_parts == 4) {
-        const stbc_link alamouti = {link.code, link.modulation, 2, 2, link.n_rx, 4, true};
-        return decide_all(alamouti, lanes, channels, noise_power, moments);
+    if (!stbc_is_alamouti_sized(link) || link.n_rx > 2) {
+        return decide_all(link, lanes, channels, noise_power, lanes->work, moments);
     }
-    return decide_all(link, lanes, channels, noise_power, moments);
+    if (link.n_rx == 2) {
+        return decide_alamouti(link.modulation, 2, lanes, channels, noise_power, moments);
+    }
+    if (link.modulation == STBC_BPSK) {
+        return decide_alamouti(STBC_BPSK, 1, lanes, channels, noise_power, moments);
+    }
+    if (link.modulation == STBC_QPSK) {
+        return decide_alamouti(STBC_QPSK, 1, lanes, channels, noise_power, moments);
+    }
+    return decide_alamouti(link.modulation, 1, lanes, channels, noise_power, moments);
 }

@@ -35,7 +35,7 @@ def set_up(receiver: str, code: Any, modulation: str, n_rx: int) -> None:
     """Raises ValueError if the receiver refuses."""
     if receiver == DIFFERENTIAL:
         symbols = np.resize(stbc_python.constellation(modulation), (64, code.n_symbols))
-        stbc_python.differential_encode(symbols, code)
+        stbc_python.encode_differential(symbols, code)
         return
     options = {}
     if receiver == "bem":

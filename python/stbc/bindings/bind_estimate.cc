@@ -369,11 +369,11 @@ void bind_estimate(py::module_ &module)
         "those at the indices c * N + n in known_at. known may also be [C, n, n_symbols].\n"
         "With basis [C, order], a few pilot carriers serve for all. Given the modulation,\n"
         "the variant 'refined' adds decision-directed passes.");
-    module.def("differential_encode", differential_encode_array, "symbols"_a, "code"_a,
+    module.def("encode_differential", differential_encode_array, "symbols"_a, "code"_a,
                "n_subchannels"_a = 1,
                "PSK symbols [N, n_symbols] -> blocks [C + N, n_slots, n_tx], the first C being\n"
                "references. Block k follows block k - C, where C is n_subchannels.");
-    module.def("differential_decode", differential_decode_array, "rx"_a, "code"_a,
+    module.def("decode_differential", differential_decode_array, "rx"_a, "code"_a,
                "n_subchannels"_a = 1,
                "rx [C + N, n_slots, n_rx] -> estimates of the symbols [N, n_symbols].");
 }
