@@ -163,7 +163,7 @@ void bind_direct_result(py::module_ &module)
 {
     using out = direct_bursts;
     py::class_<out>(
-        module, "DirectBurst",
+        module, "DirectDecoding",
         "The result of decode_direct(). For many bursts, each field gains a first axis.")
         .def_property_readonly("bits", direct_field<&out::bits>,
                                "[N - 1]: 1 where the sign changes.")

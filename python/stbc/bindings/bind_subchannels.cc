@@ -118,7 +118,7 @@ void bind_bem_arrays(py::module_ &module)
                "sub-channel b % C.\n\n"
                "precoder mixes each row of C blocks: None, 'dft', 'time-reversal' or a unitary\n"
                "matrix [C, C]. rotations [C, n_tx, n_tx] multiply the blocks from the right.");
-    py::class_<bem_decoded>(module, "BemDecoded", "The result of decode_bem().")
+    py::class_<bem_decoded>(module, "BemDecoding", "The result of decode_bem().")
         .def_readonly("symbols", &bem_decoded::symbols, "Decisions, [N C, n_symbols].")
         .def_readonly("estimates", &bem_decoded::estimates, "Unbiased MMSE, [N C, n_symbols].")
         .def_readonly("channel", &bem_decoded::channel, "[C, n_tx, n_rx], without the rotations.")
