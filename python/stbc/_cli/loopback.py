@@ -56,7 +56,7 @@ def simulate(args: argparse.Namespace, waveform: Waveform, packets: Any,
     channel = channel_options.make_channel(args, waveform.fft_size, sender.block)
     graph.connect(sender.block, channel, sender.block.n_tx)
     receiver.connect(graph, channel)
-    graph.run(receiver.has_failed, lambda: f"{sender.status()}, {receiver.status()}", live=False)
+    graph.run(receiver.has_failed, receiver.status, live=False)
     sender.check()
     return {**receiver.finish(args.rate, None), "packets_sent": sender.n_sent(), **graph.timing()}
 
@@ -79,7 +79,8 @@ def through_radio(args: argparse.Namespace, waveform: Waveform, packets: Any,
         return receiver.has_failed()
 
     def status() -> str:
-        return f"{sender.status()}, {receiver.status()}, {summary.name_counters(radio.counters())}"
+        faults = {name: count for name, count in radio.counters().items() if count}
+        return ", ".join(filter(None, [summary.name_counters(faults), receiver.status()]))
 
     sender.set_clock()
     with receiver.keeping_results_of_device_failure():

@@ -79,13 +79,13 @@ class Receiver(contextlib.AbstractContextManager):
     def status(self) -> str:
         counters, quality, file = self.block.counters(), self.block.quality(), self._file.status()
         parts = [f"{counters['frames_ok']} packets, {counters['bad_payloads']} damaged"]
-        if quality:
-            parts.append(f"SNR {quality['snr_db']:.1f} dB")
-            parts.append(f"offset {quality['carrier_offset']:+.2f} carriers")
         if file["size"]:
             parts.append(f"file {100 * file['bytes_received'] // file['size']}%")
         if counters["overflows"]:
             parts.append(f"{counters['overflows']} overflows")
+        if quality:
+            parts.append(f"SNR {quality['snr_db']:.1f} dB")
+            parts.append(f"offset {quality['carrier_offset']:+.2f} carriers")
         return ", ".join(parts)
 
     def finish(self, rate: float, frequency: float | None) -> dict[str, Any]:
