@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "sim/trial.h"
 
-#include <string.h>
+#include <stbc/direct.h>
+#include <stbc/estimator.h>
 
 static const stbc_trial_kind *const KINDS[] = {
     &stbc_trial_blocks,
@@ -9,6 +10,26 @@ static const stbc_trial_kind *const KINDS[] = {
     &stbc_trial_grassmann,
     &stbc_trial_link,
 };
+
+void stbc_experiment_defaults(stbc_experiment_config *config)
+{
+    static const double origin = 0;
+    stbc_waveform waveform;
+    stbc_waveform_defaults(&waveform);
+    *config = (stbc_experiment_config){
+        .kind = "link",
+        .modulation = STBC_QPSK,
+        .grid = {.n_subchannels = 1, .n_blocks = 100, .frequencies = &origin, .times = &origin},
+        .knowledge = {.passes = STBC_AUTO_PASSES},
+        .link = {.mapping = waveform.mapping,
+                 .fft_size = waveform.fft_size,
+                 .prefix = waveform.prefix,
+                 .n_bytes = 500,
+                 .fec = STBC_FEC_1_2},
+        .burst = {.burst_length = 48, .oversampling = 4, .order = STBC_DIRECT_ESTIMATE_ORDER},
+    };
+    stbc_channel_defaults(&config->channel);
+}
 
 void stbc_trial_start(stbc_trial *trial, uint64_t draw)
 {
@@ -35,6 +56,17 @@ static const stbc_trial_kind *find_kind(const char *name, stbc_error *error)
     return index < 0 ? NULL : KINDS[index];
 }
 
+static bool check_contenders(const stbc_experiment_config *config, stbc_error *error)
+{
+    bool ok = stbc_check_int("the number of receivers", config->n_contenders, 1,
+                             STBC_MAX_CONTENDERS, error) &&
+              stbc_check_pointer("contenders", config->contenders, error);
+    for (int i = 0; ok && i < config->n_contenders; i++) {
+        ok = stbc_check_pointer("method", config->contenders[i].method, error);
+    }
+    return ok;
+}
+
 static bool run_draws(const stbc_trial_kind *kind, stbc_trial *trial, uint64_t first,
                       size_t n_draws, stbc_score *scores, stbc_error *error)
 {
@@ -58,12 +90,13 @@ stbc_status stbc_experiment_run(const stbc_experiment_config *config, double snr
     error = error ? error : &own_error;
     const stbc_trial_kind *kind = find_kind(config->kind, error);
     if (!kind || !stbc_check_real("snr", snr_db, -100, 300, error) ||
-        !stbc_check_int("the number of receivers", config->n_contenders, 1, STBC_MAX_CONTENDERS,
-                        error)) {
+        !check_contenders(config, error)) {
         return STBC_INVALID;
     }
     stbc_trial trial = {.config = config, .snr_db = snr_db};
-    trial.channel = stbc_channel_create(&config->channel, error);
+    stbc_channel_config channel = config->channel;
+    channel.impairments.noise_power = 0; /* each kind sets it from the SNR */
+    trial.channel = stbc_channel_create(&channel, error);
     const bool ok = trial.channel && run_draws(kind, &trial, first, n_draws, scores, error);
     stbc_channel_destroy(trial.channel);
     stbc_arena_free(&trial.arena);

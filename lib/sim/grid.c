@@ -28,7 +28,9 @@ bool stbc_grid_init(stbc_grid *grid, stbc_trial *trial, int n_slots, stbc_error 
 {
     const stbc_grid_config *config = &trial->config->grid;
     const stbc_channel_info *info = stbc_channel_get_info(trial->channel);
-    if (!stbc_check_int("subchannels", config->n_subchannels, 1, MAX_GRID_BLOCKS, error) ||
+    if (!stbc_check_pointer("frequencies", config->frequencies, error) ||
+        !stbc_check_pointer("times", config->times, error) ||
+        !stbc_check_int("subchannels", config->n_subchannels, 1, MAX_GRID_BLOCKS, error) ||
         !stbc_check_int("blocks", config->n_blocks, 1, MAX_GRID_BLOCKS / config->n_subchannels,
                         error)) {
         return false;

@@ -7,7 +7,8 @@
 #include "base/error.h"
 #include "math/random.h"
 #include "math/scalar.h"
-#include "sim/experiment.h"
+
+#include <stbc/experiment.h>
 
 /* Outlives the trial. */
 typedef struct {

@@ -5,6 +5,7 @@
 #include "sim/grid.h"
 
 #include <stbc/combiner.h>
+#include <stbc/differential.h>
 #include <stbc/estimator.h>
 #include <string.h>
 
@@ -15,7 +16,8 @@ typedef struct {
     stbc_grid grid;
     stbc_combiner *combiner;
     stbc_estimator *estimators[STBC_MAX_CONTENDERS]; /* NULL for a baseline */
-    stbc_symmetries symmetries;                      /* if no block is known */
+    stbc_differential *differential;
+    stbc_symmetries symmetries; /* if no block is known */
     int n_subchannels;
     int n_blocks; /* C N */
     int n_pairs;
@@ -26,7 +28,7 @@ typedef struct {
     stbc_complex *combined;  /* [C, N, n_symbols] */
     stbc_complex *known;     /* [up to C N, n_symbols] */
     stbc_complex *tx;        /* [C, N, n_slots, n_tx] */
-    stbc_complex *noise;     /* [C, N, n_slots, n_rx] */
+    stbc_complex *noise;     /* [C, N, n_slots, n_rx]; "differential" adds its signal to this */
     stbc_complex *rx;        /* [C, N, n_slots, n_rx] */
     stbc_complex *truth;     /* [C, T, n_tx, n_rx], each the mean over a block's slots */
     stbc_complex *mean;      /* [C, n_tx, n_rx], the mean over T */
@@ -42,7 +44,8 @@ static bool is_method(const stbc_contender *contender, const char *method)
 static bool mark_known(blocks_trial *self, const char *name, const int *at, int n,
                        stbc_error *error)
 {
-    if (!stbc_check_int(name, n, 0, self->n_blocks - 1, error)) {
+    if (!stbc_check_int(name, n, 0, self->n_blocks - 1, error) ||
+        (n > 0 && !stbc_check_pointer(name, at, error))) {
         return false;
     }
     for (int i = 0; i < n; i++) {
@@ -161,12 +164,32 @@ static bool check_estimator(blocks_trial *self, int index, stbc_error *error)
     return estimate != NULL;
 }
 
+static bool create_differential(blocks_trial *self, stbc_error *error)
+{
+    const stbc_differential_config config = {self->config->code, self->grid.n_rx, 1};
+    if (self->config->modulation > STBC_8PSK) {
+        stbc_fail(error, STBC_INVALID,
+                  "modulation is %s; allowed for \"differential\": bpsk, qpsk, 8psk",
+                  stbc_modulation_name(self->config->modulation));
+        return false;
+    }
+    if (self->differential) {
+        stbc_fail(error, STBC_INVALID, "\"differential\" is given twice; allowed: once");
+        return false;
+    }
+    self->differential = stbc_differential_create(&config, error);
+    return self->differential != NULL;
+}
+
 static bool create_contender(blocks_trial *self, int index, stbc_error *error)
 {
     const stbc_experiment_config *config = self->config;
     const stbc_contender *contender = &config->contenders[index];
     if (is_method(contender, "true")) {
         return true;
+    }
+    if (is_method(contender, "differential")) {
+        return create_differential(self, error);
     }
     self->estimators[index] = create_estimator(config, contender, error);
     if (!self->estimators[index] || !check_estimator(self, index, error)) {
@@ -284,6 +307,45 @@ static void run_estimator(blocks_trial *self, int index, stbc_score *score)
     detect(self, self->estimate, 1, estimate ? estimate->noise_power : 1);
 }
 
+/* Starts a differential stream with a block that is not counted, on the channel of block b. */
+static void send_reference(blocks_trial *self, int b)
+{
+    const int n_in_time = self->config->grid.n_blocks;
+    stbc_complex y[STBC_MAX_SLOTS * STBC_MAX_RX] = {0};
+    stbc_random_add_noise(&self->trial->random, stbc_trial_noise_power(self->trial), y,
+                          self->code->n_slots * self->grid.n_rx);
+    stbc_grid_send(&self->grid, b / n_in_time, b % n_in_time,
+                   stbc_differential_reference(self->differential), y);
+    stbc_differential_reset(self->differential);
+    stbc_differential_decode(self->differential, y, 1, self->combined + b * self->code->n_symbols);
+}
+
+/* Sends the same symbols again through the same channel and noise, as one stream for each
+ * sub-channel, or as one for all if they follow each other in time. */
+static void run_differential(blocks_trial *self)
+{
+    const stbc_grid_config *grid = &self->config->grid;
+    const int n_symbols = self->code->n_symbols;
+    const size_t block_size = (size_t)self->code->n_slots * self->grid.n_rx;
+    const bool is_one_stream = grid->times[self->n_subchannels - 1] > grid->times[0];
+    const int length = is_one_stream ? self->n_blocks : grid->n_blocks;
+    for (int first = 0; first < self->n_blocks; first += length) {
+        send_reference(self, first);
+        stbc_differential_encode(self->differential, self->symbols + first * n_symbols, length,
+                                 self->tx);
+        stbc_complex *rx = self->noise + first * block_size;
+        for (int i = 0; i < length; i++) {
+            stbc_grid_send(&self->grid, (first + i) / grid->n_blocks, (first + i) % grid->n_blocks,
+                           self->tx + i * self->code->n_slots * self->code->n_tx,
+                           rx + i * block_size);
+        }
+        stbc_differential_decode(self->differential, rx, length,
+                                 self->combined + first * n_symbols);
+    }
+    stbc_modulation_decide(self->config->modulation, self->combined, self->n_blocks * n_symbols,
+                           self->decided);
+}
+
 static bool draw(void *state, stbc_score *scores, stbc_error *error)
 {
     (void)error;
@@ -292,6 +354,8 @@ static bool draw(void *state, stbc_score *scores, stbc_error *error)
     for (int i = 0; i < self->config->n_contenders; i++) {
         if (self->estimators[i]) {
             run_estimator(self, i, &scores[i]);
+        } else if (is_method(&self->config->contenders[i], "differential")) {
+            run_differential(self);
         } else {
             detect(self, self->truth, self->grid.n_times, stbc_trial_noise_power(self->trial));
         }
@@ -304,6 +368,7 @@ static void destroy(void *state)
 {
     blocks_trial *self = state;
     stbc_combiner_destroy(self->combiner);
+    stbc_differential_destroy(self->differential);
     for (int i = 0; i < STBC_MAX_CONTENDERS; i++) {
         stbc_estimator_destroy(self->estimators[i]);
     }

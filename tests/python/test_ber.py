@@ -73,6 +73,14 @@ def test_fixed_taps_and_a_users_code_give_the_gaussian_rates(tmp_path):
         assert point[measure]["value"] == pytest.approx(1 - (1 - ber) ** bits, rel=0.05)
 
 
+@pytest.mark.parametrize("system", ["flat --blocks 10", "ofdm --subchannels 8 --blocks 2",
+                                    "time --taps 1 --subchannels 10"])
+def test_differential_bpsk_meets_theory(system):
+    ber, = rates(f"--system {system} --receivers differential --code siso --modulation bpsk "
+                 "--rx 1 --snr 5 --draws 4000 --errors 4000")
+    assert ber == pytest.approx(1 / (2 * (1 + 10**0.5)), rel=0.06)
+
+
 def test_training_has_the_nmse_of_least_squares():
     nmse, = rates("--receivers trained:published --pilots 4 --snr 10 --measure nmse", "nmse")
     assert nmse == pytest.approx(0.1 / 4, rel=0.08)
@@ -92,7 +100,7 @@ def test_presets_give_the_losses_of_a_numpy_prototype(flags, losses):
     ("cumulant-forms --snr 20 --draws 4000 --receivers cumulant:published", "ber", [3e-3]),
     ("direct-forms --snr 10 --draws 500 --smoothing 3 --receivers direct:published", "ber",
      [0.017] * 2),
-    ("grassmann-rules --draws 100", "ser", [0.077, 0.064, 0.028, 0.034]),
+    ("grassmann-rules --draws 25", "ser", [0.077, 0.064, 0.028, 0.034]),
 ])
 def test_presets_give_the_rates_of_a_numpy_prototype(flags, measure, expected):
     np.testing.assert_allclose(np.log(rates(f"--preset {flags}", measure)), np.log(expected),
@@ -179,10 +187,7 @@ def test_a_cluster_gives_identical_results(tmp_path):
 
 @pytest.mark.parametrize("name", presets.PRESETS)
 def test_each_preset_runs(name):
-    status, text = run(f"--json --preset {name} --draws 1 --snr 10")
-    if "differential" in text and status:
-        pytest.skip(text)
-    found = json.loads(text)["curves"]
+    found = curves(f"--preset {name} --draws 1 --snr 20")
     assert all(curve["points"][0]["draws"] == 1 for curve in found)
 
 

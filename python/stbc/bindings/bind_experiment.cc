@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The Monte Carlo loops of `stbc ber`. Only _cli/ber calls this, with every key filled in. */
 #include "channel_settings.h"
-#include "sim/experiment.h"
 
 #include <gnuradio/stbc/code.h>
 #include <gnuradio/stbc/codebook.h>
 #include <stbc/estimator.h>
+#include <stbc/experiment.h>
 
 namespace gr::stbc
 {
@@ -101,7 +101,8 @@ array<double> run_experiment(const std::string &kind, const py::object &any_code
         contenders.push_back(
             {method.c_str(), variant.empty() ? nullptr : variant.c_str(), order, blocks});
     }
-    stbc_experiment_config config{};
+    stbc_experiment_config config;
+    stbc_experiment_defaults(&config);
     config.kind = kind.c_str();
     config.contenders = contenders.data();
     config.n_contenders = contenders.size();

@@ -81,7 +81,8 @@ def add_system_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("flat, ofdm and time").add_argument
     add("--blocks", type=integer(1, 2**20), metavar="N",
-        help="in a window, on each sub-channel (default: 100 flat, 16 ofdm, 1 time)")
+        help="in a window, on each sub-channel (default: 100 flat, 16 ofdm, 1 time; for a "
+        "codebook, 256 flat and 64 ofdm, each on fresh fading)")
     add("--subchannels", type=integer(1, 2**16), metavar="C", help="ofdm: all the carriers of an "
         "FFT of this size; time: the number of channels (default: 128)")
     add("--known", type=integer(0, 2**20), metavar="N", help="blocks that settle a blind method's "

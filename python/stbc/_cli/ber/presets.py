@@ -176,7 +176,7 @@ DIRECT = {
 SECTION_V = "--system ofdm --code hadamard-8x4 --subchannels 128"
 FIXED_ORDERS = "glrt:0:1 glrt:1:1 glrt:0:2 glrt:2:2 glrt:4:2"
 RULES = "glrt:0:2:one-time glrt:0:2:selective glrt:0:2:combined glrt:0:2"
-MILLION = "--draws 4000 --errors 4000"  # of 16 symbols of 16 blocks
+MILLION = "--draws 1000 --errors 1000"  # of 64 symbols of 16 blocks
 GRASSMANN = {
     "grassmann-1": Preset(
         "Grassmann codes, Figure 1: length 4, 2 by 2, flat fading",
@@ -209,8 +209,8 @@ GRASSMANN = {
         f"{SECTION_V} {MILLION} --snr 8 --receivers {FIXED_ORDERS} glrt:auto --vary taps=2,8,16"),
     "doppler": Preset(
         "Frames of 500 bytes at half a bit per carrier, 2 by 2, 4 paths, 1 MS/s",
-        "--system link --snr=-2:12:2 --target 0.1 --draws 300 --errors 50 "
-        "--against doppler=2,5,10,20,50,100,200,500,1000",
+        "--system link --snr=-2:10:2 --target 0.1 --draws 200 --errors 25 "
+        "--against doppler=2,10,20,50,100,200,500,1000",
         {"alamouti, BPSK": "--modulation bpsk --receivers trained semiblind",
          "grassmann-2tx-4x16": "--code grassmann-2tx-4x16 --receivers glrt"}),
 }

@@ -189,7 +189,8 @@ def ofdm_setup(args: argparse.Namespace, code: Any, form: Waveform) -> Setup:
     channel = channel_settings(args, 4, slot_length=size + form.prefix)
     delays = np.unique(channel["delays"] or np.arange(len(channel["taps"])))
     basis = fourier_terms(positions / size, delays if args.order is None else range(args.order))
-    return grid_setup(args, code, given(args.blocks, 16), channel=channel, basis=basis,
+    n_blocks = given(args.blocks, 64 if isinstance(code, stbc.Codebook) else 16)
+    return grid_setup(args, code, n_blocks, channel=channel, basis=basis,
                       frequencies=positions / size, positions=positions,
                       slot_spacing=1 / size if form.mapping == "sfbc" else 0)
 

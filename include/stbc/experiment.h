@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Monte Carlo experiments, for `stbc ber`. This header is not installed, and may change.
+/* Monte Carlo experiments: the inner loops of `stbc ber`, as docs/simulation.md describes them.
  *
  * A "draw" is one channel, with its data and noise. It depends on the seed and its own number
  * alone, so every receiver and every SNR meets the same draws, on whichever machine runs them. */
-#ifndef STBC_SIM_EXPERIMENT_H
-#define STBC_SIM_EXPERIMENT_H
+#ifndef STBC_EXPERIMENT_H
+#define STBC_EXPERIMENT_H
 
 #include <stbc/channel.h>
 #include <stbc/codebook.h>
@@ -12,11 +12,15 @@
 
 enum { STBC_MAX_CONTENDERS = 32 };
 
-/* A receiver to score. */
+/* A receiver to score. Each kind of experiment has its own methods:
+ *   "blocks"     "true", "differential" and those of stbc/estimator.h, with their variants
+ *   "grassmann"  "glrt", with a rule as its variant
+ *   "link"       "true", "trained", "semiblind" and "blind"
+ *   "direct"     "direct", with a form as its variant */
 typedef struct {
     const char *method;
-    const char *variant; /* NULL takes the default; for "glrt" it is the rule */
-    int order;           /* of "glrt" */
+    const char *variant; /* NULL takes the default */
+    int order;           /* this and blocks are for "glrt", as in stbc_glrt_config */
     int blocks;
 } stbc_contender;
 
@@ -44,6 +48,7 @@ typedef struct {
     int passes;
 } stbc_knowledge;
 
+/* Frames, as in stbc_waveform and stbc_frame_header. */
 typedef struct {
     stbc_mapping mapping;
     int fft_size;
@@ -59,6 +64,7 @@ typedef struct {
     double level_spread;
 } stbc_link_trial;
 
+/* Bursts, as in stbc/direct.h. */
 typedef struct {
     int burst_length;
     int oversampling;
@@ -76,7 +82,7 @@ typedef struct {
     const stbc_code *code;
     const stbc_codebook *codebook;
     stbc_modulation modulation;
-    stbc_channel_config channel; /* its powers are relative to the signal's */
+    stbc_channel_config channel; /* powers relative to the signal's; its seed and noise unused */
     stbc_grid_config grid;       /* for "blocks" and "grassmann" */
     stbc_knowledge knowledge;    /* for "blocks" */
     stbc_link_trial link;
@@ -98,7 +104,13 @@ typedef struct {
     stbc_ratio flagged; /* draws on which the receiver itself gave up or warned */
 } stbc_score;
 
-/* Runs draws first ... first + n_draws - 1, and adds to scores [n_draws, n_contenders]. */
+/* "link", with no receivers and no code, QPSK and the default channel. The grid is 100 blocks on
+ * one sub-channel, of which none is known. Frames have the default waveform, 500 bytes and rate
+ * 1/2. Bursts have 48 symbols of 4 samples, and an estimated order. */
+STBC_API void stbc_experiment_defaults(stbc_experiment_config *config);
+
+/* Runs draws first ... first + n_draws - 1, and adds to scores [n_draws, n_contenders].
+ * Each call sets the receivers up afresh, so threads may share a config. */
 STBC_API stbc_status stbc_experiment_run(const stbc_experiment_config *config, double snr_db,
                                          uint64_t first, size_t n_draws, stbc_score *scores,
                                          stbc_error *error);
