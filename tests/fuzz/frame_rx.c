@@ -66,7 +66,9 @@ static void check_frame(const stbc_frame *frame, void *user)
     REQUIRE(memcmp(frame->payload, payload, n_bytes) == 0);
     REQUIRE(frame->n_samples == stbc_frame_tx_length(link->tx, &frame->header, NULL));
     REQUIRE(frame->offset < stbc_frame_rx_get_counters(link->rx)->samples);
-    REQUIRE(isfinite(frame->snr_db) && isfinite(frame->evm) && isfinite(frame->carrier_offset));
+    REQUIRE(isfinite(frame->snr_db));
+    REQUIRE(isfinite(frame->evm));
+    REQUIRE(isfinite(frame->carrier_offset));
     REQUIRE(are_finite(frame->positions, frame->n_positions));
     REQUIRE(are_finite(frame->channel, 2UL * frame->n_positions * frame->n_tx * frame->n_rx));
     REQUIRE(are_finite(frame->symbols, 2 * frame->n_symbols));
