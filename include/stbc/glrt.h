@@ -41,7 +41,7 @@ typedef struct {
      * spans a hole, and a run of fewer than K blocks takes a shorter window. */
     const float *positions;
     /* D, or STBC_GLRT_AUTO to find each row's timing, delay spread and SNR from the row itself.
-     * That decides sequentially, over the most blocks that have at most 256 hypotheses, or over
+     * That decides sequentially, over as many blocks as keep its banks small, or over
      * `blocks` if that is more. */
     int order;
     int blocks; /* K, 1 to 3 */

@@ -92,7 +92,8 @@ static void anneal_labels(labelling *state, uint64_t seed)
     for (int q = 1; q < size; q++) {
         temperature += 0.5 * fabs(swap_cost(state, q, (int)stbc_random_below(&random, q))) / size;
     }
-    const int n_tries = STBC_MIN(200 * size, 50000);
+    const int n_tries =
+        STBC_MIN(STBC_MIN(200 * size, 50000), (1 << 26) / size); /* seconds at most */
     for (int stage = 0; stage <= N_TEMPERATURES; stage++) {
         temperature *= stage < N_TEMPERATURES ? 0.92 : 0;
         for (int attempt = 0; attempt < n_tries; attempt++) {

@@ -44,7 +44,11 @@ static const float EARLIEST = -1.25F / 128;
 
 /* The evidence, in nats, that it takes to leave the prefix, or the standing choice. */
 static const float ALIAS_MARGIN = 3;
-static const float STANDING_MARGIN = 12;
+static const float STANDING_MARGIN = 10;
+
+/* Between two noise levels, a wrong spread may gain this much by standing in for the right level.
+ */
+static const float MARGIN_PER_SAMPLE = 0.08F;
 
 enum { BATCHES_PER_REVIEW = 8 };
 
@@ -244,11 +248,13 @@ static unsigned choose_for_rows(stbc_glrt *glrt, unsigned usable, stbc_prior_cho
     if (doubtful) {
         search_priors(&search, doubtful, &own);
     }
+    const int n_samples = glrt->n_positions * glrt->n_slots * glrt->n_rx;
+    const float margin = STANDING_MARGIN + MARGIN_PER_SAMPLE * (float)n_samples;
     unsigned leaving = 0;
     for (; doubtful; doubtful &= doubtful - 1) {
         const int lane = __builtin_ctz(doubtful);
         const float cost = search.costs[own.prior[lane]][lane];
-        if (!standing->exists || cost + STANDING_MARGIN < kept.costs[choice->prior[lane]][lane]) {
+        if (!standing->exists || cost + margin < kept.costs[choice->prior[lane]][lane]) {
             choice->prior[lane] = own.prior[lane];
             choice->delay[lane] = own.delay[lane];
             leaving |= 1U << lane;

@@ -14,15 +14,18 @@ MAX_FILE_BYTES = 64 << 20  # the largest codebook takes half of this in double p
 
 def read_npy(path: Path) -> Any:
     with path.open("rb") as file:
-        version = np.lib.format.read_magic(file)
-        read_header = (np.lib.format.read_array_header_1_0 if version == (1, 0)
-                       else np.lib.format.read_array_header_2_0)
-        dtype = read_header(file)[2]
+        try:
+            version = np.lib.format.read_magic(file)
+            read_header = (np.lib.format.read_array_header_1_0 if version == (1, 0)
+                           else np.lib.format.read_array_header_2_0)
+            dtype = read_header(file)[2]
+        except Exception as error:  # numpy raises many kinds on a damaged header
+            raise ValueError("its .npy header is damaged") from error
     if dtype.hasobject:
         raise ValueError("it holds pickled objects, which are never loaded; allowed: numbers")
     try:  # a map checks the header's shape against the file before anything is allocated
         return np.load(path, mmap_mode="r", allow_pickle=False)
-    except ValueError as error:
+    except (ValueError, OverflowError) as error:
         raise ValueError("it is truncated: it holds less than its header says") from error
 
 

@@ -200,7 +200,7 @@ def test_a_damaged_file_is_refused(tmp_path):
     good, two = (tmp_path / "good.npy").read_bytes(), (tmp_path / "two.mat").read_bytes()
     for content, message in [(good[:-9], "truncated"), (good[:20], "header"), (b"", "allowed: a"),
                              (pickle.dumps(RANDOM), "pickled"), (two, "its variables"),
-                             (two[:300], "MATLAB")]:
+                             (two[:300], "MATLAB"), (good.replace(b"}", b"("), "header")]:
         (tmp_path / "bad").write_bytes(content)
         with pytest.raises(ValueError, match=message):
             stbc.Codebook.load(tmp_path / "bad")
