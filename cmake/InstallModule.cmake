@@ -49,4 +49,6 @@ configure_file(apps/stbc.in installed/stbc @ONLY)
 install(PROGRAMS ${PROJECT_BINARY_DIR}/installed/stbc TYPE BIN)
 
 install(DIRECTORY grc/ DESTINATION ${blocks_dir})
-install(DIRECTORY examples/ DESTINATION ${examples_dir} PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY examples/ DESTINATION ${examples_dir} FILES_MATCHING PATTERN *.grc
+        PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY examples/c examples/numpy DESTINATION ${examples_dir})

@@ -70,8 +70,6 @@ pmt::pmt_t channel_plot(const stbc_frame &frame)
     return pmt::cons(pmt::PMT_NIL, pmt::init_f32vector(gains.size(), gains));
 }
 
-} // namespace
-
 /* The scheduler never calls a sink whose input is empty, and by stop() the blocks downstream have
  * been told that all is over. So that the end of the stream can still be flushed in time, the
  * newest sample is given to the receiver but left in the buffer, as a reason for one last call. */
@@ -340,6 +338,8 @@ private:
     frame_quality d_sum;
     uint64_t d_n_measured = 0;
 };
+
+} // namespace
 
 frame_rx::sptr frame_rx::make(const waveform &waveform, const frame_rx_options &options)
 {

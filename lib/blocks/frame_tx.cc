@@ -62,8 +62,6 @@ struct queued_packet {
     std::optional<timestamp> time;
 };
 
-} // namespace
-
 class frame_tx_impl : public frame_tx
 {
 public:
@@ -377,6 +375,8 @@ private:
     std::optional<timestamp> d_burst_time;
     timestamp d_free_from;
 };
+
+} // namespace
 
 frame_tx::sptr frame_tx::make(const waveform &waveform, const frame_tx_options &options)
 {

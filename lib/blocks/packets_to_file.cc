@@ -86,8 +86,6 @@ struct open_transfer {
     }
 };
 
-} // namespace
-
 class packets_to_file_impl : public packets_to_file
 {
 public:
@@ -268,6 +266,8 @@ private:
     uint64_t d_foreign = 0;
     uint64_t d_refused = 0;
 };
+
+} // namespace
 
 packets_to_file::sptr packets_to_file::make(const std::string &path, uint64_t max_size)
 {

@@ -1,0 +1,37 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What earlier releases stored and named. Add to tests/kept; never change what is there."""
+
+import json
+
+import numpy as np
+import pytest
+from common import ROOT, run_stbc
+from gnuradio import stbc
+from public_names import public_names
+
+KEPT = ROOT / "tests" / "kept"
+
+
+def each(pattern):
+    paths = sorted(KEPT.glob(f"*/{pattern}"))
+    assert paths
+    return pytest.mark.parametrize("path", paths, ids=lambda path: str(path.relative_to(KEPT)))
+
+
+@each("*.sigmf-meta")
+def test_recordings_decode(path, tmp_path):
+    result = run_stbc("rx", path, "--out", tmp_path / "got")
+    assert result.returncode == 0, result.stderr
+    assert (tmp_path / "got").read_bytes() == path.with_name("sent.txt").read_bytes()
+
+
+@each("codebook.npy")
+def test_codebooks_load(path):
+    metadata = json.loads(path.with_name("own-codebook.sigmf-meta").read_text())
+    stored = np.array(metadata["global"]["stbc:waveform"]["code"]["codewords"]) @ [1, 1j]
+    np.testing.assert_allclose(stbc.Codebook.load(path).codewords, stored, atol=1e-5)
+
+
+@each("names.txt")
+def test_public_names_remain(path):
+    assert set(path.read_text().splitlines()) - public_names() == set()
