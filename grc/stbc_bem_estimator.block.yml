@@ -71,6 +71,9 @@ outputs:
 - id: estimate
   domain: message
   optional: true
+- id: paths
+  domain: message
+  optional: true
 
 asserts:
 - ${ code != 'custom' or hasattr(custom_code, 'n_slots') }
@@ -100,6 +103,6 @@ documentation: |-
   Known Symbols: those of a window's first blocks, in the stream's order. Send them with a Vector Insert before the encoder: its offset is 0, and its period is a window's symbols. With none, the symbols are right only up to a symmetry of the code, such as their sign.
   Known Every: the windows from one set of known blocks to the next, or 0 if they come only once. The windows between follow the last estimate.
 
-  The samples pass through unchanged, and each window's estimate rides on them as a tag for the STBC Combiner. The "estimate" port sends it as a PDU, [sub-channels, n_tx, n_rx] with noise_power and quality (0 to 1), which a QT GUI Time Sink can plot. A window of zeros or NaN repeats the last estimate with quality 0.
+  The samples pass through unchanged, and each window's estimate rides on them as a tag for the STBC Combiner. The "estimate" port sends it as a PDU, [sub-channels, n_tx, n_rx] with noise_power and quality (0 to 1). The "paths" port sends it one path after another, for a QT GUI Time Sink of type Complex Message. A window of zeros or NaN repeats the last estimate with quality 0.
 
 file_format: 1

@@ -30,6 +30,7 @@ public:
         check_known(window);
         set_tag_propagation_policy(TPP_ONE_TO_ONE);
         message_port_register_out(d_port);
+        message_port_register_out(d_paths_port);
     }
 
     bool start() override
@@ -181,6 +182,21 @@ private:
             pmt::cons(metadata, pmt::init_c32vector(d_channel.size(), d_channel));
         add_item_tag(0, offset, d_key, pdu, alias_pmt());
         message_port_pub(d_port, pdu);
+        if (!pmt::is_null(message_subscribers(d_paths_port))) {
+            message_port_pub(d_paths_port, pmt::cons(metadata, channel_by_path()));
+        }
+    }
+
+    /* [n_tx, n_rx, n_subchannels], which plots as one smooth curve after another. */
+    pmt::pmt_t channel_by_path() const
+    {
+        const size_t n = d_settings.n_subchannels;
+        const size_t n_paths = d_channel.size() / n;
+        std::vector<gr_complex> paths(d_channel.size());
+        for (size_t i = 0; i < paths.size(); i++) {
+            paths[i] = d_channel[i % n * n_paths + i / n];
+        }
+        return pmt::init_c32vector(paths.size(), paths);
     }
 
     size_t drain(gr_vector_void_star &outputs, size_t first, size_t room)
@@ -196,6 +212,7 @@ private:
     }
 
     const pmt::pmt_t d_port = pmt::intern("estimate");
+    const pmt::pmt_t d_paths_port = pmt::intern("paths");
     const pmt::pmt_t d_key = pmt::intern(ESTIMATE_TAG);
     const owned<stbc_estimator> d_kernel;
     const estimator_settings d_settings;

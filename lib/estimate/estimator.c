@@ -315,7 +315,8 @@ stbc_status stbc_estimator_check_window(stbc_estimator *estimator, const stbc_wi
                                         stbc_error *error)
 {
     const stbc_estimator_config *config = &estimator->setup.config;
-    if (!stbc_check_int("the number of blocks", window->n_blocks, 1, config->max_blocks, error)) {
+    if (!stbc_check_pointer("window", window, error) ||
+        !stbc_check_int("the number of blocks", window->n_blocks, 1, config->max_blocks, error)) {
         return STBC_INVALID;
     }
     const size_t n = (size_t)config->n_subchannels * window->n_blocks * config->code->info.n_slots *

@@ -246,10 +246,6 @@ static void make_candidate(stbc_jade *jade, const stbc_lanes *lanes, const stbc_
     if (link.modulation != STBC_BPSK) {
         stbc_complex turned[STBC_MAX_PATHS];
         channel_of_symbols(link, turned_column, start, turned);
-        if (jade->turn[0]) {
-            match_norm(channel, start, n_paths);
-            match_norm(turned, start, n_paths);
-        }
         const stbc_complex phase =
             stbc_phasor(jade->turn[0] ? angle_from_symbols(jade, lanes, channel)
                                       : angle_from_norm(channel, turned, n_paths));

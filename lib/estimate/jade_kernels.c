@@ -126,13 +126,14 @@ STBC_INLINE void sum_slice_entry(const stbc_cvec *x, int n, int n_blocks, int i,
     *fourth = cvec_sum(weighted) * share;
 }
 
-float STBC_KERNEL(stbc_cumulant_slice)(const stbc_cvec *x, int n, int n_blocks, int k,
-                                       double complex *slice)
+STBC_INLINE float fill_slice(const stbc_cvec *x, int n, int n_blocks, int k, double complex *slice)
 {
     second_moments moments;
     stbc_complex fourth[MOST][MOST];
     float power = 0;
+#pragma GCC unroll 2
     for (int i = 0; i < n; i++) {
+#pragma GCC unroll 2
         for (int j = i; j < n; j++) {
             sum_slice_entry(x, n, n_blocks, i, j, k, &moments, &fourth[i][j]);
         }
@@ -145,6 +146,13 @@ float STBC_KERNEL(stbc_cumulant_slice)(const stbc_cvec *x, int n, int n_blocks, 
         }
     }
     return power;
+}
+
+float STBC_KERNEL(stbc_cumulant_slice)(const stbc_cvec *x, int n, int n_blocks, int k,
+                                       double complex *slice)
+{
+    return n == 2 && k == 0 ? fill_slice(x, 2, n_blocks, 0, slice)
+                            : fill_slice(x, n, n_blocks, k, slice);
 }
 
 void STBC_KERNEL(stbc_take_stream)(const stbc_lanes *lanes, int rx, stbc_complex gain,

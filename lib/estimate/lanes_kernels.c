@@ -48,12 +48,10 @@ static void fill_part_of_group(const stbc_complex *first, size_t stride, int wid
     }
 }
 
-void STBC_KERNEL(stbc_lanes_fill)(stbc_lanes *lanes, const stbc_complex *rx)
+STBC_INLINE void fill_all(stbc_lanes *lanes, const stbc_complex *rx, int width, bool side_by_side)
 {
     const stbc_vec lane_index = {0, 1, 2, 3, 4, 5, 6, 7};
     const stbc_lanes shape = *lanes; /* a copy, which the stores below cannot be taken to change */
-    const int width = shape.link.n_slots * shape.link.n_rx;
-    const bool side_by_side = shape.spread == 1;
     const size_t stride = (size_t)width * (side_by_side ? shape.n_blocks : 1);
     stbc_cvec *y = shape.y;
     stbc_vec *weight = shape.weight;
@@ -73,5 +71,15 @@ void STBC_KERNEL(stbc_lanes_fill)(stbc_lanes *lanes, const stbc_complex *rx)
             first += (size_t)shape.spread * width;
             y += width;
         }
+    }
+}
+
+void STBC_KERNEL(stbc_lanes_fill)(stbc_lanes *lanes, const stbc_complex *rx)
+{
+    const int width = lanes->link.n_slots * lanes->link.n_rx;
+    if (width == 2 && lanes->spread != 1) {
+        fill_all(lanes, rx, 2, false);
+    } else {
+        fill_all(lanes, rx, width, lanes->spread == 1);
     }
 }

@@ -29,12 +29,20 @@ void stbc_moments_add(stbc_moments *moments, stbc_link link, const stbc_complex 
     moments->n_blocks += 1;
 }
 
+static void clear_moments(stbc_moments *moments, stbc_link link)
+{
+    memset(moments->gram, 0, sizeof(stbc_complex) * link.n_tx * link.n_tx);
+    memset(moments->cross, 0, sizeof(stbc_complex) * link.n_tx * link.n_rx);
+    moments->energy = 0;
+    moments->n_blocks = 0;
+}
+
 void stbc_moments_of_known(stbc_moments *moments, stbc_link link, int n_subchannels,
                            const stbc_window *window)
 {
     for (int c = 0; c < n_subchannels; c++) {
         if (moments[c].n_blocks != 0) {
-            memset(&moments[c], 0, sizeof *moments);
+            clear_moments(&moments[c], link);
         }
     }
     for (int k = 0; k < window->n_known; k++) {

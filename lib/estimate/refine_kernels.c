@@ -3,6 +3,8 @@
 
 #include "code/demap.h"
 
+typedef enum { ONLY_ERROR, HARD_SUMS, SOFT_SUMS } wanted;
+
 /* One batch, with a channel in each lane. A block is y_size real numbers, as it lies in memory. */
 typedef struct {
     stbc_vec *detector; /* [n_parts, y_size]: a block -> the estimate of each part */
@@ -13,6 +15,12 @@ typedef struct {
     stbc_vec n_blocks;
     stbc_vec error; /* the squared distance to the nearest points */
 } batch_sums;
+
+/* Room for the arrays of those names above. */
+typedef struct {
+    stbc_vec *detector;
+    stbc_vec *cross;
+} work_space;
 
 STBC_INLINE int block_size(stbc_link link)
 {
@@ -27,28 +35,35 @@ static float error_of_chance(stbc_modulation modulation)
     return (modulation == STBC_BPSK ? 1.0F : 2.0F) * half_distance * half_distance / 3;
 }
 
-STBC_INLINE stbc_vec axis_error(stbc_axis axis, stbc_vec z)
+STBC_INLINE stbc_vec nearest_level(stbc_axis axis, stbc_vec z)
 {
-    stbc_vec distance = vec_abs(z);
-    for (int bit = axis.bits_per_axis - 1; bit > 0; bit--) {
-        distance = vec_abs(distance - axis.step * (float)(1 << bit)); /* folds the axis in half */
+    stbc_vec level = vec_splat(axis.step);
+    for (int boundary = 2; boundary < 1 << axis.bits_per_axis; boundary += 2) {
+        level += vec_select(vec_abs(z) > (float)boundary * axis.step, vec_splat(2 * axis.step),
+                            vec_splat(0));
     }
-    return (distance - axis.step) * (distance - axis.step);
+    return vec_flip(level, z);
 }
 
-/* From one symbol, z [2], to the nearest point. */
-STBC_INLINE stbc_vec symbol_error(stbc_modulation modulation, const stbc_vec *z)
+/* point [2]: the hard decision on one symbol, z [2]. */
+STBC_INLINE void nearest_point(stbc_modulation modulation, const stbc_vec *z, stbc_vec *point)
 {
     if (modulation == STBC_8PSK) {
+        const float diagonal = 0.70710678F;
         const stbc_vec re = vec_abs(z[0]);
         const stbc_vec im = vec_abs(z[1]);
-        return re * re + im * im + 1 - 2 * vec_max(vec_max(re, im), 0.70710678F * (re + im));
+        const stbc_ivec on_axis = vec_max(re, im) > diagonal * (re + im);
+        const stbc_vec is_real = vec_select(re > im, vec_splat(1), vec_splat(0));
+        point[0] = vec_flip(vec_select(on_axis, is_real, vec_splat(diagonal)), z[0]);
+        point[1] = vec_flip(vec_select(on_axis, 1 - is_real, vec_splat(diagonal)), z[1]);
+        return;
     }
     const stbc_axis axis = stbc_modulation_axis(modulation);
-    if (modulation == STBC_BPSK) {
-        return axis_error(axis, z[0]);
+    point[0] = nearest_level(axis, z[0]);
+    point[1] = vec_splat(0);
+    if (modulation != STBC_BPSK) {
+        point[1] = nearest_level(axis, z[1]);
     }
-    return axis_error(axis, z[0]) + axis_error(axis, z[1]);
 }
 
 /* Row p of detector = sum_q weights[p, q] C_q H. An orthogonal code has only the diagonal. */
@@ -89,20 +104,26 @@ STBC_INLINE void add_gram(stbc_link link, const stbc_vec *parts, stbc_vec weight
     }
 }
 
-/* The expected sums over one group, as in the EM algorithm. */
-STBC_INLINE void add_decisions(stbc_link link, const stbc_vec *y, const stbc_vec *z,
-                               const stbc_vec *precision, stbc_vec weight, batch_sums *sums)
+/* mean [n_parts]: soft decisions. Returns what their variance adds to X^H X, as in EM. */
+STBC_INLINE stbc_vec soften(stbc_link link, const stbc_vec *z, const stbc_vec *precision,
+                            stbc_vec *mean)
 {
     const float *gain = link.code->part_gain;
-    stbc_vec mean[STBC_MAX_PARTS];
     stbc_vec diagonal = {0};
     for (int p = 0; p < link.n_parts; p += 2) {
-        const float symbol_gain =
-            link.modulation == STBC_BPSK ? gain[p] : (gain[p] + gain[p + 1]) / 2;
         stbc_vec variance = {0};
         symbol_mean(link.modulation, z + p, precision + p, mean + p, &variance);
-        diagonal += symbol_gain * variance;
+        diagonal +=
+            variance * (link.modulation == STBC_BPSK ? gain[p] : (gain[p] + gain[p + 1]) / 2);
     }
+    return diagonal;
+}
+
+/* Adds one group's decisions, mean [n_parts], and what soften() returned. */
+STBC_INLINE void add_decisions(stbc_link link, const stbc_vec *y, const stbc_vec *mean,
+                               stbc_vec diagonal, stbc_vec weight, batch_sums *sums)
+{
+    const float *gain = link.code->part_gain;
     for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
         const stbc_vec weighted = weight * mean[p];
         for (int i = 0; i < block_size(link); i++) {
@@ -125,9 +146,10 @@ STBC_INLINE void add_decisions(stbc_link link, const stbc_vec *y, const stbc_vec
 }
 
 STBC_INLINE void decide_group(stbc_link link, const stbc_vec *y, const stbc_vec *precision,
-                              stbc_vec weight, bool wants_moments, batch_sums *sums)
+                              stbc_vec weight, wanted what, batch_sums *sums)
 {
     stbc_vec z[STBC_MAX_PARTS];
+    stbc_vec decided[STBC_MAX_PARTS];
     stbc_vec error = {0};
     for (int p = 0; p < link.n_parts; p += 2) {
         const stbc_vec *row = sums->detector + p * block_size(link);
@@ -143,12 +165,20 @@ STBC_INLINE void decide_group(stbc_link link, const stbc_vec *y, const stbc_vec 
         }
         z[p] = re[0] + re[1];
         z[p + 1] = im[0] + im[1];
-        error += symbol_error(link.modulation, z + p);
+        nearest_point(link.modulation, z + p, decided + p);
+        error += (z[p] - decided[p]) * (z[p] - decided[p]);
+        if (link.modulation != STBC_BPSK) {
+            error += (z[p + 1] - decided[p + 1]) * (z[p + 1] - decided[p + 1]);
+        }
     }
     sums->error += weight * error;
     sums->n_blocks += weight;
-    if (wants_moments) {
-        add_decisions(link, y, z, precision, weight, sums);
+    if (what != ONLY_ERROR) {
+        stbc_vec diagonal = {0};
+        if (what == SOFT_SUMS) {
+            diagonal = soften(link, z, precision, decided);
+        }
+        add_decisions(link, y, decided, diagonal, weight, sums);
     }
 }
 
@@ -158,12 +188,21 @@ STBC_INLINE void fold_cross(stbc_link link, const batch_sums *sums, stbc_cvec *c
     for (int i = 0; i < link.n_tx * link.n_rx; i++) {
         cross[i] = (stbc_cvec){0};
     }
-    for (int i = 0; i < link.code->n_terms; i++) {
-        const stbc_term term = link.code->terms[i];
-        const stbc_cvec *row = (const stbc_cvec *)(sums->cross + term.part * block_size(link));
-        for (int rx = 0; rx < link.n_rx; rx++) {
-            stbc_cvec *entry = &cross[term.tx * link.n_rx + rx];
-            *entry = cvec_mac_conj(*entry, row[term.slot * link.n_rx + rx], cvec_splat(term.gain));
+#pragma GCC unroll 4
+    for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
+        stbc_cvec
+            row[STBC_MAX_BLOCK]; /* a copy, so that the sums themselves can stay in registers */
+        for (int i = 0; i < link.n_slots * link.n_rx; i++) {
+            const stbc_vec *sum = sums->cross + p * block_size(link) + 2 * i;
+            row[i] = (stbc_cvec){sum[0], sum[1]};
+        }
+        for (int i = link.code->first_term[p]; i < link.code->first_term[p + 1]; i++) {
+            const stbc_term term = link.code->terms[i];
+            for (int rx = 0; rx < link.n_rx; rx++) {
+                stbc_cvec *entry = &cross[term.tx * link.n_rx + rx];
+                *entry =
+                    cvec_mac_conj(*entry, row[term.slot * link.n_rx + rx], cvec_splat(term.gain));
+            }
         }
     }
 }
@@ -208,7 +247,7 @@ STBC_INLINE void load_channels(stbc_link link, const stbc_complex *channels, int
 
 /* Adds the batch's squared error and its number of blocks to totals [2]. */
 STBC_INLINE void decide_batch(stbc_link link, const stbc_lanes *lanes, int batch,
-                              const stbc_complex *channels, float noise_power, stbc_vec *work,
+                              const stbc_complex *channels, float noise_power, work_space work,
                               stbc_moments *moments, float *totals)
 {
     const int first = batch * (STBC_LANES / lanes->spread);
@@ -218,21 +257,23 @@ STBC_INLINE void decide_batch(stbc_link link, const stbc_lanes *lanes, int batch
     stbc_cvec h[STBC_MAX_PATHS];
     stbc_cvec gram[STBC_MAX_TX * STBC_MAX_TX];
     stbc_vec filter[STBC_MAX_PARTS * (1 + STBC_MAX_PARTS)];
-    batch_sums sums = {.detector = work, .cross = work + size, .gram = gram};
+    batch_sums sums = {.detector = work.detector, .cross = work.cross, .gram = gram};
     load_channels(link, channels + first * link.n_tx * link.n_rx, n, h);
     STBC_KERNEL(stbc_filter_design)(link, h, &noise, 1, filter);
     design_detector(link, h, filter + link.n_parts, sums.detector);
-    for (int i = 0; moments && i < size; i++) {
+#pragma GCC unroll 32
+    for (int i = 0; i < size; i++) {
         sums.cross[i] = vec_splat(0);
     }
     for (int i = 0; !link.is_orthogonal && i < link.n_tx * link.n_tx; i++) {
         gram[i] = (stbc_cvec){0};
     }
+    const wanted what = !moments ? ONLY_ERROR : noise_power > 0 ? SOFT_SUMS : HARD_SUMS;
     const size_t start = (size_t)batch * lanes->n_groups;
     const stbc_vec *y = (const stbc_vec *)lanes->y + start * block_size(link);
     const stbc_vec *weight = lanes->weight + start;
     for (int left = lanes->n_groups; left > 0; left--, y += block_size(link)) {
-        decide_group(link, y, filter, *weight++, moments != NULL, &sums);
+        decide_group(link, y, filter, *weight++, what, &sums);
     }
     totals[0] += vec_sum(sums.error);
     totals[1] += vec_sum(sums.n_blocks);
@@ -246,7 +287,7 @@ STBC_INLINE void decide_batch(stbc_link link, const stbc_lanes *lanes, int batch
 }
 
 STBC_INLINE float decide_all(stbc_link link, const stbc_lanes *lanes, const stbc_complex *channels,
-                             float noise_power, stbc_vec *work, stbc_moments *moments)
+                             float noise_power, work_space work, stbc_moments *moments)
 {
     float totals[2] = {0};
     for (int batch = 0; batch < lanes->n_batches; batch++) {
@@ -262,8 +303,9 @@ STBC_INLINE float decide_alamouti(stbc_modulation modulation, int n_rx, const st
                                   stbc_moments *moments)
 {
     const stbc_link link = {lanes->link.code, modulation, 2, 2, n_rx, 4, true};
-    stbc_vec work[2 * 4 * 8];
-    return decide_all(link, lanes, channels, noise_power, work, moments);
+    stbc_vec detector[4 * 8];
+    stbc_vec cross[4 * 8];
+    return decide_all(link, lanes, channels, noise_power, (work_space){detector, cross}, moments);
 }
 
 float STBC_KERNEL(stbc_decide)(const stbc_lanes *lanes, const stbc_complex *channels,
@@ -271,7 +313,8 @@ float STBC_KERNEL(stbc_decide)(const stbc_lanes *lanes, const stbc_complex *chan
 {
     const stbc_link link = lanes->link;
     if (!stbc_is_alamouti_sized(link) || link.n_rx > 2) {
-        return decide_all(link, lanes, channels, noise_power, lanes->work, moments);
+        const work_space work = {lanes->work, lanes->work + link.n_parts * block_size(link)};
+        return decide_all(link, lanes, channels, noise_power, work, moments);
     }
     if (link.n_rx == 2) {
         return decide_alamouti(link.modulation, 2, lanes, channels, noise_power, moments);

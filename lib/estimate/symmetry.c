@@ -280,49 +280,82 @@ void stbc_symmetry_map_symbols(const stbc_symmetries *group, int index, stbc_com
     }
 }
 
-int stbc_symmetry_settle(const stbc_symmetries *group, const stbc_complex *channels,
-                         const stbc_moments *known, int n)
+/* products [n_tx, n_tx] += target channel^H, so that <target, U channel> = <products, U>. */
+static void add_products(stbc_link link, const stbc_complex *target, const stbc_complex *channel,
+                         stbc_complex *products)
 {
-    const int n_paths = group->link.n_tx * group->link.n_rx;
-    int best = 0;
-    float least = FLT_MAX;
-    for (int index = 0; index < group->count; index += 2) {
-        float residual = 0;
-        float match = 0;
-        for (int c = 0; c < n; c++) {
-            if (known[c].n_blocks > 0) {
-                stbc_complex mapped[STBC_MAX_PATHS];
-                map_channel(group, index, channels + c * n_paths, mapped);
-                residual += stbc_moments_residual(&known[c], group->link, mapped);
-                match += stbc_inner(known[c].cross, mapped, n_paths);
+    for (int i = 0; i < link.n_tx; i++) {
+        for (int j = 0; j < link.n_tx; j++) {
+            for (int rx = 0; rx < link.n_rx; rx++) {
+                products[i * link.n_tx + j] +=
+                    target[i * link.n_rx + rx] * conjf(channel[j * link.n_rx + rx]);
             }
         }
-        residual += match < 0 ? 4 * match : 0; /* that of the negative */
-        if (residual < least) {
-            least = residual;
+    }
+}
+
+/* The symmetry with the most 2 <products, U> - costs[index / 2]. costs may be NULL. */
+static int best_match(const stbc_symmetries *group, const stbc_complex *products,
+                      const float *costs)
+{
+    const int size = group->link.n_tx * group->link.n_tx;
+    int best = 0;
+    float most = -FLT_MAX;
+    for (int index = 0; index < group->count; index += 2) {
+        const float match = stbc_inner(products, group->channel_maps + index * size, size);
+        const float score = 2 * fabsf(match) - (costs ? costs[index / 2] : 0);
+        if (score > most) {
+            most = score;
             best = index + (match < 0);
         }
     }
     return best;
 }
 
+/* The sum of |X U H|^2 over the known blocks. For an orthogonal code, U does not change it. */
+static float predicted_energy(const stbc_symmetries *group, int index, const stbc_complex *channels,
+                              const stbc_moments *known, int n)
+{
+    const stbc_link link = group->link;
+    const int n_paths = link.n_tx * link.n_rx;
+    float energy = 0;
+    for (int c = 0; c < n; c++) {
+        if (known[c].n_blocks > 0) {
+            stbc_complex mapped[STBC_MAX_PATHS];
+            stbc_complex product[STBC_MAX_PATHS];
+            map_channel(group, index, channels + c * n_paths, mapped);
+            stbc_multiply(known[c].gram, false, mapped, link.n_tx, link.n_rx, product);
+            energy += stbc_inner(product, mapped, n_paths);
+        }
+    }
+    return energy;
+}
+
+int stbc_symmetry_settle(const stbc_symmetries *group, const stbc_complex *channels,
+                         const stbc_moments *known, int n)
+{
+    const stbc_link link = group->link;
+    stbc_complex products[STBC_MAX_TX * STBC_MAX_TX];
+    float costs[STBC_MAX_SYMMETRIES / 2];
+    memset(products, 0, sizeof *products * link.n_tx * link.n_tx);
+    for (int c = 0; c < n; c++) {
+        if (known[c].n_blocks > 0) {
+            add_products(link, known[c].cross, channels + c * link.n_tx * link.n_rx, products);
+        }
+    }
+    for (int index = 0; !link.is_orthogonal && index < group->count; index += 2) {
+        costs[index / 2] = predicted_energy(group, index, channels, known, n);
+    }
+    return best_match(group, products, link.is_orthogonal ? NULL : costs);
+}
+
 int stbc_symmetry_nearest(const stbc_symmetries *group, const stbc_complex *channels,
                           const stbc_complex *targets, int n)
 {
     const int n_paths = group->link.n_tx * group->link.n_rx;
-    int best = 0;
-    float most = 0;
-    for (int index = 0; index < group->count; index += 2) {
-        float match = 0;
-        for (int c = 0; c < n; c++) {
-            stbc_complex mapped[STBC_MAX_PATHS];
-            map_channel(group, index, channels + c * n_paths, mapped);
-            match += stbc_inner(targets + c * n_paths, mapped, n_paths);
-        }
-        if (fabsf(match) > most) {
-            most = fabsf(match);
-            best = index + (match < 0);
-        }
+    stbc_complex products[STBC_MAX_TX * STBC_MAX_TX] = {0};
+    for (int c = 0; c < n; c++) {
+        add_products(group->link, targets + c * n_paths, channels + c * n_paths, products);
     }
-    return best;
+    return best_match(group, products, NULL);
 }

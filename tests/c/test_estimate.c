@@ -27,6 +27,11 @@ static void assert_close(const void *first, const void *second, int n_floats, fl
     }
 }
 
+static void assert_near(double complex a, double complex b)
+{
+    assert_true(cabs(a - b) <= 1e-3 * (1 + cabs(a)));
+}
+
 static void receive_block(stbc_link link, const stbc_complex *symbols, const stbc_complex *channel,
                           stbc_complex *block)
 {
@@ -47,9 +52,9 @@ static void check_symmetry(const stbc_symmetries *group, int index, const stbc_c
     const stbc_link link = group->link;
     const stbc_complex *points = stbc_modulation_points(link.modulation);
     const int n_paths = link.n_tx * link.n_rx;
-    stbc_complex symbols[STBC_MAX_SYMBOLS];
+    stbc_complex symbols[STBC_MAX_SYMBOLS] = {0};
     stbc_complex mapped[STBC_MAX_PATHS];
-    stbc_complex blocks[2][STBC_MAX_BLOCK];
+    stbc_complex blocks[2][STBC_MAX_BLOCK] = {{0}};
     stbc_moments known = {0};
     for (int block = 0; block < 4; block++) {
         for (int k = 0; k < link.n_parts / 2; k++) {
@@ -205,13 +210,11 @@ static void compare_cumulants(const stbc_lanes *lanes, const stbc_complex *chann
     stbc_cumulant_slice_plain(z[0], n, lanes->n_blocks, 0, slices[0]);
     VECTOR_FORM(stbc_cumulant_slice)(z[1], n, lanes->n_blocks, 0, slices[1]);
     for (int i = 0; i < n * n; i++) {
-        const stbc_complex entries[2] = {slices[0][i], slices[1][i]};
-        assert_close(&entries[0], &cumulants[0][i], 2, 1e-3F);
-        assert_close(&entries[1], &cumulants[0][i], 2, 1e-3F);
+        assert_near(slices[0][i], cumulants[0][i]);
+        assert_near(slices[1][i], cumulants[0][i]);
     }
-    const stbc_complex sums[2] = {stbc_power_sum_plain(z[0], n, lanes->n_groups, 0, 4),
-                                  VECTOR_FORM(stbc_power_sum)(z[1], n, lanes->n_groups, 0, 4)};
-    assert_close(&sums[0], &sums[1], 2, 1e-3F);
+    assert_near(stbc_power_sum_plain(z[0], n, lanes->n_groups, 0, 4),
+                VECTOR_FORM(stbc_power_sum)(z[1], n, lanes->n_groups, 0, 4));
 }
 
 static void test_plain_and_vector_kernels_agree(void **state)

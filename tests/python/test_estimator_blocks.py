@@ -168,6 +168,19 @@ def test_ofdm_carriers_each_get_their_channel(method, name, window):
     assert_decodes(sink, symbols)
 
 
+def test_the_paths_port_gives_each_paths_response_in_turn():
+    channels = gaussian(np.random.default_rng(9), 5, 2, 1)
+    known = np.ones((5, 2))
+    estimator = stbc.estimator("trained", "alamouti", None, 1, 1, known=known, n_subchannels=5)
+    source = blocks.vector_source_c((stbc.Code("alamouti").encode(known) @ channels).ravel())
+    top, messages = gr.top_block(), blocks.message_debug()
+    top.connect(source, estimator, blocks.null_sink(gr.sizeof_gr_complex))
+    top.msg_connect(estimator, "paths", messages, "store")
+    run(top)
+    paths = pmt.c32vector_elements(pmt.cdr(messages.get_message(0)))
+    np.testing.assert_allclose(paths, channels.transpose(1, 2, 0).ravel(), atol=1e-5)
+
+
 @pytest.mark.parametrize("name, modulation, n_subchannels", [
     ("real-3tx", "bpsk", 1), ("rate34-4tx", "qpsk", 52)])
 def test_differential_blocks_return_every_symbol_and_tag(name, modulation, n_subchannels):

@@ -51,7 +51,8 @@ def test_closed_form_losses(name, modulation, n_rx, snr_db, n_blocks, losses):
     assert 0.7e-3 < true_rate < 1.4e-3
     for variant, loss in zip(["published", "refined"], losses):
         raised = snr_db + loss + 0.3
-        found = stbc.estimate_closed_form(draws.rx(raised), name, modulation, variant=variant).channel
+        rx = draws.rx(raised)
+        found = stbc.estimate_closed_form(rx, name, modulation, variant=variant).channel
         signs = np.sign(np.sum(found * draws.channels.conj(), axis=(1, 2), keepdims=True).real)
         assert np.mean(draws.wrong_bits(raised, found * signs) > 0) <= true_rate
 

@@ -17,6 +17,7 @@ namespace gr::stbc
  * The first sample of a window on output 0 gets the tag "stbc_estimate", which the combiner reads.
  * The port "estimate" sends the same PDU: the channel [n_subchannels, n_tx, n_rx], rotations
  * included, with the keys noise_power, quality, is_settled, n_subchannels, n_tx, n_rx and offset.
+ * The port "paths" sends it as [n_tx, n_rx, n_subchannels], the better order for a plot.
  * A window that gives no estimate, such as one of zeros or NaN, repeats the last with quality 0.
  */
 class GR_STBC_API estimator : virtual public gr::block
