@@ -4,6 +4,7 @@
     ./run python tests/python/public_names.py
 """
 
+import argparse
 import re
 import zlib
 
@@ -40,8 +41,8 @@ def parser_flags(parser, words):
     for action in parser._actions:
         yield from (" ".join([*words, flag]) for flag in action.option_strings
                     if flag not in ("-h", "--help"))
-        for word, subparser in action.choices.items() if isinstance(action.choices, dict) else ():
-            if subparser:
+        if isinstance(action, argparse._SubParsersAction):
+            for word, subparser in action.choices.items():
                 yield from parser_flags(subparser, [*words, word])
 
 
