@@ -36,7 +36,8 @@ typedef struct {
     const stbc_complex *channel; /* [n_blocks, n_tx, n_rx] */
     float noise_power;
     /* The share of the decisions that are expected to be right, going by the estimated channel and
-     * noise, times the probability that the known blocks, if any, chose the right symmetry. */
+     * noise. It allows for rival channels that the search met, and for the chance that the known
+     * blocks, if any, chose the wrong symmetry. */
     float quality;
 } stbc_blind_result;
 

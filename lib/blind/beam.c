@@ -5,7 +5,7 @@
 
 /* Hypotheses further behind the best than this many nats are dropped. */
 static const float HOPELESS = 16;
-enum { START_ITERATIONS = 3, ANNEALING_ITERATIONS = 12, LEAST_ANNEALING_BLOCKS = 24 };
+enum { START_ITERATIONS = 3, ANNEALING_ITERATIONS = 12, LEAST_ANNEALING_BLOCKS = 6 };
 
 /* Eight guesses, one per lane. */
 typedef struct {

@@ -303,7 +303,7 @@ const stbc_blind_result *stbc_blind_decode(stbc_blind_decoder *decoder,
     const stbc_sites sites = lay_out(decoder, burst);
     stbc_solver_load(&decoder->solver, &sites, &decoder->symmetries, 0);
     const stbc_plan plan = {.max_delay = INFINITY,
-                            .least_tries = burst->subcarriers ? LEAST_TRIES : 0,
+                            .least_tries = decoder->solver.cells.span > 0 ? LEAST_TRIES : 0,
                             .max_tries = MAX_TRIES,
                             .n_agreements = 3,
                             .max_slips = STBC_MAX_SLIPS};

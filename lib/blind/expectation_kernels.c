@@ -5,6 +5,7 @@
 
 /* The blocks: either the same in every lane, or each lane's own. */
 typedef struct {
+    bool is_shared;
     const stbc_complex *shared;
     const stbc_cvec *own;
     size_t stride;
@@ -125,12 +126,12 @@ STBC_INLINE void fit_blocks(stbc_link link, const source *blocks, const stbc_cve
         stbc_vec z[STBC_MAX_PARTS];
         stbc_vec mean[STBC_MAX_PARTS];
         stbc_vec present = vec_splat(1);
-        if (blocks->counts) {
+        if (!blocks->is_shared) {
             present = vec_select(*blocks->counts > (float)row, present, vec_splat(0));
         }
         for (int i = 0; i < size; i++) {
-            y[i] = blocks->counts ? blocks->own[row * blocks->stride + i]
-                                  : cvec_splat(blocks->shared[row * size + i]);
+            y[i] = blocks->is_shared ? cvec_splat(blocks->shared[row * size + i])
+                                     : blocks->own[row * blocks->stride + i];
         }
         estimate_parts(link, y, signatures, filter, z);
         decide_softly(link, z, filter, present, mean, &sums);
@@ -179,7 +180,8 @@ static void fit_source(stbc_link link, const source *blocks, const stbc_cvec *h,
 void STBC_KERNEL(stbc_expect_guesses)(stbc_link link, const stbc_complex *blocks, int n_blocks,
                                       const stbc_cvec *h, float noise, stbc_expectation *fit)
 {
-    fit_source(link, &(source){.shared = blocks, .n_rows = n_blocks}, h, vec_splat(noise), fit);
+    fit_source(link, &(source){.is_shared = true, .shared = blocks, .n_rows = n_blocks}, h,
+               vec_splat(noise), fit);
 }
 
 void STBC_KERNEL(stbc_expect_sites)(stbc_link link, const stbc_cvec *y, size_t stride, int n_rows,

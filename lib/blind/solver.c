@@ -123,7 +123,7 @@ static bool try_splice(search *state)
 int stbc_count_starts(stbc_link link)
 {
     static const int STARTS[] = {16, 32, 96, 192, 1024};
-    return STARTS[link.modulation] * (link.is_orthogonal ? 1 : 4);
+    return STBC_MIN(STARTS[link.modulation] * (link.is_orthogonal ? 1 : 4), STARTS[STBC_64QAM]);
 }
 
 /* Returns whether this gave a new best solution. */

@@ -17,7 +17,8 @@ void stbc_starter_init(stbc_starter *starter, stbc_link link, int max_blocks, st
     }
     stbc_lanes_init(&local->lanes, link, 1, max_blocks, arena);
     stbc_closed_form_init(&local->form, link, arena);
-    local->has_jade = local->form.ambiguity > 1 && stbc_is_complex_linear(link, conjugated);
+    local->has_jade = local->form.ambiguity > 1 && stbc_is_complex_linear(link, conjugated) &&
+                      stbc_jade_finds_phase(link);
     if (local->has_jade) {
         stbc_jade_init(&local->jade, link, max_blocks, arena);
     }

@@ -9,6 +9,7 @@ from gnuradio import stbc
 
 KNOWN_BLOCKS = 2
 FIRST_SCORED = 8
+CHANGES = [("noise_power", 0.1), ("noise_power", 0.25), ("echo_delay", 0.01), ("echo_delay", 0.03)]
 
 Burst = namedtuple("Burst", "rx symbols pilot_channel subcarriers")
 
@@ -53,13 +54,21 @@ def count_errors(burst):
     return np.array([sent.size, *(np.sum(labels != sent) for labels in found)])
 
 
+def count_all_errors(kind, **change):
+    rng = np.random.default_rng(1)
+    bursts = [burst for name in recordings(kind) for burst in read_bursts(name)]
+    return sum(count_errors(degrade(burst, rng, **change)) for burst in bursts)
+
+
 def main():
-    print(f"{'recording':20} {'symbols':>8} {'blind':>6} {'pilots':>6}")
+    print(f"{'recording':28} {'symbols':>8} {'blind':>6} {'pilots':>6}")
     for kind in ("pbch", "si"):
         counts = {name: sum(map(count_errors, read_bursts(name))) for name in recordings(kind)}
         counts[f"all {kind}"] = sum(counts.values())
+        for name, value in CHANGES:
+            counts[f"all {kind}, {name} {value}"] = count_all_errors(kind, **{name: value})
         for name, (n_symbols, blind, pilots) in counts.items():
-            print(f"{name:20} {n_symbols:8} {blind:6} {pilots:6}")
+            print(f"{name:28} {n_symbols:8} {blind:6} {pilots:6}")
 
 
 if __name__ == "__main__":

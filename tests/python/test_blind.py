@@ -35,19 +35,10 @@ def check_decoding(rng, code, modulation, channel, positions, snr_db=None):
 
 
 @pytest.mark.parametrize("kind", ["pbch", "si"])
-def test_lte_recordings(kind):
-    bursts = [burst for name in lte.recordings(kind) for burst in lte.read_bursts(name)]
-    _, blind, pilots = sum(map(lte.count_errors, bursts))
+@pytest.mark.parametrize("change", [{}, {"noise_power": 0.1}, {"echo_delay": 0.01}])
+def test_lte_recordings(kind, change):
+    _, blind, pilots = lte.count_all_errors(kind, **change)
     assert 0 < pilots and blind <= 1.2 * pilots
-
-
-@pytest.mark.parametrize("kind", ["pbch", "si"])
-@pytest.mark.parametrize("change", [{"noise_power": 0.1}, {"echo_delay": 0.01}])
-def test_lte_recordings_made_worse(kind, change):
-    rng = np.random.default_rng(1)
-    bursts = [burst for name in lte.recordings(kind) for burst in lte.read_bursts(name)]
-    _, blind, pilots = sum(lte.count_errors(lte.degrade(b, rng, **change)) for b in bursts)
-    assert blind <= 1.2 * pilots
 
 
 @pytest.mark.parametrize("n_rx", [1, 2])

@@ -68,7 +68,7 @@ void bind_blind(py::module_ &module)
         .def_readonly("noise_power", &blind_decoding::noise_power, "Per received sample.")
         .def_readonly("quality", &blind_decoding::quality,
                       "The expected share of right decisions, going by the estimated channel and\n"
-                      "noise, times the probability that `known` chose the right symmetry.");
+                      "noise, and allowing for rival channels and for a wrong choice of symmetry.");
     module.def(
         "decode_blind", decode_blind_array, "rx"_a, "code"_a, "modulation"_a,
         "subcarriers"_a = py::none(), "known"_a = py::none(),
