@@ -14,12 +14,14 @@
 #include <stdlib.h>
 
 /* Stretches, in OFDM symbols. A short one suffers less from drift, and a long one from noise. */
-enum { SHORT_STRETCH = 24, LONG_STRETCH = 80 };
+enum { BRIEF_STRETCH = 4, SHORT_STRETCH = 24, LONG_STRETCH = 80 };
 enum { HASTY_ROWS = 4, CAREFUL_ROWS = 12 };
 enum { GLANCE_PROBE_BYTES = 8, MAX_TRIES = 16, MAX_SLIPS = 3 };
 
 /* No payload decodes with less than this many times the SNR that capacity asks for. */
 static const float CODING_GAP = 1.4F;
+/* With more headroom than this, a frame fails from drift rather than from noise. */
+static const float DRIFT_LIMITED = 1.8F;
 /* A solution must gain this many nats to earn the tracker's full effort again. */
 static const double CLEAR_GAIN = 3;
 
@@ -272,22 +274,28 @@ static bool search(stbc_blind_payload *receiver, int n_symbols, int max_tries)
            (stbc_solver_run(&receiver->solver, &plan) || try_turns(receiver));
 }
 
-static bool acquire_and_decode(stbc_blind_payload *receiver)
+/* Searches on another stretch, unless the frame is so short that the stretch would be the same. */
+static bool search_again(stbc_blind_payload *receiver, int n_symbols, int max_tries)
 {
     const stbc_grid *grid = &receiver->payload->grid;
+    const int n_rows = (int)stbc_ceil_div(n_symbols, grid->symbols_per_row);
+    return STBC_MIN(n_rows, grid->n_rows) != receiver->solver.cells.sites.n_rows &&
+           search(receiver, n_symbols, max_tries);
+}
+
+static bool acquire_and_decode(stbc_blind_payload *receiver)
+{
     measure_interference(receiver);
     if (glance_twice(receiver)) {
         return true;
     }
-    if (grid->n_rows * grid->symbols_per_row <= SHORT_STRETCH) {
-        return search(receiver, SHORT_STRETCH, MAX_TRIES);
-    }
-    if (headroom(receiver) > 3) {
+    if (headroom(receiver) > DRIFT_LIMITED) {
         return search(receiver, SHORT_STRETCH, MAX_TRIES) ||
-               search(receiver, LONG_STRETCH, MAX_TRIES / 4);
+               search_again(receiver, BRIEF_STRETCH, MAX_TRIES / 2) ||
+               search_again(receiver, LONG_STRETCH, MAX_TRIES / 4);
     }
     return search(receiver, LONG_STRETCH, MAX_TRIES) ||
-           search(receiver, SHORT_STRETCH, MAX_TRIES / 4);
+           search_again(receiver, SHORT_STRETCH, MAX_TRIES / 4);
 }
 
 bool stbc_blind_payload_decode(stbc_blind_payload *receiver, stbc_payload *payload)
