@@ -7,6 +7,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* A short, noisy burst has rival solutions close behind the best, and is cheap to search: it gets
+ * this many more tries, over its number of blocks. */
+enum { PATIENCE = 10000 };
 enum { MAX_ROWS = 256, LEAST_TRIES = 14, MAX_TRIES = 120 };
 static const double MAX_POSITION = 1e6;
 
@@ -304,6 +307,10 @@ const stbc_blind_result *stbc_blind_decode(stbc_blind_decoder *decoder,
     stbc_solver_load(&decoder->solver, &sites, &decoder->symmetries, 0);
     const stbc_plan plan = {.max_delay = INFINITY,
                             .least_tries = decoder->solver.cells.span > 0 ? LEAST_TRIES : 0,
+                            .least_in_noise =
+                                decoder->solver.cells.span > 0
+                                    ? STBC_MIN(LEAST_TRIES + PATIENCE / (int)n, MAX_TRIES)
+                                    : 0,
                             .max_tries = MAX_TRIES,
                             .n_agreements = 3,
                             .max_slips = STBC_MAX_SLIPS};

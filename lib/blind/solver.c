@@ -74,11 +74,23 @@ typedef struct {
     bool is_accepted;
 } search;
 
+static bool is_noisy(const stbc_solver *solver)
+{
+    float sum = 0;
+    for (int cell = 0; cell < solver->cells.measured.n; cell++) {
+        sum += stbc_cell_reliability(&solver->cells, cell, solver->best.noise);
+    }
+    return sum < 0.93F * (float)solver->cells.measured.n;
+}
+
 static bool is_over(const search *state)
 {
     const stbc_plan *plan = state->plan;
-    return state->is_accepted || state->n_tries >= plan->max_tries ||
-           (state->n_tries >= plan->least_tries && state->n_agreements >= plan->n_agreements);
+    if (state->is_accepted || state->n_tries >= plan->max_tries) {
+        return true;
+    }
+    return state->n_agreements >= plan->n_agreements && state->n_tries >= plan->least_tries &&
+           (state->n_tries >= plan->least_in_noise || !is_noisy(state->solver));
 }
 
 typedef enum { WORSE, SAME, BETTER } outcome;
@@ -160,7 +172,7 @@ static bool retry(search *state)
     if (solver->cells.span > 0) {
         profile.width += 0.3F / solver->cells.span;
         profile.width *= exp2f(2.5F * (float)stbc_random_uniform(random) - 1);
-        profile.centre += 0.4F * profile.width * ((float)stbc_random_uniform(random) - 0.5F);
+        profile.centre += 0.7F * profile.width * ((float)stbc_random_uniform(random) - 0.5F);
         profile.tail = STBC_USUAL_TAIL;
     }
     return try_profile(state, profile, (float)stbc_random_uniform(random));

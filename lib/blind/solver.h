@@ -82,6 +82,7 @@ typedef struct {
     float usual_width; /* of the delay profile to try first, or 0 */
     float max_delay;   /* in cycles per carrier; INFINITY if nothing bounds it */
     int least_tries;
+    int least_in_noise; /* takes its place while some decisions are unreliable */
     int max_tries;
     int n_agreements; /* the search ends once this many other tries reach the best solution */
     int max_slips;    /* to try on each solution, up to STBC_MAX_SLIPS */
