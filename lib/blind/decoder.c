@@ -305,15 +305,15 @@ const stbc_blind_result *stbc_blind_decode(stbc_blind_decoder *decoder,
     }
     const stbc_sites sites = lay_out(decoder, burst);
     stbc_solver_load(&decoder->solver, &sites, &decoder->symmetries, 0);
-    const stbc_plan plan = {.max_delay = INFINITY,
-                            .least_tries = decoder->solver.cells.span > 0 ? LEAST_TRIES : 0,
-                            .least_in_noise =
-                                decoder->solver.cells.span > 0
-                                    ? STBC_MIN(LEAST_TRIES + PATIENCE / (int)n, MAX_TRIES)
-                                    : 0,
-                            .max_tries = MAX_TRIES,
-                            .n_agreements = 3,
-                            .max_slips = STBC_MAX_SLIPS};
+    const stbc_plan plan = {
+        .max_delay = INFINITY,
+        .least_tries = decoder->solver.cells.span > 0 ? LEAST_TRIES : 0,
+        .least_in_noise = decoder->solver.cells.span > 0
+                              ? STBC_MIN(LEAST_TRIES + PATIENCE / STBC_MAX((int)n, 1), MAX_TRIES)
+                              : 0,
+        .max_tries = MAX_TRIES,
+        .n_agreements = 3,
+        .max_slips = STBC_MAX_SLIPS};
     stbc_solver_run(&decoder->solver, &plan);
     float certainty = 1 - stbc_solver_doubt(&decoder->solver);
     stbc_solver_polish(&decoder->solver, 3, &decoder->solver.best);
