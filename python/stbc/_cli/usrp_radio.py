@@ -5,6 +5,7 @@ import argparse
 import sys
 import time
 from collections import Counter
+from functools import partial
 from typing import Any
 
 import pmt
@@ -117,8 +118,9 @@ class Radio:
     def drain(self, end_time: float) -> None:
         """Waits until the burst that ends at this device time has been sent, and received."""
         time.sleep(max(end_time - self.time(), 0))
-        if reports := self._reports:
-            becomes_true(lambda: reports.reach(end_time - 2 / self.rate), REPORT_PATIENCE)
+        if self._reports:
+            last_sample = end_time - 2 / self.rate
+            becomes_true(partial(self._reports.reach, last_sample), REPORT_PATIENCE)
         if self.source is None:
             return
         # The stream began after the device was opened, so this many samples reach past the burst

@@ -1,0 +1,118 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Every block has a GRC definition, and whatever its editor lets through can be built."""
+
+import re
+from types import SimpleNamespace
+
+import pytest
+import yaml
+from common import ROOT
+from gnuradio import gr, stbc
+from gnuradio.grc.core import Constants
+from gnuradio.grc.core.platform import Platform
+
+DEFINITIONS = {path.name.removesuffix(".block.yml"): yaml.safe_load(path.read_text())
+               for path in sorted((ROOT / "grc").glob("*.block.yml"))}
+CATEGORIES = {"Frames", "Codes", "OFDM", "Estimators", "Non-coherent", "Channel", "Radio"}
+ABSURD = "-12345"  # no count, rate, size or power may be this
+each_block = pytest.mark.parametrize("key", DEFINITIONS)
+
+
+@pytest.fixture(scope="module")
+def platform(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("grc") / "cache"))
+        platform = Platform(version=gr.version(), version_parts=gr.version().split(".")[:3],
+                            prefs=gr.prefs())
+        stock = [f"{gr.prefix()}/share/gnuradio/grc/blocks/{name}.yml"
+                 for name in ("options.block", "variable.block", "stream.domain", "message.domain")]
+        platform.build_library([str(ROOT / "grc"), *stock])
+    return platform
+
+
+@pytest.fixture
+def edit(platform, key, tmp_path):
+    """Places the block in a new flowgraph with the given settings, as the editor would."""
+    (tmp_path / "file").write_bytes(b"data")
+    files = {p["id"]: str(tmp_path / "file") for p in DEFINITIONS[key].get("parameters", [])
+             if p.get("dtype") in ("file_open", "file_save")}
+    graph = platform.make_flow_graph()
+    graph.options_block.params["id"].set_value("graph")
+    rate = graph.new_block("variable")
+    rate.params["id"].set_value("samp_rate")
+    rate.params["value"].set_value("1e6")
+
+    def place(**settings):
+        graph.blocks[:] = [graph.options_block, rate]
+        block = graph.new_block(key)
+        for name, value in {"id": "block", **files, **settings}.items():
+            block.params[name].set_value(value)
+        graph.rewrite()
+        block.validate()
+        return block
+    return place
+
+
+def complaints(block):
+    """Why the block is red, other than for its open ports."""
+    return [message for element, message in block.iter_error_messages() if not element.is_port]
+
+
+def build(block):
+    top = SimpleNamespace()
+    names = {"self": top, "samp_rate": 1e6}
+    exec(block.templates.render("imports"), names)
+    exec("self.block = " + block.templates.render("make"), names)
+    for callback in block.get_callbacks():
+        exec(callback, names)
+    return top.block
+
+
+def check_ports(block):
+    built = build(block)
+    for ports, signature in ((block.sinks, built.input_signature()),
+                             (block.sources, built.output_signature())):
+        streams = [port for port in ports if port.domain == "stream" and not port.hidden]
+        assert signature.min_streams() <= len(streams) <= signature.max_streams()
+        assert [port.item_size for port in streams] == [
+            signature.sizeof_stream_item(index) for index in range(len(streams))]
+
+
+def test_every_block_has_a_definition():
+    made = set(re.findall(r"stbc\.(\w+)\(", str([d["templates"] for d in DEFINITIONS.values()])))
+    public = {name for name, value in vars(stbc).items()
+              if isinstance(value, type) and not name.startswith("_")
+              and issubclass(value, (gr.gr_python.basic_block, gr.gateway.gateway_block))}
+    assert len(public) > 10 and public <= made
+
+
+@each_block
+def test_it_is_filed_and_documented(key):
+    definition = DEFINITIONS[key]
+    assert definition["id"] == key and definition["label"].startswith("STBC ")
+    assert definition["category"] in {f"[STBC]/{name}" for name in CATEGORIES}
+    assert len(definition["documentation"]) > 80
+    assert definition["label"] in (ROOT / "docs" / "blocks.md").read_text()
+
+
+@each_block
+def test_the_defaults_build(edit):
+    assert complaints(edit()) == []
+    check_ports(edit())
+
+
+@each_block
+def test_each_choice_is_red_or_builds_with_the_ports_shown(edit):
+    for name, parameter in edit().params.items():
+        for option in parameter.options:
+            block = edit(**{name: option})
+            if not complaints(block):
+                check_ports(block)
+
+
+@each_block
+def test_absurd_numbers_turn_red(key, edit):
+    shown = edit().params
+    numbers = [p["id"] for p in DEFINITIONS[key].get("parameters", [])
+               if p.get("dtype") in ("int", "real", "float") and shown[p["id"]].hide != "all"]
+    assert [name for name in numbers if not complaints(edit(**{name: ABSURD}))] == []
