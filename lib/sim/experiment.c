@@ -11,6 +11,8 @@ static const stbc_trial_kind *const KINDS[] = {
     &stbc_trial_link,
 };
 
+enum { N_KINDS = sizeof KINDS / sizeof(void *) };
+
 void stbc_experiment_defaults(stbc_experiment_config *config)
 {
     static const double origin = 0;
@@ -48,11 +50,11 @@ bool stbc_trial_has_memory(const stbc_trial *trial, stbc_error *error)
 
 static const stbc_trial_kind *find_kind(const char *name, stbc_error *error)
 {
-    const char *names[STBC_COUNT(KINDS)];
-    for (int i = 0; i < STBC_COUNT(KINDS); i++) {
+    const char *names[N_KINDS];
+    for (int i = 0; i < N_KINDS; i++) {
         names[i] = KINDS[i]->name;
     }
-    const int index = stbc_find_choice("kind", name, names, STBC_COUNT(KINDS), error);
+    const int index = stbc_find_choice("kind", name, names, N_KINDS, error);
     return index < 0 ? NULL : KINDS[index];
 }
 

@@ -3,6 +3,7 @@
 
 import argparse
 import dataclasses
+import functools
 import re
 import shlex
 import sys
@@ -88,6 +89,11 @@ def choose_system(args: argparse.Namespace, code: Any) -> str:
         f"\n  with --system {system}, {reason}" for system, reason in objections.items()))
 
 
+@functools.cache
+def warn_once(message: str) -> None:
+    print(f"stbc ber: warning: {message}", file=sys.stderr)
+
+
 def warn_of_blind_spots(codebook: Any, receivers: list[Receiver]) -> None:
     """A GLRT whose subspaces intersect warns when it is made."""
     for _, _, order, blocks in receivers:
@@ -96,7 +102,7 @@ def warn_of_blind_spots(codebook: Any, receivers: list[Receiver]) -> None:
             if order >= 0:
                 stbc.Glrt(codebook, order, blocks)
         for warning in caught:
-            print(f"stbc ber: warning: {warning.message}", file=sys.stderr)
+            warn_once(str(warning.message))
 
 
 def flags_text(args: argparse.Namespace) -> str:

@@ -209,10 +209,10 @@ GRASSMANN = {
         f"{SECTION_V} {MILLION} --snr 8 --receivers {FIXED_ORDERS} glrt:auto --vary taps=2,8,16"),
     "doppler": Preset(
         "Frames of 500 bytes at half a bit per carrier, 2 by 2, 4 paths, 1 MS/s",
-        "--system link --snr=-2:10:2 --target 0.1 --draws 200 --errors 25 "
-        "--against doppler=2,10,20,50,100,200,500,1000",
-        {"alamouti, BPSK": "--modulation bpsk --receivers trained semiblind",
-         "grassmann-2tx-4x16": "--code grassmann-2tx-4x16 --receivers glrt"}),
+        "--system link --target 0.1 --draws 200 --errors 25 "
+        "--against doppler=2,10,15,20,50,100,200,500,700,1000",
+        {"alamouti, BPSK": "--modulation bpsk --receivers trained semiblind --snr=-2:10:2",
+         "grassmann-2tx-4x16": "--code grassmann-2tx-4x16 --receivers glrt --snr 1:6"}),
 }
 
 PRESETS = {**LINK, **CLOSED_FORM, **BEM, **CUMULANT, **DIRECT, **GRASSMANN}
