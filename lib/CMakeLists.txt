@@ -17,7 +17,7 @@ target_compile_options(stbc_private INTERFACE
     -fno-math-errno -fno-trapping-math -Wno-psabi
     $<$<COMPILE_LANG_AND_ID:C,GNU>:-fcx-fortran-rules>)
 
-file(GLOB sources CONFIGURE_DEPENDS */*.c)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 list(FILTER sources EXCLUDE REGEX "_avx2\\.c$")
 add_library(stbc_plain OBJECT ${sources})
 target_link_libraries(stbc_plain PRIVATE stbc_private)
@@ -25,7 +25,7 @@ set(objects $<TARGET_OBJECTS:stbc_plain>)
 
 # *_kernels.c is compiled a second time for AVX2, and *_avx2.c only then: see math/dispatch.h.
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
-    file(GLOB avx2_sources CONFIGURE_DEPENDS */*_kernels.c */*_avx2.c)
+    file(GLOB_RECURSE avx2_sources CONFIGURE_DEPENDS *_kernels.c *_avx2.c)
     add_library(stbc_avx2 OBJECT ${avx2_sources})
     target_link_libraries(stbc_avx2 PRIVATE stbc_private)
     target_compile_options(stbc_avx2 PRIVATE -mavx2 -mfma)

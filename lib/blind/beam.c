@@ -10,8 +10,8 @@ enum { START_ITERATIONS = 3, ANNEALING_ITERATIONS = 12, LEAST_ANNEALING_BLOCKS =
 /* Eight guesses, one per lane. */
 typedef struct {
     int parents[STBC_LANES];
-    stbc_cvec prediction[STBC_MAX_PATHS];
-    stbc_cvec channel[STBC_MAX_PATHS];
+    stbc_cvec prediction[STBC_MAX_PAIRS];
+    stbc_cvec channel[STBC_MAX_PAIRS];
     stbc_vec score;
 } batch;
 
@@ -61,7 +61,7 @@ static void guess_near_predictions(stbc_beam *state, int first, batch *guesses)
 static void guess_afresh(stbc_beam *state, batch *guesses)
 {
     for (int lane = 0; lane < STBC_LANES; lane++) {
-        stbc_complex channel[STBC_MAX_PATHS];
+        stbc_complex channel[STBC_MAX_PAIRS];
         stbc_starter_guess(&state->solver->starter, channel);
         guesses->parents[lane] = 0;
         for (int path = 0; path < state->n_paths; path++) {
@@ -139,7 +139,7 @@ static void offer(stbc_beam *state, const batch *guesses, int lane)
          (is_full && score <= survivors[state->n_survivors - 1].branch.score))) {
         return;
     }
-    stbc_complex channel[STBC_MAX_PATHS];
+    stbc_complex channel[STBC_MAX_PAIRS];
     for (int path = 0; path < state->n_paths; path++) {
         channel[path] = cvec_get(&guesses->channel[path], lane);
     }

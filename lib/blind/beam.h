@@ -12,7 +12,7 @@ enum { STBC_TELLING_BLOCKS = 6 };
 
 typedef struct {
     stbc_branch branch;
-    stbc_complex channel[STBC_MAX_PATHS];
+    stbc_complex channel[STBC_MAX_PAIRS];
 } stbc_survivor;
 
 typedef struct {
@@ -31,7 +31,7 @@ typedef struct {
     float nearness; /* channels within this squared distance are one hypothesis */
     int n_parents;
     float parent_scores[STBC_MAX_BEAM];
-    stbc_complex predictions[STBC_MAX_BEAM][STBC_MAX_PATHS];
+    stbc_complex predictions[STBC_MAX_BEAM][STBC_MAX_PAIRS];
     int n_survivors;
     stbc_survivor survivors[STBC_MAX_BEAM]; /* best first */
 } stbc_beam;

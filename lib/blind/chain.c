@@ -134,7 +134,7 @@ static float innovate(const stbc_chain *chain, const stbc_measurements *measured
 
 float stbc_chain_cost(const stbc_chain *chain, const stbc_measurements *measured, int i)
 {
-    stbc_complex innovation[STBC_MAX_PATHS];
+    stbc_complex innovation[STBC_MAX_PAIRS];
     const float variance = innovate(chain, measured, i, innovation);
     return stbc_inner(innovation, innovation, measured->n_paths) / variance +
            measured->n_paths * logf(variance);
@@ -158,7 +158,7 @@ stbc_complexity stbc_chain_smooth(const stbc_chain *chain, const stbc_measuremen
     stbc_complexity spent = {0, measured->n};
     memset(smooth, 0, sizeof *smooth * measured->n * n_paths);
     for (int i = 0; i < measured->n; i++) {
-        stbc_complex innovation[STBC_MAX_PATHS];
+        stbc_complex innovation[STBC_MAX_PAIRS];
         const float precision = 1 / innovate(chain, measured, i, innovation);
         spent.cost -= n_paths * logf(precision * measured->noise[i]);
         for (int j = 0; j <= stbc_chain_depth(chain, i); j++) {
@@ -189,8 +189,8 @@ void stbc_chain_couple(const stbc_chain *chain, const stbc_measurements *measure
     const int n_rx = n_paths / n_tx;
     memset(couplings, 0, sizeof *couplings * measured->n * n_tx * n_tx);
     for (int i = 0; i < measured->n; i++) {
-        stbc_complex whole[STBC_MAX_PATHS];
-        stbc_complex after[STBC_MAX_PATHS] = {0};
+        stbc_complex whole[STBC_MAX_PAIRS];
+        stbc_complex after[STBC_MAX_PAIRS] = {0};
         const float precision = 1 / innovate(chain, measured, i, whole);
         for (int j = 0; j < stbc_chain_depth(chain, i); j++) {
             const int cut = i - j * chain->step;

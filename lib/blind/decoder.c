@@ -267,7 +267,7 @@ static float decide_blocks(stbc_blind_decoder *decoder, const stbc_blind_burst *
     const int n_symbols = link.n_parts / 2;
     const stbc_vec noise = vec_splat(decoder->solver.best.noise);
     stbc_cvec y[STBC_MAX_SLOTS * STBC_MAX_RX];
-    stbc_cvec h[STBC_MAX_PATHS];
+    stbc_cvec h[STBC_MAX_PAIRS];
     stbc_vec filter[STBC_MAX_PARTS * (1 + STBC_MAX_PARTS)];
     stbc_vec z[STBC_MAX_PARTS];
     stbc_vec llrs[STBC_MAX_SYMBOLS * 6];

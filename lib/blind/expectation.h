@@ -12,7 +12,7 @@ typedef struct {
     stbc_vec likelihood;                /* in nats, less terms that do not depend on H */
     stbc_vec residual;                  /* E |Y - X H|^2 */
     stbc_vec energy;                    /* E |X|^2 / n_tx */
-    stbc_cvec gradient[STBC_MAX_PATHS]; /* [n_tx, n_rx] E X^H (Y - X H) */
+    stbc_cvec gradient[STBC_MAX_PAIRS]; /* [n_tx, n_rx] E X^H (Y - X H) */
 } stbc_expectation;
 
 /* Eight guesses h [n_tx, n_rx] at the one channel of blocks [n_blocks, n_slots, n_rx]. */

@@ -77,7 +77,7 @@ void stbc_map_lanes(const stbc_symmetries *group, int symmetry, const stbc_cvec 
     const int n_tx = group->link.n_tx;
     const int n_rx = group->link.n_rx;
     const stbc_complex *map = group->channel_maps + symmetry * n_tx * n_tx;
-    stbc_cvec product[STBC_MAX_PATHS];
+    stbc_cvec product[STBC_MAX_PAIRS];
     for (int path = 0; path < n_tx * n_rx; path++) {
         product[path] = (stbc_cvec){0};
         for (int tx = 0; tx < n_tx; tx++) {
@@ -98,7 +98,7 @@ void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *sourc
     for (int group = 0; group < stbc_groups(sites->n_sites); group++) {
         const stbc_cvec *channel = source->channel + group * n_paths;
         const stbc_ivec is_past = vec_lane_numbers() >= (float)(slip.site - group * STBC_LANES);
-        stbc_cvec mapped[STBC_MAX_PATHS];
+        stbc_cvec mapped[STBC_MAX_PAIRS];
         stbc_map_lanes(solver->symmetries, slip.symmetry, channel, mapped);
         for (int path = 0; path < n_paths; path++) {
             target->channel[group * n_paths + path] =
@@ -116,7 +116,7 @@ static float count_disputed(const stbc_solver *solver, int symmetry, const stbc_
     stbc_vec disputed = {0};
     for (int group = 0; group < stbc_groups(cells->sites.n_sites); group++) {
         const stbc_vec counts = *(const stbc_vec *)(cells->sites.counts + group * STBC_LANES);
-        stbc_cvec mapped[STBC_MAX_PATHS];
+        stbc_cvec mapped[STBC_MAX_PAIRS];
         stbc_vec distance = {0};
         stbc_vec power = {0};
         stbc_map_lanes(solver->symmetries, symmetry, a + group * cells->n_paths, mapped);

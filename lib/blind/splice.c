@@ -36,8 +36,8 @@ static int relate(const stbc_solver *solver, const stbc_solution *from, const st
 {
     const int n_paths = solver->cells.n_paths;
     const float margin = stbc_decision_margin(solver->symmetries->link.modulation);
-    stbc_complex a[STBC_MAX_PATHS];
-    stbc_complex b[STBC_MAX_PATHS];
+    stbc_complex a[STBC_MAX_PAIRS];
+    stbc_complex b[STBC_MAX_PAIRS];
     read_site(solver, from, site, a);
     read_site(solver, target, site, b);
     const int symmetry = stbc_symmetry_nearest(solver->symmetries, a, b, 1);
@@ -52,8 +52,8 @@ static void append(stbc_solver *solver, const stbc_solution *source, int first, 
 {
     const stbc_cells *cells = &solver->cells;
     const int first_site = cells->first_site[first];
-    stbc_complex channel[STBC_MAX_PATHS];
-    stbc_complex joint[STBC_MAX_PATHS];
+    stbc_complex channel[STBC_MAX_PAIRS];
+    stbc_complex joint[STBC_MAX_PAIRS];
     int symmetry = 0;
     if (first > 0) {
         read_site(solver, source, first_site - 1, channel);

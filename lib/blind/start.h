@@ -27,7 +27,7 @@ typedef struct {
     float energy; /* |H|^2, going by the received power */
     int n_made;   /* guesses so far */
     bool has_estimate;
-    stbc_complex estimate[STBC_MAX_PATHS];
+    stbc_complex estimate[STBC_MAX_PAIRS];
 } stbc_starter;
 
 /* Prepares for the link's modulation. Call it once for each that will be used. */

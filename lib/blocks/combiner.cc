@@ -100,8 +100,8 @@ private:
                 return pmt::to_double(
                     pmt::dict_ref(pmt::car(pdu), pmt::intern(key), pmt::from_double(otherwise)));
             };
-            if (field("n_rx", d_n_rx) != d_n_rx ||
-                field("n_tx", d_paths / d_n_rx) * d_n_rx != d_paths) {
+            const int n_tx = d_paths / d_n_rx;
+            if (field("n_rx", d_n_rx) != d_n_rx || field("n_tx", n_tx) != n_tx) {
                 throw std::invalid_argument("its n_tx or n_rx is not this block's");
             }
             take_channel(pmt::c32vector_elements(pmt::cdr(pdu)), field("noise_power", 0), block);

@@ -183,7 +183,7 @@ static void find_shrinkage(stbc_bem_decoder *decoder)
     const stbc_vec noise = vec_splat(decoder->noise_power);
     for (int first = 0; first < n; first += STBC_LANES) {
         const int n_lanes = STBC_MIN(n - first, STBC_LANES);
-        stbc_cvec h[STBC_MAX_PATHS];
+        stbc_cvec h[STBC_MAX_PAIRS];
         stbc_vec filter[STBC_MAX_PARTS * (1 + STBC_MAX_PARTS)];
         stbc_gather_lanes(decoder->effective + first * n_paths, n_paths, n_lanes, n_paths, 1, h);
         STBC_CALL(stbc_filter_design, link, h, &noise, 1, filter);

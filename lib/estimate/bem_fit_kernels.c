@@ -35,7 +35,7 @@ void STBC_KERNEL(stbc_bem_measure)(const stbc_bem_batch *batch, const stbc_bem_c
     const int n_paths = link.n_tx * link.n_rx;
     const int n_cells = stbc_bem_count_rows(link, batch->n_blocks) * link.n_slots * link.n_rx;
     const stbc_vec no_noise = {0};
-    stbc_cvec h[STBC_MAX_PATHS];
+    stbc_cvec h[STBC_MAX_PAIRS];
     stbc_vec filter[STBC_MAX_PARTS * (1 + STBC_MAX_PARTS)];
     stbc_gather_lanes(channels, n_paths, batch->n_lanes, n_paths, 1, h);
     STBC_KERNEL(stbc_filter_design)(link, h, &no_noise, 1, filter);
@@ -113,8 +113,8 @@ void STBC_KERNEL(stbc_bem_expect)(const stbc_bem_batch *batch, const stbc_comple
     const int n_paths = link.n_tx * link.n_rx;
     const int width = link.n_slots * link.n_rx;
     const stbc_vec noise = vec_splat(noise_power);
-    stbc_cvec h[STBC_MAX_PATHS];
-    stbc_cvec cross[STBC_MAX_PATHS];
+    stbc_cvec h[STBC_MAX_PAIRS];
+    stbc_cvec cross[STBC_MAX_PAIRS];
     stbc_cvec gram[STBC_MAX_TX * STBC_MAX_TX];
     stbc_vec filter[STBC_MAX_PARTS * (1 + STBC_MAX_PARTS)];
     stbc_vec products[STBC_MAX_PARTS * STBC_MAX_PARTS];

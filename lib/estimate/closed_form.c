@@ -79,7 +79,7 @@ float stbc_closed_form_scale(const stbc_closed_form *form, float n_blocks, stbc_
 {
     const stbc_link link = form->link;
     const int step = stbc_part_step(link);
-    float product[2 * STBC_MAX_PATHS];
+    float product[2 * STBC_MAX_PAIRS];
     STBC_CALL(stbc_closed_form_apply, form, product);
     double inside = 0; /* the energy in the signal's subspace */
     double total = 0;

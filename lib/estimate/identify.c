@@ -11,7 +11,7 @@ static const float TOLERANCE = 1e-5F;
 static int span_signal(stbc_link link, stbc_complex *span)
 {
     const int size = link.n_slots * link.n_rx;
-    stbc_complex channel[STBC_MAX_PATHS];
+    stbc_complex channel[STBC_MAX_PAIRS];
     stbc_random random;
     stbc_random_seed(&random, 0, 0);
     for (int i = 0; i < link.n_tx * link.n_rx; i++) {
@@ -43,7 +43,7 @@ static void add_direction(stbc_link link, int part, const stbc_complex *block, d
                           double *matrix)
 {
     const int n = 2 * link.n_tx * link.n_rx;
-    stbc_complex direction[STBC_MAX_PATHS];
+    stbc_complex direction[STBC_MAX_PAIRS];
     stbc_apply_part_adjoint(link, part, block, link.n_rx, direction);
     const float *w = (const float *)direction;
     for (int i = 0; i < n; i++) {

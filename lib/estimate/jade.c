@@ -244,7 +244,7 @@ static void make_candidate(stbc_jade *jade, const stbc_lanes *lanes, const stbc_
     }
     channel_of_symbols(link, column, start, channel);
     if (link.modulation != STBC_BPSK) {
-        stbc_complex turned[STBC_MAX_PATHS];
+        stbc_complex turned[STBC_MAX_PAIRS];
         channel_of_symbols(link, turned_column, start, turned);
         const stbc_complex phase =
             stbc_phasor(jade->turn[0] ? angle_from_symbols(jade, lanes, channel)

@@ -5,7 +5,7 @@
 
 #include "code/equalizer.h"
 
-enum { STBC_MAX_PATHS = STBC_MAX_TX * STBC_MAX_RX, STBC_MAX_BLOCK = STBC_MAX_SLOTS * STBC_MAX_RX };
+enum { STBC_MAX_PAIRS = STBC_MAX_TX * STBC_MAX_RX, STBC_MAX_BLOCK = STBC_MAX_SLOTS * STBC_MAX_RX };
 
 /* BPSK uses every second part of a code; other modulations use all. */
 static inline int stbc_part_step(stbc_link link)

@@ -150,7 +150,7 @@ static bool track_vector(stbc_closed_form *form)
         mean_value += form->matrix[i * form->stride + i] / n;
     }
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
-        float next[2 * STBC_MAX_PATHS];
+        float next[2 * STBC_MAX_PAIRS];
         STBC_CALL(stbc_closed_form_apply, form, next);
         double power = 0;
         double value = 0;

@@ -74,7 +74,7 @@ float stbc_moments_residual(const stbc_moments *moments, stbc_link link,
     if (link.is_orthogonal) {
         sent = crealf(moments->gram[0]) * stbc_inner(channel, channel, n_paths);
     } else {
-        stbc_complex product[STBC_MAX_PATHS];
+        stbc_complex product[STBC_MAX_PAIRS];
         stbc_multiply(moments->gram, false, channel, link.n_tx, link.n_rx, product);
         sent = stbc_inner(product, channel, n_paths);
     }
@@ -198,7 +198,7 @@ static bool fit_in_basis(stbc_fit *fit, const stbc_moments *moments, stbc_comple
         return false;
     }
     for (size_t c = 0; c < (size_t)fit->n_subchannels; c++) {
-        stbc_complex plain[STBC_MAX_PATHS];
+        stbc_complex plain[STBC_MAX_PAIRS];
         stbc_complex *channel = channels + c * link.n_tx * link.n_rx;
         expand_solution(fit, fit->basis + c * fit->order, fit->rotations ? plain : channel);
         if (fit->rotations) {

@@ -254,7 +254,7 @@ STBC_INLINE void decide_batch(stbc_link link, const stbc_lanes *lanes, int batch
     const int n = STBC_MIN(STBC_LANES / lanes->spread, lanes->n_subchannels - first);
     const int size = link.n_parts * block_size(link);
     const stbc_vec noise = vec_splat(noise_power);
-    stbc_cvec h[STBC_MAX_PATHS];
+    stbc_cvec h[STBC_MAX_PAIRS];
     stbc_cvec gram[STBC_MAX_TX * STBC_MAX_TX];
     stbc_vec filter[STBC_MAX_PARTS * (1 + STBC_MAX_PARTS)];
     batch_sums sums = {.detector = work.detector, .cross = work.cross, .gram = gram};
@@ -278,7 +278,7 @@ STBC_INLINE void decide_batch(stbc_link link, const stbc_lanes *lanes, int batch
     totals[0] += vec_sum(sums.error);
     totals[1] += vec_sum(sums.n_blocks);
     if (moments) {
-        stbc_cvec cross[STBC_MAX_PATHS];
+        stbc_cvec cross[STBC_MAX_PAIRS];
         fold_cross(link, &sums, cross);
         for (int lane = 0; lane < n; lane++) {
             store_moments(link, &sums, cross, lanes->spread, lane, &moments[first + lane]);

@@ -256,7 +256,7 @@ void stbc_symmetry_map_channels(const stbc_symmetries *group, int index, stbc_co
 {
     const int n_paths = group->link.n_tx * group->link.n_rx;
     for (size_t c = 0; index != 0 && c < n; c++) {
-        stbc_complex mapped[STBC_MAX_PATHS];
+        stbc_complex mapped[STBC_MAX_PAIRS];
         map_channel(group, index, channels + c * n_paths, mapped);
         memcpy(channels + c * n_paths, mapped, sizeof *mapped * n_paths);
     }
@@ -321,8 +321,8 @@ static float predicted_energy(const stbc_symmetries *group, int index, const stb
     float energy = 0;
     for (int c = 0; c < n; c++) {
         if (known[c].n_blocks > 0) {
-            stbc_complex mapped[STBC_MAX_PATHS];
-            stbc_complex product[STBC_MAX_PATHS];
+            stbc_complex mapped[STBC_MAX_PAIRS];
+            stbc_complex product[STBC_MAX_PAIRS];
             map_channel(group, index, channels + c * n_paths, mapped);
             stbc_multiply(known[c].gram, false, mapped, link.n_tx, link.n_rx, product);
             energy += stbc_inner(product, mapped, n_paths);

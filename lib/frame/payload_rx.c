@@ -132,8 +132,8 @@ static void report_channel(stbc_payload_rx *rx, const stbc_cvec *channel, float 
         const float scale = gain > 0 ? 1 / gain : 0;
         for (int path = antenna; path < n_paths; path += frame->n_rx) {
             for (int lane = 0; lane < grid->n_lanes; lane++) {
-                rx->channel[lane * n_paths + path] =
-                    scale * lane_get(channel + path, n_paths, lane);
+                const stbc_complex entry = scale * lane_get(channel + path, n_paths, lane);
+                rx->channel[lane * n_paths + path] = isfinite(stbc_power(entry)) ? entry : 0;
             }
         }
     }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* The data of builtin_books.c, as scripts/embed-codebook printed it. */
+/* The data of builtin_books.c, as scripts/embed_codebook.py printed it. */
 
 /* stbc codebook design --tx 1 --length 4 --size 16 --out book.npy */
 static const int16_t BOOK_1TX_4X16[] = {

@@ -53,7 +53,7 @@ static void check_symmetry(const stbc_symmetries *group, int index, const stbc_c
     const stbc_complex *points = stbc_modulation_points(link.modulation);
     const int n_paths = link.n_tx * link.n_rx;
     stbc_complex symbols[STBC_MAX_SYMBOLS] = {0};
-    stbc_complex mapped[STBC_MAX_PATHS];
+    stbc_complex mapped[STBC_MAX_PAIRS];
     stbc_complex blocks[2][STBC_MAX_BLOCK] = {{0}};
     stbc_moments known = {0};
     for (int block = 0; block < 4; block++) {
@@ -174,7 +174,7 @@ static void compare_closed_forms(const stbc_lanes *lanes, stbc_arena *arena)
 {
     stbc_closed_form plain;
     stbc_closed_form vector;
-    float products[2][2 * STBC_MAX_PATHS];
+    float products[2][2 * STBC_MAX_PAIRS];
     stbc_closed_form_init(&plain, lanes->link, arena);
     stbc_closed_form_init(&vector, lanes->link, arena);
     stbc_covariance_plain(lanes, plain.covariance);

@@ -14,7 +14,8 @@ from typing import Any
 import numpy
 from gnuradio import gr
 
-from .. import _folders, stbc_python
+from .. import stbc_python
+from .._folders import BLOCKS, EXAMPLES
 from .errors import EXIT_OK
 
 PACKAGE = Path(stbc_python.__file__).parent
@@ -41,7 +42,7 @@ def setup_lines(blocks: Path) -> list[str]:
 
 
 def gather() -> dict[str, Any]:
-    blocks = (PACKAGE / _folders.BLOCKS).resolve()
+    blocks = (PACKAGE / BLOCKS).resolve()
     return {
         "version": stbc_python.version(),
         "gnuradio": gr.version(),
@@ -51,7 +52,7 @@ def gather() -> dict[str, Any]:
         "interpreter": sys.executable,
         "package": str(PACKAGE),
         "blocks": str(blocks),
-        "examples": str((PACKAGE / _folders.EXAMPLES).resolve()),
+        "examples": str((PACKAGE / EXAMPLES).resolve()),
         "setup": setup_lines(blocks),
     }
 

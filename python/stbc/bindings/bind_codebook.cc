@@ -237,11 +237,13 @@ void bind_codebook(py::module_ &module)
              "Your own, from codewords [Q, L, n_tx] at any scale. They need not be orthonormal.")
         .def_static("names", builtin_codebook_names, "The names of the built-in codebooks.")
         .def_static(
-            "load", [](py::object path) { return codebook_file_function("load")(path); }, "path"_a,
-            "Reads a .npy file of [Q, L, n_tx], or a MATLAB .mat file of L x n_tx x Q.")
+            "load", [](const py::object &path) { return codebook_file_function("load")(path); },
+            "path"_a, "Reads a .npy file of [Q, L, n_tx], or a MATLAB .mat file of L x n_tx x Q.")
         .def(
             "save",
-            [](py::object self, py::object path) { codebook_file_function("save")(self, path); },
+            [](const py::object &self, const py::object &path) {
+                codebook_file_function("save")(self, path);
+            },
             "path"_a, "Writes a .npy file. If that fails, an existing file is kept.")
         .def_property_readonly("name", codebook_field<&info::name>)
         .def_property_readonly("n_tx", codebook_field<&info::n_tx>)

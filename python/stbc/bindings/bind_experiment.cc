@@ -97,6 +97,7 @@ array<double> run_experiment(const std::string &kind, const py::object &any_code
                              py::ssize_t n_draws)
 {
     std::vector<stbc_contender> contenders;
+    contenders.reserve(receivers.size());
     for (const auto &[method, variant, order, blocks] : receivers) {
         contenders.push_back(
             {method.c_str(), variant.empty() ? nullptr : variant.c_str(), order, blocks});

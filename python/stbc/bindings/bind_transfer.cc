@@ -24,7 +24,7 @@ py::object text_with_paths(const std::string &text)
 void translate_file_errors(std::exception_ptr thrown)
 {
     try {
-        std::rethrow_exception(thrown);
+        std::rethrow_exception(std::move(thrown));
     } catch (const unreadable_file &error) {
         PyErr_SetObject(PyExc_ValueError, text_with_paths(error.what()).ptr());
     } catch (const file_failure &error) {

@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Prints a designed codebook as C, to append to lib/grassmann/builtin_books.inc.
 
-usage: scripts/embed-codebook FILE.npy 'the command that made it'
+usage: scripts/embed_codebook.py FILE.npy 'the command that made it'
 """
 
 import sys
