@@ -2,7 +2,7 @@
 #include "frame/ideal_rx.h"
 
 #include "base/error.h"
-#include "frame/payload_rx.h"
+#include "frame/payload/payload_rx.h"
 
 #include <stdlib.h>
 

@@ -6,7 +6,7 @@
 
 #include "base/error.h"
 #include "frame/history.h"
-#include "frame/payload_rx.h"
+#include "frame/payload/payload_rx.h"
 
 #include <stdlib.h>
 #include <string.h>

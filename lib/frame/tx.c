@@ -2,8 +2,8 @@
 #include "frame/tx.h"
 
 #include "base/error.h"
-#include "frame/bit_encoder.h"
-#include "frame/opening.h"
+#include "frame/fec/bit_encoder.h"
+#include "frame/opening/opening.h"
 #include "ofdm/modulator.h"
 #include "ofdm/samples.h"
 

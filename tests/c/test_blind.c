@@ -2,7 +2,7 @@
 #include "testing.h"
 
 #include "base/error.h"
-#include "blind/solver.h"
+#include "estimate/blind/solver.h"
 
 #include <stbc/blind.h>
 

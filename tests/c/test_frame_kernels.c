@@ -2,10 +2,10 @@
 /* The AVX2 and plain forms of the receiver's kernels agree, at odd sizes and alignments. */
 #include "testing.h"
 
-#include "estimate/smoother.h"
-#include "frame/bit_decoder.h"
-#include "frame/delay_profile.h"
-#include "frame/training.h"
+#include "estimate/track/smoother.h"
+#include "frame/fec/bit_decoder.h"
+#include "frame/opening/delay_profile.h"
+#include "frame/opening/training.h"
 #include "math/random.h"
 #include "ofdm/detector.h"
 #include "ofdm/samples.h"

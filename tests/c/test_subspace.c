@@ -4,7 +4,7 @@
 
 #include "direct/model.h"
 #include "direct/subspace.h"
-#include "estimate/bem_solver.h"
+#include "estimate/bem/solver.h"
 #include "math/random.h"
 
 #include <stbc/bem.h>

@@ -1,0 +1,256 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "estimate/blind/beam.h"
+
+#include <string.h>
+
+/* Hypotheses further behind the best than this many nats are dropped. */
+static const float HOPELESS = 16;
+enum { START_ITERATIONS = 3, ANNEALING_ITERATIONS = 12, LEAST_ANNEALING_BLOCKS = 6 };
+
+/* Eight guesses, one per lane. */
+typedef struct {
+    int parents[STBC_LANES];
+    stbc_cvec prediction[STBC_MAX_PAIRS];
+    stbc_cvec channel[STBC_MAX_PAIRS];
+    stbc_vec score;
+} batch;
+
+static void predict(stbc_beam *state, int parent)
+{
+    const stbc_chain *chain = &state->solver->chain;
+    const float *weights = chain->weights + state->cell * STBC_MAX_ORDER;
+    stbc_complex *prediction = state->predictions[parent];
+    memset(prediction, 0, state->n_paths * sizeof *prediction);
+    int place = parent;
+    for (int j = 0; j < stbc_chain_depth(chain, state->cell); j++) {
+        const int cell = state->cell - (j + 1) * chain->step;
+        const stbc_complex *measurement = stbc_beam_history(state, cell, place);
+        for (int path = 0; path < state->n_paths; path++) {
+            prediction[path] += weights[j] * measurement[path];
+        }
+        place = state->solver->branches[cell * STBC_MAX_BEAM + place].parent;
+    }
+}
+
+/* Roughly Gaussian, with unit power: the sum of two uniform numbers on each axis. */
+static stbc_complex scatter(stbc_random *random)
+{
+    const uint64_t bits = stbc_random_bits(random);
+    const int re = (int)(bits & 0xFFFF) - (int)(bits >> 16 & 0xFFFF);
+    const int im = (int)(bits >> 32 & 0xFFFF) - (int)(bits >> 48);
+    return CMPLXF(re, im) * (1.7320508F / 65536);
+}
+
+/* Each parent's prediction comes first as it is, and then scattered. */
+static void guess_near_predictions(stbc_beam *state, int first, batch *guesses)
+{
+    const float deviation = sqrtf(state->variance);
+    for (int lane = 0; lane < STBC_LANES; lane++) {
+        const int parent = (first + lane) % state->n_parents;
+        const float reach = first + lane < state->n_parents ? 0 : deviation;
+        guesses->parents[lane] = parent;
+        for (int path = 0; path < state->n_paths; path++) {
+            const stbc_complex prediction = state->predictions[parent][path];
+            cvec_set(&guesses->prediction[path], lane, prediction);
+            cvec_set(&guesses->channel[path], lane,
+                     prediction + reach * scatter(&state->solver->starter.random));
+        }
+    }
+}
+
+static void guess_afresh(stbc_beam *state, batch *guesses)
+{
+    for (int lane = 0; lane < STBC_LANES; lane++) {
+        stbc_complex channel[STBC_MAX_PAIRS];
+        stbc_starter_guess(&state->solver->starter, channel);
+        guesses->parents[lane] = 0;
+        for (int path = 0; path < state->n_paths; path++) {
+            cvec_set(&guesses->prediction[path], lane, 0);
+            cvec_set(&guesses->channel[path], lane, channel[path]);
+        }
+    }
+}
+
+/* One step of expectation-maximisation on likelihood times prior. The score is that of the new
+ * channel, by the bound that the step maximises. */
+static void climb(const stbc_beam *state, float noise, batch *guesses)
+{
+    stbc_expectation fit;
+    STBC_CALL(stbc_expect_guesses, state->link, state->solver->blocks, state->n_blocks,
+              guesses->channel, noise, &fit);
+    const float ridge = noise / state->variance;
+    const stbc_vec size = 1 / (fit.energy + ridge);
+    stbc_vec gain = {0};
+    for (int path = 0; path < state->n_paths; path++) {
+        const stbc_cvec miss = cvec_sub(guesses->channel[path], guesses->prediction[path]);
+        const stbc_cvec pull = cvec_sub(fit.gradient[path], cvec_scale(miss, vec_splat(ridge)));
+        guesses->channel[path] = cvec_add(guesses->channel[path], cvec_scale(pull, size));
+        gain += size * cvec_power(pull) - ridge * cvec_power(miss);
+    }
+    guesses->score = fit.likelihood + gain / noise;
+}
+
+/* The assumed noise falls to the true level, so that early decisions are soft. */
+static void anneal(const stbc_beam *state, float extra_noise, int iterations, batch *guesses)
+{
+    const float hottest = 1 + extra_noise / state->noise;
+    const float cooling = iterations > 2 ? powf(hottest, -1.0F / (iterations - 2)) : 0;
+    float heat = iterations > 1 ? hottest : 1;
+    for (int i = 0; i < iterations; i++) {
+        climb(state, state->noise * heat, guesses);
+        heat = STBC_MAX(heat * cooling, 1);
+    }
+}
+
+/* Whether the channels are the same but for a symmetry, and so have the same future. */
+static bool are_twins(const stbc_beam *state, const stbc_complex *a, const stbc_complex *b)
+{
+    const stbc_symmetries *group = state->solver->symmetries;
+    const int n_tx = state->link.n_tx;
+    const int n_rx = state->link.n_rx;
+    for (int index = 0; index < group->count; index++) {
+        const stbc_complex *map = group->channel_maps + index * n_tx * n_tx;
+        float distance = 0;
+        for (int tx = 0; tx < n_tx && distance < state->nearness; tx++) {
+            for (int rx = 0; rx < n_rx; rx++) {
+                stbc_complex error = a[tx * n_rx + rx];
+                for (int k = 0; k < n_tx; k++) {
+                    error -= map[tx * n_tx + k] * b[k * n_rx + rx];
+                }
+                distance += stbc_power(error);
+            }
+        }
+        if (distance < state->nearness) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Inserts one lane among the survivors, in place of its twin or of the worst. */
+static void offer(stbc_beam *state, const batch *guesses, int lane)
+{
+    stbc_survivor *survivors = state->survivors;
+    const int parent = guesses->parents[lane];
+    const float score = state->parent_scores[parent] + guesses->score[lane];
+    const bool is_full = state->n_survivors == state->effort.beam;
+    if (state->n_survivors > 0 &&
+        (!(score > survivors[0].branch.score - HOPELESS) ||
+         (is_full && score <= survivors[state->n_survivors - 1].branch.score))) {
+        return;
+    }
+    stbc_complex channel[STBC_MAX_PAIRS];
+    for (int path = 0; path < state->n_paths; path++) {
+        channel[path] = cvec_get(&guesses->channel[path], lane);
+    }
+    int place = 0;
+    while (place < STBC_MIN(state->n_survivors, state->effort.beam - 1) &&
+           !are_twins(state, survivors[place].channel, channel)) {
+        place++;
+    }
+    if (place == state->n_survivors) {
+        state->n_survivors++;
+    } else if (score <= survivors[place].branch.score) {
+        return;
+    }
+    for (; place > 0 && score > survivors[place - 1].branch.score; place--) {
+        survivors[place] = survivors[place - 1];
+    }
+    survivors[place].branch = (stbc_branch){score, parent};
+    memcpy(survivors[place].channel, channel, state->n_paths * sizeof *channel);
+}
+
+/* Enough guesses to land in each basin that the prediction leaves in doubt. */
+static int count_guesses(const stbc_beam *state, float power, int most)
+{
+    const float doubt = sqrtf(STBC_MIN(state->variance / power, 1));
+    const float basins = 2 * doubt / stbc_decision_margin(state->link.modulation);
+    const float wanted = state->n_parents * (1 + basins * basins * basins);
+    return (int)STBC_MIN(wanted, (float)most);
+}
+
+/* A cell with few blocks borrows its neighbours' for the closed form. */
+static void load_starter(stbc_beam *state, float power)
+{
+    stbc_solver *solver = state->solver;
+    const stbc_cells *cells = &solver->cells;
+    int n_pooled = state->n_blocks;
+    for (int cell = state->cell - 1; cell <= state->cell + 1; cell += 2) {
+        if (state->n_blocks < STBC_TELLING_BLOCKS && cell >= 0 && cell < cells->measured.n &&
+            cells->counts[cell] < 2 * STBC_TELLING_BLOCKS) {
+            n_pooled += stbc_cell_gather(
+                cells, cell, solver->blocks + n_pooled * state->link.n_slots * state->link.n_rx);
+        }
+    }
+    stbc_starter_load(&solver->starter, state->link, solver->blocks, state->n_blocks, n_pooled,
+                      power);
+}
+
+static void search_cell(stbc_beam *state, float power)
+{
+    const bool is_first = stbc_chain_depth(&state->solver->chain, state->cell) == 0;
+    const stbc_effort effort = state->effort;
+    int n_guesses = count_guesses(state, power, effort.max_guesses);
+    if (is_first) {
+        n_guesses = effort.max_starts;
+        load_starter(state, power);
+    }
+    state->n_survivors = 0;
+    for (int first = 0; first < n_guesses; first += STBC_LANES) {
+        batch guesses;
+        if (!is_first) {
+            guess_near_predictions(state, first, &guesses);
+            anneal(state, state->variance / (first ? 8 : 2), effort.iterations, &guesses);
+        } else if (state->n_blocks >= LEAST_ANNEALING_BLOCKS && first / STBC_LANES % 4 == 1) {
+            guess_afresh(state, &guesses);
+            anneal(state, 0.15F * power, ANNEALING_ITERATIONS, &guesses);
+        } else {
+            guess_afresh(state, &guesses);
+            anneal(state, state->noise, effort.iterations + START_ITERATIONS, &guesses);
+        }
+        for (int lane = 0; lane < STBC_LANES; lane++) {
+            offer(state, &guesses, lane);
+        }
+    }
+}
+
+/* Stores each survivor as the measurement that would have moved its prediction to it. */
+static void record_survivors(stbc_beam *state, float measurement_noise)
+{
+    const float stretch = 1 + measurement_noise / state->variance;
+    const float best = state->survivors[0].branch.score;
+    state->score += best;
+    state->n_parents = 0;
+    for (int place = 0; place < state->n_survivors; place++) {
+        const stbc_survivor *kept = &state->survivors[place];
+        if (place > 0 && !(kept->branch.score > best - HOPELESS)) {
+            break;
+        }
+        const stbc_complex *prediction = state->predictions[kept->branch.parent];
+        stbc_complex *measurement = stbc_beam_history(state, state->cell, place);
+        for (int path = 0; path < state->n_paths; path++) {
+            measurement[path] =
+                prediction[path] + stretch * (kept->channel[path] - prediction[path]);
+        }
+        state->solver->branches[state->cell * STBC_MAX_BEAM + place] = kept->branch;
+        state->parent_scores[state->n_parents++] = kept->branch.score - best;
+    }
+}
+
+void stbc_beam_advance(stbc_beam *state, int cell)
+{
+    const stbc_cells *cells = &state->solver->cells;
+    const float measurement_noise = cells->measured.noise[cell];
+    const float power = STBC_MAX(cells->powers[cell] - state->common_noise, 0.01F * cells->power);
+    const float margin = stbc_decision_margin(state->link.modulation);
+    state->cell = cell;
+    state->noise = state->common_noise + cells->extra_noise[cell];
+    state->n_blocks = stbc_cell_gather(cells, cell, state->solver->blocks);
+    state->variance = state->solver->chain.variance[cell];
+    state->nearness = 0.05F * margin * margin * power * state->n_paths;
+    for (int parent = 0; parent < state->n_parents; parent++) {
+        predict(state, parent);
+    }
+    search_cell(state, power);
+    record_survivors(state, measurement_noise);
+}

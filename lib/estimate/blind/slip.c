@@ -1,0 +1,139 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* A slip is where a solution, crossing a fade, comes out on another symmetry. The blocks fit either
+ * way, so only the channel's smoothness shows it. */
+#include "estimate/blind/solver.h"
+
+#include "math/vec_functions.h"
+
+#include <string.h>
+
+/* The symmetry, other than the identity, that gains most at one cut. */
+static stbc_slip best_slip(const stbc_solver *solver, int cell)
+{
+    const stbc_cells *cells = &solver->cells;
+    const stbc_symmetries *group = solver->symmetries;
+    const int size = group->link.n_tx * group->link.n_tx;
+    const stbc_complex *coupling = solver->couplings + cell * size;
+    stbc_slip slip = {cells->first_site[cell], 0, -INFINITY};
+    for (int index = 1; index < group->count; index++) {
+        float gain = 0;
+        for (int i = 0; i < size; i++) {
+            const stbc_complex change =
+                group->channel_maps[index * size + i] - group->channel_maps[i];
+            gain += 2 * crealf(change * conjf(coupling[i]));
+        }
+        if (gain > slip.gain) {
+            slip.gain = gain;
+            slip.symmetry = index;
+        }
+    }
+    return slip;
+}
+
+static int insert_slip(stbc_slip *slips, int n, stbc_slip slip)
+{
+    int place = n;
+    for (; place > 0 && slip.gain > slips[place - 1].gain; place--) {
+        if (place < STBC_MAX_SLIPS) {
+            slips[place] = slips[place - 1];
+        }
+    }
+    if (place < STBC_MAX_SLIPS) {
+        slips[place] = slip;
+    }
+    return STBC_MIN(n + 1, STBC_MAX_SLIPS);
+}
+
+int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, stbc_slip *slips)
+{
+    stbc_measurements *measured = &solver->cells.measured;
+    stbc_solver_cut(solver, solution);
+    stbc_solver_survey(solver, solution);
+    /* A slip is a smooth turn through doubtful cells, so these are given little say. */
+    for (int cell = 0; cell < measured->n; cell++) {
+        measured->noise[cell] /=
+            0.05F + stbc_cell_reliability(&solver->cells, cell, solution->noise);
+    }
+    stbc_chain_design(&solver->chain, measured, solution->profile);
+    stbc_chain_couple(&solver->chain, measured, solver->symmetries->link.n_tx, solver->couplings);
+    const stbc_slip none = {0, 0, -INFINITY};
+    stbc_slip before = none;
+    stbc_slip here = none;
+    int n = 0;
+    for (int cell = 1; cell <= measured->n; cell++) {
+        const stbc_slip after = cell < measured->n ? best_slip(solver, cell) : none;
+        if (here.gain > before.gain && here.gain >= after.gain) {
+            n = insert_slip(slips, n, here);
+        }
+        before = here;
+        here = after;
+    }
+    return n;
+}
+
+void stbc_map_lanes(const stbc_symmetries *group, int symmetry, const stbc_cvec *channel,
+                    stbc_cvec *mapped)
+{
+    const int n_tx = group->link.n_tx;
+    const int n_rx = group->link.n_rx;
+    const stbc_complex *map = group->channel_maps + symmetry * n_tx * n_tx;
+    stbc_cvec product[STBC_MAX_PAIRS];
+    for (int path = 0; path < n_tx * n_rx; path++) {
+        product[path] = (stbc_cvec){0};
+        for (int tx = 0; tx < n_tx; tx++) {
+            product[path] = cvec_mac(product[path], cvec_splat(map[path / n_rx * n_tx + tx]),
+                                     channel[tx * n_rx + path % n_rx]);
+        }
+    }
+    memcpy(mapped, product, sizeof *mapped * n_tx * n_rx);
+}
+
+void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *source, stbc_slip slip,
+                           stbc_solution *target)
+{
+    const stbc_sites *sites = &solver->cells.sites;
+    const int n_paths = solver->cells.n_paths;
+    target->profile = source->profile;
+    target->noise = source->noise;
+    for (int group = 0; group < stbc_groups(sites->n_sites); group++) {
+        const stbc_cvec *channel = source->channel + group * n_paths;
+        const stbc_ivec is_past = vec_lane_numbers() >= (float)(slip.site - group * STBC_LANES);
+        stbc_cvec mapped[STBC_MAX_PAIRS];
+        stbc_map_lanes(solver->symmetries, slip.symmetry, channel, mapped);
+        for (int path = 0; path < n_paths; path++) {
+            target->channel[group * n_paths + path] =
+                (stbc_cvec){vec_select(is_past, mapped[path].re, channel[path].re),
+                            vec_select(is_past, mapped[path].im, channel[path].im)};
+        }
+    }
+}
+
+static float count_disputed(const stbc_solver *solver, int symmetry, const stbc_cvec *a,
+                            const stbc_cvec *b)
+{
+    const stbc_cells *cells = &solver->cells;
+    const float margin = stbc_decision_margin(cells->sites.link.modulation);
+    stbc_vec disputed = {0};
+    for (int group = 0; group < stbc_groups(cells->sites.n_sites); group++) {
+        const stbc_vec counts = *(const stbc_vec *)(cells->sites.counts + group * STBC_LANES);
+        stbc_cvec mapped[STBC_MAX_PAIRS];
+        stbc_vec distance = {0};
+        stbc_vec power = {0};
+        stbc_map_lanes(solver->symmetries, symmetry, a + group * cells->n_paths, mapped);
+        for (int path = 0; path < cells->n_paths; path++) {
+            distance += cvec_power(cvec_sub(mapped[path], b[group * cells->n_paths + path]));
+            power += cvec_power(mapped[path]);
+        }
+        disputed += vec_select(distance > 0.3F * margin * margin * power, counts, vec_splat(0));
+    }
+    return vec_sum(disputed);
+}
+
+float stbc_solver_dispute(const stbc_solver *solver, const stbc_solution *a, const stbc_solution *b)
+{
+    float least = solver->cells.n_blocks;
+    for (int symmetry = 0; symmetry < solver->symmetries->count && least > 0; symmetry++) {
+        least = fminf(least, count_disputed(solver, symmetry, a->channel, b->channel));
+    }
+    return least / solver->cells.n_blocks;
+}

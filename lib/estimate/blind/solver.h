@@ -1,0 +1,160 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Finds a channel across frequency from blocks whose symbols are unknown, up to one symmetry of the
+ * code. docs/blind.md gives the method. The blind decoder and the link's receiver both use it. */
+#ifndef STBC_ESTIMATE_BLIND_SOLVER_H
+#define STBC_ESTIMATE_BLIND_SOLVER_H
+
+#include "estimate/blind/cells.h"
+#include "estimate/blind/start.h"
+#include "estimate/symmetry.h"
+
+enum { STBC_MAX_BEAM = 8, STBC_MAX_SLIPS = 6 };
+
+/* The tail of a delay profile that has not been learned yet. */
+static const float STBC_USUAL_TAIL = 0.01F;
+static const float STBC_STRONGEST = -1;
+
+typedef struct {
+    stbc_cvec *channel; /* [n_groups, n_tx, n_rx] */
+    stbc_delay_profile profile;
+    float noise;
+    double evidence; /* the log-likelihood, less the cost of describing the channel */
+} stbc_solution;
+
+/* How hard one growth across the band searches. */
+typedef struct {
+    int beam;         /* hypotheses kept from cell to cell, up to STBC_MAX_BEAM */
+    int max_starts;   /* guesses at the first cell */
+    int max_guesses;  /* at each later one */
+    int iterations;   /* from each guess */
+    int order;        /* cells that predict the next, up to STBC_MAX_ORDER */
+    float coarseness; /* the cells' width, over the usual */
+    float anchor;     /* where to start, from 0 to 1 across the band, or STBC_STRONGEST */
+} stbc_effort;
+
+/* From this site up, the channel may have followed another symmetry. */
+typedef struct {
+    int site;
+    int symmetry;
+    float gain; /* in evidence, if the slip were sharp */
+} stbc_slip;
+
+/* A hypothesis at one cell. */
+typedef struct {
+    float score;
+    int parent; /* its place in the beam at the cell before */
+} stbc_branch;
+
+typedef struct {
+    stbc_solution best;
+    stbc_solution trial;
+    stbc_solution splice;  /* work space */
+    double rival_evidence; /* of the solution that casts most doubt on the best */
+    float rival_share;     /* of the blocks that it disputes */
+    float least_noise;
+    float first_noise; /* presumed until there is a solution */
+
+    const stbc_symmetries *symmetries;
+    stbc_cells cells;
+    stbc_chain chain;
+    stbc_starter starter;
+    stbc_complex *blocks;    /* [STBC_MAX_CELL_BLOCKS, n_slots, n_rx] of one cell */
+    stbc_branch *branches;   /* [cells, STBC_MAX_BEAM] */
+    stbc_complex *histories; /* [cells, STBC_MAX_BEAM, n_paths]: each branch's measurement */
+    stbc_complex *smooth;    /* [cells, n_paths] */
+    stbc_complex *couplings; /* [cells, n_tx, n_tx] */
+    float *steps;            /* [cells] */
+    float *peaks;            /* [cells] the likelihood at each measurement */
+    float *leads;            /* [cells] of the trial over the best, in evidence */
+} stbc_solver;
+
+/* The link gives the sizes; each problem may have its own modulation. Failure shows in the arena.
+ */
+void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_sites, stbc_arena *arena);
+
+/* Forgets every solution. least_noise is a power that the noise is known to reach, or 0. What the
+ * arguments point to must last while the problem is worked on. Returns false if there is no signal.
+ */
+bool stbc_solver_load(stbc_solver *solver, const stbc_sites *sites,
+                      const stbc_symmetries *symmetries, float least_noise);
+
+typedef struct {
+    float usual_width; /* of the delay profile to try first, or 0 */
+    float max_delay;   /* in cycles per carrier; INFINITY if nothing bounds it */
+    int least_tries;
+    int least_in_noise; /* takes its place while some decisions are unreliable */
+    int max_tries;
+    int n_agreements; /* the search ends once this many other tries reach the best solution */
+    int max_slips;    /* to try on each solution, up to STBC_MAX_SLIPS */
+    /* NULL, or shown each promising solution. Returning true ends the search. */
+    bool (*accepts)(void *user, const stbc_solution *solution);
+    void *user;
+} stbc_plan;
+
+/* Searches until several tries agree, and leaves the result in solver->best. Returns whether the
+ * plan accepted a solution before that. */
+bool stbc_solver_run(stbc_solver *solver, const stbc_plan *plan);
+
+/* The share of the blocks that the best solution is expected to have lost to a rival. */
+float stbc_solver_doubt(const stbc_solver *solver);
+
+/* The channel that known blocks choose is the best solution's, mapped and then turned. */
+typedef struct {
+    int symmetry;
+    stbc_complex phase;
+    float probability;
+} stbc_choice;
+
+/* The known blocks' log-likelihood under U H is 2 Re <U, match> / noise, for match [n_tx, n_tx]. */
+stbc_choice stbc_solver_settle(stbc_solver *solver, const stbc_complex *match);
+
+/* Some channels, such as one with all paths equal, have symmetries that the code has not: turning
+ * their phase by pi k / n leaves valid blocks. This is n, or 1 if the group has those turns. */
+int stbc_count_turns(const stbc_symmetries *group);
+
+/* Makes solver->trial the best solution turned by this phase, and returns its gain in likelihood.
+ */
+double stbc_solver_turn(stbc_solver *solver, stbc_complex phase);
+
+/* ---- Steps ---- */
+
+/* The guesses that a first cell deserves. */
+int stbc_count_starts(stbc_link link);
+
+/* Fills the solution's channel, given its profile and noise. */
+void stbc_solver_grow(stbc_solver *solver, stbc_effort effort, stbc_solution *solution);
+
+/* Improves the channel, profile and noise together, and sets the evidence. */
+void stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *solution);
+
+/* Cuts the cells as finely as the solution's profile needs, for a survey. */
+void stbc_solver_cut(stbc_solver *solver, const stbc_solution *solution);
+
+/* One soft-decision pass over all blocks, which leaves a measurement of each cell. */
+typedef struct {
+    double likelihood;
+    double residual;
+} stbc_survey;
+
+stbc_survey stbc_solver_survey(stbc_solver *solver, const stbc_solution *solution);
+
+/* slips [STBC_MAX_SLIPS], likeliest first. Returns their number. */
+int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, stbc_slip *slips);
+
+/* One group of channels [n_tx, n_rx], mapped by a symmetry. mapped may be channel. */
+void stbc_map_lanes(const stbc_symmetries *group, int symmetry, const stbc_cvec *channel,
+                    stbc_cvec *mapped);
+
+/* The share of the blocks on whose channel two solutions differ, under the closest symmetry. */
+float stbc_solver_dispute(const stbc_solver *solver, const stbc_solution *a,
+                          const stbc_solution *b);
+
+/* Makes solver->trial the best solution, with the stretches of the band on which the trial was
+ * better put in. Returns the evidence that they add. */
+float stbc_solver_splice(stbc_solver *solver);
+
+/* target = source, with the slip undone. They may be the same. */
+void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *source, stbc_slip slip,
+                           stbc_solution *target);
+
+#endif

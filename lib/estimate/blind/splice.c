@@ -1,0 +1,106 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* A wide band has many fades, and each growth goes astray in a few. Two solutions can be cut
+ * wherever they agree, and the better one taken between each cut and the next. */
+#include "estimate/blind/solver.h"
+
+#include <string.h>
+
+/* A cut lies in a run of this many cells on which the solutions agree. */
+enum { RUN = 6 };
+
+/* Adds each cell's share of the solution's evidence, times sign, to solver->leads. */
+static void add_evidence(stbc_solver *solver, const stbc_solution *solution, float sign)
+{
+    stbc_solution alike = solver->best;
+    alike.channel = solution->channel;
+    stbc_solver_survey(solver, &alike);
+    stbc_chain_design(&solver->chain, &solver->cells.measured, alike.profile);
+    for (int cell = 0; cell < solver->cells.measured.n; cell++) {
+        const float cost = stbc_chain_cost(&solver->chain, &solver->cells.measured, cell);
+        solver->leads[cell] += sign * (solver->peaks[cell] - cost);
+    }
+}
+
+static void read_site(const stbc_solver *solver, const stbc_solution *solution, int site,
+                      stbc_complex *channel)
+{
+    const int n_paths = solver->cells.n_paths;
+    for (int path = 0; path < n_paths; path++) {
+        channel[path] = lane_get(solution->channel + path, n_paths, site);
+    }
+}
+
+/* The symmetry that takes from to target at this site, or -1 if none comes close. */
+static int relate(const stbc_solver *solver, const stbc_solution *from, const stbc_solution *target,
+                  int site)
+{
+    const int n_paths = solver->cells.n_paths;
+    const float margin = stbc_decision_margin(solver->symmetries->link.modulation);
+    stbc_complex a[STBC_MAX_PAIRS];
+    stbc_complex b[STBC_MAX_PAIRS];
+    read_site(solver, from, site, a);
+    read_site(solver, target, site, b);
+    const int symmetry = stbc_symmetry_nearest(solver->symmetries, a, b, 1);
+    stbc_symmetry_map_channels(solver->symmetries, symmetry, a, 1);
+    const float power = stbc_inner(a, a, n_paths) + stbc_inner(b, b, n_paths);
+    return 2 * stbc_inner(a, b, n_paths) > (1 - 0.05F * margin * margin) * power ? symmetry : -1;
+}
+
+/* Copies the source's cells from first up to end into the splice, mapped to go on from the site
+ * before them. */
+static void append(stbc_solver *solver, const stbc_solution *source, int first, int end)
+{
+    const stbc_cells *cells = &solver->cells;
+    const int first_site = cells->first_site[first];
+    stbc_complex channel[STBC_MAX_PAIRS];
+    stbc_complex joint[STBC_MAX_PAIRS];
+    int symmetry = 0;
+    if (first > 0) {
+        read_site(solver, source, first_site - 1, channel);
+        read_site(solver, &solver->splice, first_site - 1, joint);
+        symmetry = stbc_symmetry_nearest(solver->symmetries, channel, joint, 1);
+    }
+    for (int site = first_site; site < cells->first_site[end]; site++) {
+        read_site(solver, source, site, channel);
+        stbc_symmetry_map_channels(solver->symmetries, symmetry, channel, 1);
+        for (int path = 0; path < cells->n_paths; path++) {
+            lane_set(solver->splice.channel + path, cells->n_paths, site, channel[path]);
+        }
+    }
+}
+
+float stbc_solver_splice(stbc_solver *solver)
+{
+    const stbc_cells *cells = &solver->cells;
+    stbc_solver_cut(solver, &solver->best);
+    const int n = cells->measured.n;
+    memset(solver->leads, 0, n * sizeof *solver->leads);
+    add_evidence(solver, &solver->trial, 1);
+    add_evidence(solver, &solver->best, -1);
+    memset(solver->splice.channel, 0,
+           sizeof(stbc_cvec) * stbc_groups(cells->sites.n_sites) * cells->n_paths);
+    float gain = 0;
+    float lead = 0;
+    bool is_disputed = false;
+    for (int cell = 0, first = 0, run = 0, last_relation = -1; cell < n; cell++) {
+        const int relation =
+            relate(solver, &solver->trial, &solver->best, cells->first_site[cell + 1] - 1);
+        run = relation >= 0 && relation == last_relation ? run + 1 : 0;
+        is_disputed |= run == 0 && cell > 0;
+        last_relation = relation;
+        lead += solver->leads[cell];
+        if (run >= RUN || cell == n - 1) {
+            const bool takes_trial = is_disputed && lead > 0;
+            append(solver, takes_trial ? &solver->trial : &solver->best, first, cell + 1);
+            gain += takes_trial ? lead : 0;
+            first = cell + 1;
+            lead = 0;
+            is_disputed = false;
+        }
+    }
+    const stbc_solution spliced = {solver->splice.channel, solver->best.profile, solver->best.noise,
+                                   0};
+    solver->splice = solver->trial;
+    solver->trial = spliced;
+    return gain;
+}

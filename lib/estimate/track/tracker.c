@@ -1,0 +1,258 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "estimate/track/tracker.h"
+
+#include "estimate/track/time_smoother.h"
+
+#include <string.h>
+
+enum { STEADY_SEGMENT_SYMBOLS = 8, AGILE_SEGMENT_SYMBOLS = 2 };
+
+/* The Doppler that each kind of tracking is tuned for, in radians per OFDM symbol. */
+static const float STEADY_DOPPLER = 0.008F;
+static const float AGILE_DOPPLER = 0.08F;
+
+static int rows_in_segment(const stbc_grid *grid, int n_symbols)
+{
+    return (int)stbc_ceil_div(n_symbols, grid->symbols_per_row);
+}
+
+void stbc_tracker_init(stbc_tracker *tracker, const stbc_grid *largest, size_t max_llrs,
+                       const stbc_smoother *smoother, bool keep_symbols, stbc_arena *arena)
+{
+    const stbc_link link = largest->link;
+    const size_t n_rows = largest->n_rows;
+    const size_t n_groups = largest->n_groups;
+    const size_t n_segments = 3 + n_rows / rows_in_segment(largest, AGILE_SEGMENT_SYMBOLS);
+    const int n_values = largest->n_groups * link.n_tx * link.n_rx;
+    *tracker = (stbc_tracker){.smoother = smoother, .n_values = n_values};
+    STBC_ALLOC(arena, tracker->llrs, max_llrs);
+    if (keep_symbols) {
+        STBC_ALLOC(arena, tracker->z, n_rows * n_groups * link.n_parts);
+    }
+    STBC_ALLOC(arena, tracker->channel, n_values);
+    STBC_ALLOC(arena, tracker->phases, n_rows * largest->symbols_per_row);
+    STBC_ALLOC(arena, tracker->smooth_phases, n_rows * largest->symbols_per_row);
+    STBC_ALLOC(arena, tracker->slopes, n_rows);
+    STBC_ALLOC(arena, tracker->segments, n_segments * n_values);
+    STBC_ALLOC(arena, tracker->neighbours, n_segments * n_values);
+    STBC_ALLOC(arena, tracker->weights_in_time, 2 * n_segments);
+    STBC_ALLOC(arena, tracker->average, n_values);
+    STBC_ALLOC(arena, tracker->gradient, n_values);
+    STBC_ALLOC(arena, tracker->filters, n_groups * stbc_filter_size(link));
+    STBC_ALLOC(arena, tracker->lane_noise, n_groups);
+    STBC_ALLOC(arena, tracker->lane_weights, n_groups);
+    STBC_ALLOC(arena, tracker->residual, n_groups);
+    STBC_ALLOC(arena, tracker->symbol_error, n_groups);
+}
+
+static int n_paths(const stbc_tracker *tracker)
+{
+    return tracker->grid.link.n_tx * tracker->grid.link.n_rx;
+}
+
+/* The error of an unsmoothed estimate that rests on this many OFDM symbols. */
+static float error_power(const stbc_tracker *tracker, float n_symbols)
+{
+    return tracker->noise * tracker->step * tracker->grid.symbols_per_row / n_symbols;
+}
+
+/* Pools the start's noise with the residuals of the first n_rows rows. */
+static void update_noise(stbc_tracker *tracker, int n_rows)
+{
+    const stbc_grid *grid = &tracker->grid;
+    const stbc_tracker_start *start = &tracker->start;
+    const float n_looks = start->n_looks + (float)n_rows * grid->link.n_slots * grid->link.n_rx;
+    for (int group = 0; group < grid->n_groups; group++) {
+        tracker->lane_noise[group] =
+            (start->noise[group] * start->n_looks + tracker->residual[group]) * (1 / n_looks);
+    }
+    tracker->noise = STBC_CALL(stbc_lane_noise, tracker->lane_noise, grid->n_lanes, n_looks,
+                               tracker->lane_noise, tracker->lane_weights);
+}
+
+static void begin_sweep(stbc_tracker *tracker)
+{
+    memset(tracker->residual, 0, sizeof(stbc_vec) * tracker->grid.n_groups);
+    memset(tracker->symbol_error, 0, sizeof(stbc_vec) * tracker->grid.n_groups);
+    tracker->phase = tracker->start.phase;
+    tracker->slope = tracker->start.slope;
+}
+
+static void end_sweep(stbc_tracker *tracker)
+{
+    const stbc_grid *grid = &tracker->grid;
+    float sum = 0;
+    for (int lane = 0; lane < grid->n_lanes; lane++) {
+        sum += ((const float *)tracker->symbol_error)[lane];
+    }
+    tracker->evm = sqrtf(2 * sum / ((float)grid->n_lanes * grid->n_rows * grid->link.n_parts));
+    update_noise(tracker, grid->n_rows);
+}
+
+/* The turn of the next row: predicted from the rows before it, or as smoothed since. */
+static stbc_turn next_turn(const stbc_tracker *tracker, int row, bool predict)
+{
+    const int per_row = tracker->grid.symbols_per_row;
+    stbc_turn turn = {0};
+    for (int slot = 0; slot < tracker->grid.link.n_slots; slot++) {
+        const int symbol = per_row > 1 ? slot : 0;
+        turn.phase[slot] = predict ? stbc_drift_predict(&tracker->phase, symbol + 1)
+                                   : tracker->smooth_phases[row * per_row + symbol];
+    }
+    turn.slope =
+        predict ? stbc_drift_predict(&tracker->slope, 0.5F * (per_row + 1)) : tracker->slopes[row];
+    return turn;
+}
+
+static void observe_row(stbc_tracker *tracker, int row, const stbc_turn *turn,
+                        const stbc_alignment *alignment)
+{
+    const int per_row = tracker->grid.symbols_per_row;
+    stbc_complex total = 0;
+    for (int slot = 0; slot < tracker->grid.link.n_slots; slot++) {
+        total += alignment->match[slot];
+    }
+    for (int symbol = 0; symbol < per_row; symbol++) {
+        const stbc_angle phase =
+            stbc_measure_phase(per_row > 1 ? alignment->match[symbol] : total, turn->phase[symbol]);
+        stbc_drift_advance(&tracker->phase, 1);
+        stbc_drift_observe(&tracker->phase, phase);
+        tracker->phases[row * per_row + symbol] = phase;
+        tracker->smooth_phases[row * per_row + symbol] = tracker->phase.value;
+    }
+    stbc_drift_advance(&tracker->slope, 0.5F * (per_row + 1));
+    stbc_drift_observe(&tracker->slope, stbc_measure_slope(alignment, total, turn->slope));
+    stbc_drift_advance(&tracker->slope, 0.5F * (per_row - 1));
+    tracker->slopes[row] = turn->slope;
+}
+
+/* Detects one segment with tracker->channel, and replaces its estimate by one step of
+ * expectation-maximisation. Returns the row after it. */
+static int sweep_segment(stbc_tracker *tracker, int segment, bool predict)
+{
+    const stbc_grid *grid = &tracker->grid;
+    const int first = (segment - 1) * tracker->segment_rows;
+    const int end = STBC_MIN(first + tracker->segment_rows, grid->n_rows);
+    const stbc_pass pass = {tracker->channel,  tracker->filters,  tracker->lane_weights,
+                            tracker->gradient, tracker->residual, tracker->symbol_error,
+                            tracker->llrs,     tracker->z};
+    STBC_CALL(stbc_filter_design, grid->link, tracker->channel, tracker->lane_noise, grid->n_groups,
+              tracker->filters);
+    memset(tracker->gradient, 0, sizeof(stbc_cvec) * tracker->n_values);
+    for (int row = first; row < end; row++) {
+        const stbc_turn turn = next_turn(tracker, row, predict);
+        stbc_alignment alignment;
+        STBC_CALL(stbc_grid_pass, grid, row, &turn, &pass, &alignment);
+        observe_row(tracker, row, &turn, &alignment);
+    }
+    /* Lanes under an interferer take a shorter step. */
+    const float step = tracker->step * tracker->noise / (end - first);
+    stbc_cvec *estimate = tracker->segments + (size_t)segment * tracker->n_values;
+    for (int group = 0, i = 0; group < grid->n_groups; group++) {
+        const stbc_vec lane_step = step * tracker->lane_weights[group];
+        for (int path = 0; path < n_paths(tracker); path++, i++) {
+            estimate[i] =
+                cvec_add(tracker->channel[i], cvec_scale(tracker->gradient[i], lane_step));
+        }
+    }
+    tracker->weights_in_time[segment] = (float)(end - first) * grid->symbols_per_row;
+    return end;
+}
+
+/* Smooths the average, which rests on n_symbols, into the channel. Returns the share of its error
+ * that is left. */
+static float smooth_average(stbc_tracker *tracker, float n_symbols, bool choose_window)
+{
+    const float error = error_power(tracker, n_symbols);
+    if (choose_window) {
+        tracker->window =
+            stbc_smoother_choose(tracker->smoother, tracker->average, n_paths(tracker), error);
+    }
+    return stbc_smoother_apply(tracker->smoother, tracker->window, tracker->average,
+                               n_paths(tracker), error, tracker->channel);
+}
+
+/* The memory T, in symbols, that minimises noise / (2 T) + power (doppler T)^2 / 2. */
+static float best_memory(const stbc_tracker *tracker, float error_share, float doppler)
+{
+    const float power = stbc_lanes_energy(tracker->channel, tracker->n_values) /
+                        ((float)n_paths(tracker) * tracker->grid.n_lanes);
+    const float noise = error_share * error_power(tracker, 1);
+    return stbc_clamp(cbrtf(noise / (2 * power * doppler * doppler)), 1, 64);
+}
+
+void stbc_tracker_follow(stbc_tracker *tracker, const stbc_grid *grid,
+                         const stbc_tracker_start *start, stbc_tracking tracking)
+{
+    const bool agile = tracking == STBC_TRACK_AGILE;
+    const size_t size = sizeof(stbc_cvec) * tracker->n_values;
+    tracker->grid = *grid;
+    tracker->start = *start;
+    tracker->step = stbc_grid_step(grid->link);
+    tracker->segment_rows =
+        rows_in_segment(grid, agile ? AGILE_SEGMENT_SYMBOLS : STEADY_SEGMENT_SYMBOLS);
+    begin_sweep(tracker);
+    update_noise(tracker, 0);
+    memcpy(tracker->average, start->channel, size);
+    const float error_share = smooth_average(tracker, start->n_symbols, true);
+    const float memory = best_memory(tracker, error_share, agile ? AGILE_DOPPLER : STEADY_DOPPLER);
+    float n_symbols = start->n_symbols;
+    for (int segment = 1, row = 0; row < grid->n_rows; segment++) {
+        row = sweep_segment(tracker, segment, true);
+        update_noise(tracker, row);
+        if (tracking != STBC_TRACK_PHASE) {
+            const float weight = tracker->weights_in_time[segment];
+            const float share = STBC_MAX(weight / (weight + n_symbols), weight / (weight + memory));
+            stbc_lanes_blend(tracker->average,
+                             tracker->segments + (size_t)segment * tracker->n_values, share,
+                             tracker->n_values);
+            n_symbols = 1 / ((1 - share) * (1 - share) / n_symbols + share * share / weight);
+            smooth_average(tracker, n_symbols, false);
+        }
+    }
+    end_sweep(tracker);
+}
+
+/* Relaxes towards the most likely random walk through the measured phases. */
+static void smooth_phases(stbc_tracker *tracker)
+{
+    const int n = tracker->grid.n_rows * tracker->grid.symbols_per_row;
+    const float stiffness = 1 / tracker->phase.wander;
+    const float rate = tracker->phase.rate;
+    float *phases = tracker->smooth_phases;
+    for (int step = 0; step < 4 * n; step++) {
+        const int i = step / n % 2 ? step % n : n - 1 - step % n;
+        const float before = i > 0 ? phases[i - 1] : tracker->start.phase.value;
+        const float after = i + 1 < n ? phases[i + 1] : before + 2 * rate;
+        const stbc_angle measured = tracker->phases[i];
+        phases[i] = (measured.information * measured.value + stiffness * (before + after)) /
+                    (measured.information + 2 * stiffness);
+    }
+}
+
+void stbc_tracker_refine(stbc_tracker *tracker)
+{
+    const int n_values = tracker->n_values;
+    const int n_segments = 1 + (int)stbc_ceil_div(tracker->grid.n_rows, tracker->segment_rows);
+    const stbc_time_series series = {tracker->segments, tracker->weights_in_time, n_segments,
+                                     n_values};
+    memcpy(tracker->segments, tracker->start.channel, sizeof(stbc_cvec) * n_values);
+    tracker->weights_in_time[0] = tracker->start.n_symbols;
+    const float n_symbols = stbc_series_mean(series, tracker->average);
+    smooth_average(tracker, n_symbols, true);
+    for (int segment = 0; segment < n_segments; segment++) {
+        stbc_cvec *estimate = tracker->segments + (size_t)segment * n_values;
+        stbc_smoother_apply(tracker->smoother, tracker->window, estimate, n_paths(tracker),
+                            error_power(tracker, n_symbols), estimate);
+    }
+    stbc_series_smooth(series, tracker->neighbours, tracker->weights_in_time + n_segments);
+    smooth_phases(tracker);
+
+    begin_sweep(tracker);
+    for (int segment = 1; segment < n_segments; segment++) {
+        memcpy(tracker->channel, tracker->segments + (size_t)segment * n_values,
+               sizeof(stbc_cvec) * n_values);
+        sweep_segment(tracker, segment, false);
+    }
+    end_sweep(tracker);
+}

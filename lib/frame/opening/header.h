@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The header's fields and its check, as bytes. */
+#ifndef STBC_FRAME_OPENING_HEADER_H
+#define STBC_FRAME_OPENING_HEADER_H
+
+#include <stbc/frame.h>
+
+enum { STBC_HEADER_BYTES = 5 };
+
+typedef enum { STBC_HEADER_VALID, STBC_HEADER_DAMAGED, STBC_HEADER_UNKNOWN } stbc_header_state;
+
+void stbc_header_pack(const stbc_frame_header *header, uint8_t bytes[STBC_HEADER_BYTES]);
+
+/* Writes the check over the fields, whatever they hold. */
+void stbc_header_seal(uint8_t bytes[STBC_HEADER_BYTES]);
+
+/* STBC_HEADER_UNKNOWN means a good check on another version of the format. A valid header may
+ * still name a frame that the waveform cannot carry: see stbc_frame_samples(). */
+stbc_header_state stbc_header_unpack(const uint8_t bytes[STBC_HEADER_BYTES],
+                                     stbc_frame_header *header);
+
+#endif

@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The opening of a frame: the cells of its preamble and header.
+ *
+ * In the opening, one antenna at a time sends on a carrier, and the antennas take turns from
+ * symbol to symbol. So it does not depend on the payload's code, and each cell, once known, gives
+ * one entry of the channel. */
+#ifndef STBC_FRAME_OPENING_OPENING_H
+#define STBC_FRAME_OPENING_OPENING_H
+
+#include "base/arena.h"
+#include "frame/layout.h"
+#include "frame/opening/header.h"
+
+enum { STBC_HEADER_POINTS = 8 * STBC_HEADER_BYTES + 6 }; /* QPSK points: two coded bits each */
+
+typedef struct {
+    stbc_complex value; /* zero in the preamble's empty cells */
+    int tx;
+    int point; /* header only: the point that it repeats */
+    int mask;  /* header only: the two bits that scramble it */
+} stbc_cell;
+
+/* cells [opening symbols, n_carriers], with the header's values not yet set. NULL on failure. */
+stbc_cell *stbc_opening_cells(const stbc_layout *layout, stbc_arena *arena);
+
+void stbc_opening_set_header(const stbc_layout *layout, const uint8_t bytes[STBC_HEADER_BYTES],
+                             stbc_cell *cells);
+
+#endif
