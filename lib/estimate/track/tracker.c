@@ -85,6 +85,7 @@ static void end_sweep(stbc_tracker *tracker)
     for (int lane = 0; lane < grid->n_lanes; lane++) {
         sum += ((const float *)tracker->symbol_error)[lane];
     }
+    sum = sum < 0 ? 0 : sum; /* rounding can take a variance of zero below it */
     tracker->evm = sqrtf(2 * sum / ((float)grid->n_lanes * grid->n_rows * grid->link.n_parts));
     update_noise(tracker, grid->n_rows);
 }
