@@ -79,6 +79,7 @@ struct open_transfer {
     uint64_t size;
     std::unique_ptr<staged_file> file;
     byte_ranges received;
+    uint64_t n_packets = 0;
 
     bool operator<(const open_transfer &other) const
     {
@@ -235,7 +236,10 @@ private:
         transfer->file->seek(header.offset);
         transfer->file->write(data, n_data);
         d_packets++;
+        transfer->n_packets++;
         if (transfer->received.total() == transfer->size) {
+            d_refused += d_packets - transfer->n_packets; // those of other files
+            d_packets = transfer->n_packets;
             d_transfers.erase(d_transfers.begin(), transfer);
             d_transfers.resize(1);
             complete(*transfer);

@@ -4,6 +4,8 @@
 #include "code/code.h"
 #include "math/scalar.h"
 
+#include <string.h>
+
 typedef enum {
     COMPLEX,
     REAL,
@@ -83,6 +85,14 @@ const char *stbc_code_builtin_name(int index)
 
 stbc_code *stbc_code_create(const char *name, stbc_error *error)
 {
+    if (name && strstr(name, "grassmann-") == name) {
+        stbc_fail(
+            error, STBC_INVALID,
+            "code is \"%.40s\", which names a Grassmann codebook; allowed here: a linear code. "
+            "Make a Codebook of it for the Grassmann blocks, the GLRT or frames",
+            name);
+        return NULL;
+    }
     const char *names[STBC_COUNT(DESIGNS)];
     for (int i = 0; i < STBC_COUNT(DESIGNS); i++) {
         names[i] = DESIGNS[i].name;

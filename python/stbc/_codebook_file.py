@@ -55,7 +55,8 @@ def read_codewords(path: Path) -> Any:
         return read_npy(path)
     if start == b"MATLAB" or path.suffix.lower() == ".mat":
         return read_mat(path)
-    kind = "holds pickled objects, which are never loaded" if start[:1] == b"\x80" else "is neither"
+    is_pickle = start[:1] == b"\x80"
+    kind = "holds pickled objects, which are never loaded" if is_pickle else "has an unknown format"
     raise ValueError(f"it {kind}; allowed: a NumPy .npy file or a MATLAB .mat file")
 
 

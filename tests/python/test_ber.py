@@ -204,9 +204,13 @@ def test_each_preset_runs(name):
     ("--carrier-spread 40", "--carrier-spread is 40; allowed: 0 to 32"),
     ("--vary colour=red", "--colour"),
     ("--preset figure-9", "link-loss"),
-    ("--csv /no/such/folder.csv", "--csv is"),
     ("--plot curves.txt", ".png"),
 ])
 def test_wrong_usage_is_named_before_anything_runs(flags, message, capsys):
     assert run(flags) == (2, "")
     assert message in capsys.readouterr().err
+
+
+def test_an_unwritable_output_fails_before_anything_runs(capsys):
+    assert run("--csv /no/such/folder.csv") == (1, "")
+    assert "--csv is /no/such/folder.csv" in capsys.readouterr().err

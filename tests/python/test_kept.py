@@ -2,12 +2,16 @@
 """What earlier releases stored and named. Add to tests/kept; never change what is there."""
 
 import json
+import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from common import ROOT, run_stbc
 from gnuradio import stbc
 from public_names import public_names
+from test_examples import headless, link_stock_definitions, run_examples
 
 KEPT = ROOT / "tests" / "kept"
 
@@ -30,6 +34,14 @@ def test_codebooks_load(path):
     metadata = json.loads(path.with_name("own-codebook.sigmf-meta").read_text())
     stored = np.array(metadata["global"]["stbc:waveform"]["code"]["codewords"]) @ [1, 1j]
     np.testing.assert_allclose(stbc.Codebook.load(path).codewords, stored, atol=1e-5)
+
+
+@each("frame_link.grc")
+def test_flowgraphs_run(path, tmp_path, tmp_path_factory):
+    stock = link_stock_definitions(tmp_path_factory.mktemp("stock"))
+    subprocess.run([sys.executable, shutil.which("grcc"), "-o", tmp_path, path], check=True,
+                   env={**headless(tmp_path), "GR_CONF_GRC_GLOBAL_BLOCKS_PATH": str(stock)})
+    assert run_examples(tmp_path, path.stem)[path.stem]["received"] > 0
 
 
 @each("names.txt")

@@ -262,3 +262,13 @@ def test_ten_times_the_file_takes_the_same_memory_and_no_more_time_per_byte():
     (short_seconds, short_kb), (long_seconds, long_kb) = cost(400_000), cost(4_000_000)
     assert long_kb - short_kb < 2000
     assert long_seconds < 20 * short_seconds
+
+
+def test_packets_of_another_file_get_a_warning(command):
+    packets = [file_packet(CONTENT, 0, 500), file_packet(b"short", 0, 5), file_packet(b"x", 0, 1)]
+    frames(packets, code="siso").tofile("mixed.cf32")
+    summary = command("rx mixed.cf32 --code siso --out got")
+    assert Path("got").read_bytes() == b"short"
+    assert summary["warnings"][0].startswith("2 packets of other files")
+    assert summary["warnings"][0] in summary["stderr"]
+    assert summary["evm"] < 0.01

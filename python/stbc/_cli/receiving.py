@@ -5,6 +5,7 @@ import argparse
 import contextlib
 import math
 import os
+import sys
 from typing import Any, Iterator
 
 from .. import stbc_python as stbc
@@ -96,6 +97,7 @@ class Receiver(contextlib.AbstractContextManager):
         means = {name: value for name in ("snr_db", "evm", "carrier_offset")
                  if math.isfinite(value := quality.get(f"mean_{name}", math.nan))}
         return {
+            "warnings": self._warn_of_other_files(),
             "ok": problem is None, "error": problem, "packets_ok": counters["frames_ok"],
             **{name: counters[name] for name in ("bad_headers", "unsupported_headers",
                                                  "bad_payloads", "overflows", "samples")},
@@ -107,6 +109,14 @@ class Receiver(contextlib.AbstractContextManager):
             "code": self._waveform.code_name, "n_rx": self._n_rx,
             "receiver": None if self._waveform.is_grassmann else self._args.receiver,
         }
+
+    def _warn_of_other_files(self) -> list[str]:
+        n_packets = self._file.counters()["refused"]
+        if not (n_packets and self.is_complete()):
+            return []
+        warning = f"{n_packets} packets of other files were heard; only the first whole one is kept"
+        print(f"stbc {self._args.command}: {warning}", file=sys.stderr)
+        return [warning]
 
     def _save_recording(self, rate: float, frequency: float | None) -> str | None:
         try:
@@ -139,6 +149,8 @@ class Receiver(contextlib.AbstractContextManager):
             return (f"{frames['unsupported_headers']} frames have a format that this receiver "
                     "does not know; check --code and that both ends have the same version")
         advice = "check the signal, --format and that the waveform's flags match the sender's"
+        if self._args.command == "loopback":
+            advice = "the signal is too weak or too distorted"
         if n_damaged := frames["bad_headers"] + frames["bad_payloads"]:
             return f"{n_damaged} frames were found, but none could be decoded; {advice}"
         return f"no frames were found in {frames['samples']} samples; {advice}"

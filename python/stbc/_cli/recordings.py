@@ -27,7 +27,8 @@ def refuse_overlap(inputs: list[str], outputs: list[str]) -> None:
         if path == "-":
             raise ValueError("an output is '-'; allowed: the name of a file or of a pipe")
         if os.path.realpath(path) in taken and (os.path.isfile(path) or not os.path.exists(path)):
-            raise ValueError(f"{path} is named twice; each output needs a name of its own")
+            raise ValueError(f"{path} is named twice, so an output would overwrite an input or "
+                             "another output")
         taken.add(os.path.realpath(path))
 
 

@@ -46,7 +46,7 @@ def replay(args: argparse.Namespace) -> dict[str, Any]:
         if reader.block.error():
             raise ValueError(reader.block.error())
         result = receiver.finish(reader.rate or args.rate, None)
-    return {**result, "warnings": reader.warnings, **graph.timing()}
+    return {**result, "warnings": reader.warnings + result["warnings"], **graph.timing()}
 
 
 def listen(args: argparse.Namespace) -> dict[str, Any]:

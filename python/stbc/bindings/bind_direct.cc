@@ -117,7 +117,8 @@ direct_bursts decode_direct_bursts(complex_array samples, int oversampling,
     if (oversampling < 1 || samples.shape(2) % oversampling != 0) {
         throw py::value_error("oversampling is " + std::to_string(oversampling) +
                               "; allowed: 1 to 16, and a divisor of the " +
-                              std::to_string(samples.shape(2)) + " samples per antenna");
+                              std::to_string(samples.shape(2)) +
+                              " samples per antenna, which lie along the last axis");
     }
     const py::ssize_t n = samples.shape(0);
     const py::ssize_t n_rx = samples.shape(1);

@@ -11,7 +11,7 @@ import os
 import sys
 from pathlib import Path
 
-from ..errors import EXIT_FAILED, EXIT_OK
+from ..errors import EXIT_FAILED, EXIT_OK, Failure
 from . import arguments, engine, plan, plot, presets, report
 
 add_arguments = arguments.add_arguments
@@ -20,7 +20,7 @@ add_arguments = arguments.add_arguments
 def check_output(flag: str, path: str | None) -> None:
     """Before the run, so that a long one is not lost to a typing mistake."""
     if path and (Path(path).is_dir() or not os.access(Path(path).parent, os.W_OK | os.X_OK)):
-        raise ValueError(f"{flag} is {path}; allowed: a file in a folder that can be written")
+        raise Failure(f"{flag} is {path}; allowed: a file in a folder that can be written")
 
 
 def write_results(study: plan.Study, args: argparse.Namespace) -> None:
