@@ -179,6 +179,15 @@ def test_refined_form_copes_with_spare_delays_and_guard_carriers(snr_db):
         assert error_db(stbc.estimate_bem(rx, RATE34, wide, "qpsk").channel, channel) < -20
 
 
+@pytest.mark.parametrize("modulation", ["qpsk", None])
+@pytest.mark.parametrize("seed", [2099, 3430, 3607])
+def test_a_sign_that_levelling_slips_is_put_right(seed, modulation):
+    """These are the draws, of the first 4000, on which levelling alone flips part of the window."""
+    basis = stbc.fourier_basis(128, 5)
+    _, channel, rx = send(np.random.default_rng(seed), RATE34, basis, 1, 2, 3)
+    assert error_db(stbc.estimate_bem(rx, RATE34, basis, modulation).channel, channel) < -10
+
+
 def test_blocks_that_are_all_alike_are_reported():
     rng = np.random.default_rng(7)
     rx = np.tile(RATE34.encode(random_symbols(rng, "qpsk", 1, 3)) @ gaussian(rng, 4, 2),

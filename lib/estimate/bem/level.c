@@ -167,5 +167,6 @@ bool stbc_bem_level(stbc_bem_leveller *leveller, stbc_complex *channels)
     const bool needs_cure = fabsf(stbc_inner(top, levelled, size)) < SAME * lengths &&
                             follow_energies(solver, levelled) > follow_energies(solver, top);
     memcpy(channels, needs_cure ? levelled : top, sizeof *channels * size);
+    leveller->displaced = needs_cure ? leveller->solutions : NULL;
     return solver->order > 1 && second_along > SAME * SAME * stbc_inner(second, second, size);
 }

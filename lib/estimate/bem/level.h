@@ -16,6 +16,7 @@ typedef struct {
     stbc_complex *coefficients; /* [solutions, order, n_tx, n_rx] */
     stbc_complex *solutions;    /* [solutions, C, n_tx, n_rx] */
     stbc_complex *levelled;     /* [C, n_tx, n_rx] */
+    stbc_complex *displaced;    /* [C, n_tx, n_rx]: the top solution if it got the cure, or NULL */
 } stbc_bem_leveller;
 
 /* Keeps the pointer. */

@@ -9,12 +9,14 @@
 
 #include <string.h>
 
-enum { MAX_UNKNOWNS = 2048, GAUSSIAN_PASSES = 8 };
+enum { MAX_UNKNOWNS = 2048, GAUSSIAN_PASSES = 8, TRIAL_PASSES = 6 };
 
 /* Eigenvalues nearer than this are equal, as far as single precision can tell. */
 static const double LEAST_GAP = 1e-5;
 /* The least share of the received energy that is taken to be signal. */
 static const double LEAST_SIGNAL = 0.01;
+/* The least noise, as a share of the received power, at which likelihoods are clear of rounding. */
+static const float LEAST_NOISE = 1e-3F;
 
 typedef struct {
     stbc_bem_solver solver;
@@ -128,14 +130,14 @@ static void *bem_create(const stbc_setup *setup, stbc_arena *arena, stbc_error *
     state->is_refined = strcmp(config->variant, "refined") == 0;
     if (state->is_refined) {
         stbc_bem_leveller_init(&state->leveller, &state->solver, arena);
-    }
-    if (state->is_refined && config->any_modulation) {
-        state->gaussian_passes =
-            config->passes == STBC_AUTO_PASSES ? GAUSSIAN_PASSES : config->passes;
         STBC_ALLOC(arena, state->moments, config->n_subchannels);
         STBC_ALLOC(arena, state->next, config->n_subchannels * link.n_tx * link.n_rx);
         stbc_fit_init(&state->fit, link, config->n_subchannels, config->basis, config->order,
                       config->rotations, arena);
+    }
+    if (state->is_refined && config->any_modulation) {
+        state->gaussian_passes =
+            config->passes == STBC_AUTO_PASSES ? GAUSSIAN_PASSES : config->passes;
     }
     return state;
 }
@@ -187,6 +189,59 @@ static void refine_as_gaussian(bem_state *state, stbc_first_estimate *result)
     }
 }
 
+/* After expect_moments(): -ln p(rx | channels) for Gaussian symbols, up to a constant. The
+ * determinant takes a block's parts to be orthogonal. */
+static double gaussian_cost(const bem_state *state, const stbc_complex *channels, float noise_power)
+{
+    const stbc_link link = state->solver.link;
+    const int n_paths = link.n_tx * link.n_rx;
+    double cost = 0;
+    for (int c = 0; c < state->solver.n_subchannels; c++) {
+        const stbc_moments *moments = &state->moments[c];
+        const stbc_complex *h = channels + c * n_paths;
+        const double snr = 2 * stbc_part_energy(link) * stbc_inner(h, h, n_paths) / noise_power;
+        double determinant = 1;
+        for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
+            determinant *= 1 + link.code->part_gain[p] * snr;
+        }
+        cost += (moments->energy - stbc_inner(moments->cross, h, n_paths)) / noise_power +
+                0.5 * moments->n_blocks * log(determinant);
+    }
+    return cost;
+}
+
+/* The cost that a start [C, n_tx, n_rx] reaches in a few passes. */
+static double try_start(bem_state *state, const stbc_complex *start, float noise_power)
+{
+    const stbc_complex *channels = start;
+    for (int pass = 0;; pass++) {
+        float biased_noise = 0;
+        expect_moments(state, channels, noise_power);
+        if (pass == TRIAL_PASSES) {
+            return gaussian_cost(state, channels, noise_power);
+        }
+        if (!stbc_fit_solve(&state->fit, state->moments, state->next, &biased_noise)) {
+            return INFINITY;
+        }
+        channels = state->next;
+    }
+}
+
+/* Levelling can slip a sign in a fade, which no refinement undoes. So the solution that it
+ * displaced, top [C, n_tx, n_rx], gets its place back if it leads to a likelier channel. */
+static void review_levelling(bem_state *state, stbc_complex *top, stbc_first_estimate *result)
+{
+    const stbc_bem_solver *solver = &state->solver;
+    stbc_bem_rotate(solver, top);
+    const float top_noise = find_noise_and_scale(solver, top);
+    const float noise_power = fmaxf(top_noise, LEAST_NOISE);
+    if (try_start(state, top, noise_power) < try_start(state, result->channel, noise_power)) {
+        memcpy(result->channel, top,
+               sizeof *top * solver->n_subchannels * solver->link.n_tx * solver->link.n_rx);
+        result->noise_power = top_noise;
+    }
+}
+
 static float root_mean_square(const stbc_window *window, int n_subchannels, stbc_link link)
 {
     const int width = link.n_slots * link.n_rx;
@@ -230,6 +285,9 @@ static stbc_status bem_estimate(void *opaque, const stbc_window *window,
     stbc_bem_rotate(solver, result->channel);
     result->quality = gap;
     result->noise_power = find_noise_and_scale(&state->solver, result->channel);
+    if (state->leveller.displaced) {
+        review_levelling(state, state->leveller.displaced, result);
+    }
     refine_as_gaussian(state, result);
     stbc_scale(result->channel, solver->n_subchannels * link.n_tx * link.n_rx, level);
     result->noise_power *= level * level;
