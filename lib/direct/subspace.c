@@ -62,10 +62,7 @@ static bool iterate_inverse(stbc_direct_subspace *subspace, int n)
     stbc_orthonormalize_row((double *)x, 0, 2 * n);
     for (int iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
         memcpy(last, x, sizeof *x * n);
-        cblas_ztrsv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, n,
-                    subspace->complex_cost, n, x, 1);
-        cblas_ztrsv(CblasColMajor, CblasLower, CblasConjTrans, CblasNonUnit, n,
-                    subspace->complex_cost, n, x, 1);
+        STBC_CALL(stbc_direct_substitute, subspace->complex_cost, n, x);
         stbc_orthonormalize_row((double *)x, 0, 2 * n);
         if (1 - stbc_dot((double *)x, (double *)last, 2 * n) < SETTLED * SETTLED / 2) {
             return true;

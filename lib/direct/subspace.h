@@ -45,6 +45,10 @@ void stbc_direct_subspace_init(stbc_direct_subspace *subspace, const stbc_burst 
 STBC_DECLARE_KERNEL(void, stbc_direct_subspace_build, stbc_direct_subspace *subspace,
                     const stbc_burst *burst, int order, int smoothing);
 
+/* x [n] becomes (L L^H)^-1 x, for an even n and the lower triangle of L [n, n] by columns. */
+STBC_DECLARE_KERNEL(void, stbc_direct_substitute, const double complex *factor, int n,
+                    double complex *x);
+
 /* The top count eigenvectors as real symbols of unit power, [count, N]. Ask for one first;
  * the refined form may then ask for more. */
 const double *stbc_direct_subspace_solve(stbc_direct_subspace *subspace, const stbc_burst *burst,

@@ -140,6 +140,28 @@ static void direct_kernels_agree_with_the_plain_ones(void **state)
     }
 }
 
+static void substitution_agrees_with_lapack_on_both_paths(void **state)
+{
+    (void)state;
+    enum { N = 10 };
+    stbc_complex random[N * N + N];
+    double complex factor[N * N];
+    double complex x[3][N];
+    fill_gaussian(random, STBC_COUNT(random), 3);
+    for (int i = 0; i < N * N; i++) {
+        factor[i] = i % (N + 1) == 0 ? 2 + cabsf(random[i]) : random[i];
+    }
+    for (int i = 0; i < N; i++) {
+        x[0][i] = x[1][i] = x[2][i] = random[N * N + i];
+    }
+    assert_int_equal(LAPACKE_zpotrs_work(LAPACK_COL_MAJOR, 'L', N, 1, factor, N, x[0], N), 0);
+    stbc_direct_substitute_plain(factor, N, x[1]);
+    STBC_CALL(stbc_direct_substitute, factor, N, x[2]);
+    for (int i = 0; i < N; i++) {
+        assert_true(cabs(x[1][i] - x[0][i]) < 1e-12 && cabs(x[2][i] - x[0][i]) < 1e-12);
+    }
+}
+
 /* out [n] = the sum over n_tx antennas of streams [n_tx, n] through taps [n_taps, n_tx]. */
 static void convolve(const stbc_complex *streams, int n_tx, int n, const stbc_complex *taps,
                      int n_taps, stbc_complex *out)
@@ -247,6 +269,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(bem_kernels_agree_with_the_plain_ones),
         cmocka_unit_test(direct_kernels_agree_with_the_plain_ones),
+        cmocka_unit_test(substitution_agrees_with_lapack_on_both_paths),
         cmocka_unit_test(direct_burst_is_decoded_by_every_form),
         cmocka_unit_test(time_reversal_link_is_decoded_at_odd_sizes),
     };
