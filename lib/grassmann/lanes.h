@@ -24,6 +24,13 @@ STBC_DECLARE_KERNEL(void, stbc_advance_lanes, const stbc_cvec *y, int n_slots, i
 STBC_DECLARE_KERNEL(void, stbc_outer_products, const stbc_cvec *y, int length, int n_rx,
                     stbc_vec *features, int stride);
 
+enum { STBC_BANK_WINDOWS = 3 };
+
+/* costs [count * stride] of n consecutive windows = bank [count, n_features] times their features
+ * [n, n_features], for n up to STBC_BANK_WINDOWS. */
+STBC_DECLARE_KERNEL(void, stbc_apply_bank, const float *bank, int count, int n_features,
+                    const stbc_vec *features, int n, stbc_vec *costs, int stride);
+
 /* y [length, n_rx] and columns [n_columns, length] -> their inner products [n_columns, n_rx], and
  * the energy of y. */
 STBC_DECLARE_KERNEL(void, stbc_correlate_lanes, const stbc_cvec *y, int length, int n_rx,

@@ -117,6 +117,30 @@ void STBC_KERNEL(stbc_outer_products)(const stbc_cvec *y, int length, int n_rx, 
     }
 }
 
+/* Four hypotheses on three windows, so that twelve sums are in flight. Spare ones repeat the last.
+ */
+void STBC_KERNEL(stbc_apply_bank)(const float *bank, int count, int n_features,
+                                  const stbc_vec *features, int n, stbc_vec *costs, int stride)
+{
+    enum { FORMS = 4 };
+    for (int first = 0; first < count; first += FORMS) {
+        stbc_vec sums[FORMS][STBC_BANK_WINDOWS] = {0};
+        for (size_t i = 0; i < (size_t)n_features; i++) {
+            for (int k = 0; k < FORMS; k++) {
+                const float weight = bank[(size_t)STBC_MIN(first + k, count - 1) * n_features + i];
+                for (int w = 0; w < STBC_BANK_WINDOWS; w++) {
+                    sums[k][w] += weight * features[(size_t)STBC_MIN(w, n - 1) * n_features + i];
+                }
+            }
+        }
+        for (int k = 0; k < FORMS; k++) {
+            for (int w = 0; w < STBC_BANK_WINDOWS; w++) {
+                costs[STBC_MIN(first + k, count - 1) * stride + STBC_MIN(w, n - 1)] = sums[k][w];
+            }
+        }
+    }
+}
+
 /* Two columns with two antennas, so that eight sums are in flight. Either pair may be one twice. */
 STBC_INLINE void correlate_square(const stbc_cvec *y, int length, int n_rx, int next_rx,
                                   const stbc_complex *columns, int next_column, stbc_cvec *products)

@@ -3,6 +3,8 @@
 
 /* A chunk stays in the second-level cache, and the kept chunks in the third. */
 enum { CHUNK_BYTES = 256 << 10, CACHE_BYTES = 4 << 20, MIN_CHUNK = 4, MAX_CHUNK = 16 };
+/* With so few hypotheses, BLAS spends as long copying the features as multiplying by them. */
+enum { SMALL_BANK = 16 };
 
 static size_t n_products(const stbc_scorer *scorer)
 {
@@ -83,15 +85,40 @@ void stbc_scorer_begin(stbc_scorer *scorer, const stbc_cvec *y, int n_windows, i
     }
 }
 
+/* features [n_features * stride] of the window that begins w hops into y. */
+static void fill_features(const stbc_scorer *scorer, const stbc_cvec *y, int w, stbc_vec *features,
+                          int stride)
+{
+    const stbc_window *window = &scorer->window;
+    STBC_CALL(stbc_outer_products, y + w * scorer->hop * window->n_slots * scorer->n_rx,
+              window->length, scorer->n_rx, features, stride);
+    if (scorer->form == STBC_SCORE_PRIORS) {
+        features[(scorer->n_features - 1) * stride] = vec_splat(1);
+    }
+}
+
+/* A few windows at a time, while their features are still in the first-level cache. */
+static void score_by_small_bank(stbc_scorer *scorer, const stbc_cvec *y, int n, stbc_vec *costs)
+{
+    for (int first = 0; first < n; first += STBC_BANK_WINDOWS) {
+        const int n_windows = STBC_MIN(n - first, STBC_BANK_WINDOWS);
+        for (int w = 0; w < n_windows; w++) {
+            fill_features(scorer, y, first + w, scorer->features + w * scorer->n_features, 1);
+        }
+        STBC_CALL(stbc_apply_bank, scorer->bank, (int)scorer->window.count, scorer->n_features,
+                  scorer->features, n_windows, costs + first, n);
+    }
+}
+
 static void score_by_bank(stbc_scorer *scorer, const stbc_cvec *y, int n, stbc_vec *costs)
 {
     const stbc_window *window = &scorer->window;
+    if (window->count <= SMALL_BANK && stbc_use_avx2()) {
+        score_by_small_bank(scorer, y, n, costs);
+        return;
+    }
     for (int w = 0; w < n; w++) {
-        STBC_CALL(stbc_outer_products, y + w * scorer->hop * window->n_slots * scorer->n_rx,
-                  window->length, scorer->n_rx, scorer->features + w, n);
-        if (scorer->form == STBC_SCORE_PRIORS) {
-            scorer->features[(scorer->n_features - 1) * n + w] = vec_splat(1);
-        }
+        fill_features(scorer, y, w, scorer->features + w, n);
     }
     const int width = n * STBC_LANES;
     cblas_sgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, (int)window->count, width,

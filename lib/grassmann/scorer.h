@@ -32,7 +32,7 @@ typedef struct {
     bool *filled;          /* [n_banks] */
     stbc_complex *columns; /* [size, n_tx, n_slots], for the orthonormal form */
     stbc_cvec *products;   /* [chunk + K - 1, size, n_tx, n_rx], for the same */
-    stbc_vec *features;    /* [n_features, chunk] */
+    stbc_vec *features;    /* [n_features, chunk], or its transpose for a small bank */
     stbc_vec *costs;       /* [n_cached, count, chunk] */
     int *cached;           /* [n_cached]: the chunk in each place, or -1 */
     /* The present run. */

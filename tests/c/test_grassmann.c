@@ -3,6 +3,7 @@
 #include "testing.h"
 
 #include "grassmann/design.h"
+#include "grassmann/lanes.h"
 #include "grassmann/long_window.h"
 
 #include <stbc/glrt.h>
@@ -180,6 +181,34 @@ static void long_window_decodes_any_phase_on_both_paths(void **state)
     stbc_codebook_destroy(book);
 }
 
+static void small_bank_agrees_with_plain_sums_on_both_paths(void **state)
+{
+    (void)state;
+    enum { COUNT = 7, FEATURES = 5, STRIDE = 4 };
+    float bank[COUNT * FEATURES];
+    stbc_vec features[STBC_BANK_WINDOWS * FEATURES];
+    for (int i = 0; i < STBC_COUNT(bank); i++) {
+        bank[i] = (float)(i * i % 11);
+    }
+    for (int i = 0; i < STBC_COUNT(features); i++) {
+        features[i] = (stbc_vec){0, 1, 2, 3, 4, 5, 6, 7} - (float)i;
+    }
+    for (int n = 1; n <= STBC_BANK_WINDOWS; n++) {
+        stbc_vec costs[2][COUNT * STRIDE] = {0};
+        stbc_apply_bank_plain(bank, COUNT, FEATURES, features, n, costs[0], STRIDE);
+        STBC_CALL(stbc_apply_bank, bank, COUNT, FEATURES, features, n, costs[1], STRIDE);
+        for (int at = 0; at < COUNT * STRIDE; at++) {
+            stbc_vec sum = {0};
+            for (int i = 0; at % STRIDE < n && i < FEATURES; i++) {
+                sum += bank[at / STRIDE * FEATURES + i] * features[at % STRIDE * FEATURES + i];
+            }
+            for (int lane = 0; lane < STBC_LANES; lane++) { /* small integers are exact */
+                assert_true(costs[0][at][lane] == sum[lane] && costs[1][at][lane] == sum[lane]);
+            }
+        }
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -187,6 +216,7 @@ int main(void)
         cmocka_unit_test(exponential_gradient_matches_finite_differences),
         cmocka_unit_test(cutting_rows_into_calls_changes_nothing),
         cmocka_unit_test(long_window_decodes_any_phase_on_both_paths),
+        cmocka_unit_test(small_bank_agrees_with_plain_sums_on_both_paths),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
