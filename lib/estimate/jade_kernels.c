@@ -5,7 +5,7 @@
 
 #include <float.h>
 
-enum { MOST = STBC_MAX_SLOTS };
+enum { MOST = STBC_MAX_SLOTS, MOST_PAIRS = MOST * (MOST + 1) / 2 };
 _Static_assert((int)STBC_MAX_SYMBOLS <= MOST, "vectors are slots or symbols");
 
 typedef struct {
@@ -58,11 +58,38 @@ STBC_INLINE void store_cumulant(stbc_complex value, int n, const int *plain, con
     }
 }
 
+/* For pairs a <= b of the entries i <= k, in turn: the sum of (x_i x_k)_a conj(x_i x_k)_b. */
+STBC_INLINE void sum_fourth_moments(const stbc_cvec *x, int n, int n_blocks, stbc_cvec *sums)
+{
+    const int n_pairs = n * (n + 1) / 2;
+    for (int i = 0; i < n_pairs * (n_pairs + 1) / 2; i++) {
+        sums[i] = (stbc_cvec){0};
+    }
+    for (int group = stbc_groups(n_blocks); group > 0; group--, x += n) {
+        stbc_cvec products[MOST_PAIRS];
+        for (int i = 0, pair = 0; i < n; i++) {
+            for (int k = i; k < n; k++) {
+                products[pair++] = cvec_mul(x[i], x[k]);
+            }
+        }
+        stbc_cvec *sum = sums;
+#pragma GCC unroll 3
+        for (int a = 0; a < n_pairs; a++) {
+            (sum++)->re += cvec_power(products[a]);
+            for (int b = a + 1; b < n_pairs; b++, sum++) {
+                *sum = cvec_mac_conj(*sum, products[a], products[b]);
+            }
+        }
+    }
+}
+
 STBC_INLINE void fill_cumulants(const stbc_cvec *x, int n, int n_blocks, stbc_complex *cumulants)
 {
     second_moments moments;
+    stbc_cvec sums[MOST_PAIRS * (MOST_PAIRS + 1) / 2];
     fill_second_moments(x, n, n_blocks, &moments);
-    int pairs[MOST * (MOST + 1) / 2][2];
+    sum_fourth_moments(x, n, n_blocks, sums);
+    int pairs[MOST_PAIRS][2];
     int n_pairs = 0;
     for (int i = 0; i < n; i++) {
         for (int k = i; k < n; k++, n_pairs++) {
@@ -70,20 +97,15 @@ STBC_INLINE void fill_cumulants(const stbc_cvec *x, int n, int n_blocks, stbc_co
             pairs[n_pairs][1] = k;
         }
     }
+    const stbc_cvec *sum = sums;
 #pragma GCC unroll 3
     for (int first = 0; first < n_pairs; first++) {
 #pragma GCC unroll 3
         for (int second = first; second < n_pairs; second++) {
             const int *a = pairs[first];
             const int *b = pairs[second];
-            stbc_cvec sum = {0};
-            const stbc_cvec *row = x;
-            for (int group = stbc_groups(n_blocks); group > 0; group--, row += n) {
-                sum = cvec_add(sum, cvec_mul_conj(cvec_mul(row[a[0]], row[a[1]]),
-                                                  cvec_mul(row[b[0]], row[b[1]])));
-            }
-            const stbc_complex value =
-                cvec_sum(sum) / (float)n_blocks - gaussian_part(&moments, a[0], b[0], a[1], b[1]);
+            const stbc_complex value = cvec_sum(*sum++) / (float)n_blocks -
+                                       gaussian_part(&moments, a[0], b[0], a[1], b[1]);
             store_cumulant(value, n, a, b, cumulants);
         }
     }
@@ -197,8 +219,9 @@ STBC_INLINE float match_all(stbc_link link, const stbc_lanes *lanes, const stbc_
                             stbc_cvec *z)
 {
     const int size = 2 * link.n_slots * link.n_rx;
-    const float power = design_matched_filter(link, channel, (stbc_complex *)lanes->work);
-    const float *detector = (const float *)lanes->work;
+    stbc_complex rows[STBC_MAX_PARTS * STBC_MAX_BLOCK]; /* local, so that no store can alter it */
+    const float power = design_matched_filter(link, channel, rows);
+    const float *detector = (const float *)rows;
     const stbc_vec *y = (const stbc_vec *)lanes->y;
     stbc_vec energy = {0};
     for (int group = lanes->n_groups; group > 0; group--, y += size) {

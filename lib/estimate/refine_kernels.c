@@ -182,6 +182,17 @@ STBC_INLINE void decide_group(stbc_link link, const stbc_vec *y, const stbc_vec 
     }
 }
 
+STBC_INLINE void decide_groups(stbc_link link, const stbc_lanes *lanes, int batch,
+                               const stbc_vec *precision, wanted what, batch_sums *sums)
+{
+    const size_t start = (size_t)batch * lanes->n_groups;
+    const stbc_vec *y = (const stbc_vec *)lanes->y + start * block_size(link);
+    const stbc_vec *weight = lanes->weight + start;
+    for (int left = lanes->n_groups; left > 0; left--, y += block_size(link)) {
+        decide_group(link, y, precision, *weight++, what, sums);
+    }
+}
+
 /* cross [n_tx, n_rx] = the sum of X^H Y */
 STBC_INLINE void fold_cross(stbc_link link, const batch_sums *sums, stbc_cvec *cross)
 {
@@ -269,11 +280,10 @@ STBC_INLINE void decide_batch(stbc_link link, const stbc_lanes *lanes, int batch
         gram[i] = (stbc_cvec){0};
     }
     const wanted what = !moments ? ONLY_ERROR : noise_power > 0 ? SOFT_SUMS : HARD_SUMS;
-    const size_t start = (size_t)batch * lanes->n_groups;
-    const stbc_vec *y = (const stbc_vec *)lanes->y + start * block_size(link);
-    const stbc_vec *weight = lanes->weight + start;
-    for (int left = lanes->n_groups; left > 0; left--, y += block_size(link)) {
-        decide_group(link, y, filter, *weight++, what, &sums);
+    if (what == HARD_SUMS) { /* a loop of its own needs fewer registers */
+        decide_groups(link, lanes, batch, filter, HARD_SUMS, &sums);
+    } else {
+        decide_groups(link, lanes, batch, filter, what, &sums);
     }
     totals[0] += vec_sum(sums.error);
     totals[1] += vec_sum(sums.n_blocks);
