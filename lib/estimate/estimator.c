@@ -252,6 +252,17 @@ static void use_decisions(stbc_estimator *estimator, const stbc_window *window,
     }
 }
 
+static float agreement_with_known(const stbc_estimator *estimator, const stbc_first_estimate *first)
+{
+    const stbc_link link = estimator->setup.link;
+    stbc_misfit misfit = {0};
+    for (int c = 0; c < estimator->setup.config.n_subchannels; c++) {
+        stbc_misfit_add(&misfit, link, &estimator->known[c],
+                        first->channel + c * link.n_tx * link.n_rx);
+    }
+    return stbc_misfit_agreement(&misfit, first->noise_power);
+}
+
 static const stbc_estimate *publish(stbc_estimator *estimator, const stbc_first_estimate *first,
                                     bool is_settled)
 {
@@ -308,7 +319,9 @@ const stbc_estimate *stbc_estimator_execute(stbc_estimator *estimator, const stb
         stbc_fail(error, STBC_FAILED, "rx does not determine the channel");
         return NULL;
     }
-    return publish(estimator, &first, is_settled);
+    const float agreement = agreement_with_known(estimator, &first);
+    first.quality *= agreement;
+    return publish(estimator, &first, is_settled && agreement == 1);
 }
 
 stbc_status stbc_estimator_check_window(stbc_estimator *estimator, const stbc_window *window,

@@ -9,6 +9,12 @@
 static const double LEAST_PIVOT = 1e-9;
 static const double LEAST_PIVOT_OF_FLOATS = 1e-5;
 
+/* Known blocks may miss by this many times the noise, which decisions understate. The spare samples
+ * cover the spread of a short sum, and the share of the energy covers the estimate's own error. */
+static const float NOISE_MARGIN = 3;
+static const float SPARE_SAMPLES = 4;
+static const float ENERGY_MARGIN = 0.1F;
+
 void stbc_moments_add(stbc_moments *moments, stbc_link link, const stbc_complex *rx,
                       const stbc_complex *symbols)
 {
@@ -79,6 +85,24 @@ float stbc_moments_residual(const stbc_moments *moments, stbc_link link,
         sent = stbc_inner(product, channel, n_paths);
     }
     return moments->energy - 2 * stbc_inner(moments->cross, channel, n_paths) + sent;
+}
+
+void stbc_misfit_add(stbc_misfit *misfit, stbc_link link, const stbc_moments *moments,
+                     const stbc_complex *channel)
+{
+    if (moments->n_blocks > 0) {
+        misfit->residual += stbc_moments_residual(moments, link, channel);
+        misfit->energy += moments->energy;
+        misfit->n_samples += moments->n_blocks * (float)(link.n_slots * link.n_rx);
+    }
+}
+
+float stbc_misfit_agreement(const stbc_misfit *misfit, float noise_power)
+{
+    const float allowed = NOISE_MARGIN * noise_power * (misfit->n_samples + SPARE_SAMPLES) +
+                          ENERGY_MARGIN * misfit->energy;
+    const float ratio = misfit->residual > allowed ? allowed / misfit->residual : 1;
+    return ratio * ratio;
 }
 
 /* How many antennas the normal equations couple: X^H X of an orthogonal code is a scalar. */

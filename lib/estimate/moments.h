@@ -33,6 +33,20 @@ void stbc_moments_merge(stbc_moments *moments, stbc_link link, const stbc_moment
 float stbc_moments_residual(const stbc_moments *moments, stbc_link link,
                             const stbc_complex *channel);
 
+/* How well a channel explains known blocks. Starts as all zeros. */
+typedef struct {
+    float residual; /* |Y - X H|^2 */
+    float energy;   /* |Y|^2 */
+    float n_samples;
+} stbc_misfit;
+
+/* Adds the blocks behind moments, under channel [n_tx, n_rx]. */
+void stbc_misfit_add(stbc_misfit *misfit, stbc_link link, const stbc_moments *moments,
+                     const stbc_complex *channel);
+
+/* 1 if noise and a rough estimate explain the residual, and towards 0 as it outgrows them. */
+float stbc_misfit_agreement(const stbc_misfit *misfit, float noise_power);
+
 /* Fits all sub-channels: each on its own, or together within a basis. */
 typedef struct {
     stbc_link link;

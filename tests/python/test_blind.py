@@ -160,3 +160,25 @@ def test_bad_input(change, message):
     arguments = {"rx": np.ones((4, 2, 1)), "code": "alamouti", "modulation": "qpsk", **change}
     with pytest.raises(ValueError, match=message):
         stbc.decode_blind(**arguments)
+
+
+def flat_burst(seed, n_blocks):
+    rng = np.random.default_rng(seed)
+    code = stbc.Code("alamouti")
+    symbols = rng.choice(stbc.constellation("qpsk"), (n_blocks, 2))
+    noise = 0.01 * rng.normal(size=(n_blocks, 2, 1, 2)) @ [1, 1j]
+    return code, symbols, code.encode(symbols) @ np.array([[0.8j], [0.5 - 0.3j]]) + noise
+
+
+@pytest.mark.parametrize("n_blocks", [3, 4, 5, 6])
+def test_short_flat_bursts_agree_with_their_known_blocks(n_blocks):
+    for seed in range(100):
+        code, symbols, rx = flat_burst(seed, n_blocks)
+        result = stbc.decode_blind(rx, code, "qpsk", known=symbols[:2])
+        np.testing.assert_allclose(result.symbols, symbols, atol=1e-5)
+
+
+def test_misaligned_known_blocks_lower_the_quality():
+    code, symbols, rx = flat_burst(0, 200)
+    assert stbc.decode_blind(rx, code, "qpsk", known=symbols[:8]).quality > 0.99
+    assert stbc.decode_blind(rx, code, "qpsk", known=symbols[1:9]).quality < 0.3

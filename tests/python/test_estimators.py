@@ -266,3 +266,34 @@ def test_codes_command_tells_which_receivers_suit():
     assert codes["alamouti"]["least_rx"]["cumulant"] == 1
     assert [book["name"] for book in listing["codebooks"]] == stbc.Codebook.names()
     assert "mixes symbols with conjugates" in run_stbc("codes", "--code", "rate34-4tx").stdout
+
+
+def cumulant_given_known(rng, symbols, known, noise):
+    rx = ALAMOUTI.encode(symbols) @ np.array([[0.8j], [0.5 - 0.3j]])
+    rx = rx + noise * gaussian(rng, *rx.shape)
+    return stbc.estimate_cumulant(rx, ALAMOUTI, "qpsk", known=known)
+
+
+def test_misaligned_known_blocks_do_not_settle():
+    rng = np.random.default_rng(0)
+    symbols = rng.choice(stbc.constellation("qpsk"), (200, 2))
+    estimate = cumulant_given_known(rng, symbols, symbols[1:9], 0.014)
+    assert not estimate.is_settled
+    assert estimate.quality < 0.5
+
+
+def test_repetitive_data_settles_only_on_the_true_channel():
+    rng = np.random.default_rng(0)
+    symbols = np.full((100, 2), stbc.constellation("qpsk")[0])
+    estimates = [cumulant_given_known(rng, symbols, symbols[:2], 0.014) for _ in range(20)]
+    wrong = [e for e in estimates if abs(e.channel - [[0.8j], [0.5 - 0.3j]]).max() > 0.1]
+    assert wrong
+    assert not any(e.is_settled or e.quality > 0.5 for e in wrong)
+
+
+@pytest.mark.parametrize("noise", [0.03, 0.2, 0.4])
+def test_noise_alone_leaves_an_estimate_settled(noise):
+    rng = np.random.default_rng(1)
+    for _ in range(100):
+        symbols = rng.choice(stbc.constellation("qpsk"), (200, 2))
+        assert cumulant_given_known(rng, symbols, symbols[:4], noise).is_settled

@@ -10,8 +10,11 @@
 /* A short, noisy burst has rival solutions close behind the best, and is cheap to search: it gets
  * this many more tries, over its number of blocks. */
 enum { PATIENCE = 10000 };
-enum { MAX_ROWS = 256, LEAST_TRIES = 14, MAX_TRIES = 120 };
+enum { MAX_ROWS = 256, LEAST_TRIES = 14, MAX_TRIES = 120, TRAINED_PASSES = 2 };
 static const double MAX_POSITION = 1e6;
+/* The noise that a trained channel may leave: a multiple of the blind one's, plus a share of rx. */
+static const float RIVAL_NOISE_RATIO = 4;
+static const float RIVAL_NOISE_FLOOR = 0.01F;
 
 typedef struct {
     float position;
@@ -26,6 +29,7 @@ struct stbc_blind_decoder {
     size_t max_blocks;
     stbc_symmetries symmetries;
     stbc_solver solver;
+    stbc_fit fit;
 
     placement *placements; /* [n_blocks], in order of position */
     float *positions;      /* these three are the sites' */
@@ -50,6 +54,7 @@ static void allocate(stbc_blind_decoder *decoder)
     stbc_arena *arena = &decoder->arena;
     stbc_solver_init(&decoder->solver, link, (int)n, arena);
     stbc_starter_init(&decoder->solver.starter, link, STBC_MAX_CELL_BLOCKS, arena);
+    stbc_fit_init(&decoder->fit, link, 1, NULL, 1, NULL, arena);
     STBC_ALLOC(arena, decoder->placements, n);
     STBC_ALLOC(arena, decoder->positions, n);
     STBC_ALLOC(arena, decoder->counts, n + STBC_LANES);
@@ -206,6 +211,23 @@ static void spread_channel(stbc_blind_decoder *decoder, size_t n_blocks)
     }
 }
 
+static size_t known_block(const stbc_blind_burst *burst, size_t i)
+{
+    return burst->known_at ? burst->known_at[i] : i;
+}
+
+/* Adds a block that carried symbols [n_symbols], on the solver's scale. */
+static void add_block(const stbc_blind_decoder *decoder, const stbc_blind_burst *burst,
+                      size_t block, const stbc_complex *symbols, stbc_moments *moments)
+{
+    const int size = decoder->link.n_slots * decoder->link.n_rx;
+    stbc_complex y[STBC_MAX_SLOTS * STBC_MAX_RX];
+    for (int i = 0; i < size; i++) {
+        y[i] = burst->rx[block * size + i] / decoder->scale;
+    }
+    stbc_moments_add(moments, decoder->link, y, symbols);
+}
+
 /* match [n_tx, n_tx] is the sum of X^H Y H^H over the known blocks, so that their log-likelihood
  * under the channel U H is 2 Re <U, match> / noise, plus a constant. */
 static void match_known(const stbc_blind_decoder *decoder, const stbc_blind_burst *burst,
@@ -214,7 +236,7 @@ static void match_known(const stbc_blind_decoder *decoder, const stbc_blind_burs
     const stbc_link link = decoder->link;
     memset(match, 0, sizeof *match * link.n_tx * link.n_tx);
     for (size_t i = 0; i < burst->n_known; i++) {
-        const size_t block = burst->known_at ? burst->known_at[i] : i;
+        const size_t block = known_block(burst, i);
         const stbc_complex *channel = decoder->channel + block * link.n_tx * link.n_rx;
         stbc_moments moments = {0};
         stbc_moments_add(&moments, link, burst->rx + block * link.n_slots * link.n_rx,
@@ -291,6 +313,79 @@ static float decide_blocks(stbc_blind_decoder *decoder, const stbc_blind_burst *
     return n_right;
 }
 
+/* Returns the expected share of right symbols. */
+static float decide_burst(stbc_blind_decoder *decoder, const stbc_blind_burst *burst)
+{
+    double n_right = 0;
+    for (size_t first = 0; first < burst->n_blocks; first += STBC_LANES) {
+        n_right += decide_blocks(decoder, burst, first);
+    }
+    return (float)(2 * n_right / (double)(burst->n_blocks * decoder->link.n_parts));
+}
+
+static float agreement_with_known(const stbc_blind_decoder *decoder, const stbc_blind_burst *burst)
+{
+    const stbc_link link = decoder->link;
+    stbc_misfit misfit = {0};
+    for (size_t i = 0; i < burst->n_known; i++) {
+        const size_t block = known_block(burst, i);
+        stbc_moments moments = {0};
+        add_block(decoder, burst, block, burst->known + i * link.n_parts / 2, &moments);
+        stbc_misfit_add(&misfit, link, &moments, decoder->channel + block * link.n_tx * link.n_rx);
+    }
+    return stbc_misfit_agreement(&misfit, decoder->solver.best.noise);
+}
+
+static void set_flat_channel(stbc_blind_decoder *decoder, const stbc_complex *channel,
+                             size_t n_blocks)
+{
+    const size_t n_paths = decoder->link.n_tx * decoder->link.n_rx;
+    for (size_t block = 0; block < n_blocks; block++) {
+        memcpy(decoder->channel + block * n_paths, channel, n_paths * sizeof *channel);
+    }
+}
+
+/* Fits a flat channel to the known blocks, and then to its own decisions. Returns the noise power
+ * that remains, or infinity if the blocks do not determine the channel. */
+static float train(stbc_blind_decoder *decoder, const stbc_blind_burst *burst)
+{
+    const size_t n_symbols = decoder->link.n_parts / 2;
+    stbc_complex channel[STBC_MAX_PAIRS];
+    stbc_moments moments = {0};
+    float noise = 0;
+    for (size_t i = 0; i < burst->n_known; i++) {
+        add_block(decoder, burst, known_block(burst, i), burst->known + i * n_symbols, &moments);
+    }
+    for (int pass = 0; stbc_fit_solve(&decoder->fit, &moments, channel, &noise); pass++) {
+        set_flat_channel(decoder, channel, burst->n_blocks);
+        if (pass == TRAINED_PASSES) {
+            return noise;
+        }
+        decide_burst(decoder, burst);
+        moments = (stbc_moments){0};
+        for (size_t block = 0; block < burst->n_blocks; block++) {
+            add_block(decoder, burst, block, decoder->symbols + block * n_symbols, &moments);
+        }
+    }
+    return INFINITY;
+}
+
+/* A few blocks can fit a wrong flat channel as well as the true one. Takes a trained channel in
+ * its place, if that explains both the known blocks and the rest. */
+static bool retrain(stbc_blind_decoder *decoder, const stbc_blind_burst *burst)
+{
+    stbc_complex blind[STBC_MAX_PAIRS];
+    memcpy(blind, decoder->channel, sizeof *blind * decoder->link.n_tx * decoder->link.n_rx);
+    const float noise = train(decoder, burst);
+    if (noise < RIVAL_NOISE_RATIO * decoder->solver.best.noise + RIVAL_NOISE_FLOOR &&
+        agreement_with_known(decoder, burst) == 1) {
+        decoder->solver.best.noise = fmaxf(decoder->solver.best.noise, noise);
+        return true;
+    }
+    set_flat_channel(decoder, blind, burst->n_blocks);
+    return false;
+}
+
 const stbc_blind_result *stbc_blind_decode(stbc_blind_decoder *decoder,
                                            const stbc_blind_burst *burst, stbc_error *error)
 {
@@ -320,18 +415,18 @@ const stbc_blind_result *stbc_blind_decode(stbc_blind_decoder *decoder,
     spread_channel(decoder, n);
     if (burst->n_known > 0) {
         certainty *= settle(decoder, burst);
+        const float agreement = agreement_with_known(decoder, burst);
+        const bool is_flat = decoder->placements[0].position == decoder->placements[n - 1].position;
+        certainty = agreement < 1 && is_flat && retrain(decoder, burst) ? 1 : certainty * agreement;
     }
-    double n_right = 0;
-    for (size_t first = 0; first < n; first += STBC_LANES) {
-        n_right += decide_blocks(decoder, burst, first);
-    }
+    const float share_right = decide_burst(decoder, burst);
     for (size_t i = 0; i < n * link.n_tx * link.n_rx; i++) {
         decoder->channel[i] *= decoder->scale;
     }
-    decoder->result = (stbc_blind_result){
-        .symbols = decoder->symbols,
-        .channel = decoder->channel,
-        .noise_power = decoder->solver.best.noise * decoder->scale * decoder->scale,
-        .quality = certainty * (float)(2 * n_right / (double)(n * link.n_parts))};
+    decoder->result = (stbc_blind_result){.symbols = decoder->symbols,
+                                          .channel = decoder->channel,
+                                          .noise_power = decoder->solver.best.noise *
+                                                         decoder->scale * decoder->scale,
+                                          .quality = certainty * share_right};
     return &decoder->result;
 }
