@@ -98,7 +98,8 @@ STBC_API stbc_bem_decoder *stbc_bem_decoder_create(const stbc_bem_decoder_config
 
 STBC_API void stbc_bem_decoder_destroy(stbc_bem_decoder *decoder);
 
-/* Decodes one window, antennas [n_rx] of [N, C, n_slots]. Fails as stbc_estimator_execute() does. */
+/* Decodes one window, antennas [n_rx] of [N, C, n_slots]. Fails as stbc_estimator_execute() does.
+ */
 STBC_API stbc_status stbc_bem_decode(stbc_bem_decoder *decoder, const stbc_complex *const *antennas,
                                      stbc_bem_result *result, stbc_error *error);
 

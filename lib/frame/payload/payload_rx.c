@@ -153,7 +153,8 @@ static void report_symbols(stbc_payload_rx *rx, stbc_frame *frame)
             const stbc_vec *z =
                 rx->payload.tracker.z + (row * grid->n_groups + lane / STBC_LANES) * n_parts;
             for (int p = 0; p < n_parts; p++) {
-                *parts++ = z[p][lane % STBC_LANES];
+                const float part = z[p][lane % STBC_LANES];
+                *parts++ = isfinite(part) ? part : 0;
             }
         }
     }
