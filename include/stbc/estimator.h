@@ -73,7 +73,7 @@ typedef struct {
      * error rate of 1e-3, and 0 if they fill the decision regions evenly. With any_modulation it
      * is how far the method's best solution stands out from its second best. */
     float quality;
-    bool is_settled; /* known blocks, in this window or one that it follows, fixed the symmetry */
+    bool is_settled; /* known blocks, here or in a window that this follows, fit a symmetry */
 } stbc_estimate;
 
 /* Whether windows of this length, with these known blocks, can give an estimate. It tries one on a

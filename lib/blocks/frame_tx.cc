@@ -10,6 +10,7 @@
 #include <atomic>
 #include <chrono>
 #include <mutex>
+#include <thread>
 
 namespace gr::stbc
 {
@@ -21,6 +22,8 @@ enum class tx_mode { burst, timed, continuous };
 constexpr int max_frame_gap = 1000000000;
 constexpr int burst_guard = 16;              // idle samples that an FPGA needs between timed bursts
 constexpr double max_timed_buffer = 1 << 24; // samples
+constexpr double report_delay = 0.15;        // seconds, until a device has reported a burst
+constexpr double max_drain = 1;              // seconds that stop() waits for scheduled bursts
 
 tx_mode parse_tx_mode(const std::string &name)
 {
@@ -140,6 +143,17 @@ public:
         return true;
     }
 
+    /* Lets the scheduled bursts go out. gr-uhd's sink reports each from a thread that outlives
+     * stop(), and crashes if one comes while the process exits. */
+    bool stop() override
+    {
+        if (d_mode == tx_mode::timed) {
+            const double left = std::min(d_end_time + report_delay - device_now(), max_drain);
+            std::this_thread::sleep_for(std::chrono::duration<double>(std::max(left, 0.0)));
+        }
+        return true;
+    }
+
     int general_work(int n_output, gr_vector_int &, gr_vector_const_void_star &,
                      gr_vector_void_star &outputs) override
     {
@@ -156,6 +170,13 @@ public:
     }
 
 private:
+    double device_now() const
+    {
+        const double offset = d_clock_offset;
+        return std::isnan(offset) ? seconds_on<std::chrono::system_clock>()
+                                  : seconds_on<std::chrono::steady_clock>() + offset;
+    }
+
     size_t length_of(const stbc_frame_header &header) const
     {
         return call(stbc_frame_tx_length, d_transmitter.get(), &header);
@@ -287,10 +308,7 @@ private:
     /* The first instant of the sample clock that the device can surely still meet. */
     timestamp earliest_start() const
     {
-        const double offset = d_clock_offset;
-        const double now = std::isnan(offset) ? seconds_on<std::chrono::system_clock>()
-                                              : seconds_on<std::chrono::steady_clock>() + offset;
-        const timestamp soon = timestamp{} + now + d_lead_time;
+        const timestamp soon = timestamp{} + device_now() + d_lead_time;
         return timestamp{soon.seconds, 0} +
                std::ceil(soon.fraction * d_sample_rate) / d_sample_rate;
     }
