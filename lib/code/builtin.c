@@ -103,8 +103,8 @@ stbc_code *stbc_code_create(const char *name, stbc_error *error)
     }
     const design *source = &DESIGNS[index];
     const int n_slots = count_slots(source);
-    stbc_complex a[STBC_MAX_SYMBOLS * STBC_MAX_CELLS] = {0};
-    stbc_complex b[STBC_MAX_SYMBOLS * STBC_MAX_CELLS] = {0};
+    stbc_complex a[STBC_MAX_SYMBOLS * STBC_MAX_ENTRIES] = {0};
+    stbc_complex b[STBC_MAX_SYMBOLS * STBC_MAX_ENTRIES] = {0};
     parse(source, n_slots, 0, false, a, b);
     if (source->kind == HALF_RATE) {
         parse(source, n_slots, n_slots / 2, true, a, b);

@@ -21,17 +21,17 @@ static double total_power(const stbc_complex *values, int n)
 static void list_terms(stbc_code *code, stbc_term *terms)
 {
     const int n_tx = code->info.n_tx;
-    const int n_cells = code->info.n_slots * n_tx;
+    const int n_entries = code->info.n_slots * n_tx;
     for (int part = 0; part < code->n_parts; part++) {
         const stbc_complex *matrix = stbc_code_matrix(code, part);
-        for (int cell = 0; cell < n_cells; cell++) {
-            if (matrix[cell] != 0) {
+        for (int entry = 0; entry < n_entries; entry++) {
+            if (matrix[entry] != 0) {
                 terms[code->n_terms++] =
-                    (stbc_term){part, cell / n_tx, cell % n_tx, cell, matrix[cell]};
+                    (stbc_term){part, entry / n_tx, entry % n_tx, entry, matrix[entry]};
             }
         }
         code->first_term[part + 1] = code->n_terms;
-        code->part_gain[part] = (float)total_power(matrix, n_cells) / n_tx;
+        code->part_gain[part] = (float)total_power(matrix, n_entries) / n_tx;
     }
     code->terms = terms;
 }
@@ -71,14 +71,14 @@ static bool is_orthogonal(const stbc_code *code)
 }
 
 static bool check_matrices(const char *name, const stbc_complex *matrices, int n_symbols,
-                           int n_cells, stbc_error *error)
+                           int n_entries, stbc_error *error)
 {
     if (!stbc_check_pointer(name, matrices, error) ||
-        !stbc_check_finite(name, matrices, n_symbols * n_cells, error)) {
+        !stbc_check_finite(name, matrices, n_symbols * n_entries, error)) {
         return false;
     }
     for (int k = 0; k < n_symbols; k++) {
-        if (total_power(matrices + k * n_cells, n_cells) == 0) {
+        if (total_power(matrices + k * n_entries, n_entries) == 0) {
             stbc_fail(error, STBC_INVALID,
                       "%s[%d] is all zeros, so a part of symbol %d would never be sent", name, k,
                       k);

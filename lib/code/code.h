@@ -5,7 +5,7 @@
 
 #include <stbc/code.h>
 
-enum { STBC_MAX_PARTS = 2 * STBC_MAX_SYMBOLS, STBC_MAX_CELLS = STBC_MAX_SLOTS * STBC_MAX_TX };
+enum { STBC_MAX_PARTS = 2 * STBC_MAX_SYMBOLS, STBC_MAX_ENTRIES = STBC_MAX_SLOTS * STBC_MAX_TX };
 
 /* A block's "parts" are Re s_0, Im s_0, Re s_1, ..., as they lie in memory. Part p has the
  * dispersion matrix C_p, which is A_(p/2) or B_(p/2). A term is a non-zero entry of one. */
@@ -13,7 +13,7 @@ typedef struct {
     uint8_t part;
     uint8_t slot;
     uint8_t tx;
-    uint8_t cell; /* slot * n_tx + tx */
+    uint8_t entry; /* slot * n_tx + tx */
     stbc_complex gain;
 } stbc_term;
 

@@ -16,7 +16,7 @@ static void encode_block(const stbc_code *code, const stbc_complex *symbols, stb
     memset(block, 0, sizeof *block * code->info.n_slots * code->info.n_tx);
     for (int i = 0; i < code->n_terms; i++) {
         const stbc_term *term = &code->terms[i];
-        block[term->cell] += term->gain * parts[term->part];
+        block[term->entry] += term->gain * parts[term->part];
     }
 }
 
@@ -34,7 +34,7 @@ static bool find_sources(const stbc_code *code, source *sources)
         const stbc_term *term = &code->terms[i];
         const float gains[2] = {crealf(term->gain), cimagf(term->gain)};
         for (int axis = 0; axis < 2; axis++) {
-            source *found = &sources[2 * term->cell + axis];
+            source *found = &sources[2 * term->entry + axis];
             if (gains[axis] != 0 && found->gain != 0) {
                 return false;
             }
@@ -65,8 +65,8 @@ static bool plan_shuffle(const source *sources, stbc_shuffle *shuffle)
     return highest - shuffle->window < STBC_LANES;
 }
 
-/* For an output that takes n_cells cells of each block, stride cells apart. */
-static bool make_plan(const source *sources, int n_parts, int n_cells, int stride,
+/* For an output that takes n_entries entries of each block, stride entries apart. */
+static bool make_plan(const source *sources, int n_parts, int n_entries, int stride,
                       stbc_shuffle_plan *plan)
 {
     source pending[STBC_LANES];
@@ -75,7 +75,7 @@ static bool make_plan(const source *sources, int n_parts, int n_cells, int strid
     plan->n_inputs = 0;
     plan->n_shuffles = 0;
     do {
-        for (int i = 0; i < 2 * n_cells; i++) {
+        for (int i = 0; i < 2 * n_entries; i++) {
             pending[n_pending] = sources[i / 2 * 2 * stride + i % 2];
             pending[n_pending].part += plan->n_inputs;
             n_pending = (n_pending + 1) % STBC_LANES;
@@ -109,7 +109,7 @@ static void run_plan(const stbc_shuffle_plan *plan, const stbc_complex *symbols,
 static size_t shuffle_blocks(const stbc_code *code, const stbc_complex *symbols, size_t n_blocks,
                              stbc_complex *blocks)
 {
-    source sources[2 * STBC_MAX_CELLS];
+    source sources[2 * STBC_MAX_ENTRIES];
     stbc_shuffle_plan plan;
     if (n_blocks < LEAST_PLANNED_BLOCKS || !find_sources(code, sources) ||
         !make_plan(sources, code->n_parts, code->info.n_slots * code->info.n_tx, 1, &plan)) {
@@ -124,7 +124,7 @@ static size_t shuffle_streams(const stbc_code *code, const stbc_complex *symbols
                               stbc_complex *const *antennas)
 {
     const stbc_code_info *info = &code->info;
-    source sources[2 * STBC_MAX_CELLS];
+    source sources[2 * STBC_MAX_ENTRIES];
     stbc_shuffle_plan plans[STBC_MAX_TX];
     if (n_blocks < LEAST_PLANNED_BLOCKS || !find_sources(code, sources)) {
         return 0;
@@ -158,7 +158,7 @@ void stbc_code_encode_streams(const stbc_code *code, const stbc_complex *symbols
                               stbc_complex *const *antennas)
 {
     const stbc_code_info *info = &code->info;
-    stbc_complex block[STBC_MAX_CELLS];
+    stbc_complex block[STBC_MAX_ENTRIES];
     for (size_t n = shuffle_streams(code, symbols, n_blocks, antennas); n < n_blocks; n++) {
         encode_block(code, symbols + n * info->n_symbols, block);
         for (int tx = 0; tx < info->n_tx; tx++) {

@@ -3,7 +3,7 @@
 
 #include "base/arena.h"
 #include "base/error.h"
-#include "estimate/matrix.h"
+#include "code/matrix.h"
 
 #include <float.h>
 #include <stbc/combiner.h>
@@ -22,7 +22,7 @@ struct stbc_differential {
     int n_tx;
     int n_rx;
     size_t n_subchannels;
-    stbc_complex reference[STBC_MAX_CELLS];
+    stbc_complex reference[STBC_MAX_ENTRIES];
     stbc_complex *last_sent;     /* [C, n_slots, n_tx] */
     stbc_complex *last_received; /* [C, n_slots, n_rx] */
     uint64_t n_sent;
@@ -157,7 +157,7 @@ void stbc_differential_encode(stbc_differential *differential, const stbc_comple
         stbc_complex *last =
             differential->last_sent + differential->n_sent % differential->n_subchannels * size;
         stbc_complex *block = blocks + b * size;
-        stbc_complex step[STBC_MAX_CELLS];
+        stbc_complex step[STBC_MAX_ENTRIES];
         stbc_code_encode(differential->square, symbols + b * n_symbols, 1, step);
         const float power = stbc_inner(step, step, n * n) / n;
         if (power > FLT_MIN && power < FLT_MAX) {

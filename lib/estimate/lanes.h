@@ -7,7 +7,7 @@
 #define STBC_ESTIMATE_LANES_H
 
 #include "base/arena.h"
-#include "estimate/matrix.h"
+#include "code/matrix.h"
 
 typedef struct {
     stbc_link link;

@@ -18,7 +18,7 @@ static const float ENERGY_MARGIN = 0.1F;
 void stbc_moments_add(stbc_moments *moments, stbc_link link, const stbc_complex *rx,
                       const stbc_complex *symbols)
 {
-    stbc_complex x[STBC_MAX_CELLS];
+    stbc_complex x[STBC_MAX_ENTRIES];
     stbc_code_encode(link.code, symbols, 1, x);
     for (int slot = 0; slot < link.n_slots; slot++) {
         for (int tx = 0; tx < link.n_tx; tx++) {

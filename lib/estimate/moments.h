@@ -4,7 +4,7 @@
 #define STBC_ESTIMATE_MOMENTS_H
 
 #include "base/arena.h"
-#include "estimate/matrix.h"
+#include "code/matrix.h"
 
 #include <stbc/estimator.h>
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "estimate/refine.h"
 
-#include "code/demap.h"
+#include "detect/demap.h"
 
 typedef enum { ONLY_ERROR, HARD_SUMS, SOFT_SUMS } wanted;
 
@@ -91,7 +91,7 @@ STBC_INLINE void design_detector(stbc_link link, const stbc_cvec *h, const stbc_
 
 STBC_INLINE void add_gram(stbc_link link, const stbc_vec *parts, stbc_vec weight, stbc_cvec *gram)
 {
-    stbc_cvec x[STBC_MAX_CELLS];
+    stbc_cvec x[STBC_MAX_ENTRIES];
     link_encode(link, parts, x);
     for (int i = 0; i < link.n_tx; i++) {
         for (int j = 0; j < link.n_tx; j++) {

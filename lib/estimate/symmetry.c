@@ -22,7 +22,7 @@ typedef struct {
 
 typedef struct {
     stbc_link link;
-    int n_cells;
+    int n_entries;
     stbc_complex *whitened; /* [n_parts, n_slots, n_tx]: C_p L^-H, where G = L L^H */
     stbc_complex *dual;     /* [n_parts, n_slots, n_tx]: C_p G^-1 */
     stbc_complex *chosen;   /* [n_parts, n_slots, n_tx]: X(v_p) L^-H */
@@ -39,10 +39,10 @@ static stbc_complex image_value(image v)
 
 /* X(v), from the dispersion matrices [n_symbols, stride] of the real and the imaginary parts. */
 static void encode_image(image v, const stbc_complex *a, const stbc_complex *b, int stride,
-                         int n_cells, stbc_complex *x)
+                         int n_entries, stbc_complex *x)
 {
     const stbc_complex value = image_value(v);
-    for (int i = 0; i < n_cells; i++) {
+    for (int i = 0; i < n_entries; i++) {
         x[i] = crealf(value) * a[v.symbol * stride + i] + cimagf(value) * b[v.symbol * stride + i];
     }
 }
@@ -54,8 +54,8 @@ static void whiten(search *state)
     const int n_rows = link.n_parts * link.n_slots;
     const stbc_complex one = 1;
     for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
-        memcpy(state->whitened + p * state->n_cells, stbc_code_matrix(link.code, p),
-               sizeof(stbc_complex) * state->n_cells);
+        memcpy(state->whitened + p * state->n_entries, stbc_code_matrix(link.code, p),
+               sizeof(stbc_complex) * state->n_entries);
     }
     /* In LAPACK's order the stack of C_p is its transpose, and G is its conjugate. */
     stbc_complex factor[STBC_MAX_TX * STBC_MAX_TX] = {0};
@@ -75,8 +75,8 @@ static void whiten(search *state)
 static bool keeps_product(const search *state, int p, int q)
 {
     const int n_tx = state->link.n_tx;
-    for (int i = p * state->n_cells; i < (p + 1) * state->n_cells; i += n_tx) {
-        for (int j = q * state->n_cells; j < (q + 1) * state->n_cells; j += n_tx) {
+    for (int i = p * state->n_entries; i < (p + 1) * state->n_entries; i += n_tx) {
+        for (int j = q * state->n_entries; j < (q + 1) * state->n_entries; j += n_tx) {
             stbc_complex difference = 0;
             for (int tx = 0; tx < n_tx; tx++) {
                 difference += state->chosen[i + tx] * conjf(state->chosen[j + tx]) -
@@ -105,8 +105,8 @@ static bool try_image(search *state, int p, image v)
         }
     }
     state->images[p] = v;
-    encode_image(v, state->whitened, state->whitened + state->n_cells, 2 * state->n_cells,
-                 state->n_cells, state->chosen + p * state->n_cells);
+    encode_image(v, state->whitened, state->whitened + state->n_entries, 2 * state->n_entries,
+                 state->n_entries, state->chosen + p * state->n_entries);
     for (int q = 0; q <= p; q += stbc_part_step(link)) {
         if (!keeps_product(state, p, q)) {
             return false;
@@ -145,13 +145,13 @@ static void store_maps(const search *state, const image *images, stbc_complex *u
     const stbc_link link = state->link;
     const stbc_code_info *info = &link.code->info;
     for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
-        stbc_complex x[STBC_MAX_CELLS];
-        const stbc_complex *dual = state->dual + p * state->n_cells;
-        encode_image(images[p], info->a, info->b, state->n_cells, state->n_cells, x);
-        for (int cell = 0; cell < state->n_cells; cell++) {
-            const int row = cell - cell % link.n_tx;
+        stbc_complex x[STBC_MAX_ENTRIES];
+        const stbc_complex *dual = state->dual + p * state->n_entries;
+        encode_image(images[p], info->a, info->b, state->n_entries, state->n_entries, x);
+        for (int entry = 0; entry < state->n_entries; entry++) {
+            const int row = entry - entry % link.n_tx;
             for (int tx = 0; tx < link.n_tx; tx++) {
-                u[cell % link.n_tx * link.n_tx + tx] += conjf(dual[cell]) * x[row + tx];
+                u[entry % link.n_tx * link.n_tx + tx] += conjf(dual[entry]) * x[row + tx];
             }
         }
         q[p * link.n_parts + 2 * images[p].symbol] = crealf(image_value(images[p]));
@@ -217,11 +217,11 @@ stbc_status stbc_symmetries_init(stbc_symmetries *group, stbc_link link, stbc_ar
                                  stbc_error *error)
 {
     stbc_arena scratch = {0};
-    search state = {.link = link, .n_cells = link.n_slots * link.n_tx};
+    search state = {.link = link, .n_entries = link.n_slots * link.n_tx};
     stbc_linalg_init();
-    STBC_ALLOC(&scratch, state.whitened, link.n_parts * state.n_cells);
-    STBC_ALLOC(&scratch, state.dual, link.n_parts * state.n_cells);
-    STBC_ALLOC(&scratch, state.chosen, link.n_parts * state.n_cells);
+    STBC_ALLOC(&scratch, state.whitened, link.n_parts * state.n_entries);
+    STBC_ALLOC(&scratch, state.dual, link.n_parts * state.n_entries);
+    STBC_ALLOC(&scratch, state.chosen, link.n_parts * state.n_entries);
     STBC_ALLOC(&scratch, state.found, STBC_MAX_SYMMETRIES / 2 * link.n_parts);
     const stbc_status status =
         scratch.failed ? stbc_fail_memory(error) : find_all(&state, group, arena, error);

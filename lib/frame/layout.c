@@ -2,7 +2,7 @@
 #include "frame/layout.h"
 
 #include "base/error.h"
-#include "frame/fec/puncture.h"
+#include "fec/puncture.h"
 #include "math/vec.h"
 
 #include <stbc/codebook.h>

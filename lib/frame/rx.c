@@ -5,8 +5,8 @@
 #include <stbc/frame.h>
 
 #include "base/error.h"
-#include "frame/history.h"
 #include "frame/payload/payload_rx.h"
+#include "sync/history.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -16,7 +16,7 @@ enum {
     MAX_PENDING = 4,
 };
 
-/* A payload trips the detector far more often than noise does, and seldom hides another frame. */
+/* A payload trips the trigger far more often than noise does, and seldom hides another frame. */
 static const float STRENGTH_INSIDE_FRAME = 2.5F;
 
 typedef struct {
@@ -32,7 +32,7 @@ struct stbc_frame_rx {
     stbc_frame_rx_counters counters;
 
     stbc_history history;
-    stbc_detector detector;
+    stbc_trigger trigger;
     stbc_demodulator demodulator;
     stbc_synchronizer synchronizer;
     stbc_smoother carrier_smoother; /* only where the payload's positions are not the carriers */
@@ -170,7 +170,7 @@ static void take_due_steps(stbc_frame_rx *rx, int64_t now)
 
 static int64_t oldest_needed(const stbc_frame_rx *rx)
 {
-    int64_t oldest = stbc_detector_oldest(&rx->detector) - rx->layout.fft_size;
+    int64_t oldest = stbc_trigger_oldest(&rx->trigger) - rx->layout.fft_size;
     for (int i = 0; i < rx->n_candidates; i++) {
         oldest = STBC_MIN(oldest, rx->candidates[i].start);
     }
@@ -190,8 +190,8 @@ static void take_samples(stbc_frame_rx *rx, const stbc_complex *const *antennas,
                             oldest_needed(rx));
         stbc_detection detection;
         while (search &&
-               stbc_detector_search(&rx->detector, (const stbc_complex *const *)history->samples,
-                                    history->first, history->end, &detection)) {
+               stbc_trigger_search(&rx->trigger, (const stbc_complex *const *)history->samples,
+                                   history->first, history->end, &detection)) {
             take_due_steps(rx, detection.known_at);
             synchronize(rx, &detection);
         }
@@ -206,7 +206,7 @@ static void start_search(stbc_frame_rx *rx)
     rx->n_candidates = 0;
     rx->last_start = INT64_MIN;
     rx->last_end = INT64_MIN;
-    stbc_detector_reset(&rx->detector, place);
+    stbc_trigger_reset(&rx->trigger, place);
     const int64_t oldest = oldest_needed(rx);
     stbc_history_reset(&rx->history, oldest);
     take_samples(rx, NULL, place - oldest, false);
@@ -249,8 +249,8 @@ static bool init_parts(stbc_frame_rx *rx, const stbc_frame_rx_config *config, st
     const size_t span = stbc_max_frame_samples(layout) + 4 * (size_t)layout->symbol_length;
     stbc_cell *cells = stbc_opening_cells(layout, arena);
     stbc_history_init(&rx->history, config->n_rx, span, arena);
-    stbc_detector_init(&rx->detector, layout->fft_size, layout->prefix, layout->preamble_symbols,
-                       config->n_rx, arena);
+    stbc_trigger_init(&rx->trigger, layout->fft_size, layout->prefix, layout->preamble_symbols,
+                      config->n_rx, arena);
     stbc_demodulator_init(&rx->demodulator, layout->fft_size, layout->prefix, config->n_rx, arena);
     stbc_synchronizer_init(&rx->synchronizer, layout, cells, &rx->demodulator, arena);
     stbc_opening_rx_init(&rx->opening_rx, layout, cells, &rx->demodulator,

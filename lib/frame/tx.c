@@ -2,7 +2,7 @@
 #include "frame/tx.h"
 
 #include "base/error.h"
-#include "frame/fec/bit_encoder.h"
+#include "frame/bits/bit_encoder.h"
 #include "frame/opening/opening.h"
 #include "ofdm/modulator.h"
 #include "ofdm/samples.h"

@@ -19,7 +19,7 @@ void stbc_bank_maker_init(stbc_bank_maker *maker, const stbc_codebook_info *info
 
 /* Replaces maker->expanded by a basis of its span, and returns the rank. A virtual codeword can
  * lose rank though its codewords have not, for example where they hold zeros, so QR must pivot. */
-static int reveal_span(const stbc_bank_maker *maker, const stbc_window *window)
+static int reveal_span(const stbc_bank_maker *maker, const stbc_super_block *window)
 {
     const int n = window->length;
     double complex *matrix = maker->expanded;
@@ -36,11 +36,12 @@ static int reveal_span(const stbc_bank_maker *maker, const stbc_window *window)
     return rank;
 }
 
-void stbc_bank_of_projectors(const stbc_bank_maker *maker, const stbc_window *window, float *bank)
+void stbc_bank_of_projectors(const stbc_bank_maker *maker, const stbc_super_block *window,
+                             float *bank)
 {
     const int n = window->length;
     for (size_t h = 0; h < window->count; h++) {
-        stbc_window_expand(window, maker->codewords, h, maker->expanded);
+        stbc_super_block_expand(window, maker->codewords, h, maker->expanded);
         stbc_pack_projector(maker->expanded, reveal_span(maker, window), n, maker->packed);
         for (int i = 0; i < n * n; i++) {
             *bank++ = (float)((i % (n + 1) == 0) - maker->packed[i]);
@@ -49,7 +50,7 @@ void stbc_bank_of_projectors(const stbc_bank_maker *maker, const stbc_window *wi
 }
 
 /* Fills the lower triangle of maker->square, by columns, from the codewords in maker->expanded. */
-static void fill_covariance(const stbc_bank_maker *maker, const stbc_window *window,
+static void fill_covariance(const stbc_bank_maker *maker, const stbc_super_block *window,
                             const double *correlation, double noise)
 {
     const int n = window->length;
@@ -64,8 +65,8 @@ static void fill_covariance(const stbc_bank_maker *maker, const stbc_window *win
     }
 }
 
-void stbc_bank_of_prior(const stbc_bank_maker *maker, const stbc_window *window, stbc_prior prior,
-                        int n_rx, float *bank)
+void stbc_bank_of_prior(const stbc_bank_maker *maker, const stbc_super_block *window,
+                        stbc_prior prior, int n_rx, float *bank)
 {
     const int n = window->length;
     const double power = (1 - prior.noise) * n / window->n_tx; /* columns have an energy of 1 */
@@ -75,7 +76,7 @@ void stbc_bank_of_prior(const stbc_bank_maker *maker, const stbc_window *window,
     }
     double complex *square = maker->square;
     for (size_t h = 0; h < window->count; h++, bank += n * n + 1) {
-        stbc_window_expand(window, maker->codewords, h, maker->expanded);
+        stbc_super_block_expand(window, maker->codewords, h, maker->expanded);
         fill_covariance(maker, window, correlation, prior.noise);
         LAPACKE_zpotrf_work(LAPACK_COL_MAJOR, 'L', n, square, n);
         double log_determinant = 0;

@@ -28,11 +28,12 @@ void stbc_bank_maker_init(stbc_bank_maker *maker, const stbc_codebook_info *info
                           stbc_arena *arena);
 
 /* bank [count, length^2] gets the projectors of equation (18). */
-void stbc_bank_of_projectors(const stbc_bank_maker *maker, const stbc_window *window, float *bank);
+void stbc_bank_of_projectors(const stbc_bank_maker *maker, const stbc_super_block *window,
+                             float *bank);
 
 /* bank [count, length^2 + 1] gets S^-1 and n_rx ln det S, so that it gives -ln p(y). The covariance
  * is S = (1 - noise) (X X^H) o R + noise I, where R is the channel's correlation over frequency. */
-void stbc_bank_of_prior(const stbc_bank_maker *maker, const stbc_window *window, stbc_prior prior,
-                        int n_rx, float *bank);
+void stbc_bank_of_prior(const stbc_bank_maker *maker, const stbc_super_block *window,
+                        stbc_prior prior, int n_rx, float *bank);
 
 #endif

@@ -30,19 +30,19 @@ const char *stbc_codebook_builtin_name(int index)
 
 static stbc_codebook *unpack(const builtin_book *book, stbc_error *error)
 {
-    const int n_cells = book->n_tx * book->n_slots;
+    const int n_entries = book->n_tx * book->n_slots;
     stbc_arena arena = {0};
-    double complex *columns = stbc_arena_alloc(&arena, book->size * n_cells, sizeof *columns);
+    double complex *columns = stbc_arena_alloc(&arena, book->size * n_entries, sizeof *columns);
     if (!columns) {
         stbc_fail_memory(error);
         return NULL;
     }
-    for (int i = 0; i < book->size * n_cells; i++) {
+    for (int i = 0; i < book->size * n_entries; i++) {
         columns[i] = CMPLX(book->parts[2 * i], book->parts[2 * i + 1]);
     }
     /* This only undoes the rounding to 16 bits: no entry moves by more than that did. */
     for (int q = 0; q < book->size; q++) {
-        stbc_orthonormalize(columns + q * n_cells, book->n_tx, book->n_slots, NULL);
+        stbc_orthonormalize(columns + q * n_entries, book->n_tx, book->n_slots, NULL);
     }
     stbc_codebook *codebook = stbc_codebook_from_columns(book->name, book->size, book->n_slots,
                                                          book->n_tx, columns, error);

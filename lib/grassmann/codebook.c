@@ -37,8 +37,8 @@ static stbc_codebook *allocate(stbc_codebook_info info, stbc_error *error)
 /* Where entry i of [size, n_slots, n_tx] lies in [size, n_tx, n_slots]. */
 static size_t column_index(const stbc_codebook_info *info, size_t i)
 {
-    const size_t cell = i % ((size_t)info->n_slots * info->n_tx);
-    return i - cell + cell % info->n_tx * info->n_slots + cell / info->n_tx;
+    const size_t entry = i % ((size_t)info->n_slots * info->n_tx);
+    return i - entry + entry % info->n_tx * info->n_slots + entry / info->n_tx;
 }
 
 double complex *stbc_codebook_columns(const stbc_codebook_info *info, stbc_arena *arena)
@@ -57,7 +57,7 @@ static double squared_chordal(const double complex *a, const double complex *b, 
     double distance = n_tx;
     for (int i = 0; i < n_tx * n_tx; i++) {
         const double complex overlap =
-            stbc_inner(a + i / n_tx * n_slots, b + i % n_tx * n_slots, n_slots);
+            stbc_column_product(a + i / n_tx * n_slots, b + i % n_tx * n_slots, n_slots);
         distance -= creal(overlap * conj(overlap));
     }
     return distance;
@@ -85,7 +85,7 @@ static bool check_spans(const stbc_codebook_info *info, double complex *bases, d
             return false;
         }
         for (int tx = 0; tx < n_tx; tx++) {
-            keys[q] += pow(cabs(stbc_inner(basis + tx * n_slots, probe, n_slots)), 2);
+            keys[q] += pow(cabs(stbc_column_product(basis + tx * n_slots, probe, n_slots)), 2);
         }
         for (int other = 0; other < q; other++) {
             if (fabs(keys[q] - keys[other]) < key_tolerance &&
@@ -150,7 +150,7 @@ stbc_codebook *stbc_codebook_create_custom(int size, int n_slots, int n_tx,
 {
     const stbc_codebook_info info = {
         .name = "custom", .n_tx = n_tx, .n_slots = n_slots, .size = size};
-    if (!stbc_window_check(n_tx, n_slots, size, 0, 1, error) ||
+    if (!stbc_super_block_check(n_tx, n_slots, size, 0, 1, error) ||
         !stbc_check_pointer("codewords", codewords, error) ||
         !stbc_check_finite("codewords", codewords, n_entries(&info), error)) {
         return NULL;

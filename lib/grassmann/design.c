@@ -37,8 +37,8 @@ void stbc_design_defaults(stbc_design_config *config)
 
 static bool check_design(const stbc_design_config *config, stbc_error *error)
 {
-    if (!stbc_window_check(config->n_tx, config->n_slots, config->size, config->order,
-                           config->blocks, error) ||
+    if (!stbc_super_block_check(config->n_tx, config->n_slots, config->size, config->order,
+                                config->blocks, error) ||
         !stbc_packing_check(config->n_slots, config->size, config->blocks, error) ||
         !stbc_check_int("criterion", config->criterion, 0, STBC_CRITERION_CHORDAL, error) ||
         !stbc_check_int("method", config->method, 0, STBC_DESIGN_WORST_PAIR, error) ||
@@ -66,8 +66,8 @@ bool stbc_designer_init(stbc_designer *designer, const stbc_design_config *confi
         return false;
     }
     stbc_arena *arena = &designer->arena;
-    const stbc_window window = stbc_window_make(config->n_tx, config->n_slots, config->size,
-                                                config->order, config->blocks, arena);
+    const stbc_super_block window = stbc_super_block_make(
+        config->n_tx, config->n_slots, config->size, config->order, config->blocks, arena);
     const bool orthonormal = n_parameters || config->method == STBC_DESIGN_SOFT_MIN;
     designer->n_entries = config->size * config->n_tx * config->n_slots;
     stbc_packing_init(&designer->packing, window, config->criterion, orthonormal, arena);
@@ -146,7 +146,7 @@ static void orthonormalize_all(const stbc_design_config *config, double complex 
 /* No codebook is better, so the search can end. */
 static bool at_bound(const stbc_designer *designer)
 {
-    const stbc_window *window = &designer->packing.window;
+    const stbc_super_block *window = &designer->packing.window;
     const bool chordal = designer->config.criterion == STBC_CRITERION_CHORDAL;
     return designer->best > (1 - 1e-5) * stbc_packing_bound(window) / (chordal ? 1 : window->rank);
 }
@@ -177,10 +177,10 @@ static void search_soft_minimum(stbc_designer *designer, int starts, double comp
 /* The minimum distance of designer->codewords, once each has energy n_tx: the paper's step 7. */
 static double evaluate_normalized(stbc_designer *designer)
 {
-    const int cells = designer->config.n_tx * designer->config.n_slots;
-    for (int i = 0; i < designer->n_entries; i += cells) {
+    const int n_entries = designer->config.n_tx * designer->config.n_slots;
+    for (int i = 0; i < designer->n_entries; i += n_entries) {
         double complex *codeword = designer->codewords + i;
-        cblas_zdscal(cells, sqrt(designer->config.n_tx) / cblas_dznrm2(cells, codeword, 1),
+        cblas_zdscal(n_entries, sqrt(designer->config.n_tx) / cblas_dznrm2(n_entries, codeword, 1),
                      codeword, 1);
     }
     stbc_packing_evaluate(&designer->packing, designer->codewords, STBC_HARD_MINIMUM, NULL);
@@ -231,7 +231,7 @@ static void search_worst_pair(stbc_designer *designer, int starts, double comple
 /* Small problems get many starts, for about the same work. It never depends on the clock. */
 static int choose_starts(const stbc_designer *designer)
 {
-    const stbc_window *window = &designer->packing.window;
+    const stbc_super_block *window = &designer->packing.window;
     if (designer->config.starts) {
         return designer->config.starts;
     }
@@ -280,13 +280,13 @@ stbc_status stbc_codebook_measure(const stbc_codebook *codebook, int order, int 
         return STBC_INVALID;
     }
     const stbc_codebook_info *info = stbc_codebook_get_info(codebook);
-    if (!stbc_window_check(info->n_tx, info->n_slots, info->size, order, blocks, error) ||
+    if (!stbc_super_block_check(info->n_tx, info->n_slots, info->size, order, blocks, error) ||
         !stbc_packing_check(info->n_slots, info->size, blocks, error)) {
         return STBC_INVALID;
     }
     stbc_arena arena = {0};
-    const stbc_window window =
-        stbc_window_make(info->n_tx, info->n_slots, info->size, order, blocks, &arena);
+    const stbc_super_block window =
+        stbc_super_block_make(info->n_tx, info->n_slots, info->size, order, blocks, &arena);
     const double complex *columns = stbc_codebook_columns(info, &arena);
     stbc_packing eigenvalue;
     stbc_packing chordal;

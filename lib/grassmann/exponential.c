@@ -48,7 +48,7 @@ static void map_codeword(const double *parameters, int size, int q, double compl
                                     {theta * (s[2] - phi * s[3]), s[0] - phi * s[1]}};
     double complex gram[2][2];
     for (int i = 0; i < 4; i++) {
-        gram[i / 2][i % 2] = stbc_inner(b[i % 2], b[i / 2], 2);
+        gram[i / 2][i % 2] = stbc_column_product(b[i % 2], b[i / 2], 2);
     }
     double complex cosine[2][2];
     double complex ratio[2][2];
@@ -82,8 +82,9 @@ double stbc_exponential_objective(void *context, const double *point, double *gr
                 double complex codeword[CELLS];
                 map_codeword(moved, size, q, codeword);
                 stbc_add_scaled(codeword, -1, designer->codewords + q * CELLS, CELLS);
-                gradient[k] += creal(stbc_inner(codeword, designer->gradient + q * CELLS, CELLS)) /
-                               (2 * sign * step);
+                gradient[k] +=
+                    creal(stbc_column_product(codeword, designer->gradient + q * CELLS, CELLS)) /
+                    (2 * sign * step);
             }
         }
     }

@@ -37,7 +37,8 @@ static bool check_settings(const stbc_glrt_config *config, stbc_error *error)
     }
     const stbc_codebook_info *info = stbc_codebook_get_info(config->codebook);
     const int order = config->order == STBC_GLRT_AUTO ? 0 : config->order;
-    if (!stbc_window_check(info->n_tx, info->n_slots, info->size, order, config->blocks, error) ||
+    if (!stbc_super_block_check(info->n_tx, info->n_slots, info->size, order, config->blocks,
+                                error) ||
         !stbc_check_int("n_rx", config->n_rx, 1, STBC_MAX_RX, error) ||
         !stbc_check_int("n_positions", config->n_positions, 1, STBC_GLRT_MAX_POSITIONS, error) ||
         !stbc_check_int("rule", config->rule, 0, STBC_RULE_ONE_TIME, error)) {
@@ -88,7 +89,8 @@ static bool is_orthonormal(const stbc_codebook_info *info, const double complex 
     const int n = info->n_slots;
     for (int column = 0; column < info->size * info->n_tx; column++) {
         for (int other = column - column % info->n_tx; other <= column; other++) {
-            const double complex product = stbc_inner(columns + column * n, columns + other * n, n);
+            const double complex product =
+                stbc_column_product(columns + column * n, columns + other * n, n);
             if (cabs(product - (other == column)) > 1e-6) {
                 return false;
             }
@@ -118,8 +120,8 @@ static double plan_scorer(stbc_glrt *glrt, const stbc_glrt_config *config, int b
     if (!glrt->is_auto && order == 0 && blocks > 1 && is_orthonormal(info, glrt->maker.codewords)) {
         form = STBC_SCORE_ORTHONORMAL;
     }
-    const stbc_window window =
-        stbc_window_make(info->n_tx, info->n_slots, info->size, order, blocks, &glrt->arena);
+    const stbc_super_block window =
+        stbc_super_block_make(info->n_tx, info->n_slots, info->size, order, blocks, &glrt->arena);
     return stbc_scorer_plan(&glrt->scorers[blocks], window, form, glrt->is_auto ? STBC_N_PRIORS : 1,
                             glrt->n_rx, longest - blocks + 1);
 }

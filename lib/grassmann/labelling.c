@@ -145,13 +145,13 @@ stbc_codebook *stbc_codebook_relabel(const stbc_codebook *codebook, uint64_t see
     }
     const stbc_codebook_info *info = stbc_codebook_get_info(codebook);
     const int size = info->size;
-    const int cells = info->n_slots * info->n_tx;
+    const int n_entries = info->n_slots * info->n_tx;
     stbc_arena arena = {0};
     labelling state = {.size = size};
     STBC_ALLOC(&arena, state.confusion, size * size);
     STBC_ALLOC(&arena, state.labels, size);
     STBC_ALLOC(&arena, state.pulls, info->bits * size);
-    stbc_complex *codewords = stbc_arena_alloc(&arena, size * cells, sizeof *codewords);
+    stbc_complex *codewords = stbc_arena_alloc(&arena, size * n_entries, sizeof *codewords);
     fill_confusion(state.confusion, info, &arena);
     stbc_codebook *result = NULL;
     if (arena.failed) {
@@ -161,8 +161,8 @@ stbc_codebook *stbc_codebook_relabel(const stbc_codebook *codebook, uint64_t see
         const bool better = mean_differing_bits(state.confusion, state.labels, size) <
                             mean_differing_bits(state.confusion, NULL, size);
         for (int q = 0; q < size; q++) {
-            memcpy(codewords + (better ? state.labels[q] : q) * cells, info->codewords + q * cells,
-                   cells * sizeof *codewords);
+            memcpy(codewords + (better ? state.labels[q] : q) * n_entries,
+                   info->codewords + q * n_entries, n_entries * sizeof *codewords);
         }
         result = stbc_codebook_create_custom(size, info->n_slots, info->n_tx, codewords, error);
     }

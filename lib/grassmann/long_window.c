@@ -4,14 +4,14 @@
 /* Gershgorin's bound on the eigenvalues of the mean of x^H x, over the slots x of the codewords. */
 static float largest_slot_power(const stbc_codebook_info *info)
 {
-    const int cells = info->n_slots * info->n_tx;
+    const int n_entries = info->n_slots * info->n_tx;
     float largest = 0;
-    for (int cell = 0; cell < cells; cell++) {
+    for (int entry = 0; entry < n_entries; entry++) {
         float radius = 0;
         for (int tx = 0; tx < info->n_tx; tx++) {
             stbc_complex sum = 0;
-            cblas_cdotc_sub(info->size, info->codewords + cell, cells,
-                            info->codewords + cell - cell % info->n_tx + tx, cells, &sum);
+            cblas_cdotc_sub(info->size, info->codewords + entry, n_entries,
+                            info->codewords + entry - entry % info->n_tx + tx, n_entries, &sum);
             radius += cabsf(sum) / (float)info->size;
         }
         largest = fmaxf(largest, radius);
@@ -22,7 +22,7 @@ static float largest_slot_power(const stbc_codebook_info *info)
 void stbc_long_window_init(stbc_long_window *window, const stbc_codebook_info *info, int n_rx,
                            stbc_arena *arena)
 {
-    const int cells = info->n_slots * info->n_tx;
+    const int n_entries = info->n_slots * info->n_tx;
     *window = (stbc_long_window){.size = info->size,
                                  .bits = info->bits,
                                  .n_slots = info->n_slots,
@@ -32,14 +32,14 @@ void stbc_long_window_init(stbc_long_window *window, const stbc_codebook_info *i
                                  .codewords = info->codewords};
     stbc_bank_maker_init(&window->maker, info, info->n_slots, arena);
     stbc_scorer_plan(&window->scorer,
-                     stbc_window_make(info->n_tx, info->n_slots, info->size, 0, 1, arena),
+                     stbc_super_block_make(info->n_tx, info->n_slots, info->size, 0, 1, arena),
                      STBC_SCORE_PRIORS, STBC_LONG_WINDOW_ATTEMPTS, n_rx, STBC_LONG_WINDOW_ROWS);
     stbc_scorer_allocate(&window->scorer, &window->maker, arena);
     STBC_ALLOC(arena, window->y, STBC_LONG_WINDOW_ROWS * info->n_slots * n_rx);
-    STBC_ALLOC(arena, window->channel, cells * n_rx);
-    STBC_ALLOC(arena, window->gradient, cells * n_rx);
-    STBC_ALLOC(arena, window->matched, cells);
-    STBC_ALLOC(arena, window->mean, cells);
+    STBC_ALLOC(arena, window->channel, n_entries * n_rx);
+    STBC_ALLOC(arena, window->gradient, n_entries * n_rx);
+    STBC_ALLOC(arena, window->matched, n_entries);
+    STBC_ALLOC(arena, window->mean, n_entries);
     STBC_ALLOC(arena, window->matches, info->size);
     STBC_ALLOC(arena, window->energies, info->size);
     STBC_ALLOC(arena, window->costs, info->size);

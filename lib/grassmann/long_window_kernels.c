@@ -58,8 +58,8 @@ static stbc_vec weigh_codewords(stbc_long_window *window, stbc_costs costs, stbc
 /* Sets window->mean from the weights. If turned, each codeword takes the phase of its match. */
 static void expect_codeword(stbc_long_window *window, bool turned)
 {
-    const int cells = window->n_slots * window->n_tx;
-    memset(window->mean, 0, cells * sizeof *window->mean);
+    const int n_entries = window->n_slots * window->n_tx;
+    memset(window->mean, 0, n_entries * sizeof *window->mean);
     for (int q = 0; q < window->size; q++) {
         const stbc_vec weight = window->weights[q];
         if (!any_lane(weight > 0)) {
@@ -70,9 +70,9 @@ static void expect_codeword(stbc_long_window *window, bool turned)
             factor = cvec_scale(window->matches[q], weight / magnitude_of(window->matches[q]));
         }
         window->uses[q] += weight;
-        for (int cell = 0; cell < cells; cell++) {
-            window->mean[cell] = cvec_mac(window->mean[cell], factor,
-                                          cvec_splat(window->codewords[q * cells + cell]));
+        for (int entry = 0; entry < n_entries; entry++) {
+            window->mean[entry] = cvec_mac(window->mean[entry], factor,
+                                           cvec_splat(window->codewords[q * n_entries + entry]));
         }
     }
 }
@@ -81,10 +81,10 @@ static void expect_codeword(stbc_long_window *window, bool turned)
 static void add_block(stbc_long_window *window, const stbc_cvec *y)
 {
     stbc_cvec *gradient = window->gradient;
-    for (int cell = 0; cell < window->n_slots * window->n_tx; cell++) {
+    for (int entry = 0; entry < window->n_slots * window->n_tx; entry++) {
         for (int rx = 0; rx < window->n_rx; rx++, gradient++) {
-            *gradient = cvec_mac_conj(*gradient, y[cell / window->n_tx * window->n_rx + rx],
-                                      window->mean[cell]);
+            *gradient = cvec_mac_conj(*gradient, y[entry / window->n_tx * window->n_rx + rx],
+                                      window->mean[entry]);
         }
     }
 }
@@ -137,13 +137,13 @@ static void step_channel(stbc_long_window *window, int n_rows)
 /* window->matched = y channel^H, slot by slot. */
 static void match_block(stbc_long_window *window, const stbc_cvec *y, const stbc_cvec *channel)
 {
-    for (int cell = 0; cell < window->n_slots * window->n_tx; cell++) {
+    for (int entry = 0; entry < window->n_slots * window->n_tx; entry++) {
         stbc_cvec sum = {0};
         for (int rx = 0; rx < window->n_rx; rx++) {
-            sum = cvec_mac_conj(sum, y[cell / window->n_tx * window->n_rx + rx],
-                                channel[cell * window->n_rx + rx]);
+            sum = cvec_mac_conj(sum, y[entry / window->n_tx * window->n_rx + rx],
+                                channel[entry * window->n_rx + rx]);
         }
-        window->matched[cell] = sum;
+        window->matched[entry] = sum;
     }
 }
 
@@ -151,26 +151,26 @@ static void match_block(stbc_long_window *window, const stbc_cvec *y, const stbc
  * positions alike, and it takes all of them to show the phase while decisions are still poor. */
 static void follow_phase(stbc_long_window *window, const stbc_cvec *y)
 {
-    const int cells = window->n_slots * window->n_tx;
+    const int n_entries = window->n_slots * window->n_tx;
     match_block(window, y, window->gradient);
     stbc_cvec sum = {0};
-    for (int cell = 0; cell < cells; cell++) {
-        sum = cvec_mac_conj(sum, window->matched[cell], window->mean[cell]);
+    for (int entry = 0; entry < n_entries; entry++) {
+        sum = cvec_mac_conj(sum, window->matched[entry], window->mean[entry]);
     }
     const stbc_cvec turn = cvec_splat(stbc_phasor(cargf(cvec_sum(sum))));
-    for (int cell = 0; cell < cells; cell++) {
-        window->mean[cell] = cvec_mul(window->mean[cell], turn);
+    for (int entry = 0; entry < n_entries; entry++) {
+        window->mean[entry] = cvec_mul(window->mean[entry], turn);
     }
 }
 
 /* The least |y - e^(j phase) X H|^2 - |y|^2 for each codeword. */
 static stbc_costs score_block(stbc_long_window *window, const stbc_cvec *y)
 {
-    const int cells = window->n_slots * window->n_tx;
+    const int n_entries = window->n_slots * window->n_tx;
     match_block(window, y, window->channel);
     stbc_vec energy;
     STBC_KERNEL(stbc_correlate_lanes)
-    (window->matched, cells, 1, window->codewords, window->size, window->matches, &energy);
+    (window->matched, n_entries, 1, window->codewords, window->size, window->matches, &energy);
     for (int q = 0; q < window->size; q++) {
         window->costs[q] = window->energies[q] - 2 * magnitude_of(window->matches[q]);
     }

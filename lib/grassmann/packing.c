@@ -24,23 +24,24 @@ bool stbc_packing_check(int n_slots, int size, int blocks, stbc_error *error)
     return count <= most;
 }
 
-void stbc_packing_init(stbc_packing *packing, stbc_window window, stbc_criterion criterion,
+void stbc_packing_init(stbc_packing *packing, stbc_super_block window, stbc_criterion criterion,
                        bool orthonormal, stbc_arena *arena)
 {
     const bool chordal = criterion == STBC_CRITERION_CHORDAL;
-    const int cells = window.rank * window.length;
+    const int n_entries = window.rank * window.length;
     const int square = window.rank * window.rank;
-    *packing = (stbc_packing){.window = window,
-                              .criterion = criterion,
-                              .symmetric = chordal || (orthonormal && window.order == 0),
-                              .sums_width = chordal ? window.length * window.length : 4 * cells};
-    STBC_ALLOC(arena, packing->expanded, window.count * cells);
-    STBC_ALLOC(arena, packing->bases, window.count * cells);
+    *packing =
+        (stbc_packing){.window = window,
+                       .criterion = criterion,
+                       .symmetric = chordal || (orthonormal && window.order == 0),
+                       .sums_width = chordal ? window.length * window.length : 4 * n_entries};
+    STBC_ALLOC(arena, packing->expanded, window.count * n_entries);
+    STBC_ALLOC(arena, packing->bases, window.count * n_entries);
     STBC_ALLOC(arena, packing->triangles, window.count * square);
     STBC_ALLOC(arena, packing->grams, chordal ? 0 : window.count * square);
     STBC_ALLOC(arena, packing->projectors, chordal ? window.count * packing->sums_width : 0);
     STBC_ALLOC(arena, packing->sums, window.count * packing->sums_width);
-    STBC_ALLOC(arena, packing->scratch, 4 * cells);
+    STBC_ALLOC(arena, packing->scratch, 4 * n_entries);
     STBC_ALLOC(arena, packing->values, window.rank);
     packing->tile =
         stbc_arena_alloc(arena, window.count * (chordal ? TILE : 2 * square), sizeof(double));
@@ -126,7 +127,8 @@ static void chordal_gradient(const stbc_packing *packing, size_t h, double compl
             }
         }
         for (int b = 0; b < rank; b++) {
-            stbc_add_scaled(column, -stbc_inner(basis + b * n, column, n), basis + b * n, n);
+            stbc_add_scaled(column, -stbc_column_product(basis + b * n, column, n), basis + b * n,
+                            n);
         }
     }
     stbc_divide_by_adjoint(gradient, rank, n, packing->triangles + h * rank * rank);
@@ -204,9 +206,9 @@ STBC_INLINE void eigenvalue_pair(stbc_packing *packing, int rank, size_t i, size
                                  const double complex *cross, size_t stride, bool with_sums)
 {
     const int n = packing->window.length;
-    const int cells = rank * n;
+    const int n_entries = rank * n;
     double complex *omega = packing->scratch;
-    double complex *work = omega + cells;
+    double complex *work = omega + n_entries;
     for (int a = 0; a < rank; a++) {
         for (int b = 0; b <= a; b++) {
             double complex entry = packing->grams[(i * rank + a) * rank + b];
@@ -224,13 +226,13 @@ STBC_INLINE void eigenvalue_pair(stbc_packing *packing, int rank, size_t i, size
     if (!with_sums) {
         return;
     }
-    double complex *own = (double complex *)packing->sums + 2 * i * cells;
-    double complex *other = (double complex *)packing->sums + (2 * j + 1) * cells;
+    double complex *own = (double complex *)packing->sums + 2 * i * n_entries;
+    double complex *other = (double complex *)packing->sums + (2 * j + 1) * n_entries;
     for (int row = 0; row < n; row++) {
         for (int a = 0; a < rank; a++) {
-            work[a] = packing->expanded[i * cells + a * n + row];
+            work[a] = packing->expanded[i * n_entries + a * n + row];
             for (int k = 0; k < rank; k++) {
-                work[a] -= packing->bases[j * cells + k * n + row] * cross[k * stride + a];
+                work[a] -= packing->bases[j * n_entries + k * n + row] * cross[k * stride + a];
             }
         }
         for (int b = 0; b < rank; b++) {
@@ -275,12 +277,12 @@ static void eigenvalue_pairs(stbc_packing *packing, bool with_sums)
 static void eigenvalue_gradient(const stbc_packing *packing, size_t h, double complex *gradient)
 {
     const int rank = packing->window.rank;
-    const int cells = rank * packing->window.length;
-    const double complex *sums = (const double complex *)packing->sums + 2 * h * cells;
-    memcpy(gradient, sums + cells, cells * sizeof *gradient);
+    const int n_entries = rank * packing->window.length;
+    const double complex *sums = (const double complex *)packing->sums + 2 * h * n_entries;
+    memcpy(gradient, sums + n_entries, n_entries * sizeof *gradient);
     stbc_divide_by_adjoint(gradient, rank, packing->window.length,
                            packing->triangles + h * rank * rank);
-    stbc_add_scaled(gradient, 1, sums, cells);
+    stbc_add_scaled(gradient, 1, sums, n_entries);
 }
 
 static void factor_hypotheses(stbc_packing *packing, const double complex *codewords)
@@ -290,7 +292,7 @@ static void factor_hypotheses(stbc_packing *packing, const double complex *codew
     for (size_t h = 0; h < packing->window.count; h++) {
         double complex *expanded = packing->expanded + h * rank * n;
         double complex *basis = packing->bases + h * rank * n;
-        stbc_window_expand(&packing->window, codewords, h, expanded);
+        stbc_super_block_expand(&packing->window, codewords, h, expanded);
         memcpy(basis, expanded, sizeof *basis * rank * n);
         stbc_orthonormalize(basis, rank, n, packing->triangles + h * rank * rank);
         if (packing->criterion == STBC_CRITERION_CHORDAL) {
@@ -299,7 +301,7 @@ static void factor_hypotheses(stbc_packing *packing, const double complex *codew
         }
         for (int i = 0; i < rank * rank; i++) {
             packing->grams[h * rank * rank + i] =
-                stbc_inner(expanded + i / rank * n, expanded + i % rank * n, n);
+                stbc_column_product(expanded + i / rank * n, expanded + i % rank * n, n);
         }
     }
 }
@@ -307,7 +309,7 @@ static void factor_hypotheses(stbc_packing *packing, const double complex *codew
 double stbc_packing_evaluate(stbc_packing *packing, const double complex *codewords,
                              double sharpness, double complex *gradient)
 {
-    const stbc_window *window = &packing->window;
+    const stbc_super_block *window = &packing->window;
     const bool chordal = packing->criterion == STBC_CRITERION_CHORDAL;
     packing->sharpness = sharpness;
     packing->least = INFINITY;
@@ -320,7 +322,7 @@ double stbc_packing_evaluate(stbc_packing *packing, const double complex *codewo
         memset(gradient, 0, n_entries * sizeof *gradient);
         for (size_t h = 0; h < window->count; h++) {
             (chordal ? chordal_gradient : eigenvalue_gradient)(packing, h, packing->scratch);
-            stbc_window_collect(window, packing->scratch, h, gradient);
+            stbc_super_block_collect(window, packing->scratch, h, gradient);
         }
         cblas_zdscal(n_entries, 2 / packing->total, gradient, 1);
     }
@@ -347,7 +349,7 @@ double stbc_packing_evaluate_free(stbc_packing *packing, const double complex *m
         double complex parts[STBC_MAX_TX][STBC_MAX_TX];
         for (int b = 0; b < m; b++) {
             for (int a = 0; a <= b; a++) {
-                const double complex part = stbc_inner(x + a * n, g + b * n, n);
+                const double complex part = stbc_column_product(x + a * n, g + b * n, n);
                 parts[b][a] = conj(part);
                 parts[a][b] = a == b ? creal(part) : part;
             }
@@ -360,7 +362,7 @@ double stbc_packing_evaluate_free(stbc_packing *packing, const double complex *m
     return value;
 }
 
-double stbc_packing_bound(const stbc_window *window)
+double stbc_packing_bound(const stbc_super_block *window)
 {
     const double count = (double)window->count;
     const double n = window->length;

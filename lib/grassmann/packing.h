@@ -16,7 +16,7 @@
 #define STBC_HARD_MINIMUM 1e13
 
 typedef struct {
-    stbc_window window;
+    stbc_super_block window;
     stbc_criterion criterion;
     bool symmetric; /* d(i, j) = d(j, i), so half the pairs are enough */
     double least;   /* the true minimum, after an evaluation */
@@ -35,11 +35,11 @@ typedef struct {
     double *values;          /* [rank] */
 } stbc_packing;
 
-/* Refuses more pairs or memory than an evaluation can take. Call stbc_window_check() first. */
+/* Refuses more pairs or memory than an evaluation can take. Call stbc_super_block_check() first. */
 bool stbc_packing_check(int n_slots, int size, int blocks, stbc_error *error);
 
 /* orthonormal promises that every codeword will be. */
-void stbc_packing_init(stbc_packing *packing, stbc_window window, stbc_criterion criterion,
+void stbc_packing_init(stbc_packing *packing, stbc_super_block window, stbc_criterion criterion,
                        bool orthonormal, stbc_arena *arena);
 
 /* The soft minimum of codewords [size, n_tx, n_slots]. gradient, of the same shape, gets the
@@ -54,6 +54,6 @@ double stbc_packing_evaluate_free(stbc_packing *packing, const double complex *m
                                   double complex *triangles, double complex *gradient);
 
 /* Rankin's bound on the squared chordal distance. */
-double stbc_packing_bound(const stbc_window *window);
+double stbc_packing_bound(const stbc_super_block *window);
 
 #endif

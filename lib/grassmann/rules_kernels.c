@@ -24,7 +24,7 @@ static stbc_vec least_with_digit(stbc_costs costs, int size, int n_digits, int d
 static void decide_block(stbc_rules *rules, const stbc_scorer *scorer, stbc_costs costs,
                          int n_terms, int position)
 {
-    const stbc_window *window = &scorer->window;
+    const stbc_super_block *window = &scorer->window;
     stbc_vec least = costs.values[0];
     stbc_vec index = {0};
     stbc_vec candidate = {0};
@@ -122,8 +122,8 @@ static void apply_sequential(stbc_rules *rules, stbc_scorer *scorer, stbc_scorer
 }
 
 /* Lets a window's costs count towards one of its blocks. is_new says that no window has yet. */
-static void add_window(stbc_rules *rules, const stbc_window *window, stbc_costs costs, int digit,
-                       int block, bool is_new)
+static void add_window(stbc_rules *rules, const stbc_super_block *window, stbc_costs costs,
+                       int digit, int block, bool is_new)
 {
     stbc_vec *marginals = rules->marginals + block * window->size;
     for (int q = 0; q < window->size; q++) {

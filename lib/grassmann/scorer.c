@@ -8,13 +8,13 @@ enum { SMALL_BANK = 16 };
 
 static size_t n_products(const stbc_scorer *scorer)
 {
-    const stbc_window *window = &scorer->window;
+    const stbc_super_block *window = &scorer->window;
     return (size_t)(scorer->chunk + window->blocks - 1) * window->size * window->n_tx *
            scorer->n_rx;
 }
 
-double stbc_scorer_plan(stbc_scorer *scorer, stbc_window window, stbc_score_form form, int n_banks,
-                        int n_rx, int max_windows)
+double stbc_scorer_plan(stbc_scorer *scorer, stbc_super_block window, stbc_score_form form,
+                        int n_banks, int n_rx, int max_windows)
 {
     const bool banked = form != STBC_SCORE_ORTHONORMAL;
     const int n_features = banked ? window.length * window.length + (form == STBC_SCORE_PRIORS) : 0;
@@ -41,7 +41,7 @@ double stbc_scorer_plan(stbc_scorer *scorer, stbc_window window, stbc_score_form
 
 void stbc_scorer_allocate(stbc_scorer *scorer, const stbc_bank_maker *maker, stbc_arena *arena)
 {
-    const stbc_window *window = &scorer->window;
+    const stbc_super_block *window = &scorer->window;
     scorer->maker = maker;
     STBC_ALLOC(arena, scorer->filled, scorer->n_banks);
     STBC_ALLOC(arena, scorer->costs, scorer->n_cached * window->count * scorer->chunk);
@@ -57,7 +57,7 @@ void stbc_scorer_allocate(stbc_scorer *scorer, const stbc_bank_maker *maker, stb
 
 void stbc_scorer_use(stbc_scorer *scorer, int bank, stbc_prior prior)
 {
-    const stbc_window *window = &scorer->window;
+    const stbc_super_block *window = &scorer->window;
     const bool fill = !scorer->filled[bank];
     scorer->filled[bank] = true;
     if (scorer->form == STBC_SCORE_ORTHONORMAL) {
@@ -89,7 +89,7 @@ void stbc_scorer_begin(stbc_scorer *scorer, const stbc_cvec *y, int n_windows, i
 static void fill_features(const stbc_scorer *scorer, const stbc_cvec *y, int w, stbc_vec *features,
                           int stride)
 {
-    const stbc_window *window = &scorer->window;
+    const stbc_super_block *window = &scorer->window;
     STBC_CALL(stbc_outer_products, y + w * scorer->hop * window->n_slots * scorer->n_rx,
               window->length, scorer->n_rx, features, stride);
     if (scorer->form == STBC_SCORE_PRIORS) {
@@ -112,7 +112,7 @@ static void score_by_small_bank(stbc_scorer *scorer, const stbc_cvec *y, int n, 
 
 static void score_by_bank(stbc_scorer *scorer, const stbc_cvec *y, int n, stbc_vec *costs)
 {
-    const stbc_window *window = &scorer->window;
+    const stbc_super_block *window = &scorer->window;
     if (window->count <= SMALL_BANK && stbc_use_avx2()) {
         score_by_small_bank(scorer, y, n, costs);
         return;
@@ -129,7 +129,7 @@ static void score_by_bank(stbc_scorer *scorer, const stbc_cvec *y, int n, stbc_v
 /* Section III-A of the paper: windows that overlap share their blocks' correlations. */
 static void score_by_correlation(stbc_scorer *scorer, const stbc_cvec *y, int n, stbc_vec *costs)
 {
-    const stbc_window *window = &scorer->window;
+    const stbc_super_block *window = &scorer->window;
     const int width = window->n_tx * scorer->n_rx;
     stbc_vec energies[MAX_CHUNK + 2];
     for (int block = 0; block < n + window->blocks - 1; block++) {

@@ -20,7 +20,7 @@ typedef struct {
 } stbc_costs;
 
 typedef struct {
-    stbc_window window;
+    stbc_super_block window;
     stbc_score_form form;
     int n_rx;
     int n_banks;
@@ -43,8 +43,8 @@ typedef struct {
 } stbc_scorer;
 
 /* Sets the sizes, for runs of up to max_windows, and returns the bytes that they need. */
-double stbc_scorer_plan(stbc_scorer *scorer, stbc_window window, stbc_score_form form, int n_banks,
-                        int n_rx, int max_windows);
+double stbc_scorer_plan(stbc_scorer *scorer, stbc_super_block window, stbc_score_form form,
+                        int n_banks, int n_rx, int max_windows);
 
 void stbc_scorer_allocate(stbc_scorer *scorer, const stbc_bank_maker *maker, stbc_arena *arena);
 

@@ -8,7 +8,8 @@
 
 #include <string.h>
 
-bool stbc_window_check(int n_tx, int n_slots, int size, int order, int blocks, stbc_error *error)
+bool stbc_super_block_check(int n_tx, int n_slots, int size, int order, int blocks,
+                            stbc_error *error)
 {
     if (!stbc_check_int("n_tx", n_tx, 1, STBC_MAX_TX, error) ||
         !stbc_check_int("length (n_slots)", n_slots, 2, STBC_MAX_CODEWORD_SLOTS, error) ||
@@ -37,7 +38,7 @@ bool stbc_window_check(int n_tx, int n_slots, int size, int order, int blocks, s
 
 /* Each polynomial is the last times the centred index, less its parts along the earlier ones.
  * Plain powers of the index would be too ill-conditioned even for double precision. */
-static void make_polynomials(const stbc_window *window)
+static void make_polynomials(const stbc_super_block *window)
 {
     const int n = window->length;
     for (int d = 0; d <= window->order; d++) {
@@ -53,17 +54,17 @@ static void make_polynomials(const stbc_window *window)
     }
 }
 
-stbc_window stbc_window_make(int n_tx, int n_slots, int size, int order, int blocks,
-                             stbc_arena *arena)
+stbc_super_block stbc_super_block_make(int n_tx, int n_slots, int size, int order, int blocks,
+                                       stbc_arena *arena)
 {
-    stbc_window window = {.n_tx = n_tx,
-                          .n_slots = n_slots,
-                          .size = size,
-                          .order = order,
-                          .blocks = blocks,
-                          .length = n_slots * blocks,
-                          .rank = n_tx * (order + 1),
-                          .count = 1};
+    stbc_super_block window = {.n_tx = n_tx,
+                               .n_slots = n_slots,
+                               .size = size,
+                               .order = order,
+                               .blocks = blocks,
+                               .length = n_slots * blocks,
+                               .rank = n_tx * (order + 1),
+                               .count = 1};
     for (int block = 0; block < blocks; block++) {
         window.count *= size;
     }
@@ -74,8 +75,8 @@ stbc_window stbc_window_make(int n_tx, int n_slots, int size, int order, int blo
     return window;
 }
 
-void stbc_window_expand(const stbc_window *window, const double complex *codewords,
-                        size_t hypothesis, double complex *expanded)
+void stbc_super_block_expand(const stbc_super_block *window, const double complex *codewords,
+                             size_t hypothesis, double complex *expanded)
 {
     const int n_slots = window->n_slots;
     for (int block = window->blocks - 1; block >= 0; block--, hypothesis /= window->size) {
@@ -90,8 +91,8 @@ void stbc_window_expand(const stbc_window *window, const double complex *codewor
     }
 }
 
-void stbc_window_collect(const stbc_window *window, const double complex *expanded,
-                         size_t hypothesis, double complex *codewords)
+void stbc_super_block_collect(const stbc_super_block *window, const double complex *expanded,
+                              size_t hypothesis, double complex *codewords)
 {
     const int n_slots = window->n_slots;
     for (int i = 0; i < window->length; i += n_slots) {
@@ -113,14 +114,14 @@ int stbc_orthonormalize(double complex *columns, int rank, int length, double co
     double longest = 0;
     for (int a = 0; a < rank; a++) {
         const double complex *column = columns + a * length;
-        longest = fmax(longest, creal(stbc_inner(column, column, length)));
+        longest = fmax(longest, creal(stbc_column_product(column, column, length)));
     }
     int found = 0;
     for (int a = 0; a < rank; a++) {
         double complex *column = columns + a * length;
         for (int b = 0; b <= a; b++) {
             const double complex *other = columns + b * length;
-            double complex part = stbc_inner(other, column, length);
+            double complex part = stbc_column_product(other, column, length);
             if (b < a) {
                 stbc_add_scaled(column, -part, other, length);
             } else {

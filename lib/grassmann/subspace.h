@@ -26,21 +26,22 @@ typedef struct {
     int rank;            /* n_tx (D + 1), its columns */
     size_t count;        /* size^K hypotheses */
     double *polynomials; /* [D + 1, length], orthogonal, each of energy n_slots */
-} stbc_window;
+} stbc_super_block;
 
 /* Refuses sizes outside the limits, and a virtual codeword that would fill its whole space. */
-bool stbc_window_check(int n_tx, int n_slots, int size, int order, int blocks, stbc_error *error);
+bool stbc_super_block_check(int n_tx, int n_slots, int size, int order, int blocks,
+                            stbc_error *error);
 
-stbc_window stbc_window_make(int n_tx, int n_slots, int size, int order, int blocks,
-                             stbc_arena *arena);
+stbc_super_block stbc_super_block_make(int n_tx, int n_slots, int size, int order, int blocks,
+                                       stbc_arena *arena);
 
 /* codewords [size, n_tx, n_slots] -> one virtual codeword [D + 1, n_tx, length]. */
-void stbc_window_expand(const stbc_window *window, const double complex *codewords,
-                        size_t hypothesis, double complex *expanded);
+void stbc_super_block_expand(const stbc_super_block *window, const double complex *codewords,
+                             size_t hypothesis, double complex *expanded);
 
 /* The adjoint: adds a gradient with respect to a virtual codeword to that of the codewords. */
-void stbc_window_collect(const stbc_window *window, const double complex *expanded,
-                         size_t hypothesis, double complex *codewords);
+void stbc_super_block_collect(const stbc_super_block *window, const double complex *expanded,
+                              size_t hypothesis, double complex *codewords);
 
 /* A codebook's codewords as [size, n_tx, n_slots], with a mean energy of 1 per column. */
 double complex *stbc_codebook_columns(const stbc_codebook_info *info, stbc_arena *arena);
@@ -73,7 +74,8 @@ static inline double stbc_sinc(double x)
 }
 
 /* a^H b */
-static inline double complex stbc_inner(const double complex *a, const double complex *b, int n)
+static inline double complex stbc_column_product(const double complex *a, const double complex *b,
+                                                 int n)
 {
     double complex sum = 0;
     for (int i = 0; i < n; i++) {

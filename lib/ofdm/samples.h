@@ -25,10 +25,10 @@ STBC_DECLARE_KERNEL(void, stbc_samples_oscillate, float first, float step, int n
 typedef struct {
     stbc_complex mean;
     float variance;
-} stbc_moments;
+} stbc_spread;
 
 /* Of a [n] + factor * b [n]. */
-STBC_DECLARE_KERNEL(stbc_moments, stbc_samples_moments, const stbc_complex *a,
-                    const stbc_complex *b, stbc_complex factor, int n);
+STBC_DECLARE_KERNEL(stbc_spread, stbc_samples_spread, const stbc_complex *a, const stbc_complex *b,
+                    stbc_complex factor, int n);
 
 #endif

@@ -66,8 +66,8 @@ void STBC_KERNEL(stbc_samples_oscillate)(float first, float step, int n, stbc_cv
     }
 }
 
-stbc_moments STBC_KERNEL(stbc_samples_moments)(const stbc_complex *a, const stbc_complex *b,
-                                               stbc_complex factor, int n)
+stbc_spread STBC_KERNEL(stbc_samples_spread)(const stbc_complex *a, const stbc_complex *b,
+                                             stbc_complex factor, int n)
 {
     /* Measured from the first value, so that a large mean cannot drown the variance. */
     const stbc_complex origin = a[0] + factor * b[0];
@@ -87,5 +87,5 @@ stbc_moments STBC_KERNEL(stbc_samples_moments)(const stbc_complex *a, const stbc
         sum += x;
         energy += stbc_power(x);
     }
-    return (stbc_moments){origin + sum / n, energy / n - stbc_power(sum / n)};
+    return (stbc_spread){origin + sum / n, energy / n - stbc_power(sum / n)};
 }

@@ -210,7 +210,7 @@ void stbc_channel_get_taps(const stbc_channel *channel, stbc_complex *taps)
     const stbc_multipath *multipath = &channel->multipath;
     memset(taps, 0, info->n_taps * info->n_tx * info->n_rx * sizeof *taps);
     for (int term = 0; term < multipath->first_term[info->n_rx]; term++) {
-        taps[multipath->cells[term]] = stbc_multipath_tap(multipath, term);
+        taps[multipath->places[term]] = stbc_multipath_tap(multipath, term);
     }
 }
 
@@ -224,12 +224,12 @@ static void add_terms(const stbc_channel *channel, double frequency, stbc_comple
     double complex turn = 1;
     int next_tap = -info->first_delay;
     for (int term = 0; term < multipath->first_term[info->n_rx]; term++) {
-        const int tap = multipath->cells[term] / n_pairs;
+        const int tap = multipath->places[term] / n_pairs;
         const int delay = tap + info->first_delay;
         if (tap != next_tap) {
             turn = delay == 0 ? 1 : cexp(-2 * M_PI * I * frequency * delay);
         }
-        response[multipath->cells[term] % n_pairs] +=
+        response[multipath->places[term] % n_pairs] +=
             stbc_multipath_tap(multipath, term) * (stbc_complex)turn;
         turn *= step;
         next_tap = tap + 1;

@@ -64,7 +64,7 @@ static int assign_terms(stbc_multipath *multipath, int tx, int rx, int n_terms, 
     for (int tap = 0; tap < info->n_taps; tap++) {
         if (term_of[tap]) {
             multipath->offsets[n_terms] = 2 * tx * multipath->line.planes.stride - tap;
-            multipath->cells[n_terms] = tap * n_pairs + pair;
+            multipath->places[n_terms] = tap * n_pairs + pair;
             term_of[tap] = n_terms++;
         }
     }
@@ -92,7 +92,7 @@ void stbc_multipath_init(stbc_multipath *multipath, const stbc_channel_config *c
     STBC_ALLOC(arena, term_of, info->n_taps);
     STBC_ALLOC(arena, multipath->gains, multipath->n_paths);
     STBC_ALLOC(arena, multipath->offsets, max_terms);
-    STBC_ALLOC(arena, multipath->cells, max_terms);
+    STBC_ALLOC(arena, multipath->places, max_terms);
     STBC_ALLOC(arena, multipath->taps, max_terms);
     STBC_ALLOC(arena, multipath->next_taps, max_terms);
     STBC_ALLOC(arena, multipath->slopes, max_terms);

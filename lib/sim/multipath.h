@@ -33,7 +33,7 @@ typedef struct {
     stbc_random random;
     int first_term[STBC_MAX_RX + 1]; /* of each receive antenna */
     int *offsets;                    /* [terms]: where each reads in the delay line */
-    int *cells;                      /* [terms]: its index in [n_taps, n_tx, n_rx] */
+    int *places;                     /* [terms]: its index in [n_taps, n_tx, n_rx] */
     stbc_complex *taps;              /* [terms] at the last knot */
     stbc_complex *next_taps;         /* [terms] at the next knot */
     stbc_complex *slopes;            /* [terms], per sample */

@@ -2,7 +2,7 @@
 /* A window of linear code blocks on a grid, detected with the true channel or an estimate of it.
  * Known blocks and pilots count for no receiver, so that all are scored on the same symbols. */
 #include "estimate/symmetry.h"
-#include "sim/grid.h"
+#include "sim/block_channel.h"
 
 #include <stbc/combiner.h>
 #include <stbc/differential.h>
@@ -13,7 +13,7 @@ typedef struct {
     stbc_trial *trial;
     const stbc_experiment_config *config;
     const stbc_code_info *code;
-    stbc_grid grid;
+    stbc_block_channel grid;
     stbc_combiner *combiner;
     stbc_estimator *estimators[STBC_MAX_CONTENDERS]; /* NULL for a baseline */
     stbc_differential *differential;
@@ -113,12 +113,13 @@ static void transmit(blocks_trial *self)
     stbc_random_add_noise(random, stbc_trial_noise_power(self->trial), self->noise,
                           self->n_blocks * block_size);
     memcpy(self->rx, self->noise, self->n_blocks * block_size * sizeof *self->rx);
-    stbc_grid_draw(&self->grid);
+    stbc_block_channel_draw(&self->grid);
     for (int b = 0; b < self->n_blocks; b++) {
-        stbc_grid_send(&self->grid, b / n_in_time, b % n_in_time,
-                       self->tx + b * code->n_slots * code->n_tx, self->rx + b * block_size);
+        stbc_block_channel_send(&self->grid, b / n_in_time, b % n_in_time,
+                                self->tx + b * code->n_slots * code->n_tx,
+                                self->rx + b * block_size);
     }
-    stbc_grid_average(&self->grid, self->truth, self->mean);
+    stbc_block_channel_average(&self->grid, self->truth, self->mean);
 }
 
 static const stbc_estimate *estimate_channel(blocks_trial *self, int index, stbc_error *error)
@@ -220,7 +221,7 @@ static bool create(void *state, stbc_trial *trial, stbc_error *error)
     }
     self->code = stbc_code_get_info(config->code);
     if (!stbc_check_int("n_tx", config->channel.n_tx, self->code->n_tx, self->code->n_tx, error) ||
-        !stbc_grid_init(&self->grid, trial, self->code->n_slots, error)) {
+        !stbc_block_channel_init(&self->grid, trial, self->code->n_slots, error)) {
         return false;
     }
     self->n_subchannels = config->grid.n_subchannels;
@@ -314,8 +315,8 @@ static void send_reference(blocks_trial *self, int b)
     stbc_complex y[STBC_MAX_SLOTS * STBC_MAX_RX] = {0};
     stbc_random_add_noise(&self->trial->random, stbc_trial_noise_power(self->trial), y,
                           self->code->n_slots * self->grid.n_rx);
-    stbc_grid_send(&self->grid, b / n_in_time, b % n_in_time,
-                   stbc_differential_reference(self->differential), y);
+    stbc_block_channel_send(&self->grid, b / n_in_time, b % n_in_time,
+                            stbc_differential_reference(self->differential), y);
     stbc_differential_reset(self->differential);
     stbc_differential_decode(self->differential, y, 1, self->combined + b * self->code->n_symbols);
 }
@@ -335,9 +336,9 @@ static void run_differential(blocks_trial *self)
                                  self->tx);
         stbc_complex *rx = self->noise + first * block_size;
         for (int i = 0; i < length; i++) {
-            stbc_grid_send(&self->grid, (first + i) / grid->n_blocks, (first + i) % grid->n_blocks,
-                           self->tx + i * self->code->n_slots * self->code->n_tx,
-                           rx + i * block_size);
+            stbc_block_channel_send(
+                &self->grid, (first + i) / grid->n_blocks, (first + i) % grid->n_blocks,
+                self->tx + i * self->code->n_slots * self->code->n_tx, rx + i * block_size);
         }
         stbc_differential_decode(self->differential, rx, length,
                                  self->combined + first * n_symbols);

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Grassmann codewords on a grid, decoded by the GLRT. Each of the N blocks in time is a row. */
-#include "sim/grid.h"
+#include "sim/block_channel.h"
 
 #include <stbc/glrt.h>
 #include <string.h>
@@ -8,7 +8,7 @@
 typedef struct {
     stbc_trial *trial;
     const stbc_codebook_info *book;
-    stbc_grid grid;
+    stbc_block_channel grid;
     stbc_glrt *decoders[STBC_MAX_CONTENDERS];
     size_t n_words;   /* N C */
     int32_t *sent;    /* [N, C] */
@@ -44,7 +44,7 @@ static bool create(void *state, stbc_trial *trial, stbc_error *error)
     self->trial = trial;
     self->book = stbc_codebook_get_info(config->codebook);
     if (!stbc_check_int("n_tx", config->channel.n_tx, self->book->n_tx, self->book->n_tx, error) ||
-        !stbc_grid_init(&self->grid, trial, self->book->n_slots, error)) {
+        !stbc_block_channel_init(&self->grid, trial, self->book->n_slots, error)) {
         return false;
     }
     for (int i = 0; i < config->n_contenders; i++) {
@@ -66,15 +66,15 @@ static void transmit(grassmann_trial *self)
     const int n_subchannels = self->grid.config->n_subchannels;
     const size_t block_size = (size_t)book->n_slots * self->grid.n_rx;
     stbc_random *random = &self->trial->random;
-    stbc_grid_draw(&self->grid);
+    stbc_block_channel_draw(&self->grid);
     memset(self->rx, 0, self->n_words * block_size * sizeof *self->rx);
     stbc_random_add_noise(random, stbc_trial_noise_power(self->trial), self->rx,
                           self->n_words * block_size);
     for (size_t i = 0; i < self->n_words; i++) {
         self->sent[i] = (int32_t)stbc_random_below(random, book->size);
-        stbc_grid_send(&self->grid, i % n_subchannels, i / n_subchannels,
-                       book->codewords + self->sent[i] * book->n_slots * book->n_tx,
-                       self->rx + i * block_size);
+        stbc_block_channel_send(&self->grid, i % n_subchannels, i / n_subchannels,
+                                book->codewords + self->sent[i] * book->n_slots * book->n_tx,
+                                self->rx + i * block_size);
     }
 }
 

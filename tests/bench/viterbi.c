@@ -3,7 +3,7 @@
 #include "work.h"
 
 #include "cc_decoder.h"
-#include "frame/fec/convolutional.h"
+#include "fec/convolutional.h"
 #include "support/fading_llrs.h"
 
 enum { N_PACKETS = 100, N_BYTES = 500, N_BITS = 8 * N_BYTES, N_CODED = 2 * (N_BITS + 6) };

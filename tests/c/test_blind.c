@@ -127,9 +127,10 @@ static int solve(void **state)
     stbc_solver *solver = &made->solver;
     stbc_symmetries_init(&made->group, link, &made->arena, NULL);
     stbc_solver_init(solver, link, N_SITES, &made->arena);
-    stbc_starter_init(&solver->starter, link, STBC_MAX_CELL_BLOCKS, &made->arena);
+    stbc_starter_init(&solver->starter, link, STBC_MAX_SUBBAND_BLOCKS, &made->arena);
     assert_true(stbc_solver_load(solver, &sites, &made->group, NOISE));
-    stbc_solver_run(solver, &(stbc_plan){.max_delay = 0.1F, .least_tries = 10, .max_tries = 10});
+    stbc_solver_run(solver,
+                    &(stbc_search_limits){.max_delay = 0.1F, .least_tries = 10, .max_tries = 10});
     stbc_solver_polish(solver, 3, &solver->best);
     return 0;
 }

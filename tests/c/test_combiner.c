@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "testing.h"
 
-#include "code/alamouti.h"
-#include "code/equalizer.h"
+#include "detect/alamouti_pairs.h"
+#include "detect/linear.h"
 #include "math/random.h"
 
 #include <stbc/combiner.h>

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "testing.h"
 
-#include "frame/fec/convolutional.h"
-#include "frame/fec/trellis.h"
+#include "fec/convolutional.h"
+#include "fec/trellis.h"
 #include "math/scalar.h"
 #include "support/fading_llrs.h"
 

@@ -72,8 +72,8 @@ static stbc_code *random_code(stbc_random *random, bool is_dense)
     const int n_symbols = 1 + (int)stbc_random_below(random, 6);
     const int n_slots = 1 + (int)stbc_random_below(random, STBC_MAX_SLOTS);
     const int n_tx = 1 + (int)stbc_random_below(random, STBC_MAX_TX);
-    stbc_complex a[STBC_MAX_SYMBOLS * STBC_MAX_CELLS] = {0};
-    stbc_complex b[STBC_MAX_SYMBOLS * STBC_MAX_CELLS] = {0};
+    stbc_complex a[STBC_MAX_SYMBOLS * STBC_MAX_ENTRIES] = {0};
+    stbc_complex b[STBC_MAX_SYMBOLS * STBC_MAX_ENTRIES] = {0};
     for (int cell = 0; cell < n_slots * n_tx; cell++) {
         const int chosen = (int)stbc_random_below(random, n_symbols + 1);
         for (int k = 0; k < n_symbols; k++) {

@@ -2,8 +2,8 @@
 /* The estimators' shared pieces: symmetries, ambiguity, and the kernels' two forms. */
 #include "testing.h"
 
-#include "estimate/closed_form.h"
-#include "estimate/jade.h"
+#include "estimate/closed_form/closed_form.h"
+#include "estimate/cumulant/jade.h"
 #include "estimate/refine.h"
 #include "estimate/symmetry.h"
 #include "math/random.h"
@@ -35,7 +35,7 @@ static void assert_near(double complex a, double complex b)
 static void receive_block(stbc_link link, const stbc_complex *symbols, const stbc_complex *channel,
                           stbc_complex *block)
 {
-    stbc_complex x[STBC_MAX_CELLS];
+    stbc_complex x[STBC_MAX_ENTRIES];
     stbc_code_encode(link.code, symbols, 1, x);
     for (int i = 0; i < link.n_slots * link.n_rx; i++) {
         block[i] = 0;

@@ -3,12 +3,12 @@
 #include "testing.h"
 
 #include "estimate/track/smoother.h"
-#include "frame/fec/bit_decoder.h"
-#include "frame/opening/delay_profile.h"
-#include "frame/opening/training.h"
+#include "frame/bits/bit_decoder.h"
 #include "math/random.h"
-#include "ofdm/detector.h"
 #include "ofdm/samples.h"
+#include "sync/delay_profile.h"
+#include "sync/training.h"
+#include "sync/trigger.h"
 
 #ifdef STBC_HAVE_AVX2
 #define ON_PATH(path, name, ...) ((path) ? name##_avx2 : name##_plain)(__VA_ARGS__)
@@ -27,7 +27,7 @@ static void run_samples(int path, float *in, float *out, stbc_arena *arena)
     const stbc_complex *x = (const stbc_complex *)in;
     const stbc_cvec *turns = (const stbc_cvec *)(in + 501);
     const int bins[STBC_LANES] = {5, 0, 36, 7, 7, 11, 2, 1};
-    const stbc_moments moments = ON_PATH(path, stbc_samples_moments, x, x + 3, I, 37);
+    const stbc_spread moments = ON_PATH(path, stbc_samples_spread, x, x + 3, I, 37);
     memcpy(out, &moments, sizeof moments);
     out[3] = ON_PATH(path, stbc_samples_scale, x, 37, 0.3F, (stbc_complex *)(out + 4));
     ON_PATH(path, stbc_samples_mix, x, 37, 0.5F, turns, (stbc_complex *)(out + 101));
@@ -35,16 +35,16 @@ static void run_samples(int path, float *in, float *out, stbc_arena *arena)
     ON_PATH(path, stbc_samples_oscillate, 0.1F, 0.013F, 37, (stbc_cvec *)(out + 301));
 }
 
-static void run_detector(int path, float *in, float *out, stbc_arena *arena)
+static void run_trigger(int path, float *in, float *out, stbc_arena *arena)
 {
     const stbc_complex *antennas[] = {(stbc_complex *)in, (stbc_complex *)in + 1501};
     for (int fft_size = 66; fft_size < 200; fft_size += 68) {
-        stbc_detector detector;
-        stbc_detector_init(&detector, fft_size, 9, 4, 2, arena);
-        stbc_detector_reset(&detector, 0);
-        ON_PATH(path, stbc_detector_extend, &detector, antennas, 56);
-        memcpy(out, detector.metric, sizeof *out * 3 * detector.capacity);
-        out += 3 * detector.capacity;
+        stbc_trigger trigger;
+        stbc_trigger_init(&trigger, fft_size, 9, 4, 2, arena);
+        stbc_trigger_reset(&trigger, 0);
+        ON_PATH(path, stbc_trigger_extend, &trigger, antennas, 56);
+        memcpy(out, trigger.metric, sizeof *out * 3 * trigger.capacity);
+        out += 3 * trigger.capacity;
     }
 }
 
@@ -203,8 +203,8 @@ static void paths_agree(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        CASE(run_samples),  CASE(run_detector), CASE(run_profiler),  CASE(run_training),
-        CASE(run_smoother), CASE(run_grid),     CASE(run_quantizer),
+        CASE(run_samples),  CASE(run_trigger), CASE(run_profiler),  CASE(run_training),
+        CASE(run_smoother), CASE(run_grid),    CASE(run_quantizer),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "base/error.h"
+#include "code/matrix.h"
 #include "estimate/bem/format.h"
 #include "estimate/checks.h"
-#include "estimate/matrix.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -13,7 +13,7 @@ static stbc_vec explain_rows(const stbc_bem_batch *batch, const stbc_cvec *h,
     const int step = stbc_part_step(link);
     stbc_vec explained = {0};
     for (int row = 0; row < stbc_bem_count_rows(link, batch->n_blocks); row++) {
-        stbc_cvec correlation[STBC_MAX_CELLS];
+        stbc_cvec correlation[STBC_MAX_ENTRIES];
         stbc_vec matched[STBC_MAX_PARTS];
         link_correlate(link, batch->rows + row * link.n_slots * link.n_rx, h, correlation);
         for (int p = 0; p < n; p += step) {

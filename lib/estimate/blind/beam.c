@@ -18,17 +18,17 @@ typedef struct {
 static void predict(stbc_beam *state, int parent)
 {
     const stbc_chain *chain = &state->solver->chain;
-    const float *weights = chain->weights + state->cell * STBC_MAX_ORDER;
+    const float *weights = chain->weights + state->subband * STBC_MAX_ORDER;
     stbc_complex *prediction = state->predictions[parent];
     memset(prediction, 0, state->n_paths * sizeof *prediction);
     int place = parent;
-    for (int j = 0; j < stbc_chain_depth(chain, state->cell); j++) {
-        const int cell = state->cell - (j + 1) * chain->step;
-        const stbc_complex *measurement = stbc_beam_history(state, cell, place);
+    for (int j = 0; j < stbc_chain_depth(chain, state->subband); j++) {
+        const int subband = state->subband - (j + 1) * chain->step;
+        const stbc_complex *measurement = stbc_beam_history(state, subband, place);
         for (int path = 0; path < state->n_paths; path++) {
             prediction[path] += weights[j] * measurement[path];
         }
-        place = state->solver->branches[cell * STBC_MAX_BEAM + place].parent;
+        place = state->solver->branches[subband * STBC_MAX_BEAM + place].parent;
     }
 }
 
@@ -133,7 +133,7 @@ static void offer(stbc_beam *state, const batch *guesses, int lane)
     stbc_survivor *survivors = state->survivors;
     const int parent = guesses->parents[lane];
     const float score = state->parent_scores[parent] + guesses->score[lane];
-    const bool is_full = state->n_survivors == state->effort.beam;
+    const bool is_full = state->n_survivors == state->growth.beam;
     if (state->n_survivors > 0 &&
         (!(score > survivors[0].branch.score - HOPELESS) ||
          (is_full && score <= survivors[state->n_survivors - 1].branch.score))) {
@@ -144,7 +144,7 @@ static void offer(stbc_beam *state, const batch *guesses, int lane)
         channel[path] = cvec_get(&guesses->channel[path], lane);
     }
     int place = 0;
-    while (place < STBC_MIN(state->n_survivors, state->effort.beam - 1) &&
+    while (place < STBC_MIN(state->n_survivors, state->growth.beam - 1) &&
            !are_twins(state, survivors[place].channel, channel)) {
         place++;
     }
@@ -169,30 +169,31 @@ static int count_guesses(const stbc_beam *state, float power, int most)
     return (int)STBC_MIN(wanted, (float)most);
 }
 
-/* A cell with few blocks borrows its neighbours' for the closed form. */
+/* A subband with few blocks borrows its neighbours' for the closed form. */
 static void load_starter(stbc_beam *state, float power)
 {
     stbc_solver *solver = state->solver;
-    const stbc_cells *cells = &solver->cells;
+    const stbc_subbands *subbands = &solver->subbands;
     int n_pooled = state->n_blocks;
-    for (int cell = state->cell - 1; cell <= state->cell + 1; cell += 2) {
-        if (state->n_blocks < STBC_TELLING_BLOCKS && cell >= 0 && cell < cells->measured.n &&
-            cells->counts[cell] < 2 * STBC_TELLING_BLOCKS) {
-            n_pooled += stbc_cell_gather(
-                cells, cell, solver->blocks + n_pooled * state->link.n_slots * state->link.n_rx);
+    for (int subband = state->subband - 1; subband <= state->subband + 1; subband += 2) {
+        if (state->n_blocks < STBC_TELLING_BLOCKS && subband >= 0 &&
+            subband < subbands->measured.n && subbands->counts[subband] < 2 * STBC_TELLING_BLOCKS) {
+            n_pooled += stbc_subband_gather(subbands, subband,
+                                            solver->blocks +
+                                                n_pooled * state->link.n_slots * state->link.n_rx);
         }
     }
     stbc_starter_load(&solver->starter, state->link, solver->blocks, state->n_blocks, n_pooled,
                       power);
 }
 
-static void search_cell(stbc_beam *state, float power)
+static void search_subband(stbc_beam *state, float power)
 {
-    const bool is_first = stbc_chain_depth(&state->solver->chain, state->cell) == 0;
-    const stbc_effort effort = state->effort;
-    int n_guesses = count_guesses(state, power, effort.max_guesses);
+    const bool is_first = stbc_chain_depth(&state->solver->chain, state->subband) == 0;
+    const stbc_growth growth = state->growth;
+    int n_guesses = count_guesses(state, power, growth.max_guesses);
     if (is_first) {
-        n_guesses = effort.max_starts;
+        n_guesses = growth.max_starts;
         load_starter(state, power);
     }
     state->n_survivors = 0;
@@ -200,13 +201,13 @@ static void search_cell(stbc_beam *state, float power)
         batch guesses;
         if (!is_first) {
             guess_near_predictions(state, first, &guesses);
-            anneal(state, state->variance / (first ? 8 : 2), effort.iterations, &guesses);
+            anneal(state, state->variance / (first ? 8 : 2), growth.iterations, &guesses);
         } else if (state->n_blocks >= LEAST_ANNEALING_BLOCKS && first / STBC_LANES % 4 == 1) {
             guess_afresh(state, &guesses);
             anneal(state, 0.15F * power, ANNEALING_ITERATIONS, &guesses);
         } else {
             guess_afresh(state, &guesses);
-            anneal(state, state->noise, effort.iterations + START_ITERATIONS, &guesses);
+            anneal(state, state->noise, growth.iterations + START_ITERATIONS, &guesses);
         }
         for (int lane = 0; lane < STBC_LANES; lane++) {
             offer(state, &guesses, lane);
@@ -227,30 +228,31 @@ static void record_survivors(stbc_beam *state, float measurement_noise)
             break;
         }
         const stbc_complex *prediction = state->predictions[kept->branch.parent];
-        stbc_complex *measurement = stbc_beam_history(state, state->cell, place);
+        stbc_complex *measurement = stbc_beam_history(state, state->subband, place);
         for (int path = 0; path < state->n_paths; path++) {
             measurement[path] =
                 prediction[path] + stretch * (kept->channel[path] - prediction[path]);
         }
-        state->solver->branches[state->cell * STBC_MAX_BEAM + place] = kept->branch;
+        state->solver->branches[state->subband * STBC_MAX_BEAM + place] = kept->branch;
         state->parent_scores[state->n_parents++] = kept->branch.score - best;
     }
 }
 
-void stbc_beam_advance(stbc_beam *state, int cell)
+void stbc_beam_advance(stbc_beam *state, int subband)
 {
-    const stbc_cells *cells = &state->solver->cells;
-    const float measurement_noise = cells->measured.noise[cell];
-    const float power = STBC_MAX(cells->powers[cell] - state->common_noise, 0.01F * cells->power);
+    const stbc_subbands *subbands = &state->solver->subbands;
+    const float measurement_noise = subbands->measured.noise[subband];
+    const float power =
+        STBC_MAX(subbands->powers[subband] - state->common_noise, 0.01F * subbands->power);
     const float margin = stbc_decision_margin(state->link.modulation);
-    state->cell = cell;
-    state->noise = state->common_noise + cells->extra_noise[cell];
-    state->n_blocks = stbc_cell_gather(cells, cell, state->solver->blocks);
-    state->variance = state->solver->chain.variance[cell];
+    state->subband = subband;
+    state->noise = state->common_noise + subbands->extra_noise[subband];
+    state->n_blocks = stbc_subband_gather(subbands, subband, state->solver->blocks);
+    state->variance = state->solver->chain.variance[subband];
     state->nearness = 0.05F * margin * margin * power * state->n_paths;
     for (int parent = 0; parent < state->n_parents; parent++) {
         predict(state, parent);
     }
-    search_cell(state, power);
+    search_subband(state, power);
     record_survivors(state, measurement_noise);
 }

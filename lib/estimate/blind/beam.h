@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* One step of a beam search across the band. Every surviving hypothesis predicts the next cell's
+/* One step of a beam search across the band. Every surviving hypothesis predicts the next subband's
  * channel; guesses scattered about the predictions climb to the nearest maxima of the posterior;
  * and the best distinct maxima survive. */
 #ifndef STBC_ESTIMATE_BLIND_BEAM_H
@@ -18,13 +18,13 @@ typedef struct {
 typedef struct {
     stbc_solver *solver;
     stbc_link link;
-    stbc_effort effort;
+    stbc_growth growth;
     int n_paths;
     float common_noise;
     double score; /* of the best path so far */
 
-    /* The cell in hand. */
-    int cell;
+    /* The subband in hand. */
+    int subband;
     int n_blocks;
     float noise;
     float variance; /* of each path about its prediction */
@@ -36,13 +36,13 @@ typedef struct {
     stbc_survivor survivors[STBC_MAX_BEAM]; /* best first */
 } stbc_beam;
 
-/* The measurement [n_paths] of the hypothesis that had this place in the beam at this cell. */
-static inline stbc_complex *stbc_beam_history(const stbc_beam *state, int cell, int place)
+/* The measurement [n_paths] of the hypothesis that had this place in the beam at this subband. */
+static inline stbc_complex *stbc_beam_history(const stbc_beam *state, int subband, int place)
 {
-    return state->solver->histories + (cell * STBC_MAX_BEAM + place) * state->n_paths;
+    return state->solver->histories + (subband * STBC_MAX_BEAM + place) * state->n_paths;
 }
 
-/* The chain must be designed for this cell, and the cells before it grown. */
-void stbc_beam_advance(stbc_beam *state, int cell);
+/* The chain must be designed for this subband, and the subbands before it grown. */
+void stbc_beam_advance(stbc_beam *state, int subband);
 
 #endif

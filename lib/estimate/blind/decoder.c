@@ -53,7 +53,7 @@ static void allocate(stbc_blind_decoder *decoder)
     const size_t n = decoder->max_blocks;
     stbc_arena *arena = &decoder->arena;
     stbc_solver_init(&decoder->solver, link, (int)n, arena);
-    stbc_starter_init(&decoder->solver.starter, link, STBC_MAX_CELL_BLOCKS, arena);
+    stbc_starter_init(&decoder->solver.starter, link, STBC_MAX_SUBBAND_BLOCKS, arena);
     stbc_fit_init(&decoder->fit, link, 1, NULL, 1, NULL, arena);
     STBC_ALLOC(arena, decoder->placements, n);
     STBC_ALLOC(arena, decoder->positions, n);
@@ -400,16 +400,16 @@ const stbc_blind_result *stbc_blind_decode(stbc_blind_decoder *decoder,
     }
     const stbc_sites sites = lay_out(decoder, burst);
     stbc_solver_load(&decoder->solver, &sites, &decoder->symmetries, 0);
-    const stbc_plan plan = {
+    const stbc_search_limits limits = {
         .max_delay = INFINITY,
-        .least_tries = decoder->solver.cells.span > 0 ? LEAST_TRIES : 0,
-        .least_in_noise = decoder->solver.cells.span > 0
+        .least_tries = decoder->solver.subbands.span > 0 ? LEAST_TRIES : 0,
+        .least_in_noise = decoder->solver.subbands.span > 0
                               ? STBC_MIN(LEAST_TRIES + PATIENCE / STBC_MAX((int)n, 1), MAX_TRIES)
                               : 0,
         .max_tries = MAX_TRIES,
         .n_agreements = 3,
         .max_slips = STBC_MAX_SLIPS};
-    stbc_solver_run(&decoder->solver, &plan);
+    stbc_solver_run(&decoder->solver, &limits);
     float certainty = 1 - stbc_solver_doubt(&decoder->solver);
     stbc_solver_polish(&decoder->solver, 3, &decoder->solver.best);
     spread_channel(decoder, n);

@@ -4,7 +4,7 @@
 #ifndef STBC_ESTIMATE_BLIND_EXPECTATION_H
 #define STBC_ESTIMATE_BLIND_EXPECTATION_H
 
-#include "estimate/matrix.h"
+#include "code/matrix.h"
 
 /* Sums over the blocks, with expectations over the symbols' posterior. The best channel for these
  * soft decisions is H + gradient / energy. */

@@ -2,7 +2,7 @@
 /* The posterior of a symbol over its nearest level and that level's two neighbours.
  *
  * Rival channels differ by hundredths of a nat per symbol at low SNR, so comparing them takes the
- * entropy as well, and more accuracy than the soft decisions of code/demap.h have. */
+ * entropy as well, and more accuracy than the soft decisions of detect/demap.h have. */
 #ifndef STBC_ESTIMATE_BLIND_POSTERIOR_H
 #define STBC_ESTIMATE_BLIND_POSTERIOR_H
 
@@ -41,7 +41,7 @@ STBC_INLINE void weigh_neighbours(stbc_vec *sides, stbc_entropy *entropy)
     entropy->cost += below * sides[0] + above * sides[1];
 }
 
-/* The posterior mean of +-step. z and precision are as in code/demap.h. */
+/* The posterior mean of +-step. z and precision are as in detect/demap.h. */
 STBC_INLINE stbc_vec binary_posterior(float step, stbc_vec z, stbc_vec precision,
                                       stbc_vec *variance, stbc_entropy *entropy)
 {

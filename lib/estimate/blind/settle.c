@@ -4,7 +4,7 @@
 
 double stbc_solver_turn(stbc_solver *solver, stbc_complex phase)
 {
-    const int n = stbc_groups(solver->cells.sites.n_sites) * solver->cells.n_paths;
+    const int n = stbc_groups(solver->subbands.sites.n_sites) * solver->subbands.n_paths;
     for (int i = 0; i < n; i++) {
         solver->trial.channel[i] = cvec_mul(solver->best.channel[i], cvec_splat(phase));
     }

@@ -8,13 +8,13 @@
 #include <string.h>
 
 /* The symmetry, other than the identity, that gains most at one cut. */
-static stbc_slip best_slip(const stbc_solver *solver, int cell)
+static stbc_slip best_slip(const stbc_solver *solver, int subband)
 {
-    const stbc_cells *cells = &solver->cells;
+    const stbc_subbands *subbands = &solver->subbands;
     const stbc_symmetries *group = solver->symmetries;
     const int size = group->link.n_tx * group->link.n_tx;
-    const stbc_complex *coupling = solver->couplings + cell * size;
-    stbc_slip slip = {cells->first_site[cell], 0, -INFINITY};
+    const stbc_complex *coupling = solver->couplings + subband * size;
+    stbc_slip slip = {subbands->first_site[subband], 0, -INFINITY};
     for (int index = 1; index < group->count; index++) {
         float gain = 0;
         for (int i = 0; i < size; i++) {
@@ -46,13 +46,13 @@ static int insert_slip(stbc_slip *slips, int n, stbc_slip slip)
 
 int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, stbc_slip *slips)
 {
-    stbc_measurements *measured = &solver->cells.measured;
+    stbc_measurements *measured = &solver->subbands.measured;
     stbc_solver_cut(solver, solution);
     stbc_solver_survey(solver, solution);
-    /* A slip is a smooth turn through doubtful cells, so these are given little say. */
-    for (int cell = 0; cell < measured->n; cell++) {
-        measured->noise[cell] /=
-            0.05F + stbc_cell_reliability(&solver->cells, cell, solution->noise);
+    /* A slip is a smooth turn through doubtful subbands, so these are given little say. */
+    for (int subband = 0; subband < measured->n; subband++) {
+        measured->noise[subband] /=
+            0.05F + stbc_subband_reliability(&solver->subbands, subband, solution->noise);
     }
     stbc_chain_design(&solver->chain, measured, solution->profile);
     stbc_chain_couple(&solver->chain, measured, solver->symmetries->link.n_tx, solver->couplings);
@@ -60,8 +60,8 @@ int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, s
     stbc_slip before = none;
     stbc_slip here = none;
     int n = 0;
-    for (int cell = 1; cell <= measured->n; cell++) {
-        const stbc_slip after = cell < measured->n ? best_slip(solver, cell) : none;
+    for (int subband = 1; subband <= measured->n; subband++) {
+        const stbc_slip after = subband < measured->n ? best_slip(solver, subband) : none;
         if (here.gain > before.gain && here.gain >= after.gain) {
             n = insert_slip(slips, n, here);
         }
@@ -91,8 +91,8 @@ void stbc_map_lanes(const stbc_symmetries *group, int symmetry, const stbc_cvec 
 void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *source, stbc_slip slip,
                            stbc_solution *target)
 {
-    const stbc_sites *sites = &solver->cells.sites;
-    const int n_paths = solver->cells.n_paths;
+    const stbc_sites *sites = &solver->subbands.sites;
+    const int n_paths = solver->subbands.n_paths;
     target->profile = source->profile;
     target->noise = source->noise;
     for (int group = 0; group < stbc_groups(sites->n_sites); group++) {
@@ -111,17 +111,17 @@ void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *sourc
 static float count_disputed(const stbc_solver *solver, int symmetry, const stbc_cvec *a,
                             const stbc_cvec *b)
 {
-    const stbc_cells *cells = &solver->cells;
-    const float margin = stbc_decision_margin(cells->sites.link.modulation);
+    const stbc_subbands *subbands = &solver->subbands;
+    const float margin = stbc_decision_margin(subbands->sites.link.modulation);
     stbc_vec disputed = {0};
-    for (int group = 0; group < stbc_groups(cells->sites.n_sites); group++) {
-        const stbc_vec counts = *(const stbc_vec *)(cells->sites.counts + group * STBC_LANES);
+    for (int group = 0; group < stbc_groups(subbands->sites.n_sites); group++) {
+        const stbc_vec counts = *(const stbc_vec *)(subbands->sites.counts + group * STBC_LANES);
         stbc_cvec mapped[STBC_MAX_PAIRS];
         stbc_vec distance = {0};
         stbc_vec power = {0};
-        stbc_map_lanes(solver->symmetries, symmetry, a + group * cells->n_paths, mapped);
-        for (int path = 0; path < cells->n_paths; path++) {
-            distance += cvec_power(cvec_sub(mapped[path], b[group * cells->n_paths + path]));
+        stbc_map_lanes(solver->symmetries, symmetry, a + group * subbands->n_paths, mapped);
+        for (int path = 0; path < subbands->n_paths; path++) {
+            distance += cvec_power(cvec_sub(mapped[path], b[group * subbands->n_paths + path]));
             power += cvec_power(mapped[path]);
         }
         disputed += vec_select(distance > 0.3F * margin * margin * power, counts, vec_splat(0));
@@ -131,9 +131,9 @@ static float count_disputed(const stbc_solver *solver, int symmetry, const stbc_
 
 float stbc_solver_dispute(const stbc_solver *solver, const stbc_solution *a, const stbc_solution *b)
 {
-    float least = solver->cells.n_blocks;
+    float least = solver->subbands.n_blocks;
     for (int symmetry = 0; symmetry < solver->symmetries->count && least > 0; symmetry++) {
         least = fminf(least, count_disputed(solver, symmetry, a->channel, b->channel));
     }
-    return least / solver->cells.n_blocks;
+    return least / solver->subbands.n_blocks;
 }

@@ -14,45 +14,45 @@ enum { MAX_REPAIRS = 4, LEAST_RETRIES = 2, MAX_WIDTHS = 8 };
 void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_sites, stbc_arena *arena)
 {
     const int n_paths = link.n_tx * link.n_rx;
-    stbc_cells_init(&solver->cells, n_paths, max_sites, arena);
-    const int n_cells = solver->cells.capacity;
-    stbc_chain_init(&solver->chain, n_cells, arena);
+    stbc_subbands_init(&solver->subbands, n_paths, max_sites, arena);
+    const int n_subbands = solver->subbands.capacity;
+    stbc_chain_init(&solver->chain, n_subbands, arena);
     STBC_ALLOC(arena, solver->best.channel, (size_t)stbc_groups(max_sites) * n_paths);
     STBC_ALLOC(arena, solver->trial.channel, (size_t)stbc_groups(max_sites) * n_paths);
     STBC_ALLOC(arena, solver->splice.channel, (size_t)stbc_groups(max_sites) * n_paths);
-    STBC_ALLOC(arena, solver->blocks, STBC_MAX_CELL_BLOCKS * link.n_slots * link.n_rx);
-    STBC_ALLOC(arena, solver->branches, n_cells * STBC_MAX_BEAM);
-    STBC_ALLOC(arena, solver->histories, n_cells * STBC_MAX_BEAM * n_paths);
-    STBC_ALLOC(arena, solver->smooth, n_cells * n_paths);
-    STBC_ALLOC(arena, solver->couplings, n_cells * link.n_tx * link.n_tx);
-    STBC_ALLOC(arena, solver->steps, n_cells);
-    STBC_ALLOC(arena, solver->peaks, n_cells);
-    STBC_ALLOC(arena, solver->leads, n_cells);
+    STBC_ALLOC(arena, solver->blocks, STBC_MAX_SUBBAND_BLOCKS * link.n_slots * link.n_rx);
+    STBC_ALLOC(arena, solver->branches, n_subbands * STBC_MAX_BEAM);
+    STBC_ALLOC(arena, solver->histories, n_subbands * STBC_MAX_BEAM * n_paths);
+    STBC_ALLOC(arena, solver->smooth, n_subbands * n_paths);
+    STBC_ALLOC(arena, solver->couplings, n_subbands * link.n_tx * link.n_tx);
+    STBC_ALLOC(arena, solver->steps, n_subbands);
+    STBC_ALLOC(arena, solver->peaks, n_subbands);
+    STBC_ALLOC(arena, solver->leads, n_subbands);
 }
 
 /* The noise at which the constellation's points are just distinct. */
-static float presume_noise(const stbc_cells *cells)
+static float presume_noise(const stbc_subbands *subbands)
 {
-    const stbc_link link = cells->sites.link;
+    const stbc_link link = subbands->sites.link;
     const float margin = stbc_decision_margin(link.modulation);
-    const float ratio = margin * margin * cells->n_paths * link.code->part_gain[0] / 6;
-    return cells->power * STBC_MIN(ratio / (1 + ratio), 0.2F);
+    const float ratio = margin * margin * subbands->n_paths * link.code->part_gain[0] / 6;
+    return subbands->power * STBC_MIN(ratio / (1 + ratio), 0.2F);
 }
 
 bool stbc_solver_load(stbc_solver *solver, const stbc_sites *sites,
                       const stbc_symmetries *symmetries, float least_noise)
 {
-    stbc_cells *cells = &solver->cells;
-    stbc_cells_load(cells, sites);
+    stbc_subbands *subbands = &solver->subbands;
+    stbc_subbands_load(subbands, sites);
     stbc_random_seed(&solver->starter.random, 0, 0);
     solver->symmetries = symmetries;
-    solver->least_noise = STBC_MAX(least_noise, 1e-4F * cells->power);
+    solver->least_noise = STBC_MAX(least_noise, 1e-4F * subbands->power);
     solver->first_noise =
-        STBC_MAX(least_noise, presume_noise(cells) * (least_noise > 0 ? 0.3F : 1));
+        STBC_MAX(least_noise, presume_noise(subbands) * (least_noise > 0 ? 0.3F : 1));
     solver->best.noise = solver->first_noise;
     solver->best.evidence = -INFINITY;
     solver->rival_share = 0;
-    return cells->power > 1e-20F && cells->power < 1e20F;
+    return subbands->power > 1e-20F && subbands->power < 1e20F;
 }
 
 static float doubt(const stbc_solver *solver, double evidence, float share)
@@ -67,7 +67,7 @@ float stbc_solver_doubt(const stbc_solver *solver)
 
 typedef struct {
     stbc_solver *solver;
-    const stbc_plan *plan;
+    const stbc_search_limits *limits;
     int n_tries;
     int n_agreements; /* other tries that reached the best solution */
     double last_lead; /* of the last growth over the best before it */
@@ -77,20 +77,20 @@ typedef struct {
 static bool is_noisy(const stbc_solver *solver)
 {
     float sum = 0;
-    for (int cell = 0; cell < solver->cells.measured.n; cell++) {
-        sum += stbc_cell_reliability(&solver->cells, cell, solver->best.noise);
+    for (int subband = 0; subband < solver->subbands.measured.n; subband++) {
+        sum += stbc_subband_reliability(&solver->subbands, subband, solver->best.noise);
     }
-    return sum < 0.93F * (float)solver->cells.measured.n;
+    return sum < 0.93F * (float)solver->subbands.measured.n;
 }
 
 static bool is_over(const search *state)
 {
-    const stbc_plan *plan = state->plan;
-    if (state->is_accepted || state->n_tries >= plan->max_tries) {
+    const stbc_search_limits *limits = state->limits;
+    if (state->is_accepted || state->n_tries >= limits->max_tries) {
         return true;
     }
-    return state->n_agreements >= plan->n_agreements && state->n_tries >= plan->least_tries &&
-           (state->n_tries >= plan->least_in_noise || !is_noisy(state->solver));
+    return state->n_agreements >= limits->n_agreements && state->n_tries >= limits->least_tries &&
+           (state->n_tries >= limits->least_in_noise || !is_noisy(state->solver));
 }
 
 typedef enum { WORSE, SAME, BETTER } outcome;
@@ -99,7 +99,7 @@ typedef enum { WORSE, SAME, BETTER } outcome;
 static outcome judge(search *state)
 {
     stbc_solver *solver = state->solver;
-    const stbc_plan *plan = state->plan;
+    const stbc_search_limits *limits = state->limits;
     stbc_solver_polish(solver, 2, &solver->trial);
     const stbc_solution trial = solver->trial;
     const bool is_first = state->n_tries++ == 0;
@@ -118,7 +118,7 @@ static outcome judge(search *state)
         state->n_agreements = 0;
     }
     state->is_accepted =
-        plan->accepts && lead > -OUTSIDE_CHANCE && plan->accepts(plan->user, &trial);
+        limits->accepts && lead > -OUTSIDE_CHANCE && limits->accepts(limits->user, &trial);
     return is_same ? SAME : lead > 0 ? BETTER : WORSE;
 }
 
@@ -126,7 +126,7 @@ static outcome judge(search *state)
 static bool try_splice(search *state)
 {
     stbc_solver *solver = state->solver;
-    const bool has_many_fades = solver->best.profile.width * solver->cells.span > 2;
+    const bool has_many_fades = solver->best.profile.width * solver->subbands.span > 2;
     return has_many_fades && !state->is_accepted && stbc_solver_splice(solver) > 2 * CLEAR_WIN &&
            judge(state) == BETTER;
 }
@@ -142,9 +142,9 @@ int stbc_count_starts(stbc_link link)
 static bool try_profile(search *state, stbc_delay_profile profile, float anchor)
 {
     stbc_solver *solver = state->solver;
-    const stbc_link link = solver->cells.sites.link;
+    const stbc_link link = solver->subbands.sites.link;
     const bool is_dense = link.modulation > STBC_QPSK;
-    const stbc_effort effort = {.beam = 6,
+    const stbc_growth growth = {.beam = 6,
                                 .max_starts = stbc_count_starts(link),
                                 .max_guesses = is_dense ? 64 : 16,
                                 .iterations = 3,
@@ -155,7 +155,7 @@ static bool try_profile(search *state, stbc_delay_profile profile, float anchor)
     /* A wrong solution with a dense constellation takes its own misfit for noise. */
     solver->trial.noise =
         is_dense ? STBC_MIN(solver->best.noise, solver->first_noise) : solver->best.noise;
-    stbc_solver_grow(solver, effort, &solver->trial);
+    stbc_solver_grow(solver, growth, &solver->trial);
     const outcome result = judge(state);
     state->last_lead = result == BETTER ? 0 : solver->trial.evidence - solver->best.evidence;
     state->n_agreements += result == SAME;
@@ -169,8 +169,8 @@ static bool retry(search *state)
     const stbc_solver *solver = state->solver;
     stbc_random *random = &state->solver->starter.random;
     stbc_delay_profile profile = solver->best.profile;
-    if (solver->cells.span > 0) {
-        profile.width += 0.3F / solver->cells.span;
+    if (solver->subbands.span > 0) {
+        profile.width += 0.3F / solver->subbands.span;
         profile.width *= exp2f(2.5F * (float)stbc_random_uniform(random) - 1);
         profile.centre += 0.7F * profile.width * ((float)stbc_random_uniform(random) - 0.5F);
         profile.tail = STBC_USUAL_TAIL;
@@ -183,7 +183,7 @@ static bool repair_one_slip(search *state)
     stbc_solver *solver = state->solver;
     stbc_slip slips[STBC_MAX_SLIPS];
     const int n = stbc_solver_find_slips(solver, &solver->best, slips);
-    for (int i = 0; i < STBC_MIN(n, state->plan->max_slips) && !is_over(state); i++) {
+    for (int i = 0; i < STBC_MIN(n, state->limits->max_slips) && !is_over(state); i++) {
         stbc_solver_undo_slip(solver, &solver->best, slips[i], &solver->trial);
         if (judge(state) == BETTER) {
             return true;
@@ -204,8 +204,8 @@ static void repair_slips(search *state)
  * whether any gave a new best solution. */
 static bool try_widths(search *state, float shift)
 {
-    const stbc_cells *cells = &state->solver->cells;
-    const float max_delay = STBC_MIN(state->plan->max_delay, 0.18F / cells->spacing);
+    const stbc_subbands *subbands = &state->solver->subbands;
+    const float max_delay = STBC_MIN(state->limits->max_delay, 0.18F / subbands->spacing);
     bool has_improved = false;
     float width = 2 * max_delay;
     for (int i = 0; i < MAX_WIDTHS && !is_over(state); i++) {
@@ -215,7 +215,7 @@ static bool try_widths(search *state, float shift)
         }
         const bool is_too_narrow =
             2 * width < state->solver->best.profile.width && state->last_lead < -HOPELESS;
-        if (width * cells->span < 0.5F || is_too_narrow) {
+        if (width * subbands->span < 0.5F || is_too_narrow) {
             break;
         }
         width /= 2.5F;
@@ -227,7 +227,7 @@ static bool try_widths(search *state, float shift)
 static void try_usual_profile(search *state)
 {
     const stbc_solution *best = &state->solver->best;
-    const float width = state->plan->usual_width;
+    const float width = state->limits->usual_width;
     if (width == 0) {
         return;
     }
@@ -260,10 +260,10 @@ static void try_all_profiles(search *state)
     }
 }
 
-bool stbc_solver_run(stbc_solver *solver, const stbc_plan *plan)
+bool stbc_solver_run(stbc_solver *solver, const stbc_search_limits *limits)
 {
-    search state = {.solver = solver, .plan = plan};
-    if (solver->cells.span == 0) {
+    search state = {.solver = solver, .limits = limits};
+    if (solver->subbands.span == 0) {
         try_profile(&state, (stbc_delay_profile){0, 1, 0}, STBC_STRONGEST);
     } else {
         try_usual_profile(&state);

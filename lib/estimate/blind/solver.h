@@ -4,8 +4,8 @@
 #ifndef STBC_ESTIMATE_BLIND_SOLVER_H
 #define STBC_ESTIMATE_BLIND_SOLVER_H
 
-#include "estimate/blind/cells.h"
 #include "estimate/blind/start.h"
+#include "estimate/blind/subbands.h"
 #include "estimate/symmetry.h"
 
 enum { STBC_MAX_BEAM = 8, STBC_MAX_SLIPS = 6 };
@@ -23,14 +23,14 @@ typedef struct {
 
 /* How hard one growth across the band searches. */
 typedef struct {
-    int beam;         /* hypotheses kept from cell to cell, up to STBC_MAX_BEAM */
-    int max_starts;   /* guesses at the first cell */
+    int beam;         /* hypotheses kept from subband to subband, up to STBC_MAX_BEAM */
+    int max_starts;   /* guesses at the first subband */
     int max_guesses;  /* at each later one */
     int iterations;   /* from each guess */
-    int order;        /* cells that predict the next, up to STBC_MAX_ORDER */
-    float coarseness; /* the cells' width, over the usual */
+    int order;        /* subbands that predict the next, up to STBC_MAX_ORDER */
+    float coarseness; /* the subbands' width, over the usual */
     float anchor;     /* where to start, from 0 to 1 across the band, or STBC_STRONGEST */
-} stbc_effort;
+} stbc_growth;
 
 /* From this site up, the channel may have followed another symmetry. */
 typedef struct {
@@ -39,10 +39,10 @@ typedef struct {
     float gain; /* in evidence, if the slip were sharp */
 } stbc_slip;
 
-/* A hypothesis at one cell. */
+/* A hypothesis at one subband. */
 typedef struct {
     float score;
-    int parent; /* its place in the beam at the cell before */
+    int parent; /* its place in the beam at the subband before */
 } stbc_branch;
 
 typedef struct {
@@ -55,17 +55,17 @@ typedef struct {
     float first_noise; /* presumed until there is a solution */
 
     const stbc_symmetries *symmetries;
-    stbc_cells cells;
+    stbc_subbands subbands;
     stbc_chain chain;
     stbc_starter starter;
-    stbc_complex *blocks;    /* [STBC_MAX_CELL_BLOCKS, n_slots, n_rx] of one cell */
-    stbc_branch *branches;   /* [cells, STBC_MAX_BEAM] */
-    stbc_complex *histories; /* [cells, STBC_MAX_BEAM, n_paths]: each branch's measurement */
-    stbc_complex *smooth;    /* [cells, n_paths] */
-    stbc_complex *couplings; /* [cells, n_tx, n_tx] */
-    float *steps;            /* [cells] */
-    float *peaks;            /* [cells] the likelihood at each measurement */
-    float *leads;            /* [cells] of the trial over the best, in evidence */
+    stbc_complex *blocks;    /* [STBC_MAX_SUBBAND_BLOCKS, n_slots, n_rx] of one subband */
+    stbc_branch *branches;   /* [subbands, STBC_MAX_BEAM] */
+    stbc_complex *histories; /* [subbands, STBC_MAX_BEAM, n_paths]: each branch's measurement */
+    stbc_complex *smooth;    /* [subbands, n_paths] */
+    stbc_complex *couplings; /* [subbands, n_tx, n_tx] */
+    float *steps;            /* [subbands] */
+    float *peaks;            /* [subbands] the likelihood at each measurement */
+    float *leads;            /* [subbands] of the trial over the best, in evidence */
 } stbc_solver;
 
 /* The link gives the sizes; each problem may have its own modulation. Failure shows in the arena.
@@ -89,11 +89,11 @@ typedef struct {
     /* NULL, or shown each promising solution. Returning true ends the search. */
     bool (*accepts)(void *user, const stbc_solution *solution);
     void *user;
-} stbc_plan;
+} stbc_search_limits;
 
 /* Searches until several tries agree, and leaves the result in solver->best. Returns whether the
- * plan accepted a solution before that. */
-bool stbc_solver_run(stbc_solver *solver, const stbc_plan *plan);
+ * limits accepted a solution before that. */
+bool stbc_solver_run(stbc_solver *solver, const stbc_search_limits *limits);
 
 /* The share of the blocks that the best solution is expected to have lost to a rival. */
 float stbc_solver_doubt(const stbc_solver *solver);
@@ -118,19 +118,19 @@ double stbc_solver_turn(stbc_solver *solver, stbc_complex phase);
 
 /* ---- Steps ---- */
 
-/* The guesses that a first cell deserves. */
+/* The guesses that a first subband deserves. */
 int stbc_count_starts(stbc_link link);
 
 /* Fills the solution's channel, given its profile and noise. */
-void stbc_solver_grow(stbc_solver *solver, stbc_effort effort, stbc_solution *solution);
+void stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *solution);
 
 /* Improves the channel, profile and noise together, and sets the evidence. */
 void stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *solution);
 
-/* Cuts the cells as finely as the solution's profile needs, for a survey. */
+/* Cuts the subbands as finely as the solution's profile needs, for a survey. */
 void stbc_solver_cut(stbc_solver *solver, const stbc_solution *solution);
 
-/* One soft-decision pass over all blocks, which leaves a measurement of each cell. */
+/* One soft-decision pass over all blocks, which leaves a measurement of each subband. */
 typedef struct {
     double likelihood;
     double residual;

@@ -5,26 +5,26 @@
 
 #include <string.h>
 
-/* A cut lies in a run of this many cells on which the solutions agree. */
+/* A cut lies in a run of this many subbands on which the solutions agree. */
 enum { RUN = 6 };
 
-/* Adds each cell's share of the solution's evidence, times sign, to solver->leads. */
+/* Adds each subband's share of the solution's evidence, times sign, to solver->leads. */
 static void add_evidence(stbc_solver *solver, const stbc_solution *solution, float sign)
 {
     stbc_solution alike = solver->best;
     alike.channel = solution->channel;
     stbc_solver_survey(solver, &alike);
-    stbc_chain_design(&solver->chain, &solver->cells.measured, alike.profile);
-    for (int cell = 0; cell < solver->cells.measured.n; cell++) {
-        const float cost = stbc_chain_cost(&solver->chain, &solver->cells.measured, cell);
-        solver->leads[cell] += sign * (solver->peaks[cell] - cost);
+    stbc_chain_design(&solver->chain, &solver->subbands.measured, alike.profile);
+    for (int subband = 0; subband < solver->subbands.measured.n; subband++) {
+        const float cost = stbc_chain_cost(&solver->chain, &solver->subbands.measured, subband);
+        solver->leads[subband] += sign * (solver->peaks[subband] - cost);
     }
 }
 
 static void read_site(const stbc_solver *solver, const stbc_solution *solution, int site,
                       stbc_complex *channel)
 {
-    const int n_paths = solver->cells.n_paths;
+    const int n_paths = solver->subbands.n_paths;
     for (int path = 0; path < n_paths; path++) {
         channel[path] = lane_get(solution->channel + path, n_paths, site);
     }
@@ -34,7 +34,7 @@ static void read_site(const stbc_solver *solver, const stbc_solution *solution, 
 static int relate(const stbc_solver *solver, const stbc_solution *from, const stbc_solution *target,
                   int site)
 {
-    const int n_paths = solver->cells.n_paths;
+    const int n_paths = solver->subbands.n_paths;
     const float margin = stbc_decision_margin(solver->symmetries->link.modulation);
     stbc_complex a[STBC_MAX_PAIRS];
     stbc_complex b[STBC_MAX_PAIRS];
@@ -46,12 +46,12 @@ static int relate(const stbc_solver *solver, const stbc_solution *from, const st
     return 2 * stbc_inner(a, b, n_paths) > (1 - 0.05F * margin * margin) * power ? symmetry : -1;
 }
 
-/* Copies the source's cells from first up to end into the splice, mapped to go on from the site
+/* Copies the source's subbands from first up to end into the splice, mapped to go on from the site
  * before them. */
 static void append(stbc_solver *solver, const stbc_solution *source, int first, int end)
 {
-    const stbc_cells *cells = &solver->cells;
-    const int first_site = cells->first_site[first];
+    const stbc_subbands *subbands = &solver->subbands;
+    const int first_site = subbands->first_site[first];
     stbc_complex channel[STBC_MAX_PAIRS];
     stbc_complex joint[STBC_MAX_PAIRS];
     int symmetry = 0;
@@ -60,40 +60,40 @@ static void append(stbc_solver *solver, const stbc_solution *source, int first, 
         read_site(solver, &solver->splice, first_site - 1, joint);
         symmetry = stbc_symmetry_nearest(solver->symmetries, channel, joint, 1);
     }
-    for (int site = first_site; site < cells->first_site[end]; site++) {
+    for (int site = first_site; site < subbands->first_site[end]; site++) {
         read_site(solver, source, site, channel);
         stbc_symmetry_map_channels(solver->symmetries, symmetry, channel, 1);
-        for (int path = 0; path < cells->n_paths; path++) {
-            lane_set(solver->splice.channel + path, cells->n_paths, site, channel[path]);
+        for (int path = 0; path < subbands->n_paths; path++) {
+            lane_set(solver->splice.channel + path, subbands->n_paths, site, channel[path]);
         }
     }
 }
 
 float stbc_solver_splice(stbc_solver *solver)
 {
-    const stbc_cells *cells = &solver->cells;
+    const stbc_subbands *subbands = &solver->subbands;
     stbc_solver_cut(solver, &solver->best);
-    const int n = cells->measured.n;
+    const int n = subbands->measured.n;
     memset(solver->leads, 0, n * sizeof *solver->leads);
     add_evidence(solver, &solver->trial, 1);
     add_evidence(solver, &solver->best, -1);
     memset(solver->splice.channel, 0,
-           sizeof(stbc_cvec) * stbc_groups(cells->sites.n_sites) * cells->n_paths);
+           sizeof(stbc_cvec) * stbc_groups(subbands->sites.n_sites) * subbands->n_paths);
     float gain = 0;
     float lead = 0;
     bool is_disputed = false;
-    for (int cell = 0, first = 0, run = 0, last_relation = -1; cell < n; cell++) {
+    for (int subband = 0, first = 0, run = 0, last_relation = -1; subband < n; subband++) {
         const int relation =
-            relate(solver, &solver->trial, &solver->best, cells->first_site[cell + 1] - 1);
+            relate(solver, &solver->trial, &solver->best, subbands->first_site[subband + 1] - 1);
         run = relation >= 0 && relation == last_relation ? run + 1 : 0;
-        is_disputed |= run == 0 && cell > 0;
+        is_disputed |= run == 0 && subband > 0;
         last_relation = relation;
-        lead += solver->leads[cell];
-        if (run >= RUN || cell == n - 1) {
+        lead += solver->leads[subband];
+        if (run >= RUN || subband == n - 1) {
             const bool takes_trial = is_disputed && lead > 0;
-            append(solver, takes_trial ? &solver->trial : &solver->best, first, cell + 1);
+            append(solver, takes_trial ? &solver->trial : &solver->best, first, subband + 1);
             gain += takes_trial ? lead : 0;
-            first = cell + 1;
+            first = subband + 1;
             lead = 0;
             is_disputed = false;
         }

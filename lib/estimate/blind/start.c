@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "estimate/blind/start.h"
 
-#include "estimate/identify.h"
+#include "code/identify.h"
 
 #include <string.h>
 
@@ -76,7 +76,7 @@ static void guess_a_block(stbc_starter *starter, stbc_complex *channel)
     const stbc_complex *y =
         starter->blocks + stbc_random_below(&starter->random, starter->n_blocks) * size;
     stbc_complex symbols[STBC_MAX_SYMBOLS];
-    stbc_complex x[STBC_MAX_CELLS];
+    stbc_complex x[STBC_MAX_ENTRIES];
     for (int k = 0; k < link.n_parts / 2; k++) {
         symbols[k] = points[stbc_random_below(&starter->random,
                                               1U << stbc_modulation_bits(link.modulation))];

@@ -4,8 +4,8 @@
 #define STBC_ESTIMATE_BLIND_START_H
 
 #include "estimate/blind/expectation.h"
-#include "estimate/closed_form.h"
-#include "estimate/jade.h"
+#include "estimate/closed_form/closed_form.h"
+#include "estimate/cumulant/jade.h"
 #include "math/random.h"
 
 /* What depends on the modulation. */

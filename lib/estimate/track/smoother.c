@@ -29,7 +29,7 @@ static bool solve_slepian(basis_workspace *work, const float *positions, int n, 
     return stbc_eigen_symmetric(&work->eigen, work->correlation, n, n, work->values, work->vectors);
 }
 
-static void store_basis(stbc_slepian_basis *basis, const basis_workspace *work, int n,
+static void store_basis(stbc_slepian_set *basis, const basis_workspace *work, int n,
                         stbc_arena *arena)
 {
     while (basis->rank < n && work->values[basis->rank] > LEAST_EIGENVALUE) {

@@ -27,12 +27,12 @@ typedef struct {
     float *values;       /* [rank], descending */
     stbc_vec *analysis;  /* [rank groups, n_lanes] */
     stbc_vec *synthesis; /* [rank, n_groups] */
-} stbc_slepian_basis;
+} stbc_slepian_set;
 
 typedef struct {
     int first_group;
     int n_lanes;
-    stbc_slepian_basis bases[STBC_MAX_WIDTHS];
+    stbc_slepian_set bases[STBC_MAX_WIDTHS];
     stbc_cvec *steering; /* [delay groups, n_lanes]: e^(j 2 pi delay position) */
 } stbc_tile;
 

@@ -41,7 +41,7 @@ STBC_INLINE stbc_cvec synthesize(const stbc_vec *column, int stride, const float
 
 /* Fits one path on one tile. centring [n_groups] moves the window's centre to delay zero. The
  * groups of raw and smooth lie n_paths apart. */
-STBC_INLINE void fit_path(const stbc_slepian_basis *basis, int n_lanes, const stbc_cvec *centring,
+STBC_INLINE void fit_path(const stbc_slepian_set *basis, int n_lanes, const stbc_cvec *centring,
                           const stbc_cvec *raw, int n_paths, float error_power, stbc_cvec *smooth,
                           stbc_window_fit *fit)
 {

@@ -7,8 +7,8 @@
 #ifndef STBC_ESTIMATE_TRACK_TRACKER_H
 #define STBC_ESTIMATE_TRACK_TRACKER_H
 
-#include "estimate/track/drift.h"
 #include "estimate/track/smoother.h"
+#include "sync/drift.h"
 
 typedef enum {
     STBC_TRACK_PHASE,  /* the channel stays as it started */

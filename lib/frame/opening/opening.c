@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/opening/opening.h"
 
-#include "frame/fec/convolutional.h"
-#include "ofdm/detector.h"
+#include "fec/convolutional.h"
+#include "sync/trigger.h"
 
 /* Coprime with STBC_HEADER_POINTS; it sends neighbouring points on distant carriers. */
 enum { POINT_STRIDE = 7 };

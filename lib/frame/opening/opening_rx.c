@@ -2,15 +2,15 @@
 #include "frame/opening/opening_rx.h"
 
 #include "estimate/track/time_smoother.h"
-#include "frame/fec/bit_decoder.h"
+#include "frame/bits/bit_decoder.h"
 
 #include <string.h>
 
 enum { MOST_PREAMBLE_ROUNDS = 4, HEADER_ROUNDS = 2 };
 
-/* Radians per symbol: the error of the detector's carrier offset, and a change too small to chase.
+/* Radians per symbol: the error of the trigger's carrier offset, and a change too small to chase.
  */
-static const float DETECTOR_RATE_ERROR = 0.25F;
+static const float TRIGGER_RATE_ERROR = 0.25F;
 static const float SETTLED = 0.015F;
 /* Until the symbols are aligned, their turns look like further paths. Taking the estimate's error
  * to be at least this share of its power keeps the smoother from fitting them. */
@@ -177,8 +177,8 @@ static void align_preamble(stbc_opening_rx *rx, float phase_rate)
         stbc_smoother_apply(rx->smoother, window, rx->channel, n_paths, error, rx->channel);
         measure_turns(rx, n_known);
         const float new_phase_rate =
-            fit_line(rx->phases, n_known, DETECTOR_RATE_ERROR * DETECTOR_RATE_ERROR,
-                     training->phases, n_total);
+            fit_line(rx->phases, n_known, TRIGGER_RATE_ERROR * TRIGGER_RATE_ERROR, training->phases,
+                     n_total);
         const float new_slope_rate = fit_line(rx->slopes, n_known, stbc_slope_drift().rate_variance,
                                               training->slopes, n_total);
         const float change = fabsf(new_phase_rate - phase_rate) +
@@ -279,7 +279,7 @@ static void export_opening(stbc_opening_rx *rx, stbc_opening *opening)
     carriers_to_blocks(rx, rx->noise, 1, opening->noise);
     opening->n_looks = noise_looks(rx) * span;
     opening->slope = follow_drift(stbc_slope_drift(), rx->slopes, n_total);
-    opening->phase = follow_drift(stbc_phase_drift(DETECTOR_RATE_ERROR), rx->phases, n_total);
+    opening->phase = follow_drift(stbc_phase_drift(TRIGGER_RATE_ERROR), rx->phases, n_total);
     /* The demodulator takes over the steady part of the turn. */
     opening->sync.capture.carrier_offset += stbc_rate_in_carriers(layout, opening->phase.rate);
     opening->phase.value -= opening->phase.rate * (n_total - 1);
@@ -309,11 +309,11 @@ stbc_header_state stbc_opening_receive(stbc_opening_rx *rx, stbc_opening *openin
 {
     uint8_t bytes[STBC_HEADER_BYTES];
     demodulate_and_whiten(rx, &opening->sync.capture);
-    /* Alignment pulls in only about half a turn over the preamble. On a long one the detector's
+    /* Alignment pulls in only about half a turn over the preamble. On a long one the trigger's
      * error may be more, so a failure is tried again from either side. */
     const int n_known = rx->layout->preamble_symbols;
     const float first_rates[] = {0, 0.75F * STBC_TURN / n_known, -0.75F * STBC_TURN / n_known};
-    const int n_tries = first_rates[1] < 3 * DETECTOR_RATE_ERROR ? STBC_COUNT(first_rates) : 1;
+    const int n_tries = first_rates[1] < 3 * TRIGGER_RATE_ERROR ? STBC_COUNT(first_rates) : 1;
     stbc_header_state state = STBC_HEADER_DAMAGED;
     for (int i = 0; i < n_tries && state == STBC_HEADER_DAMAGED; i++) {
         align_preamble(rx, first_rates[i]);

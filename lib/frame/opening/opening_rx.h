@@ -5,9 +5,9 @@
 #define STBC_FRAME_OPENING_OPENING_RX_H
 
 #include "estimate/track/tracker.h"
-#include "frame/fec/convolutional.h"
+#include "fec/convolutional.h"
 #include "frame/opening/sync.h"
-#include "frame/opening/training.h"
+#include "sync/training.h"
 
 /* What an opening tells of its frame. Lanes are the payload's positions. */
 typedef struct {

@@ -55,8 +55,8 @@ void stbc_synchronizer_release(stbc_synchronizer *synchronizer)
 static void level_antennas(const stbc_layout *layout, int n_rx, stbc_capture *capture)
 {
     for (int rx = 0; rx < n_rx; rx++) {
-        const stbc_moments moments =
-            STBC_CALL(stbc_samples_moments, capture->samples[rx], capture->samples[rx], 0,
+        const stbc_spread moments =
+            STBC_CALL(stbc_samples_spread, capture->samples[rx], capture->samples[rx], 0,
                       layout->preamble_symbols * layout->symbol_length);
         capture->dc[rx] = moments.mean;
         capture->gain[rx] = moments.variance > 0 ? 1 / sqrtf(moments.variance) : 0;
@@ -150,8 +150,8 @@ void stbc_refine_dc(const stbc_layout *layout, int n_rx, stbc_capture *capture)
         float noise = 0;
         for (int symbol = 0; symbol < layout->preamble_symbols; symbol++) {
             const stbc_complex factor = stbc_preamble_parity(symbol) ? turn : -turn;
-            const stbc_moments moments =
-                STBC_CALL(stbc_samples_moments, first + half, first, factor, half);
+            const stbc_spread moments =
+                STBC_CALL(stbc_samples_spread, first + half, first, factor, half);
             sum += moments.mean * conjf(1 + factor);
             noise += moments.variance / layout->preamble_symbols;
             first += layout->symbol_length;

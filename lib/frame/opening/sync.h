@@ -7,10 +7,10 @@
 #ifndef STBC_FRAME_OPENING_SYNC_H
 #define STBC_FRAME_OPENING_SYNC_H
 
-#include "frame/opening/delay_profile.h"
 #include "frame/opening/opening.h"
 #include "ofdm/demodulator.h"
-#include "ofdm/detector.h"
+#include "sync/delay_profile.h"
+#include "sync/trigger.h"
 
 typedef struct {
     int64_t start; /* the frame's first sample, as it arrives over the middle of the delays */

@@ -22,7 +22,7 @@ enum { GLANCE_PROBE_BYTES = 8, MAX_TRIES = 16, MAX_SLIPS = 3 };
 static const float CODING_GAP = 1.4F;
 /* With more headroom than this, a frame fails from drift rather than from noise. */
 static const float DRIFT_LIMITED = 1.8F;
-/* A solution must gain this many nats to earn the tracker's full effort again. */
+/* A solution must gain this many nats to earn the tracker's full growth again. */
 static const double CLEAR_GAIN = 3;
 
 struct stbc_blind_payload {
@@ -38,7 +38,7 @@ struct stbc_blind_payload {
     /* The frame in hand. */
     stbc_payload *payload;
     float noise;
-    double tracked_evidence; /* of the best solution that has had the tracker's full effort */
+    double tracked_evidence; /* of the best solution that has had the tracker's full growth */
 };
 
 stbc_blind_payload *stbc_blind_payload_create(const stbc_payload *payload, stbc_error *error)
@@ -61,7 +61,7 @@ stbc_blind_payload *stbc_blind_payload_create(const stbc_payload *payload, stbc_
     for (int i = 0; i <= STBC_64QAM && status == STBC_OK; i++) {
         link.modulation = i;
         if (stbc_code_check_modulation(link.code, link.modulation, NULL) == STBC_OK) {
-            stbc_starter_init(&receiver->solver.starter, link, STBC_MAX_CELL_BLOCKS, arena);
+            stbc_starter_init(&receiver->solver.starter, link, STBC_MAX_SUBBAND_BLOCKS, arena);
             status = stbc_symmetries_init(&receiver->symmetries[i], link, arena, error);
         }
     }
@@ -117,7 +117,7 @@ static stbc_tracker_start start_from(const stbc_blind_payload *receiver, const s
 {
     const stbc_payload *payload = receiver->payload;
     const stbc_opening *opening = payload->opening;
-    const int n_symbols = receiver->solver.cells.sites.n_rows * payload->grid.symbols_per_row;
+    const int n_symbols = receiver->solver.subbands.sites.n_rows * payload->grid.symbols_per_row;
     stbc_tracker_start start = {channel,        STBC_MIN(n_symbols, SHORT_STRETCH),
                                 opening->noise, opening->n_looks,
                                 opening->phase, opening->slope};
@@ -150,7 +150,7 @@ static stbc_verdict follow(stbc_blind_payload *receiver, const stbc_solution *so
 static bool track_likeliest(stbc_blind_payload *receiver, const stbc_solution *solution)
 {
     const stbc_relabeller *relabeller = &receiver->relabeller;
-    const int n_paths = receiver->solver.cells.n_paths;
+    const int n_paths = receiver->solver.subbands.n_paths;
     const stbc_tracker_start start = start_from(receiver, receiver->mapped);
     for (int rank = 0; rank < relabeller->n_likely; rank++) {
         for (int group = 0; group < receiver->payload->grid.n_groups; group++) {
@@ -200,7 +200,7 @@ static float usual_width(const stbc_layout *layout)
 }
 
 /* One growth on this many rows, with no polish. */
-static bool glance(stbc_blind_payload *receiver, int n_rows, stbc_effort effort)
+static bool glance(stbc_blind_payload *receiver, int n_rows, stbc_growth growth)
 {
     stbc_solution *solution = &receiver->solver.best;
     if (!load_rows(receiver, n_rows)) {
@@ -208,21 +208,21 @@ static bool glance(stbc_blind_payload *receiver, int n_rows, stbc_effort effort)
     }
     solution->profile =
         (stbc_delay_profile){0, usual_width(receiver->payload->layout), 3 * STBC_USUAL_TAIL};
-    stbc_solver_grow(&receiver->solver, effort, solution);
+    stbc_solver_grow(&receiver->solver, growth, solution);
     return follow(receiver, solution, STBC_TRACK_STEADY, GLANCE_PROBE_BYTES) == STBC_DECODED;
 }
 
 static bool glance_twice(stbc_blind_payload *receiver)
 {
     const stbc_link link = receiver->payload->grid.link;
-    const stbc_effort hasty = {.beam = 1,
+    const stbc_growth hasty = {.beam = 1,
                                .max_starts = STBC_LANES,
                                .max_guesses = STBC_LANES,
                                .iterations = 1,
                                .order = 4,
                                .coarseness = 2.5F,
                                .anchor = STBC_STRONGEST};
-    const stbc_effort careful = {.beam = 2,
+    const stbc_growth careful = {.beam = 2,
                                  .max_starts = stbc_count_starts(link) / 2,
                                  .max_guesses = 16,
                                  .iterations = 2,
@@ -236,10 +236,10 @@ static bool glance_twice(stbc_blind_payload *receiver)
 /* The channel's capacity over the payload's rate. Below 1 the frame is hopeless. */
 static float headroom(const stbc_blind_payload *receiver)
 {
-    const stbc_cells *cells = &receiver->solver.cells;
-    const stbc_link link = cells->sites.link;
+    const stbc_subbands *subbands = &receiver->solver.subbands;
+    const stbc_link link = subbands->sites.link;
     const stbc_frame_header *header = &receiver->payload->opening->header;
-    const float snr = STBC_MAX(cells->power / receiver->noise - 1, 0);
+    const float snr = STBC_MAX(subbands->power / receiver->noise - 1, 0);
     const float capacity =
         log2f(1 + snr / CODING_GAP * link.n_rx * link.n_slots * 2 / link.n_parts);
     const float rate = 8.0F * (header->n_bytes + STBC_CRC_BYTES) / stbc_sent_bits(header);
@@ -252,7 +252,7 @@ static bool try_turns(stbc_blind_payload *receiver)
     const int n_turns = stbc_count_turns(solver->symmetries);
     for (int turn = 1; turn < n_turns; turn++) {
         const double gain = stbc_solver_turn(solver, stbc_phasor((float)M_PI * turn / n_turns));
-        if (gain > -0.1 * solver->cells.n_blocks && track_fully(receiver, &solver->trial)) {
+        if (gain > -0.1 * solver->subbands.n_blocks && track_fully(receiver, &solver->trial)) {
             return true;
         }
     }
@@ -262,16 +262,16 @@ static bool try_turns(stbc_blind_payload *receiver)
 static bool search(stbc_blind_payload *receiver, int n_symbols, int max_tries)
 {
     const stbc_payload *payload = receiver->payload;
-    const stbc_plan plan = {.usual_width = usual_width(payload->layout),
-                            .max_delay = stbc_max_delay(payload->layout),
-                            .max_tries = max_tries,
-                            .n_agreements = 2,
-                            .max_slips = MAX_SLIPS,
-                            .accepts = decodes,
-                            .user = receiver};
+    const stbc_search_limits limits = {.usual_width = usual_width(payload->layout),
+                                       .max_delay = stbc_max_delay(payload->layout),
+                                       .max_tries = max_tries,
+                                       .n_agreements = 2,
+                                       .max_slips = MAX_SLIPS,
+                                       .accepts = decodes,
+                                       .user = receiver};
     return load_rows(receiver, (int)stbc_ceil_div(n_symbols, payload->grid.symbols_per_row)) &&
            headroom(receiver) > 1 &&
-           (stbc_solver_run(&receiver->solver, &plan) || try_turns(receiver));
+           (stbc_solver_run(&receiver->solver, &limits) || try_turns(receiver));
 }
 
 /* Searches on another stretch, unless the frame is so short that the stretch would be the same. */
@@ -279,7 +279,7 @@ static bool search_again(stbc_blind_payload *receiver, int n_symbols, int max_tr
 {
     const stbc_grid *grid = &receiver->payload->grid;
     const int n_rows = (int)stbc_ceil_div(n_symbols, grid->symbols_per_row);
-    return STBC_MIN(n_rows, grid->n_rows) != receiver->solver.cells.sites.n_rows &&
+    return STBC_MIN(n_rows, grid->n_rows) != receiver->solver.subbands.sites.n_rows &&
            search(receiver, n_symbols, max_tries);
 }
 

@@ -4,7 +4,7 @@
 #ifndef STBC_FRAME_PAYLOAD_ERASURE_H
 #define STBC_FRAME_PAYLOAD_ERASURE_H
 
-#include "estimate/track/grid.h"
+#include "detect/grid.h"
 
 /* Zeros each row that has far more energy than most of its neighbours, or holds NaN. energies
  * [n_rows] is work space. Returns whether there was one. */

@@ -4,7 +4,7 @@
 #define STBC_FRAME_PAYLOAD_PAYLOAD_H
 
 #include "estimate/track/tracker.h"
-#include "frame/fec/bit_decoder.h"
+#include "frame/bits/bit_decoder.h"
 #include "frame/opening/opening_rx.h"
 
 typedef struct {

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/payload/relabel.h"
 
-#include "code/demap.h"
+#include "detect/demap.h"
 
 STBC_INLINE void relabel_group(stbc_link link, const float *map, const stbc_vec *z,
                                const stbc_vec *precisions, stbc_vec *llrs, stbc_vec *mapped)

@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "code/matrix.h"
+
+#include <string.h>
+
+void stbc_apply_part(stbc_link link, int part, const stbc_complex *matrix, int columns,
+                     stbc_complex *block)
+{
+    const stbc_code *code = link.code;
+    memset(block, 0, sizeof *block * link.n_slots * columns);
+    for (int i = code->first_term[part]; i < code->first_term[part + 1]; i++) {
+        const stbc_term term = code->terms[i];
+        for (int j = 0; j < columns; j++) {
+            block[term.slot * columns + j] += term.gain * matrix[term.tx * columns + j];
+        }
+    }
+}
+
+void stbc_apply_part_adjoint(stbc_link link, int part, const stbc_complex *block, int columns,
+                             stbc_complex *matrix)
+{
+    const stbc_code *code = link.code;
+    memset(matrix, 0, sizeof *matrix * link.n_tx * columns);
+    for (int i = code->first_term[part]; i < code->first_term[part + 1]; i++) {
+        const stbc_term term = code->terms[i];
+        for (int j = 0; j < columns; j++) {
+            matrix[term.tx * columns + j] += conjf(term.gain) * block[term.slot * columns + j];
+        }
+    }
+}
+
+void stbc_multiply(const stbc_complex *a, bool adjoint, const stbc_complex *b, int rows,
+                   int columns, stbc_complex *product)
+{
+    for (int i = 0; i < rows; i++) {
+        for (int j = 0; j < columns; j++) {
+            stbc_complex sum = 0;
+            for (int k = 0; k < rows; k++) {
+                sum += (adjoint ? conjf(a[k * rows + i]) : a[i * rows + k]) * b[k * columns + j];
+            }
+            product[i * columns + j] = sum;
+        }
+    }
+}

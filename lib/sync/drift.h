@@ -1,0 +1,92 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* A Kalman filter on an angle and its rate, for the carrier phase and the clock's phase slope.
+ * Time is counted in OFDM symbols. */
+#ifndef STBC_SYNC_DRIFT_H
+#define STBC_SYNC_DRIFT_H
+
+#include "detect/grid.h"
+
+typedef struct {
+    float value;
+    float rate;
+    float variance;
+    float covariance;
+    float rate_variance;
+    float wander;      /* variance that each symbol adds to the value */
+    float rate_wander; /* and to the rate */
+} stbc_drift;
+
+/* A measurement, and the inverse of its variance. */
+typedef struct {
+    float value;
+    float information;
+} stbc_angle;
+
+/* Radians, allowing for the phase noise of a cheap oscillator. */
+static inline stbc_drift stbc_phase_drift(float rate_deviation)
+{
+    return (stbc_drift){.variance = 1,
+                        .rate_variance = rate_deviation * rate_deviation,
+                        .wander = 1.5e-3F,
+                        .rate_wander = 1e-7F};
+}
+
+/* Radians per carrier, allowing for a clock offset of 60 ppm RMS. */
+static inline stbc_drift stbc_slope_drift(void)
+{
+    return (stbc_drift){.variance = 1e-5F, .rate_variance = 2.2e-7F, .wander = 1e-8F};
+}
+
+static inline float stbc_drift_predict(const stbc_drift *drift, float n_symbols)
+{
+    return drift->value + n_symbols * drift->rate;
+}
+
+static inline void stbc_drift_advance(stbc_drift *drift, float n_symbols)
+{
+    drift->value = stbc_drift_predict(drift, n_symbols);
+    drift->variance +=
+        n_symbols * (2 * drift->covariance + n_symbols * drift->rate_variance + drift->wander);
+    drift->covariance += n_symbols * drift->rate_variance;
+    drift->rate_variance += n_symbols * drift->rate_wander;
+}
+
+static inline void stbc_drift_observe(stbc_drift *drift, stbc_angle measured)
+{
+    const float kept = 1 / (1 + measured.information * drift->variance);
+    const float weight = measured.information * kept;
+    const float surprise = weight * (measured.value - drift->value);
+    drift->value += drift->variance * surprise;
+    drift->rate += drift->covariance * surprise;
+    drift->rate_variance -= drift->covariance * drift->covariance * weight;
+    drift->rate_variance = STBC_MAX(drift->rate_variance, 0);
+    drift->covariance *= kept;
+    drift->variance *= kept;
+}
+
+/* The phase of samples that left this match after the phase `used` was taken out. */
+static inline stbc_angle stbc_measure_phase(stbc_complex match, float used)
+{
+    const float size = sqrtf(stbc_power(match));
+    if (!(size > 0 && size < 1e18F)) {
+        return (stbc_angle){used, 0};
+    }
+    /* tan(angle / 2) doubled: within 6% of the angle up to 45 degrees, and far cheaper. */
+    const float angle = 2 * cimagf(match) / (size + STBC_MAX(crealf(match), 0));
+    return (stbc_angle){used + angle, 2 * size};
+}
+
+/* The same for the slope, by regression of phase on offset. total is the match over all slots. */
+static inline stbc_angle stbc_measure_slope(const stbc_alignment *alignment, stbc_complex total,
+                                            float used)
+{
+    const float centre = crealf(alignment->first_moment) / crealf(total);
+    const float spread = alignment->second_moment - centre * crealf(alignment->first_moment);
+    if (!(crealf(total) > 0 && spread > 1e-3F * crealf(total) && spread < 1e18F)) {
+        return (stbc_angle){used, 0};
+    }
+    const float slope = (cimagf(alignment->first_moment) - centre * cimagf(total)) / spread;
+    return (stbc_angle){used + stbc_clamp(slope, -1, 1), 2 * spread};
+}
+
+#endif
