@@ -15,7 +15,7 @@ enum { STBC_MAX_CONTENDERS = 32 };
 /* A receiver to score. Each kind of experiment has its own methods:
  *   "blocks"     "true", "differential" and those of stbc/estimator.h, with their variants
  *   "grassmann"  "glrt", with a rule as its variant
- *   "link"       "true", "trained", "semiblind" and "blind"
+ *   "link"       "true" and those of stbc_frame_receiver_name(), with their variants
  *   "direct"     "direct", with a form as its variant */
 typedef struct {
     const char *method;

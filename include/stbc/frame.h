@@ -29,6 +29,11 @@ STBC_API const char *stbc_receiver_name(stbc_receiver receiver);
 STBC_API stbc_status stbc_receiver_parse(const char *name, stbc_receiver *receiver,
                                          stbc_error *error);
 
+/* The name of every receiver in turn, then NULL: the three above, "glrt" for Grassmann frames, and
+ * each blind method of stbc/estimator.h. Those take a variant as METHOD:VARIANT. "glrt" tries
+ * several decoders; "glrt:auto" and "glrt:D:K[:RULE]" are one of stbc/glrt.h alone. */
+STBC_API const char *stbc_frame_receiver_name(int index);
+
 /* What both ends of a link must agree on. Objects copy what they need from it. */
 typedef struct {
     const stbc_code *code;                /* a linear code; NULL takes "alamouti" */
@@ -142,6 +147,11 @@ STBC_API void stbc_frame_rx_flush(stbc_frame_rx *rx);
 /* Takes effect from the next payload. */
 STBC_API stbc_status stbc_frame_rx_set_receiver(stbc_frame_rx *rx, stbc_receiver receiver,
                                                 stbc_error *error);
+
+/* The same for any receiver, by name. One that does not suit the waveform is refused with the names
+ * of those that do, and the present one stays. */
+STBC_API stbc_status stbc_frame_rx_choose_receiver(stbc_frame_rx *rx, const char *name,
+                                                   stbc_error *error);
 
 /* Valid as long as the receiver is. */
 STBC_API const stbc_frame_rx_counters *stbc_frame_rx_get_counters(const stbc_frame_rx *rx);

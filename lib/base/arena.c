@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "base/arena.h"
 
+#include "base/error.h"
+
 #include <stdint.h>
 #include <stdlib.h>
 
@@ -38,4 +40,12 @@ void stbc_arena_free(stbc_arena *arena)
         arena->newest = *link;
         free(link);
     }
+}
+
+bool stbc_arena_check(const stbc_arena *arena, stbc_error *error)
+{
+    if (arena->failed) {
+        stbc_fail_memory(error);
+    }
+    return !arena->failed;
 }

@@ -3,8 +3,7 @@
 #ifndef STBC_BASE_ARENA_H
 #define STBC_BASE_ARENA_H
 
-#include <stdbool.h>
-#include <stddef.h>
+#include <stbc/common.h>
 
 /* Starts as all zeros. */
 typedef struct {
@@ -16,6 +15,9 @@ typedef struct {
 void *stbc_arena_alloc(stbc_arena *arena, size_t count, size_t element_size);
 
 void stbc_arena_free(stbc_arena *arena);
+
+/* Whether every request so far has been served; if not, that is recorded. */
+bool stbc_arena_check(const stbc_arena *arena, stbc_error *error);
 
 /* Points the pointer at count new elements of its own type. */
 #define STBC_ALLOC(arena, pointer, count)                                                          \

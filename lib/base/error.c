@@ -23,6 +23,14 @@ stbc_status stbc_fail_memory(stbc_error *error)
     return stbc_fail(error, STBC_NO_MEMORY, "out of memory");
 }
 
+void stbc_extend_error(stbc_error *error, const char *separator, const char *item)
+{
+    if (error) {
+        const size_t used = strlen(error->message);
+        snprintf(error->message + used, sizeof error->message - used, "%s%s", separator, item);
+    }
+}
+
 bool stbc_check_int(const char *name, long long value, long long low, long long high,
                     stbc_error *error)
 {
@@ -70,12 +78,9 @@ int stbc_find_choice(const char *name, const char *value, const char *const *cho
             return i;
         }
     }
-    char allowed[sizeof error->message] = "";
+    stbc_fail(error, STBC_INVALID, "%s is \"%.40s\"; allowed: ", name, value ? value : "");
     for (int i = 0; i < n; i++) {
-        const size_t used = strlen(allowed);
-        snprintf(allowed + used, sizeof allowed - used, "%s%s", i ? ", " : "", choices[i]);
+        stbc_extend_error(error, i ? ", " : "", choices[i]);
     }
-    stbc_fail(error, STBC_INVALID, "%s is \"%.40s\"; allowed: %s", name, value ? value : "",
-              allowed);
     return -1;
 }

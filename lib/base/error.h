@@ -11,6 +11,9 @@ stbc_status stbc_fail(stbc_error *error, stbc_status status, const char *format,
 
 stbc_status stbc_fail_memory(stbc_error *error);
 
+/* Adds an item of a list to the message, if there is room. */
+void stbc_extend_error(stbc_error *error, const char *separator, const char *item);
+
 /* The checks below return true if the value is allowed, and otherwise record STBC_INVALID. */
 
 bool stbc_check_int(const char *name, long long value, long long low, long long high,

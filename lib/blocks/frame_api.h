@@ -30,13 +30,15 @@ owned<stbc_frame_rx> make_c_receiver(const waveform &waveform, int n_rx,
     stbc_frame_rx_defaults(&config);
     config.waveform = waveform.get();
     config.n_rx = n_rx;
-    config.receiver = parse(stbc_receiver_parse, receiver);
+
     config.keep_symbols = true;
     config.on_frame = [](const stbc_frame *frame, void *user) noexcept {
         static_cast<Listener *>(user)->on_frame(*frame);
     };
     config.user = listener;
-    return own(call(stbc_frame_rx_create, &config), stbc_frame_rx_destroy);
+    owned<stbc_frame_rx> result = own(call(stbc_frame_rx_create, &config), stbc_frame_rx_destroy);
+    call(stbc_frame_rx_choose_receiver, result.get(), receiver.c_str());
+    return result;
 }
 
 inline std::map<std::string, uint64_t> counters_by_name(const stbc_frame_rx_counters &counters)

@@ -90,10 +90,10 @@ public:
 
     void set_receiver(const std::string &name) override
     {
-        const stbc_receiver receiver = parse(stbc_receiver_parse, name);
+
         const std::lock_guard turn(d_turnstile);
         const std::lock_guard lock(d_receiver_mutex);
-        call(stbc_frame_rx_set_receiver, d_receiver.get(), receiver);
+        call(stbc_frame_rx_choose_receiver, d_receiver.get(), name.c_str());
     }
 
     std::map<std::string, uint64_t> counters() const override

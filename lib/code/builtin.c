@@ -32,6 +32,9 @@ static const char REAL_8[] = " a  b  c  d  e  f  g  h;"
                              "-g  h  e -f -c  d  a -b;"
                              "-h -g  f  e -d -c  b  a;";
 
+static const char RATE_34[] = "a b c; -b* a* 0; -c* 0 a*; 0 -c* b*;";
+
+/* New codes go last, so that each keeps its index. */
 static const design DESIGNS[] = {
     {"siso", COMPLEX, 1, 1, "a;"},
     {"alamouti", COMPLEX, 2, 2, "a b; -b* a*;"},
@@ -42,9 +45,10 @@ static const design DESIGNS[] = {
     {"real-8tx", REAL, 8, 8, REAL_8},
     {"rate12-3tx", HALF_RATE, 4, 3, REAL_4},
     {"rate12-4tx", HALF_RATE, 4, 4, REAL_4},
-    {"rate34-3tx", COMPLEX, 3, 3, "a b c; -b* a* 0; -c* 0 a*; 0 -c* b*;"},
+    {"rate34-3tx", COMPLEX, 3, 3, RATE_34},
     {"rate34-4tx", COMPLEX, 3, 4, "a 0 b -c; 0 a c* b*; -b* -c a* 0; c* -b 0 a*;"},
     {"quasi-4tx", COMPLEX, 4, 4, "a b c d; -b* a* -d* c*; -c* -d* a* b*; d -c -b a;"},
+    {"rate34-2tx", COMPLEX, 3, 2, RATE_34},
 };
 
 static int count_slots(const design *source)

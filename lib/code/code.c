@@ -36,6 +36,22 @@ static void list_terms(stbc_code *code, stbc_term *terms)
     code->terms = terms;
 }
 
+static void recognise_alamouti(stbc_code *code)
+{
+    static const stbc_complex PATTERNS[4][4] = {
+        {1, 0, 0, 1}, {I, 0, 0, -I}, {0, 1, -1, 0}, {0, I, I, 0}};
+    code->is_alamouti = code->n_parts == 4 && code->info.n_slots == 2 && code->info.n_tx == 2;
+    for (int part = 0; code->is_alamouti && part < 4; part++) {
+        const stbc_complex *matrix = stbc_code_matrix(code, part);
+        const float gain = crealf(matrix[part / 2] / PATTERNS[part][part / 2]);
+        code->alamouti_gain[part] = gain;
+        code->is_alamouti = fabsf(gain * gain - 0.5F) < TOLERANCE;
+        for (int entry = 0; entry < 4; entry++) {
+            code->is_alamouti &= matrix[entry] == gain * PATTERNS[part][entry];
+        }
+    }
+}
+
 /* Whether C_p^H C_q + C_q^H C_p is 2 part_gain I for p = q, and zero otherwise. */
 static bool parts_are_orthogonal(const stbc_code *code, int p, int q)
 {
@@ -108,6 +124,7 @@ static stbc_code *assemble(stbc_code_info info, double scale, stbc_error *error)
     code->info.b = b;
     code->n_parts = 2 * info.n_symbols;
     list_terms(code, (stbc_term *)(b + n));
+    recognise_alamouti(code);
     return code;
 }
 

@@ -24,6 +24,9 @@ struct stbc_code {
     int n_terms;
     const stbc_term *terms;
     float part_gain[STBC_MAX_PARTS]; /* |C_p|^2 / n_tx; if orthogonal, C_p^H C_p is this times I */
+    /* Whether X = [u v; -v* u*], where each part of u and v is the symbols' own times its gain. */
+    bool is_alamouti;
+    float alamouti_gain[4];
 };
 
 /* C_p, [n_slots, n_tx]. */

@@ -2,6 +2,7 @@
 #include "code/identify.h"
 
 #include "code/matrix.h"
+#include "code/real_form.h"
 #include "math/linalg.h"
 #include "math/random.h"
 
@@ -38,59 +39,37 @@ static int span_signal(stbc_link link, stbc_complex *span)
     return rank;
 }
 
-/* matrix [n, n] += sign w w^T, where w = C_p^H block as n real numbers. */
-static void add_direction(stbc_link link, int part, const stbc_complex *block, double sign,
-                          double *matrix)
+/* h' leakage h is the energy that channel h puts outside the span. Each of its eigenvalues near
+ * zero is a dimension. */
+static int count_dimensions(stbc_link link, stbc_arena *arena)
 {
-    const int n = 2 * link.n_tx * link.n_rx;
-    stbc_complex direction[STBC_MAX_PAIRS];
-    stbc_apply_part_adjoint(link, part, block, link.n_rx, direction);
-    const float *w = (const float *)direction;
-    for (int i = 0; i < n; i++) {
-        for (int j = 0; w[i] != 0 && j < n; j++) {
-            matrix[i * n + j] += sign * w[i] * w[j];
-        }
+    stbc_real_form form;
+    stbc_real_form_init(&form, link, false, arena);
+    const int n = form.h_size;
+    stbc_complex *span = stbc_arena_alloc(arena, form.rank * form.y_size, sizeof(float));
+    float *outside = stbc_arena_alloc(arena, form.y_size * form.y_size, sizeof(float));
+    float *leakage = stbc_arena_alloc(arena, n * n, sizeof(float));
+    float values[2 * STBC_MAX_PAIRS];
+    float work[3 * STBC_COUNT(values)];
+    if (arena->failed) {
+        return 0;
     }
-}
-
-/* h^T matrix h is the energy that channel h puts outside the span. */
-static void fill_leakage(stbc_link link, const stbc_complex *span, int rank, double *matrix)
-{
-    const int size = link.n_slots * link.n_rx;
-    stbc_complex unit[STBC_MAX_BLOCK] = {0};
-    for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
-        for (int i = 0; i < 2 * size; i++) {
-            unit[i / 2] = i % 2 ? I : 1;
-            add_direction(link, p, unit, 1, matrix);
-            unit[i / 2] = 0;
-        }
-        for (int k = 0; k < rank; k++) {
-            add_direction(link, p, span + k * size, -1, matrix);
-        }
+    LAPACKE_slaset_work(LAPACK_COL_MAJOR, 'A', form.y_size, form.y_size, 0, 1, outside,
+                        form.y_size);
+    stbc_real_covariance(&form, span, span_signal(link, span), -1, 1, outside);
+    stbc_real_despread(&form, outside, leakage);
+    LAPACKE_ssyev_work(LAPACK_COL_MAJOR, 'N', 'L', n, leakage, n, values, work, STBC_COUNT(work));
+    int dimension = 1;
+    while (dimension < n && values[dimension] < TOLERANCE * (float)link.n_slots) {
+        dimension++;
     }
+    return dimension;
 }
 
 int stbc_ambiguity_dimension(stbc_link link)
 {
-    const int n = 2 * link.n_tx * link.n_rx;
     stbc_arena arena = {0};
-    stbc_complex *span = NULL;
-    double *matrix = NULL;
-    double *values = NULL;
-    double *work = NULL;
-    stbc_linalg_init();
-    STBC_ALLOC(&arena, span, link.n_parts * link.n_slots * link.n_rx);
-    STBC_ALLOC(&arena, matrix, n * n);
-    STBC_ALLOC(&arena, values, n);
-    STBC_ALLOC(&arena, work, 3 * n);
-    int dimension = 0;
-    if (!arena.failed) {
-        fill_leakage(link, span, span_signal(link, span), matrix);
-        LAPACKE_dsyev_work(LAPACK_COL_MAJOR, 'N', 'L', n, matrix, n, values, work, 3 * n);
-        while (dimension < n && values[dimension] < TOLERANCE) {
-            dimension++;
-        }
-    }
+    const int dimension = count_dimensions(link, &arena);
     stbc_arena_free(&arena);
     return dimension;
 }
@@ -152,12 +131,8 @@ bool stbc_find_senses(const stbc_code *code, stbc_senses *senses)
     return is_linear;
 }
 
-bool stbc_is_complex_linear(stbc_link link, bool *conjugated)
+bool stbc_is_complex_linear(stbc_link link)
 {
     stbc_senses senses;
-    const bool is_linear = stbc_find_senses(link.code, &senses);
-    for (int slot = 0; slot < link.n_slots; slot++) {
-        conjugated[slot] = senses.slot[slot] < 0;
-    }
-    return is_linear || link.modulation == STBC_BPSK;
+    return link.modulation == STBC_BPSK || stbc_find_senses(link.code, &senses);
 }

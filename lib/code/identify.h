@@ -3,7 +3,7 @@
 #ifndef STBC_CODE_IDENTIFY_H
 #define STBC_CODE_IDENTIFY_H
 
-#include "detect/linear.h"
+#include "code/link.h"
 
 /* The real dimension of the flat channels whose blocks span what a typical channel's do. It is 1
  * if second-order statistics fix the channel up to its sign; 0 means that memory ran out. */
@@ -18,8 +18,7 @@ typedef struct {
 /* Whether conjugating some slots and symbols makes a block linear in its complex symbols. */
 bool stbc_find_senses(const stbc_code *code, stbc_senses *senses);
 
-/* The same, which cumulant methods need, and true of any code with BPSK.
- * conjugated [n_slots] tells which slots. */
-bool stbc_is_complex_linear(stbc_link link, bool *conjugated);
+/* The same, which cumulant methods need, and true of any code with BPSK. */
+bool stbc_is_complex_linear(stbc_link link);
 
 #endif

@@ -3,15 +3,9 @@
 #ifndef STBC_CODE_MATRIX_H
 #define STBC_CODE_MATRIX_H
 
-#include "detect/linear.h"
-
-enum { STBC_MAX_PAIRS = STBC_MAX_TX * STBC_MAX_RX, STBC_MAX_BLOCK = STBC_MAX_SLOTS * STBC_MAX_RX };
-
-/* BPSK uses every second part of a code; other modulations use all. */
-static inline int stbc_part_step(stbc_link link)
-{
-    return link.modulation == STBC_BPSK ? 2 : 1;
-}
+#include "code/link.h"
+#include "math/arrays.h"
+#include "math/scalar.h"
 
 /* Re <a, b>, over n entries. */
 static inline float stbc_inner(const stbc_complex *a, const stbc_complex *b, int n)
@@ -21,13 +15,6 @@ static inline float stbc_inner(const stbc_complex *a, const stbc_complex *b, int
         sum += crealf(a[i]) * crealf(b[i]) + cimagf(a[i]) * cimagf(b[i]);
     }
     return sum;
-}
-
-static inline void stbc_scale(stbc_complex *values, int n, float factor)
-{
-    for (int i = 0; i < n; i++) {
-        values[i] *= factor;
-    }
 }
 
 /* block [n_slots, columns] = C_p matrix [n_tx, columns] */

@@ -5,6 +5,11 @@
 
 #include <stbc/modulation.h>
 
+enum {
+    STBC_N_MODULATIONS = STBC_64QAM + 1,
+    STBC_MAX_BITS = 6, /* of a symbol */
+};
+
 /* All but 8PSK are one or two axes of levels +-1, +-3, ... times a step. A label holds the bits
  * of the real axis, then of the imaginary. Each axis starts with its sign bit, 0 for positive. */
 typedef struct {
@@ -25,6 +30,21 @@ static inline stbc_axis stbc_modulation_axis(stbc_modulation modulation)
     default:
         return (stbc_axis){1, 0.70710678F, {0}};
     }
+}
+
+/* Half the distance between neighbouring points. */
+static inline float stbc_decision_margin(stbc_modulation modulation)
+{
+    return modulation == STBC_8PSK ? 0.38268343F : stbc_modulation_axis(modulation).step;
+}
+
+/* 1 for symbols that lie on the constellation and 0 for those that fill their decision regions
+ * evenly, from their mean squared distance to the nearest point. It is below 0 for the worst. */
+static inline float stbc_decision_quality(stbc_modulation modulation, float mean_miss)
+{
+    const float margin = stbc_decision_margin(modulation);
+    const float n_axes = modulation == STBC_BPSK ? 1 : 2;
+    return 1 - 3 * mean_miss / (n_axes * margin * margin);
 }
 
 #endif

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "detect/alamouti_pairs.h"
 
-bool stbc_alamouti_init(stbc_alamouti *alamouti, const stbc_code *code, int n_rx)
+bool stbc_pairs_init(stbc_pairs *alamouti, const stbc_code *code, int n_rx)
 {
     const stbc_code_info *info = &code->info;
     if (!info->is_orthogonal || info->is_real || info->n_symbols != 2 || info->n_slots != 2 ||

@@ -20,26 +20,23 @@ typedef struct {
     stbc_vec precision[STBC_ALAMOUTI_PAIRS];
     stbc_vec weights[STBC_ALAMOUTI_PAIRS * 4 * STBC_MAX_RX]; /* [pair, 4 n_rx] */
     int n_rx;
-} stbc_alamouti;
+} stbc_pairs;
 
 /* Returns false if the code is not of this kind. */
-bool stbc_alamouti_init(stbc_alamouti *alamouti, const stbc_code *code, int n_rx);
+bool stbc_pairs_init(stbc_pairs *alamouti, const stbc_code *code, int n_rx);
 
 /* Sets the weights of n_pairs pairs. Block b of them takes row (first + b) % n_channels of
  * channels [n_channels, 2, n_rx]. */
-STBC_DECLARE_KERNEL(void, stbc_alamouti_design, stbc_alamouti *alamouti,
-                    const stbc_complex *channels, size_t first, size_t n_channels,
-                    float noise_power, int n_pairs);
+STBC_DECLARE_KERNEL(void, stbc_pairs_design, stbc_pairs *alamouti, const stbc_complex *channels,
+                    size_t first, size_t n_channels, float noise_power, int n_pairs);
 
 /* rx [n_blocks, 2, n_rx] -> symbols [n_blocks, 2], for no more blocks than were designed for.
  * This is done for n_rows rows, which lie stride blocks apart in both arrays. */
-STBC_DECLARE_KERNEL(void, stbc_alamouti_combine, const stbc_alamouti *alamouti,
-                    const stbc_complex *rx, int n_blocks, size_t n_rows, size_t stride,
-                    stbc_complex *symbols);
+STBC_DECLARE_KERNEL(void, stbc_pairs_combine, const stbc_pairs *alamouti, const stbc_complex *rx,
+                    int n_blocks, size_t n_rows, size_t stride, stbc_complex *symbols);
 
 /* One row of symbols -> llrs [n_blocks, 2, bits]. */
-STBC_DECLARE_KERNEL(void, stbc_alamouti_demap, const stbc_alamouti *alamouti,
-                    stbc_modulation modulation, const stbc_complex *symbols, int n_blocks,
-                    float *llrs);
+STBC_DECLARE_KERNEL(void, stbc_pairs_demap, const stbc_pairs *alamouti, stbc_modulation modulation,
+                    const stbc_complex *symbols, int n_blocks, float *llrs);
 
 #endif

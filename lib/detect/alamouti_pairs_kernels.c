@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "detect/alamouti_pairs.h"
 
-#include "code/rows.h"
 #include "detect/demap.h"
+#include "math/rows.h"
 
 #include <string.h>
 
@@ -53,7 +53,7 @@ STBC_INLINE void arrange_weights(const stbc_vec *of_float, stbc_vec *weights)
 }
 
 /* first and second are channels [2, n_rx, 2]. */
-STBC_INLINE void design_pair(stbc_alamouti *alamouti, int n_rx, int pair, const float *first,
+STBC_INLINE void design_pair(stbc_pairs *alamouti, int n_rx, int pair, const float *first,
                              const float *second, float noise_power)
 {
     stbc_vec h[STBC_MAX_RX][4];
@@ -83,9 +83,8 @@ STBC_INLINE void design_pair(stbc_alamouti *alamouti, int n_rx, int pair, const 
     }
 }
 
-void STBC_KERNEL(stbc_alamouti_design)(stbc_alamouti *alamouti, const stbc_complex *channels,
-                                       size_t first, size_t n_channels, float noise_power,
-                                       int n_pairs)
+void STBC_KERNEL(stbc_pairs_design)(stbc_pairs *alamouti, const stbc_complex *channels,
+                                    size_t first, size_t n_channels, float noise_power, int n_pairs)
 {
     const int n_rx = alamouti->n_rx;
     size_t row = first % n_channels;
@@ -153,9 +152,9 @@ STBC_INLINE void combine_all(const stbc_vec *weights, int n_rx, const float *y, 
     }
 }
 
-void STBC_KERNEL(stbc_alamouti_combine)(const stbc_alamouti *alamouti, const stbc_complex *rx,
-                                        int n_blocks, size_t n_rows, size_t stride,
-                                        stbc_complex *symbols)
+void STBC_KERNEL(stbc_pairs_combine)(const stbc_pairs *alamouti, const stbc_complex *rx,
+                                     int n_blocks, size_t n_rows, size_t stride,
+                                     stbc_complex *symbols)
 {
     const float *y = (const float *)rx;
     float *z = (float *)symbols;
@@ -171,8 +170,8 @@ void STBC_KERNEL(stbc_alamouti_combine)(const stbc_alamouti *alamouti, const stb
     }
 }
 
-void STBC_KERNEL(stbc_alamouti_demap)(const stbc_alamouti *alamouti, stbc_modulation modulation,
-                                      const stbc_complex *symbols, int n_blocks, float *llrs)
+void STBC_KERNEL(stbc_pairs_demap)(const stbc_pairs *alamouti, stbc_modulation modulation,
+                                   const stbc_complex *symbols, int n_blocks, float *llrs)
 {
     const int bits = stbc_modulation_bits(modulation);
     const stbc_complex *precisions = (const stbc_complex *)alamouti->precision;

@@ -2,9 +2,10 @@
 #include <stbc/combiner.h>
 
 #include "base/error.h"
-#include "code/rows.h"
+#include "code/modulation.h"
 #include "detect/alamouti_pairs.h"
 #include "detect/linear.h"
+#include "math/rows.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -14,7 +15,7 @@
 enum { BATCH_PERIODS = 64, ALAMOUTI_TILE = 2 * STBC_ALAMOUTI_PAIRS };
 
 struct stbc_combiner {
-    _Alignas(64) stbc_alamouti alamouti;
+    _Alignas(64) stbc_pairs alamouti;
     stbc_code *code;
     stbc_link link;
     int n_bits; /* in a block */
@@ -22,9 +23,9 @@ struct stbc_combiner {
     /* One group of blocks, a block per lane. */
     stbc_cvec y[STBC_MAX_SLOTS * STBC_MAX_RX];
     stbc_cvec h[STBC_MAX_TX * STBC_MAX_RX];
-    stbc_vec filter[STBC_MAX_PARTS * (1 + STBC_MAX_PARTS)];
+    stbc_vec filter[STBC_MAX_FILTER];
     stbc_vec z[STBC_MAX_PARTS];
-    stbc_vec llrs[STBC_MAX_SYMBOLS * 6];
+    stbc_vec llrs[STBC_MAX_SYMBOLS * STBC_MAX_BITS];
 };
 
 void stbc_combiner_defaults(stbc_combiner_config *config)
@@ -51,7 +52,7 @@ stbc_combiner *stbc_combiner_create(const stbc_combiner_config *config, stbc_err
     combiner->code = code;
     combiner->link = stbc_link_make(code, config->modulation, config->n_rx);
     combiner->n_bits = code->info.n_symbols * stbc_modulation_bits(config->modulation);
-    combiner->is_alamouti = stbc_alamouti_init(&combiner->alamouti, code, config->n_rx);
+    combiner->is_alamouti = stbc_pairs_init(&combiner->alamouti, code, config->n_rx);
     return combiner;
 }
 
@@ -68,8 +69,8 @@ static void design_tile(stbc_combiner *combiner, const stbc_complex *channels, s
                         size_t n_channels, float noise_power, int n)
 {
     if (combiner->is_alamouti) {
-        STBC_CALL(stbc_alamouti_design, &combiner->alamouti, channels, first, n_channels,
-                  noise_power, (n + 1) / 2);
+        STBC_CALL(stbc_pairs_design, &combiner->alamouti, channels, first, n_channels, noise_power,
+                  (n + 1) / 2);
         return;
     }
     const stbc_link link = combiner->link;
@@ -83,9 +84,9 @@ static void combine_alamouti(const stbc_combiner *combiner, const stbc_complex *
 {
     stbc_complex unwanted[2 * ALAMOUTI_TILE];
     symbols = symbols ? symbols : unwanted;
-    STBC_CALL(stbc_alamouti_combine, &combiner->alamouti, rx, n, 1, 0, symbols);
+    STBC_CALL(stbc_pairs_combine, &combiner->alamouti, rx, n, 1, 0, symbols);
     if (llrs) {
-        STBC_CALL(stbc_alamouti_demap, &combiner->alamouti, combiner->link.modulation, symbols, n,
+        STBC_CALL(stbc_pairs_demap, &combiner->alamouti, combiner->link.modulation, symbols, n,
                   llrs);
     }
 }
@@ -113,7 +114,7 @@ static void combine_tiles(stbc_combiner *combiner, const stbc_complex *rx, size_
     const int n_symbols = combiner->link.n_parts / 2;
     if (combiner->is_alamouti && symbols && !llrs) {
         const size_t n_whole = (end - first - width) / period + 1;
-        STBC_CALL(stbc_alamouti_combine, &combiner->alamouti, rx + first * n_samples, (int)width,
+        STBC_CALL(stbc_pairs_combine, &combiner->alamouti, rx + first * n_samples, (int)width,
                   n_whole, period, symbols + first * n_symbols);
         first += n_whole * period;
     }

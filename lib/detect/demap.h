@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* From estimates of symbols to LLRs and soft decisions, eight symbols at a time.
+/* From estimates of symbols to LLRs, eight symbols at a time.
  *
  * z [2] holds the real and imaginary parts, on the constellation's scale. precision [2] is
  * 1 / (2 variance) of each, so that the likelihood of a level s is exp(-precision (z - s)^2). */
@@ -11,11 +11,10 @@
 
 #include <float.h>
 
-/* Within 0.024 of tanh(x). */
-STBC_INLINE stbc_vec vec_tanh(stbc_vec x)
+/* stbc_modulation_bits(), as a constant where the modulation is the usual one. */
+STBC_INLINE int label_bits(stbc_modulation modulation)
 {
-    x = vec_limit(x, 3);
-    return x * (27 + x * x) / (27 + 9 * x * x);
+    return modulation == STBC_QPSK ? 2 : stbc_modulation_bits(modulation);
 }
 
 STBC_INLINE void axis_llrs(stbc_axis axis, stbc_vec z, stbc_vec precision, stbc_vec *llrs)
@@ -73,52 +72,6 @@ STBC_INLINE void symbol_llrs(stbc_modulation modulation, const stbc_vec *z,
     if (modulation != STBC_BPSK) {
         axis_llrs(axis, z[1], precision[1], llrs + axis.bits_per_axis);
     }
-}
-
-/* The posterior mean between the two levels beside the nearest decision boundary. */
-STBC_INLINE stbc_vec axis_mean(stbc_axis axis, stbc_vec z, stbc_vec precision, stbc_vec *variance)
-{
-    stbc_vec boundary = {0};
-    if (axis.bits_per_axis > 1) {
-        const float outermost = (float)((1 << (axis.bits_per_axis - 1)) - 1);
-        const stbc_vec index = vec_limit(z * (0.5F / axis.step), outermost) + (outermost + 0.5F);
-        const stbc_vec rounded =
-            __builtin_convertvector(__builtin_convertvector(index, stbc_ivec), stbc_vec);
-        boundary = (rounded - outermost) * (2 * axis.step);
-    }
-    const stbc_vec offset = axis.step * vec_tanh(2 * axis.step * precision * (z - boundary));
-    *variance += axis.step * axis.step - offset * offset;
-    return boundary + offset;
-}
-
-/* The posterior mean between the nearest point on an axis and the nearest on a diagonal. */
-STBC_INLINE void psk8_mean(const stbc_vec *z, const stbc_vec *precision, stbc_vec *mean,
-                           stbc_vec *variance)
-{
-    const float diagonal = 0.70710678F;
-    const stbc_vec re = vec_abs(z[0]);
-    const stbc_vec im = vec_abs(z[1]);
-    const stbc_vec lead = vec_max(re, im) - diagonal * (re + im);
-    const stbc_vec on_axis = 0.5F + 0.5F * vec_tanh(0.5F * (precision[0] + precision[1]) * lead);
-    const stbc_vec small = diagonal * (1 - on_axis);
-    const stbc_vec large = small + on_axis;
-    mean[0] = vec_flip(vec_select(re > im, large, small), z[0]);
-    mean[1] = vec_flip(vec_select(re > im, small, large), z[1]);
-    *variance += 1 - small * small - large * large;
-}
-
-/* mean [2] is the soft decision. Its posterior variance is added to *variance. */
-STBC_INLINE void symbol_mean(stbc_modulation modulation, const stbc_vec *z,
-                             const stbc_vec *precision, stbc_vec *mean, stbc_vec *variance)
-{
-    if (modulation == STBC_8PSK) {
-        psk8_mean(z, precision, mean, variance);
-        return;
-    }
-    const stbc_axis axis = stbc_modulation_axis(modulation);
-    mean[0] = axis_mean(axis, z[0], precision[0], variance);
-    mean[1] =
-        modulation == STBC_BPSK ? vec_splat(0) : axis_mean(axis, z[1], precision[1], variance);
 }
 
 #endif

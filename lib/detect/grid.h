@@ -1,62 +1,109 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Received code blocks, laid out for vector kernels, and the soft-decision pass over them.
+/* Received blocks, laid out for vector kernels. Frames, windows and bursts all take this form.
  *
- * A row holds one block at each position in frequency. Each position is a lane, and lanes come in
- * groups of eight. Lanes past the last position hold zeros, in the blocks and in the channel. */
+ * Each lane is a column of blocks that share a channel, such as those at one position in frequency,
+ * and a row holds one block of each lane. Lanes come in groups of eight. Those past the last hold
+ * zeros, in the blocks and in the channel. */
 #ifndef STBC_DETECT_GRID_H
 #define STBC_DETECT_GRID_H
 
-#include "detect/linear.h"
+#include "code/link.h"
+#include "math/dispatch.h"
+#include "math/vec_functions.h"
 
 typedef struct {
     stbc_link link;
     int n_lanes;
     int n_groups;
     int n_rows;
-    int symbols_per_row;     /* n_slots if each slot has its own instant, else 1 */
-    const stbc_vec *offsets; /* [n_groups]: each position less their mean, in carriers */
-    stbc_cvec *y;            /* [n_rows, n_groups, n_slots, n_rx] */
+    int symbols_per_row;    /* n_slots if each slot has its own instant, else 1 */
+    const float *positions; /* [n_lanes] ascending, in carriers from the band's middle; or NULL */
+    stbc_cvec *y;           /* [n_rows, n_groups, n_slots, n_rx] */
+    stbc_vec *shares;       /* [n_rows, n_groups]: each block's weight in sums, or NULL for all 1 */
 } stbc_grid;
 
-/* How a row has turned away from the channel: by phase[slot] + slope * offset radians. */
+/* The blocks [n_slots, n_rx] of one group in one row. */
+static inline stbc_cvec *stbc_grid_at(const stbc_grid *grid, int row, int group)
+{
+    return grid->y + ((size_t)row * grid->n_groups + group) * stbc_block_size(grid->link);
+}
+
+/* The length of y. */
+static inline size_t stbc_grid_size(const stbc_grid *grid)
+{
+    return (size_t)grid->n_rows * grid->n_groups * stbc_block_size(grid->link);
+}
+
+static inline float *stbc_grid_share(const stbc_grid *grid, int row, int lane)
+{
+    return (float *)(grid->shares + (size_t)row * grid->n_groups) + lane;
+}
+
+/* Copies one block to block [n_slots, n_rx]. */
+static inline void stbc_grid_read(const stbc_grid *grid, int row, int lane, stbc_complex *block)
+{
+    const stbc_cvec *y = stbc_grid_at(grid, row, lane / STBC_LANES);
+    for (int i = 0; i < stbc_block_size(grid->link); i++) {
+        block[i] = cvec_get(y + i, lane % STBC_LANES);
+    }
+}
+
+/* How a row has turned away from the channel: by phase[slot] + slope * position radians. */
 typedef struct {
     float phase[STBC_MAX_SLOTS];
     float slope;
 } stbc_turn;
 
+/* slot_turns [groups of n_slots] = e^(j phase) */
+STBC_INLINE void find_slot_turns(stbc_link link, const stbc_turn *turn, stbc_cvec *slot_turns)
+{
+    for (int i = 0; i < stbc_groups(link.n_slots); i++) {
+        slot_turns[i] = cvec_turn(((const stbc_vec *)turn->phase)[i] * (1 / STBC_TURN));
+    }
+}
+
+/* y = received, with each slot's turn and each lane's further angle taken out. */
+STBC_INLINE void turn_back(stbc_link link, const stbc_cvec *received, const stbc_cvec *slot_turns,
+                           stbc_vec angle, stbc_cvec *y)
+{
+    const stbc_cvec ramp = cvec_turn(angle * (1 / STBC_TURN));
+    for (int slot = 0; slot < link.n_slots; slot++) {
+        const stbc_cvec rotation = cvec_mul(ramp, cvec_splat(lane_get(slot_turns, 1, slot)));
+        for (int i = slot * link.n_rx; i < (slot + 1) * link.n_rx; i++) {
+            y[i] = cvec_mul_conj(received[i], rotation);
+        }
+    }
+}
+
+/* Copies a row to a grid of the same shape, or to its own, with the turn taken out. positions must
+ * fill whole groups. */
+STBC_DECLARE_KERNEL(void, stbc_grid_turn_back, const stbc_grid *grid, int row,
+                    const stbc_turn *turn, const stbc_grid *target);
+
 /* How far samples y have turned from their model m. With c = m* y / noise summed over lanes,
  * arg(c) is the phase that remains, and 2 Re(c) the inverse of its variance. */
 typedef struct {
     stbc_complex match[STBC_MAX_SLOTS]; /* c, per slot */
-    stbc_complex first_moment;          /* c weighted by offset, over all slots */
-    float second_moment;                /* Re(c) weighted by offset^2, over all slots */
+    stbc_complex first_moment;          /* c weighted by position, over all slots */
+    float second_moment;                /* Re(c) weighted by position^2, over all slots */
 } stbc_alignment;
 
-/* The inputs and outputs of a pass. X' is the soft decision on a block. */
-typedef struct {
-    const stbc_cvec *h;      /* [n_groups, n_tx, n_rx] */
-    const stbc_vec *filters; /* from stbc_filter_design() */
-    const stbc_vec *weights; /* [n_groups]: 1 / noise, and 0 in unused lanes */
-    stbc_cvec *gradient;     /* [n_groups, n_tx, n_rx] += E[X^H (Y - X H)] */
-    stbc_vec *residual;      /* [n_groups] += E |Y - X H|^2 */
-    stbc_vec *symbol_error;  /* [n_groups] += E |z - s|^2, over the block's symbols */
-    stbc_vec *llrs;          /* [n_rows, n_groups, n_symbols, bits] */
-    stbc_vec *z;             /* [n_rows, n_groups, n_parts], or NULL */
-} stbc_pass;
+/* centred [8 n_groups]: positions [n_lanes] less their mean, and then zeros. */
+void stbc_centre_positions(const float *positions, int n_lanes, float *centred);
 
-/* Takes the turn out of one row, detects its blocks, and measures what is left unexplained. */
-STBC_DECLARE_KERNEL(void, stbc_grid_pass, const stbc_grid *grid, int row, const stbc_turn *turn,
-                    const stbc_pass *pass, stbc_alignment *alignment);
+/* lanes [n_groups, width] -> rows [n_lanes, width], and back. */
+void stbc_lanes_unpack(const stbc_cvec *lanes, int n_lanes, int width, stbc_complex *rows);
+void stbc_lanes_pack(const stbc_complex *rows, int n_lanes, int width, stbc_cvec *lanes);
 
-/* The largest step for which h + step * gradient, from one row, converges: 1 / |E[X^H X]|. */
-float stbc_grid_step(stbc_link link);
+/* Fills y and shares with blocks [., n_slots, n_rx]. Lane i of a row takes block
+ * i / spread * n_blocks + row * spread + i % spread, so that each run of n_blocks blocks goes into
+ * `spread` lanes. That is 1 or 8. */
+STBC_DECLARE_KERNEL(void, stbc_grid_fill, const stbc_grid *grid, const stbc_complex *blocks,
+                    int n_blocks, int spread);
 
 /* Each lane's noise power, from power [n_groups] that averages n_looks samples per lane. Lanes
  * share one value, which is returned, unless they stand out from it as an interferer does. */
 STBC_DECLARE_KERNEL(float, stbc_lane_noise, const stbc_vec *power, int n_lanes, float n_looks,
                     stbc_vec *noise, stbc_vec *weights);
-
-/* Fills offsets [n_groups] from positions [n_lanes]. */
-void stbc_grid_offsets(const float *positions, int n_lanes, stbc_vec *offsets);
 
 #endif

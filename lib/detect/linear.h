@@ -1,122 +1,28 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* The linear detector of any code, for eight blocks at a time, each with its own channel.
- *
- * Arrays hold one block per lane: y is [n_slots, n_rx], h is [n_tx, n_rx], x is [n_slots, n_tx]. */
+/* The linear detector of any code: a matched filter if it is orthogonal, and else unbiased MMSE.
+ * detector.h describes the kernels that come in pairs. */
 #ifndef STBC_DETECT_LINEAR_H
 #define STBC_DETECT_LINEAR_H
 
-#include "code/code.h"
-#include "math/dispatch.h"
-#include "math/vec.h"
+#include "detect/detector.h"
 
-/* What is detected. Kernels take it by value, so that common sizes can be constants. */
-typedef struct {
-    const stbc_code *code;
-    stbc_modulation modulation;
-    int n_slots;
-    int n_tx;
-    int n_rx;
-    int n_parts;
-    bool is_orthogonal;
-} stbc_link;
-
-static inline stbc_link stbc_link_make(const stbc_code *code, stbc_modulation modulation, int n_rx)
-{
-    const stbc_code_info *info = &code->info;
-    return (stbc_link){code, modulation,    info->n_slots,      info->n_tx,
-                       n_rx, code->n_parts, info->is_orthogonal};
-}
-
-/* A filter is the precision of each part's estimate [n_parts], then the weights that make the
- * estimates from the matched filter: [n_parts] if orthogonal, else [n_parts, n_parts]. */
-static inline int stbc_filter_size(stbc_link link)
-{
-    return link.n_parts * (1 + (link.is_orthogonal ? 1 : link.n_parts));
-}
-
-/* Designs filters [n_groups, stbc_filter_size()] for h [n_groups, n_tx, n_rx] and the noise power
- * of each lane, noise [n_groups]. A lane with no channel gets estimates and precisions of zero. */
+/* A lane with no channel gets estimates and precisions of zero. */
 STBC_DECLARE_KERNEL(void, stbc_filter_design, stbc_link link, const stbc_cvec *h,
                     const stbc_vec *noise, int n_groups, stbc_vec *filters);
 
-/* One group of blocks -> z [n_parts] and, unless NULL, llrs [n_symbols, bits]. */
+/* One group of blocks y [n_slots, n_rx] -> z [n_parts] and, unless NULL, llrs [n_symbols, bits]. */
 STBC_DECLARE_KERNEL(void, stbc_equalize, stbc_link link, const stbc_cvec *y, const stbc_cvec *h,
                     const stbc_vec *filter, stbc_vec *z, stbc_vec *llrs);
 
-/* correlation [n_slots, n_tx] = Y H^H */
-STBC_INLINE void link_correlate(stbc_link link, const stbc_cvec *y, const stbc_cvec *h,
-                                stbc_cvec *correlation)
-{
-    for (int slot = 0; slot < link.n_slots; slot++) {
-        for (int tx = 0; tx < link.n_tx; tx++) {
-            stbc_cvec sum = {0};
-            for (int rx = 0; rx < link.n_rx; rx++) {
-                sum = cvec_mac_conj(sum, y[slot * link.n_rx + rx], h[tx * link.n_rx + rx]);
-            }
-            correlation[slot * link.n_tx + tx] = sum;
-        }
-    }
-}
+STBC_DECLARE_KERNEL(void, stbc_linear_row, const stbc_grid *grid, int row, const stbc_turn *turn,
+                    const stbc_pass *pass, stbc_alignment *alignment);
+STBC_DECLARE_KERNEL(void, stbc_alamouti_row, const stbc_grid *grid, int row, const stbc_turn *turn,
+                    const stbc_pass *pass, stbc_alignment *alignment);
 
-/* The matched filter for one part: Re <Y, C_p H> = Re <Y H^H, C_p>. */
-STBC_INLINE stbc_vec link_match(stbc_link link, const stbc_cvec *correlation, int part)
-{
-    const stbc_code *code = link.code;
-    stbc_vec sum = {0};
-    for (int i = code->first_term[part]; i < code->first_term[part + 1]; i++) {
-        sum += cvec_dot(correlation[code->terms[i].entry], cvec_splat(code->terms[i].gain));
-    }
-    return sum;
-}
-
-/* z [n_parts]: unbiased estimates. */
-STBC_INLINE void link_estimate(stbc_link link, const stbc_cvec *correlation, const stbc_vec *filter,
-                               stbc_vec *z)
-{
-    const stbc_vec *weights = filter + link.n_parts;
-    if (link.is_orthogonal) {
-        for (int p = 0; p < link.n_parts; p++) {
-            z[p] = weights[p] * link_match(link, correlation, p);
-        }
-        return;
-    }
-    for (int p = 0; p < link.n_parts; p++) {
-        z[p] = vec_splat(0);
-    }
-    for (int q = 0; q < link.n_parts; q++) {
-        const stbc_vec matched = link_match(link, correlation, q);
-        for (int p = 0; p < link.n_parts; p++) {
-            z[p] += weights[p * link.n_parts + q] * matched;
-        }
-    }
-}
-
-/* x = sum_p parts[p] C_p */
-STBC_INLINE void link_encode(stbc_link link, const stbc_vec *parts, stbc_cvec *x)
-{
-    for (int entry = 0; entry < link.n_slots * link.n_tx; entry++) {
-        x[entry] = (stbc_cvec){0};
-    }
-    for (int i = 0; i < link.code->n_terms; i++) {
-        const stbc_term *term = &link.code->terms[i];
-        x[term->entry].re += crealf(term->gain) * parts[term->part];
-        x[term->entry].im += cimagf(term->gain) * parts[term->part];
-    }
-}
-
-/* y = X H */
-STBC_INLINE void link_propagate(stbc_link link, const stbc_cvec *x, const stbc_cvec *h,
-                                stbc_cvec *y)
-{
-    for (int slot = 0; slot < link.n_slots; slot++) {
-        for (int rx = 0; rx < link.n_rx; rx++) {
-            stbc_cvec sum = {0};
-            for (int tx = 0; tx < link.n_tx; tx++) {
-                sum = cvec_mac(sum, x[slot * link.n_tx + tx], h[tx * link.n_rx + rx]);
-            }
-            y[slot * link.n_rx + rx] = sum;
-        }
-    }
-}
+STBC_DECLARE_KERNEL(void, stbc_linear_expect, const stbc_grid *grid, int group, const stbc_cvec *h,
+                    const stbc_vec *noise, stbc_expectation *sums, stbc_cvec *gram);
+STBC_DECLARE_KERNEL(void, stbc_alamouti_expect, const stbc_grid *grid, int group,
+                    const stbc_cvec *h, const stbc_vec *noise, stbc_expectation *sums,
+                    stbc_cvec *gram);
 
 #endif

@@ -1,124 +1,309 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-#include "detect/linear.h"
-
+/* The linear detector's passes. Each is written once, and inlined for any code and for
+ * Alamouti's with its algebra written out. The usual sizes are passed as constants, so that loops
+ * unroll. */
 #include "detect/demap.h"
+#include "detect/linear_steps.h"
+#include "detect/posterior.h"
 
-/* Noise is taken to be at least this share of the channel's power, so that results stay finite. */
-static const float LEAST_ORTHOGONAL_NOISE = 1e-10F;
-static const float LEAST_MMSE_NOISE = 1e-6F;
-
-/* 1 / x, or 0 where x is zero or NaN. */
-STBC_INLINE stbc_vec safe_inverse(stbc_vec x)
+STBC_INLINE void alamouti_estimate(const float *gain, const stbc_cvec *correlation,
+                                   const stbc_vec *filter, stbc_vec *z)
 {
-    return vec_select(x > FLT_MIN, 1 / x, vec_splat(0));
+    const stbc_vec weight = filter[4];
+    z[0] = weight * gain[0] * (correlation[0].re + correlation[3].re);
+    z[1] = weight * gain[1] * (correlation[0].im - correlation[3].im);
+    z[2] = weight * gain[2] * (correlation[1].re - correlation[2].re);
+    z[3] = weight * gain[3] * (correlation[1].im + correlation[2].im);
 }
 
-static void design_matched(stbc_link link, stbc_vec power, stbc_vec noise, stbc_vec *filter)
+STBC_INLINE void alamouti_encode(const float *gain, const stbc_vec *parts, stbc_cvec *x)
 {
-    const stbc_vec snr = power * safe_inverse(vec_max(noise, power * LEAST_ORTHOGONAL_NOISE));
-    const stbc_vec inverse_power = safe_inverse(power);
-    for (int p = 0; p < link.n_parts; p++) {
-        const float gain = link.code->part_gain[p];
-        filter[p] = gain * snr;
-        filter[link.n_parts + p] = inverse_power * (gain > 0 ? 1 / gain : 0);
+    x[0] = (stbc_cvec){gain[0] * parts[0], gain[1] * parts[1]};
+    x[1] = (stbc_cvec){gain[2] * parts[2], gain[3] * parts[3]};
+    x[2] = (stbc_cvec){-x[1].re, x[1].im};
+    x[3] = (stbc_cvec){x[0].re, -x[0].im};
+}
+
+/* What a group's soft decisions X' leave open. The compiler drops those that a pass ignores. */
+typedef struct {
+    stbc_vec variance; /* E X^H X - X'^H X' is about this times I */
+    stbc_vec energy;   /* |X'|^2 / n_tx */
+    stbc_vec error;    /* E |z - s|^2 */
+    stbc_vec miss;     /* |z - the nearest point|^2 */
+    stbc_entropy entropy;
+} doubts;
+
+/* correlation [n_slots, n_tx] -> z [n_parts], and the soft decisions x. */
+STBC_INLINE doubts decide(stbc_link link, bool is_alamouti, const stbc_cvec *correlation,
+                          const stbc_vec *filter, stbc_vec *z, stbc_cvec *x)
+{
+    doubts left = {.entropy.odds = vec_splat(1)};
+    stbc_vec mean[STBC_MAX_PARTS];
+    if (is_alamouti) {
+        alamouti_estimate(link.code->alamouti_gain, correlation, filter, z);
+    } else {
+        link_estimate(link, correlation, filter, z);
+    }
+#pragma GCC unroll 2
+    for (int first = 0; first < link.n_parts; first += 2) {
+        stbc_soft_part parts[2];
+        symbol_posterior(link, z + first, filter + first, parts, &left.entropy);
+        for (int i = 0, p = first; i < 2; i++, p++) {
+            const float gain = is_alamouti ? 0.5F : link.code->part_gain[p];
+            mean[p] = parts[i].mean;
+            left.variance += gain * parts[i].variance;
+            left.energy += gain * mean[p] * mean[p];
+            left.error += parts[i].variance + (z[p] - mean[p]) * (z[p] - mean[p]);
+            left.miss += parts[i].miss * parts[i].miss;
+        }
+    }
+    if (is_alamouti) {
+        alamouti_encode(link.code->alamouti_gain, mean, x);
+    } else {
+        link_encode(link, mean, x);
+    }
+    return left;
+}
+
+/* gradient += share X'^H (Y - X' H). Returns share |Y - X' H|^2. */
+STBC_INLINE stbc_vec add_errors(stbc_link link, const stbc_cvec *y, const stbc_cvec *h,
+                                const stbc_cvec *x, stbc_vec share, stbc_cvec *gradient)
+{
+    stbc_cvec errors[STBC_MAX_BLOCK];
+    stbc_vec residual = {0};
+    link_propagate(link, x, h, errors);
+    for (int i = 0; i < stbc_block_size(link); i++) {
+        const stbc_cvec error = cvec_sub(y[i], errors[i]);
+        errors[i] = cvec_scale(error, share);
+        residual += cvec_dot(error, errors[i]);
+    }
+#pragma GCC unroll 2
+    for (int tx = 0; tx < link.n_tx; tx++) {
+        for (int rx = 0; rx < link.n_rx; rx++) {
+            stbc_cvec sum = gradient[tx * link.n_rx + rx];
+            for (int slot = 0; slot < link.n_slots; slot++) {
+                sum = cvec_mac_conj(sum, errors[slot * link.n_rx + rx], x[slot * link.n_tx + tx]);
+            }
+            gradient[tx * link.n_rx + rx] = sum;
+        }
+    }
+    return residual;
+}
+
+/* Completes the expectations of add_errors(), for decisions of this variance. */
+STBC_INLINE stbc_vec add_variance(stbc_link link, const stbc_cvec *h, stbc_vec variance,
+                                  stbc_cvec *gradient)
+{
+    stbc_vec residual = {0};
+    for (int path = 0; path < stbc_count_paths(link); path++) {
+        const stbc_cvec uncertain = cvec_scale(h[path], variance);
+        gradient[path] = cvec_sub(gradient[path], uncertain);
+        residual += cvec_dot(uncertain, h[path]);
+    }
+    return residual;
+}
+
+/* ---- A row at a time ---- */
+
+/* The sums of stbc_alignment, before their lanes are added up. */
+typedef struct {
+    stbc_cvec match[STBC_MAX_SLOTS];
+    stbc_cvec first_moment;
+    stbc_vec second_moment;
+} lane_alignment;
+
+STBC_INLINE void add_alignment(stbc_link link, const stbc_cvec *correlation, const stbc_cvec *x,
+                               stbc_vec weight, stbc_vec position, lane_alignment *sums)
+{
+    stbc_cvec total = {0};
+    for (int slot = 0; slot < link.n_slots; slot++) {
+        stbc_cvec match = {0};
+        for (int entry = slot * link.n_tx; entry < (slot + 1) * link.n_tx; entry++) {
+            match = cvec_mac_conj(match, correlation[entry], x[entry]);
+        }
+        match = cvec_scale(match, weight);
+        sums->match[slot] = cvec_add(sums->match[slot], match);
+        total = cvec_add(total, match);
+    }
+    total = cvec_scale(total, position);
+    sums->first_moment = cvec_add(sums->first_moment, total);
+    sums->second_moment += total.re * position;
+}
+
+STBC_INLINE void store_outputs(stbc_link link, const stbc_pass *pass, size_t block,
+                               const stbc_vec *z, const stbc_vec *precision)
+{
+    const int bits = label_bits(link.modulation);
+    stbc_vec *llrs = pass->llrs + block * (link.n_parts / 2 * bits);
+#pragma GCC unroll 2
+    for (int p = 0; p < link.n_parts; p += 2) {
+        symbol_llrs(link.modulation, z + p, precision + p, llrs + p / 2 * bits);
+    }
+    for (int p = 0; pass->z && p < link.n_parts; p++) {
+        pass->z[block * link.n_parts + p] = z[p];
     }
 }
 
-/* gram [n_parts, n_parts] = scale Re <C_p H, C_q H>, for every step-th part. */
-static void fill_gram(stbc_link link, const stbc_cvec *h, stbc_vec scale, int step, stbc_vec *gram)
+STBC_INLINE void detect_row(stbc_link link, bool is_alamouti, const stbc_grid *grid, int row,
+                            const stbc_turn *turn, const stbc_pass *pass, stbc_alignment *alignment)
 {
-    for (int p = 0; p < link.n_parts; p++) {
-        stbc_vec parts[STBC_MAX_PARTS] = {0};
+    stbc_cvec slot_turns[STBC_MAX_SLOTS / STBC_LANES];
+    lane_alignment sums;
+    find_slot_turns(link, turn, slot_turns);
+    sums.first_moment = (stbc_cvec){0};
+    sums.second_moment = vec_splat(0);
+    for (int slot = 0; slot < link.n_slots; slot++) {
+        sums.match[slot] = (stbc_cvec){0};
+    }
+    for (int group = 0; group < grid->n_groups; group++) {
+        const size_t block = (size_t)row * grid->n_groups + group;
+        const stbc_vec position = ((const stbc_vec *)grid->positions)[group];
+        const stbc_vec *filter = pass->filters + group * stbc_filter_size(link);
+        const stbc_cvec *h = pass->h + group * stbc_count_paths(link);
+        stbc_cvec *gradient = pass->gradient + group * stbc_count_paths(link);
+        stbc_cvec y[STBC_MAX_BLOCK];
+        stbc_cvec correlation[STBC_MAX_ENTRIES];
         stbc_cvec x[STBC_MAX_ENTRIES];
-        stbc_cvec y[STBC_MAX_SLOTS * STBC_MAX_RX];
-        parts[p] = p % step ? vec_splat(0) : scale;
-        link_encode(link, parts, x);
-        link_propagate(link, x, h, y);
-        link_correlate(link, y, h, x);
-        for (int q = 0; q < link.n_parts; q++) {
-            gram[p * link.n_parts + q] = q % step ? vec_splat(0) : link_match(link, x, q);
-        }
+        stbc_vec z[STBC_MAX_PARTS];
+        turn_back(link, grid->y + block * stbc_block_size(link), slot_turns, position * turn->slope,
+                  y);
+        link_correlate(link, y, h, correlation);
+        const doubts left = decide(link, is_alamouti, correlation, filter, z, x);
+        store_outputs(link, pass, block, z, filter);
+        add_alignment(link, correlation, x, pass->weights[group], position, &sums);
+        pass->symbol_error[group] += left.error;
+        pass->residual[group] += add_errors(link, y, h, x, vec_splat(1), gradient) +
+                                 add_variance(link, h, left.variance, gradient);
     }
+    for (int slot = 0; slot < link.n_slots; slot++) {
+        alignment->match[slot] = cvec_sum(sums.match[slot]);
+    }
+    alignment->first_moment = cvec_sum(sums.first_moment);
+    alignment->second_moment = vec_sum(sums.second_moment);
 }
 
-/* Gauss-Jordan in place. A positive definite matrix [n, n] needs no pivoting. */
-static void invert(stbc_vec *matrix, int n)
+/* ---- A group at a time ---- */
+
+STBC_INLINE void add_gram(stbc_link link, const stbc_cvec *x, stbc_vec variance, stbc_vec share,
+                          stbc_cvec *gram)
 {
-    for (int pivot = 0; pivot < n; pivot++) {
-        stbc_vec *pivot_row = matrix + pivot * n;
-        const stbc_vec inverse = safe_inverse(pivot_row[pivot]);
-        pivot_row[pivot] = vec_splat(1);
-        for (int j = 0; j < n; j++) {
-            pivot_row[j] *= inverse;
-        }
-        for (int i = 0; i < n; i++) {
-            if (i == pivot) {
-                continue;
+    for (int i = 0; i < link.n_tx; i++) {
+        for (int j = 0; j < link.n_tx; j++, gram++) {
+            stbc_cvec sum = {i == j ? variance : vec_splat(0), vec_splat(0)};
+            for (int slot = 0; slot < link.n_slots; slot++) {
+                sum = cvec_mac_conj(sum, x[slot * link.n_tx + j], x[slot * link.n_tx + i]);
             }
-            const stbc_vec factor = matrix[i * n + pivot];
-            matrix[i * n + pivot] = vec_splat(0);
-            for (int j = 0; j < n; j++) {
-                matrix[i * n + j] -= factor * pivot_row[j];
-            }
+            *gram = cvec_add(*gram, cvec_scale(sum, share));
         }
     }
 }
 
-/* With Gram matrix G and ridge r = noise / (2 E[part^2]), MMSE is (G + r I)^-1 on the matched
- * filter. It shrinks part p by 1 - r [(G + r I)^-1]_pp, which is divided out. */
-static void design_mmse(stbc_link link, const stbc_cvec *h, stbc_vec power, stbc_vec noise,
-                        stbc_vec *filter)
+/* The likelihood is the variational bound, which is tight for an orthogonal code. */
+STBC_INLINE void expect(stbc_link link, bool is_alamouti, const stbc_grid *grid, int group,
+                        const stbc_cvec *restrict h, stbc_vec noise,
+                        stbc_expectation *restrict sums, stbc_cvec *gram)
 {
-    const int n = link.n_parts;
-    const int step = link.modulation == STBC_BPSK ? 2 : 1;
-    const float part_energy = 0.5F * step;
-    const stbc_vec scale = safe_inverse(power);
-    const stbc_vec ridge = vec_max(noise * scale, vec_splat(LEAST_MMSE_NOISE)) / (2 * part_energy);
-    stbc_vec *weights = filter + n;
-    fill_gram(link, h, scale, step, weights);
-    for (int p = 0; p < n; p++) {
-        weights[p * n + p] += ridge;
+    const bool wants_gram = gram && !link.is_orthogonal;
+    stbc_vec filter[STBC_MAX_FILTER];
+    stbc_vec variance = {0};
+    stbc_vec entropy = {0};
+    STBC_KERNEL(stbc_filter_design)(link, h, &noise, 1, filter);
+    sums->n_blocks = sums->residual = sums->energy = sums->miss = vec_splat(0);
+    for (int path = 0; path < stbc_count_paths(link); path++) {
+        sums->gradient[path] = (stbc_cvec){0};
     }
-    invert(weights, n);
-    for (int p = 0; p < n; p++) {
-        const stbc_vec lost = ridge * weights[p * n + p];
-        const stbc_ivec heard = (lost < 0.99999F) & (lost > 0);
-        const stbc_vec unbias = vec_select(heard, scale / (1 - lost), vec_splat(0));
-        filter[p] = vec_select(heard, (1 - lost) / (2 * part_energy * lost), vec_splat(0));
-        for (int q = 0; q < n; q++) {
-            weights[p * n + q] *= unbias;
+    for (int i = 0; wants_gram && i < link.n_tx * link.n_tx; i++) {
+        gram[i] = (stbc_cvec){0};
+    }
+    const size_t end = (size_t)grid->n_rows * grid->n_groups;
+    for (size_t block = group; block < end; block += grid->n_groups) {
+        const stbc_cvec *y = grid->y + block * stbc_block_size(link);
+        const stbc_vec share = grid->shares ? grid->shares[block] : vec_splat(1);
+        stbc_cvec correlation[STBC_MAX_ENTRIES];
+        stbc_cvec x[STBC_MAX_ENTRIES];
+        stbc_vec z[STBC_MAX_PARTS];
+        link_correlate(link, y, h, correlation);
+        const doubts left = decide(link, is_alamouti, correlation, filter, z, x);
+        variance += share * left.variance;
+        entropy += share * (vec_logarithm(left.entropy.odds) + left.entropy.cost);
+        sums->n_blocks += share;
+        sums->energy += share * left.energy;
+        sums->miss += share * left.miss;
+        sums->residual += add_errors(link, y, h, x, share, sums->gradient);
+        if (wants_gram) {
+            add_gram(link, x, left.variance, share, gram);
         }
+    }
+    sums->residual += add_variance(link, h, variance, sums->gradient);
+    sums->energy += variance;
+    sums->likelihood = entropy - sums->residual / noise;
+}
+
+/* ---- The table's rows ---- */
+
+/* The sizes of most other links, such as a rate-3/4 code's with two antennas. */
+STBC_INLINE bool is_4_by_2(stbc_link link)
+{
+    return link.n_slots == 4 && link.n_rx == 2;
+}
+
+STBC_INLINE stbc_link as_4_by_2(stbc_link link)
+{
+    link.n_slots = 4;
+    link.n_rx = 2;
+    return link;
+}
+
+void STBC_KERNEL(stbc_linear_row)(const stbc_grid *grid, int row, const stbc_turn *turn,
+                                  const stbc_pass *pass, stbc_alignment *alignment)
+{
+    if (is_4_by_2(grid->link)) {
+        detect_row(as_4_by_2(grid->link), false, grid, row, turn, pass, alignment);
+    } else {
+        detect_row(grid->link, false, grid, row, turn, pass, alignment);
     }
 }
 
-void STBC_KERNEL(stbc_filter_design)(stbc_link link, const stbc_cvec *h, const stbc_vec *noise,
-                                     int n_groups, stbc_vec *filters)
+void STBC_KERNEL(stbc_linear_expect)(const stbc_grid *grid, int group, const stbc_cvec *h,
+                                     const stbc_vec *noise, stbc_expectation *sums, stbc_cvec *gram)
 {
-    const int n_paths = link.n_tx * link.n_rx;
-    for (int group = 0; group < n_groups; group++) {
-        stbc_vec power = {0};
-        for (int path = 0; path < n_paths; path++) {
-            power += cvec_power(h[group * n_paths + path]);
-        }
-        stbc_vec *filter = filters + group * stbc_filter_size(link);
-        if (link.is_orthogonal) {
-            design_matched(link, power, noise[group], filter);
-        } else {
-            design_mmse(link, h + group * n_paths, power, noise[group], filter);
-        }
+    if (is_4_by_2(grid->link)) {
+        expect(as_4_by_2(grid->link), false, grid, group, h, *noise, sums, gram);
+    } else {
+        expect(grid->link, false, grid, group, h, *noise, sums, gram);
     }
 }
 
-void STBC_KERNEL(stbc_equalize)(stbc_link link, const stbc_cvec *y, const stbc_cvec *h,
-                                const stbc_vec *filter, stbc_vec *z, stbc_vec *llrs)
+STBC_INLINE stbc_link alamouti(const stbc_grid *grid, stbc_modulation modulation, int n_rx)
 {
-    stbc_cvec correlation[STBC_MAX_ENTRIES];
-    link_correlate(link, y, h, correlation);
-    link_estimate(link, correlation, filter, z);
-    if (llrs) {
-        const int bits = stbc_modulation_bits(link.modulation);
-        for (int p = 0; p < link.n_parts; p += 2) {
-            symbol_llrs(link.modulation, z + p, filter + p, llrs + p / 2 * bits);
-        }
+    return (stbc_link){grid->link.code, modulation, 2, 2, n_rx, 4, true, false};
+}
+
+void STBC_KERNEL(stbc_alamouti_row)(const stbc_grid *grid, int row, const stbc_turn *turn,
+                                    const stbc_pass *pass, stbc_alignment *alignment)
+{
+    const stbc_link link = grid->link;
+    if (link.n_rx == 2 && link.modulation == STBC_QPSK) {
+        detect_row(alamouti(grid, STBC_QPSK, 2), true, grid, row, turn, pass, alignment);
+    } else {
+        detect_row(alamouti(grid, link.modulation, link.n_rx), true, grid, row, turn, pass,
+                   alignment);
+    }
+}
+
+void STBC_KERNEL(stbc_alamouti_expect)(const stbc_grid *grid, int group, const stbc_cvec *h,
+                                       const stbc_vec *noise, stbc_expectation *sums,
+                                       stbc_cvec *gram)
+{
+    const stbc_link link = grid->link;
+    if (link.is_gaussian) {
+        STBC_KERNEL(stbc_linear_expect)(grid, group, h, noise, sums, gram);
+    } else if (link.n_rx == 2 && link.modulation == STBC_QPSK) {
+        expect(alamouti(grid, STBC_QPSK, 2), true, grid, group, h, *noise, sums, NULL);
+    } else if (link.n_rx == 1) {
+        expect(alamouti(grid, link.modulation, 1), true, grid, group, h, *noise, sums, NULL);
+    } else {
+        expect(alamouti(grid, link.modulation, link.n_rx), true, grid, group, h, *noise, sums,
+               NULL);
     }
 }

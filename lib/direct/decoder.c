@@ -211,8 +211,7 @@ static bool decode_at_order(stbc_direct_decoder *decoder, int order, int n_start
     const stbc_burst *burst = &decoder->burst;
     stbc_direct_guess *best = &decoder->best[order];
     stbc_direct_model_select(&decoder->model, order, order);
-    STBC_CALL(stbc_direct_subspace_build, &decoder->subspace, burst, order,
-              decoder->smoothing[order]);
+    stbc_direct_subspace_build(&decoder->subspace, burst, order, decoder->smoothing[order]);
     const double *starts = stbc_direct_subspace_solve(&decoder->subspace, burst, 1);
     if (decoder->form == STBC_DIRECT_REFINED) {
         stbc_direct_guess_refine(best, &decoder->model, starts);
@@ -253,8 +252,8 @@ static int choose_order(stbc_direct_decoder *decoder, const double *symbols)
     }
     for (int order = decoder->lowest_order; order <= decoder->highest_order; order++) {
         stbc_direct_model_select(model, order, decoder->highest_order);
-        const double residual = STBC_CALL(stbc_direct_model_residual, model,
-                                          symbols ? symbols : decoder->best[order].symbols);
+        const double residual =
+            stbc_direct_model_fit(model, symbols ? symbols : decoder->best[order].symbols);
         const double error =
             stbc_direct_model_variance(model, residual) * (n_periods + 2 * model->n_paths);
         if (error < least) {
@@ -346,7 +345,7 @@ stbc_status stbc_direct_decode_known(stbc_direct_decoder *decoder,
     if (decoder->form == STBC_DIRECT_PINV) {
         stbc_direct_pinv_equalize(&decoder->pinv, model, guess->estimates);
     } else {
-        STBC_CALL(stbc_direct_model_match, model);
+        stbc_direct_model_match(model);
         stbc_direct_model_equalize(model, noise_power / 2, guess->estimates);
     }
     stbc_direct_guess_accept(guess, model, guess->estimates);

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "base/error.h"
 #include "direct/burst.h"
-#include "math/dense.h"
+#include "math/linalg.h"
+#include "math/scalar.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -30,13 +31,13 @@ static bool set_pulse(stbc_direct_encoder *encoder, const stbc_direct_encoder_co
     for (int i = 0; i < config->pulse_length; i++) {
         encoder->pulse[i] = config->pulse[i];
     }
-    const double energy = stbc_dot(encoder->pulse, encoder->pulse, encoder->pulse_length);
+    const double energy = cblas_ddot(encoder->pulse_length, encoder->pulse, 1, encoder->pulse, 1);
     if (!isfinite(energy) || energy == 0) {
         stbc_fail(error, STBC_INVALID, "pulse has energy %g; allowed: finite and above 0", energy);
         return false;
     }
-    stbc_scale_row(sqrt(encoder->oversampling / (STBC_DIRECT_TX * energy)), encoder->pulse,
-                   encoder->pulse_length);
+    cblas_dscal(encoder->pulse_length, sqrt(encoder->oversampling / (STBC_DIRECT_TX * energy)),
+                encoder->pulse, 1);
     return true;
 }
 
@@ -86,8 +87,8 @@ static void shape_stream(stbc_direct_encoder *encoder, int tx, stbc_complex *out
     const int n_samples = encoder->length * encoder->oversampling;
     double *samples = encoder->samples + tx * (n_samples + encoder->pulse_length);
     for (int t = 0; t < encoder->length; t++) {
-        stbc_axpy(encoder->streams[tx * encoder->length + t], encoder->pulse,
-                  samples + t * encoder->oversampling, encoder->pulse_length);
+        cblas_daxpy(encoder->pulse_length, encoder->streams[tx * encoder->length + t],
+                    encoder->pulse, 1, samples + t * encoder->oversampling, 1);
     }
     for (int i = 0; i < n_samples; i++) {
         out[i] = (float)samples[i];

@@ -5,23 +5,24 @@
 #define STBC_DIRECT_MODEL_H
 
 #include "direct/burst.h"
-#include "math/dispatch.h"
 #include "math/scalar.h"
 
 typedef struct {
     const stbc_burst *burst;
     int order;
-    int first;         /* the first period in use, at least the order */
-    int n_paths;       /* 3 (order + 1) */
-    double energy;     /* of the samples in use */
-    double *channel;   /* [n_rows, n_paths], for streams of +-1 */
-    double *streams;   /* [3, N] */
-    double *errors;    /* [n_rows, N] */
-    double *path_gram; /* [n_paths, n_paths] */
+    int first;          /* the first period in use, at least the order */
+    int n_paths;        /* 3 (order + 1) */
+    double energy;      /* of the samples in use */
+    double *channel;    /* [n_rows, n_paths], for streams of +-1 */
+    double *streams;    /* [3, N] */
+    double *paths;      /* [n_paths, periods in use] */
+    double *errors;     /* [n_rows, periods in use] */
+    double *error_gram; /* [n_rows, n_rows] */
+    double *path_gram;  /* [n_paths, n_paths] */
     /* Given the channel, symbols x leave energy - 2 matched' x + x' gram x unexplained. */
     double *matched; /* [N] */
     double *gram;    /* [N, N], banded */
-    double *factor;  /* [N, N] */
+    double *factor;  /* [N, band + 1] */
     int band;
 } stbc_direct_model;
 
@@ -56,22 +57,17 @@ void stbc_direct_model_init(stbc_direct_model *model, const stbc_burst *burst, i
 /* Call for each new burst, too. */
 void stbc_direct_model_select(stbc_direct_model *model, int order, int first);
 
-/* The energy that the best channel for symbols [N] leaves over. It spoils the model's channel. */
-STBC_DECLARE_KERNEL(double, stbc_direct_model_residual, stbc_direct_model *model,
-                    const double *symbols);
-
-/* The same, and sets the channel to that one. */
+/* Sets the channel to the best one for symbols [N], and returns the energy that it leaves over. */
 double stbc_direct_model_fit(stbc_direct_model *model, const double *symbols);
 
 /* The noise variance per real sample that such a residual implies. */
 double stbc_direct_model_variance(const stbc_direct_model *model, double residual);
 
 /* The energy that the channel and symbols leave over, beyond what white noise would. */
-STBC_DECLARE_KERNEL(double, stbc_direct_model_misfit, stbc_direct_model *model,
-                    const double *symbols);
+double stbc_direct_model_misfit(stbc_direct_model *model, const double *symbols);
 
 /* Sets matched and gram from the channel. */
-STBC_DECLARE_KERNEL(void, stbc_direct_model_match, stbc_direct_model *model);
+void stbc_direct_model_match(stbc_direct_model *model);
 
 /* Block MMSE, after stbc_direct_model_match(): estimates [N]. */
 void stbc_direct_model_equalize(stbc_direct_model *model, double variance, double *estimates);

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "direct/pinv.h"
 
-#include "math/dense.h"
 #include "math/linalg.h"
 
+#include <float.h>
 #include <string.h>
 
 void stbc_direct_pinv_init(stbc_direct_pinv *pinv, const stbc_burst *burst, int order,
@@ -42,13 +42,11 @@ static void fill_matrix(stbc_direct_pinv *pinv, const stbc_direct_model *model)
 static void invert_matrix(stbc_direct_pinv *pinv)
 {
     const int n = pinv->width;
-    const double energy = stbc_dot(pinv->matrix, pinv->matrix, pinv->height * n);
-    cblas_dsyrk(CblasRowMajor, CblasLower, CblasTrans, n, pinv->height, 1, pinv->matrix, n, 0,
+    const double energy = cblas_ddot(pinv->height * n, pinv->matrix, 1, pinv->matrix, 1);
+    LAPACKE_dlaset_work(LAPACK_COL_MAJOR, 'A', n, n, 0, 1e-13 * energy + DBL_MIN, pinv->factor, n);
+    cblas_dsyrk(CblasRowMajor, CblasUpper, CblasTrans, n, pinv->height, 1, pinv->matrix, n, 1,
                 pinv->factor, n);
-    stbc_cholesky(pinv->factor, n, n, 1e-13 * energy);
-    for (int i = 0; i < pinv->height; i++) {
-        stbc_cholesky_solve(pinv->factor, n, n, pinv->matrix + i * n);
-    }
+    LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', n, pinv->height, pinv->factor, n, pinv->matrix, n);
 }
 
 void stbc_direct_pinv_equalize(stbc_direct_pinv *pinv, const stbc_direct_model *model,
@@ -65,10 +63,10 @@ void stbc_direct_pinv_equalize(stbc_direct_pinv *pinv, const stbc_direct_model *
         for (int column = 0; column < pinv->width / 2; column++) {
             double *stream =
                 pinv->streams + column % STBC_DIRECT_TX * burst->length + column / STBC_DIRECT_TX;
-            stbc_axpy(pinv->matrix[i * pinv->width + column], x, stream,
-                      burst->length - n_shifts + 1);
+            cblas_daxpy(burst->length - n_shifts + 1, pinv->matrix[i * pinv->width + column], x, 1,
+                        stream, 1);
         }
     }
     stbc_direct_gather(&burst->design, pinv->streams, burst->length, estimates);
-    stbc_scale_row(1.0 / (STBC_DIRECT_TX * n_shifts), estimates, burst->length);
+    cblas_dscal(burst->length, 1.0 / (STBC_DIRECT_TX * n_shifts), estimates, 1);
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "direct/search.h"
 
-#include "math/dense.h"
+#include "math/linalg.h"
 
 #include <string.h>
 
@@ -33,7 +33,7 @@ static void take_signs(const double *estimates, int length, double *symbols)
 
 static void soften(const double *estimates, int length, double *symbols)
 {
-    const double gain = SOFT_GAIN * sqrt(length / stbc_dot(estimates, estimates, length));
+    const double gain = SOFT_GAIN * sqrt(length) / cblas_dnrm2(length, estimates, 1);
     for (int i = 0; i < length; i++) {
         symbols[i] = stbc_clamp(gain * estimates[i], -1, 1);
     }
@@ -60,7 +60,7 @@ static void alternate(stbc_direct_guess *guess, stbc_direct_model *model, int so
     const int length = model->burst->length;
     for (int pass = 0;; pass++) {
         guess->residual = stbc_direct_model_fit(model, guess->symbols);
-        STBC_CALL(stbc_direct_model_match, model);
+        stbc_direct_model_match(model);
         if (pass == MAX_PASSES) {
             return;
         }
@@ -126,8 +126,8 @@ static double chance_of_noise(const stbc_direct_model *model, double residual)
 static int judge(stbc_direct_guess *guess, stbc_direct_model *model)
 {
     const int length = model->burst->length;
-    const double misfit = STBC_CALL(stbc_direct_model_misfit, model, guess->symbols) /
-                          (TOLERATED_MISFIT * model->energy);
+    const double misfit =
+        stbc_direct_model_misfit(model, guess->symbols) / (TOLERATED_MISFIT * model->energy);
     const double variance = stbc_direct_model_variance(model, guess->residual);
     for (int i = 0; i < length; i++) {
         guess->margins[i] = stbc_direct_model_margin(model, guess->symbols, i);
@@ -140,7 +140,7 @@ static int judge(stbc_direct_guess *guess, stbc_direct_model *model)
             continue;
         }
         make_rival(guess, model->burst, rival);
-        const double residual = STBC_CALL(stbc_direct_model_residual, model, guess->spare);
+        const double residual = stbc_direct_model_fit(model, guess->spare);
         odds_against += exp((guess->residual - residual) / (2 * CAUTION * variance));
         if (residual < least) {
             least = residual;
@@ -157,7 +157,7 @@ void stbc_direct_guess_accept(stbc_direct_guess *guess, stbc_direct_model *model
     memmove(guess->estimates, estimates, sizeof *estimates * model->burst->length);
     take_signs(guess->estimates, model->burst->length, guess->symbols);
     guess->residual = stbc_direct_model_fit(model, guess->symbols);
-    STBC_CALL(stbc_direct_model_match, model);
+    stbc_direct_model_match(model);
     judge(guess, model);
 }
 

@@ -3,7 +3,6 @@
 
 #include "base/error.h"
 #include "estimate/method.h"
-#include "math/linalg.h"
 
 /* Beyond these, sums of powers would leave the range of a float. */
 static const double LEAST_POWER = 1e-24;
@@ -70,8 +69,7 @@ static bool check_known(const stbc_estimator_config *config, const stbc_window *
         !stbc_check_finite("known", window->known, n_symbols, error)) {
         return false;
     }
-    const double power = cblas_dsdot(2 * (int)n_symbols, (const float *)window->known, 1,
-                                     (const float *)window->known, 1);
+    const double power = stbc_energy(window->known, n_symbols);
     if (!stbc_check_real("the mean power of known", power / n_symbols, 1e-6, 1e6, error)) {
         return false;
     }
@@ -85,12 +83,7 @@ static bool check_known(const stbc_estimator_config *config, const stbc_window *
 
 static bool check_samples(const stbc_complex *rx, size_t n, float *mean_power, stbc_error *error)
 {
-    enum { CHUNK = 1 << 20 };
-    double power = 0;
-    for (size_t first = 0; first < n; first += CHUNK) {
-        const float *parts = (const float *)(rx + first);
-        power += cblas_sdot(2 * (int)STBC_MIN(n - first, CHUNK), parts, 1, parts, 1) / (double)n;
-    }
+    const double power = stbc_energy(rx, n) / (double)n;
     *mean_power = (float)power;
     if (power >= LEAST_POWER && power <= MOST_POWER) {
         return true;

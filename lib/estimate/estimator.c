@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* What all estimators do around their method's first estimate. */
+#include "estimate/estimator.h"
+
 #include "base/error.h"
 #include "estimate/checks.h"
 #include "estimate/method.h"
-#include "estimate/refine.h"
 #include "math/random.h"
 
 #include <stdlib.h>
@@ -16,13 +17,14 @@ struct stbc_estimator {
     const stbc_method *method;
     void *state;
     int passes; /* to make here, after the method */
-    stbc_lanes lanes;
+    stbc_blocks blocks;
     stbc_refiner refiner;
     stbc_moments *known;     /* [C] */
     int *known_at;           /* [C max_blocks] */
     stbc_complex *next;      /* [C, n_tx, n_rx], as are the two below */
     stbc_complex *effective; /* the last good estimate */
     stbc_complex *unrotated;
+    bool is_for_frames;
     bool has_estimate;
     stbc_estimate estimate;
 };
@@ -40,9 +42,10 @@ void stbc_estimator_defaults(stbc_estimator_config *config)
     };
 }
 
-static const void *keep_array(stbc_arena *arena, const void *array, size_t count, size_t size)
+static const void *keep_array(stbc_arena *arena, const void *array, size_t count, size_t room,
+                              size_t size)
 {
-    void *copy = array ? stbc_arena_alloc(arena, count, size) : NULL;
+    void *copy = array ? stbc_arena_alloc(arena, STBC_MAX(count, room), size) : NULL;
     return copy ? memcpy(copy, array, count * size) : NULL;
 }
 
@@ -56,15 +59,17 @@ static void fill_setup(stbc_estimator *estimator, const stbc_estimator_config *g
     config.variant = estimator->method->variants[variant];
     config.code = estimator->code;
     if (config.any_modulation) {
-        config.modulation = info->is_real ? STBC_BPSK : STBC_QPSK;
+        config.modulation = stbc_full_modulation(config.code);
     }
-    config.basis = keep_array(arena, config.basis, n * config.order, sizeof(stbc_complex));
+    config.basis = keep_array(arena, config.basis, n * config.order, n * estimator->setup.max_order,
+                              sizeof(stbc_complex));
     config.rotations =
-        keep_array(arena, config.rotations, n * info->n_tx * info->n_tx, sizeof(stbc_complex));
-    config.positions = keep_array(arena, config.positions, n, sizeof(float));
+        keep_array(arena, config.rotations, n * info->n_tx * info->n_tx, 0, sizeof(stbc_complex));
+    config.positions = keep_array(arena, config.positions, n, 0, sizeof(float));
     estimator->setup.config = config;
     estimator->setup.variant = variant;
     estimator->setup.link = stbc_link_make(config.code, config.modulation, config.n_rx);
+    estimator->setup.link.is_gaussian = config.any_modulation;
 }
 
 static stbc_status find_symmetries(stbc_estimator *estimator, stbc_error *error)
@@ -90,20 +95,23 @@ static void allocate_buffers(stbc_estimator *estimator)
     STBC_ALLOC(arena, estimator->next, n * link.n_tx * link.n_rx);
     STBC_ALLOC(arena, estimator->effective, n * link.n_tx * link.n_rx);
     STBC_ALLOC(arena, estimator->unrotated, n * link.n_tx * link.n_rx);
-    if (!config->any_modulation) {
-        stbc_lanes_init(&estimator->lanes, link, config->n_subchannels, config->max_blocks, arena);
-        stbc_refiner_init(&estimator->refiner, link, config->n_subchannels,
-                          estimator->method->is_joint ? config->basis : NULL, config->order,
-                          config->rotations, arena);
-    }
+    stbc_blocks_init(&estimator->blocks, link, config->n_subchannels, config->max_blocks, arena);
+    stbc_fit_init(&estimator->refiner.fit, link, config->n_subchannels,
+                  estimator->method->is_joint ? config->basis : NULL, estimator->setup.max_order,
+                  config->rotations, arena);
+    estimator->refiner.fit.order = estimator->refiner.fit.basis ? config->order : 1;
+    stbc_refiner_init(&estimator->refiner, stbc_decide_blocks, &estimator->blocks, arena);
 }
 
-static bool has_memory(const stbc_estimator *estimator, stbc_error *error)
+/* A frame receiver gives its own list of those that would suit. */
+static bool check_method(const stbc_estimator *estimator, stbc_error *error)
 {
-    if (estimator->arena.failed) {
-        stbc_fail_memory(error);
+    const stbc_method *method = estimator->method;
+    const bool suits = !method->suits || method->suits(&estimator->setup, error);
+    if (!suits && !estimator->is_for_frames) {
+        stbc_name_suitable_methods(method, &estimator->setup, error);
     }
-    return !estimator->arena.failed;
+    return suits;
 }
 
 static bool assemble(stbc_estimator *estimator, const stbc_estimator_config *config, int variant,
@@ -115,21 +123,25 @@ static bool assemble(stbc_estimator *estimator, const stbc_estimator_config *con
         return false;
     }
     fill_setup(estimator, config, variant);
-    if (!has_memory(estimator, error) || !stbc_method_check(method, &estimator->setup, error) ||
+    if (!stbc_arena_check(&estimator->arena, error) || !check_method(estimator, error) ||
         find_symmetries(estimator, error) != STBC_OK) {
         return false;
     }
     const bool is_refined = strcmp(method->variants[variant], "refined") == 0;
     estimator->passes = is_refined && !method->refines_itself ? config->passes : 0;
     allocate_buffers(estimator);
-    if (!has_memory(estimator, error)) {
+    if (!stbc_arena_check(&estimator->arena, error)) {
         return false;
     }
+    if (!method->create) {
+        return true;
+    }
     estimator->state = method->create(&estimator->setup, &estimator->arena, error);
-    return has_memory(estimator, error) && estimator->state;
+    return stbc_arena_check(&estimator->arena, error) && estimator->state;
 }
 
-stbc_estimator *stbc_estimator_create(const stbc_estimator_config *config, stbc_error *error)
+stbc_estimator *stbc_estimator_create_for_frames(const stbc_estimator_config *config, int max_order,
+                                                 stbc_error *error)
 {
     if (!stbc_check_pointer("config", config, error)) {
         return NULL;
@@ -145,11 +157,18 @@ stbc_estimator *stbc_estimator_create(const stbc_estimator_config *config, stbc_
         return NULL;
     }
     estimator->method = method;
+    estimator->is_for_frames = max_order > 0;
+    estimator->setup.max_order = STBC_MAX(config->order, max_order);
     if (!assemble(estimator, config, variant, error)) {
         stbc_estimator_destroy(estimator);
         return NULL;
     }
     return estimator;
+}
+
+stbc_estimator *stbc_estimator_create(const stbc_estimator_config *config, stbc_error *error)
+{
+    return stbc_estimator_create_for_frames(config, 0, error);
 }
 
 void stbc_estimator_destroy(stbc_estimator *estimator)
@@ -171,6 +190,14 @@ void stbc_estimator_reset(stbc_estimator *estimator)
     if (estimator->method->reset) {
         estimator->method->reset(estimator->state);
     }
+}
+
+void stbc_estimator_set_basis(stbc_estimator *estimator, const stbc_complex *basis, int order)
+{
+    stbc_estimator_config *config = &estimator->setup.config;
+    memcpy((stbc_complex *)config->basis, basis, sizeof *basis * config->n_subchannels * order);
+    config->order = order;
+    estimator->refiner.fit.order = order;
 }
 
 static stbc_window locate_known(stbc_estimator *estimator, stbc_window window)
@@ -207,10 +234,10 @@ static bool settle_together(stbc_estimator *estimator, int first, int n)
     return false;
 }
 
-static bool settle(stbc_estimator *estimator)
+static bool settle(stbc_estimator *estimator, bool is_guided)
 {
     const int n = estimator->setup.config.n_subchannels;
-    const int together = estimator->method->is_joint ? n : 1;
+    const int together = estimator->method->is_joint && !is_guided ? n : 1;
     bool is_settled = true;
     for (int c = 0; !estimator->method->is_trained && c < n; c += together) {
         is_settled = settle_together(estimator, c, together) && is_settled;
@@ -219,36 +246,35 @@ static bool settle(stbc_estimator *estimator)
 }
 
 /* Measures the noise from decisions, for a method that could not. */
-static void measure_noise(stbc_estimator *estimator, stbc_first_estimate *first, float mean_power)
+static void measure_noise(const stbc_problem *problem, stbc_first_estimate *first)
 {
-    const stbc_link link = estimator->setup.link;
-    const int n = estimator->lanes.n_subchannels;
-    stbc_refiner *refiner = &estimator->refiner;
-    first->quality = STBC_CALL(stbc_decide, &estimator->lanes, first->channel, 0, refiner->moments);
+    stbc_refiner *refiner = problem->refiner;
+    const size_t size = (size_t)refiner->fit.n_subchannels * stbc_count_paths(refiner->fit.link);
+    first->quality =
+        stbc_decide_blocks(problem->blocks, first->channel, 0, refiner->moments).quality;
     stbc_fit_solve(&refiner->fit, refiner->moments, refiner->channels, &first->noise_power);
     if (first->includes_noise) {
-        const float signal_share = fmaxf(1 - first->noise_power / mean_power, 1e-2F);
-        stbc_scale(first->channel, n * link.n_tx * link.n_rx, sqrtf(signal_share));
+        const float signal_share = 1 - first->noise_power / problem->mean_power;
+        stbc_scale(first->channel, size, sqrtf(fmaxf(signal_share, STBC_LEAST_SIGNAL)));
     }
 }
 
 /* Refines if asked to, and measures the quality. */
-static void use_decisions(stbc_estimator *estimator, const stbc_window *window,
-                          stbc_first_estimate *first, float mean_power)
+static void use_decisions(const stbc_problem *problem, int passes, stbc_first_estimate *first)
 {
-    stbc_lanes *lanes = &estimator->lanes;
-    if (estimator->passes != 0) {
+    const stbc_window *window = &problem->window;
+    if (passes != 0) {
         for (int k = 0; k < window->n_known; k++) {
             const int at = window->known_at[k];
-            stbc_lanes_skip(lanes, at / window->n_blocks, at % window->n_blocks);
+            *stbc_blocks_share(problem->blocks, at / window->n_blocks, at % window->n_blocks) = 0;
         }
-        first->quality =
-            stbc_refine(&estimator->refiner, lanes, window->n_known ? first->known : NULL,
-                        estimator->passes, first->channel, &first->noise_power);
+        first->quality = stbc_refine(problem->refiner, window->n_known ? problem->known : NULL,
+                                     passes, first->channel, &first->noise_power);
     } else if (first->noise_power == 0) {
-        measure_noise(estimator, first, mean_power);
+        measure_noise(problem, first);
     } else {
-        first->quality = STBC_CALL(stbc_decide, lanes, first->channel, first->noise_power, NULL);
+        first->quality =
+            stbc_decide_blocks(problem->blocks, first->channel, first->noise_power, NULL).quality;
     }
 }
 
@@ -287,41 +313,65 @@ static const stbc_estimate *publish(stbc_estimator *estimator, const stbc_first_
     return &estimator->estimate;
 }
 
-const stbc_estimate *stbc_estimator_execute(stbc_estimator *estimator, const stbc_window *window,
-                                            stbc_error *error)
+/* A guide counts as one known block of the identity on each sub-channel. */
+static void take_guide(stbc_estimator *estimator, const stbc_complex *guide)
+{
+    const stbc_link link = estimator->setup.link;
+    const int n_paths = stbc_count_paths(link);
+    for (int c = 0; c < estimator->setup.config.n_subchannels; c++, guide += n_paths) {
+        stbc_moments_set_gram(&estimator->known[c], link, 1, guide);
+        estimator->known[c].energy = stbc_inner(guide, guide, n_paths);
+        estimator->known[c].n_blocks = 1;
+    }
+}
+
+const stbc_estimate *stbc_estimator_execute_guided(stbc_estimator *estimator,
+                                                   const stbc_window *window,
+                                                   const stbc_complex *guide, stbc_error *error)
 {
     const stbc_setup *setup = &estimator->setup;
     const int n = setup->config.n_subchannels;
-    float mean_power = 0;
-    if (!stbc_check_estimator_input(&setup->config, window, &mean_power, error)) {
+    stbc_problem problem = {.setup = setup,
+                            .known = estimator->known,
+                            .blocks = &estimator->blocks,
+                            .refiner = &estimator->refiner};
+    if (!stbc_check_estimator_input(&setup->config, window, &problem.mean_power, error)) {
         return NULL;
     }
-    const stbc_window located = locate_known(estimator, *window);
-    stbc_moments_of_known(estimator->known, setup->link, n, &located);
-    stbc_first_estimate first = {.known = estimator->known, .channel = estimator->next};
-    if (!setup->config.any_modulation) {
-        stbc_lanes_load(&estimator->lanes, window->rx, window->n_blocks);
-        first.lanes = &estimator->lanes;
+    problem.window = locate_known(estimator, *window);
+    stbc_blocks_load(&estimator->blocks, window->rx, window->n_blocks);
+    if (guide) {
+        take_guide(estimator, guide);
+    } else {
+        stbc_moments_of_known(estimator->known, setup->link, n, &problem.window);
     }
-    if (estimator->method->estimate(estimator->state, &located, &first, error) != STBC_OK) {
+
+    stbc_first_estimate first = {.channel = estimator->next};
+    if (estimator->method->estimate(estimator->state, &problem, &first, error) != STBC_OK) {
         return NULL;
     }
-    const bool is_settled = settle(estimator);
-    if (!setup->config.any_modulation) {
-        use_decisions(estimator, &located, &first, mean_power);
+    const bool is_settled = settle(estimator, guide);
+    if (!setup->link.is_gaussian) {
+        use_decisions(&problem, estimator->passes, &first);
     }
     if (estimator->passes != 0) {
-        settle(estimator); /* refinement may have carried a rough start to another symmetry */
+        settle(estimator,
+               guide); /* refinement may have carried a rough start to another symmetry */
     }
-    if (!stbc_check_finite("channel", first.channel, n * setup->link.n_tx * setup->link.n_rx,
-                           NULL) ||
+    if (!stbc_check_finite("channel", first.channel, n * stbc_count_paths(setup->link), NULL) ||
         !isfinite(first.noise_power)) {
         stbc_fail(error, STBC_FAILED, "rx does not determine the channel");
         return NULL;
     }
-    const float agreement = agreement_with_known(estimator, &first);
+    const float agreement = guide ? 1 : agreement_with_known(estimator, &first);
     first.quality *= agreement;
     return publish(estimator, &first, is_settled && agreement == 1);
+}
+
+const stbc_estimate *stbc_estimator_execute(stbc_estimator *estimator, const stbc_window *window,
+                                            stbc_error *error)
+{
+    return stbc_estimator_execute_guided(estimator, window, NULL, error);
 }
 
 stbc_status stbc_estimator_check_window(stbc_estimator *estimator, const stbc_window *window,

@@ -4,9 +4,6 @@
 
 #include "base/error.h"
 
-#include <stdio.h>
-#include <string.h>
-
 #define METHODS(ROW)                                                                               \
     ROW(stbc_method_closed_form)                                                                   \
     ROW(stbc_method_closed_form_online)                                                            \
@@ -50,37 +47,21 @@ static bool suits_by_default(const stbc_method *method, stbc_setup setup)
 {
     setup.config.method = method->name;
     setup.config.variant = method->variants[0];
-    setup.config.any_modulation = false;
+    setup.config.any_modulation = setup.link.is_gaussian = false;
     setup.variant = 0;
     return !method->suits || method->suits(&setup, NULL);
 }
 
-bool stbc_method_check(const stbc_method *method, const stbc_setup *setup, stbc_error *error)
+void stbc_name_suitable_methods(const stbc_method *refused, const stbc_setup *setup,
+                                stbc_error *error)
 {
-    if (!method->suits || method->suits(setup, error)) {
-        return true;
-    }
     const char *separator = ". Methods that work here: ";
     for (int i = 0; error && i < N_METHODS; i++) {
-        if (TABLE[i] != method && suits_by_default(TABLE[i], *setup)) {
-            const size_t used = strlen(error->message);
-            snprintf(error->message + used, sizeof error->message - used, "%s%s", separator,
-                     TABLE[i]->name);
+        if (TABLE[i] != refused && suits_by_default(TABLE[i], *setup)) {
+            stbc_extend_error(error, separator, TABLE[i]->name);
             separator = ", ";
         }
     }
-    return false;
-}
-
-const stbc_lanes *stbc_load_subchannel(const stbc_first_estimate *given, const stbc_window *window,
-                                       int c, stbc_lanes *own)
-{
-    if (given->lanes && given->lanes->n_subchannels == 1) {
-        return given->lanes;
-    }
-    const size_t length = (size_t)window->n_blocks * own->link.n_slots * own->link.n_rx;
-    stbc_lanes_load(own, window->rx + c * length, window->n_blocks);
-    return own;
 }
 
 const char *stbc_estimator_method_name(int index)

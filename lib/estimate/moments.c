@@ -59,6 +59,18 @@ void stbc_moments_of_known(stbc_moments *moments, stbc_link link, int n_subchann
     }
 }
 
+void stbc_moments_set_gram(stbc_moments *moments, stbc_link link, float sent,
+                           const stbc_complex *channel)
+{
+    memset(moments->gram, 0, sizeof(stbc_complex) * link.n_tx * link.n_tx);
+    for (int tx = 0; tx < link.n_tx; tx++) {
+        moments->gram[tx * link.n_tx + tx] = sent;
+    }
+    for (int path = 0; path < stbc_count_paths(link); path++) {
+        moments->cross[path] = sent * channel[path];
+    }
+}
+
 void stbc_moments_merge(stbc_moments *moments, stbc_link link, const stbc_moments *other,
                         float weight)
 {

@@ -8,6 +8,9 @@
 
 #include <stbc/estimator.h>
 
+/* The least share of what was received that is taken to be signal, however noisy it looks. */
+static const float STBC_LEAST_SIGNAL = 0.01F;
+
 /* Sums over the blocks of one sub-channel. Starts as all zeros. */
 typedef struct {
     stbc_complex gram[STBC_MAX_TX * STBC_MAX_TX];  /* X^H X, [n_tx, n_tx] */
@@ -24,6 +27,10 @@ void stbc_moments_add(stbc_moments *moments, stbc_link link, const stbc_complex 
  * known_at may not be NULL. */
 void stbc_moments_of_known(stbc_moments *moments, stbc_link link, int n_subchannels,
                            const stbc_window *window);
+
+/* Sets the gram to sent times I, and the cross to what channel [n_tx, n_rx] would then give. */
+void stbc_moments_set_gram(stbc_moments *moments, stbc_link link, float sent,
+                           const stbc_complex *channel);
 
 /* moments += weight other */
 void stbc_moments_merge(stbc_moments *moments, stbc_link link, const stbc_moments *other,

@@ -7,13 +7,13 @@ enum { MOST_AUTO_PASSES = 30 };
 static const float SMALL_STEP = 0.05F;
 static const float ROUNDING = 1e-9F;
 
-void stbc_refiner_init(stbc_refiner *refiner, stbc_link link, int n_subchannels,
-                       const stbc_complex *basis, int order, const stbc_complex *rotations,
-                       stbc_arena *arena)
+void stbc_refiner_init(stbc_refiner *refiner, stbc_decider decide, void *blocks, stbc_arena *arena)
 {
-    stbc_fit_init(&refiner->fit, link, n_subchannels, basis, order, rotations, arena);
-    STBC_ALLOC(arena, refiner->moments, n_subchannels);
-    STBC_ALLOC(arena, refiner->channels, (size_t)n_subchannels * link.n_tx * link.n_rx);
+    const size_t n = refiner->fit.n_subchannels;
+    refiner->decide = decide;
+    refiner->blocks = blocks;
+    STBC_ALLOC(arena, refiner->moments, n);
+    STBC_ALLOC(arena, refiner->channels, n * stbc_count_paths(refiner->fit.link));
 }
 
 /* Moves channels to the next fit, and tells whether that was a small step. */
@@ -35,15 +35,16 @@ static bool take_step(const stbc_refiner *refiner, stbc_complex *channels, float
     return step <= SMALL_STEP * noise_power * n_unknowns + ROUNDING * energy;
 }
 
-float stbc_refine(stbc_refiner *refiner, const stbc_lanes *lanes, const stbc_moments *known,
-                  int passes, stbc_complex *channels, float *noise_power)
+float stbc_refine(stbc_refiner *refiner, const stbc_moments *known, int passes,
+                  stbc_complex *channels, float *noise_power)
 {
     const bool is_automatic = passes == STBC_AUTO_PASSES;
     float quality = 0;
     for (int pass = 0; pass < (is_automatic ? MOST_AUTO_PASSES : passes); pass++) {
-        quality = STBC_CALL(stbc_decide, lanes, channels, *noise_power, refiner->moments);
-        for (int c = 0; known && c < lanes->n_subchannels; c++) {
-            stbc_moments_merge(&refiner->moments[c], lanes->link, &known[c], 1);
+        quality =
+            refiner->decide(refiner->blocks, channels, *noise_power, refiner->moments).quality;
+        for (int c = 0; known && c < refiner->fit.n_subchannels; c++) {
+            stbc_moments_merge(&refiner->moments[c], refiner->fit.link, &known[c], 1);
         }
         if (!stbc_fit_solve(&refiner->fit, refiner->moments, refiner->channels, noise_power)) {
             break;

@@ -3,23 +3,13 @@
 #include "base/error.h"
 #include "estimate/method.h"
 
-static void *create(const stbc_setup *setup, stbc_arena *arena, stbc_error *error)
-{
-    (void)error;
-    const stbc_estimator_config *config = &setup->config;
-    stbc_fit *fit = NULL;
-    if (STBC_ALLOC(arena, fit, 1)) {
-        stbc_fit_init(fit, setup->link, config->n_subchannels, config->basis, config->order,
-                      config->rotations, arena);
-    }
-    return fit;
-}
-
-static stbc_status estimate(void *state, const stbc_window *window, stbc_first_estimate *result,
+static stbc_status estimate(void *state, const stbc_problem *problem, stbc_first_estimate *result,
                             stbc_error *error)
 {
-    stbc_fit *fit = state;
-    if (!stbc_fit_solve(fit, result->known, result->channel, &result->noise_power)) {
+    (void)state;
+    const stbc_window *window = &problem->window;
+    stbc_fit *fit = &problem->refiner->fit;
+    if (!stbc_fit_solve(fit, problem->known, result->channel, &result->noise_power)) {
         return stbc_fail(error, STBC_INVALID,
                          "known has %d blocks, which do not determine the channel; allowed: blocks "
                          "whose columns are independent, on %d or more sub-channels",
@@ -28,7 +18,7 @@ static stbc_status estimate(void *state, const stbc_window *window, stbc_first_e
     /* The share of the known blocks' power that the fit explains. */
     float energy = 0;
     for (int c = 0; c < fit->n_subchannels; c++) {
-        energy += result->known[c].energy;
+        energy += problem->known[c].energy;
     }
     const float n_samples = (float)window->n_known * fit->link.n_slots * fit->link.n_rx;
     result->quality = 1 - result->noise_power * n_samples / energy;
@@ -40,6 +30,5 @@ const stbc_method stbc_method_trained = {
     .variants = {"published", "refined"},
     .is_joint = true,
     .is_trained = true,
-    .create = create,
     .estimate = estimate,
 };

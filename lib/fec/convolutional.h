@@ -7,13 +7,9 @@
 #define STBC_FEC_CONVOLUTIONAL_H
 
 #include "base/arena.h"
+#include "fec/soft.h"
 
 #include <stdint.h>
-
-/* The caller scales LLRs to a mean magnitude of STBC_SOFT_MEAN, rounds them to the nearest integer
- * and clips them at +-STBC_SOFT_MAX. The scale should not fall below about 4 per unit of LLR: in a
- * deep fade at high SNR, the errors come from bits far weaker than the mean. */
-enum { STBC_SOFT_MAX = 63, STBC_SOFT_MEAN = 32 };
 
 static inline size_t stbc_coded_bits(size_t n_bytes)
 {
@@ -31,8 +27,7 @@ typedef struct {
 
 void stbc_viterbi_init(stbc_viterbi *viterbi, size_t max_bytes, stbc_arena *arena);
 
-/* soft [stbc_coded_bits(n_bytes)] -> bytes [n_bytes], for n_bytes up to max_bytes.
- * A positive value means 0, a negative one means 1, and zero is an erasure. */
+/* soft [stbc_coded_bits(n_bytes)] -> bytes [n_bytes], for n_bytes up to max_bytes. */
 void stbc_viterbi_decode(stbc_viterbi *viterbi, const int8_t *soft, size_t n_bytes, uint8_t *bytes);
 
 #endif

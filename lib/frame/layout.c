@@ -2,7 +2,8 @@
 #include "frame/layout.h"
 
 #include "base/error.h"
-#include "fec/puncture.h"
+#include "code/modulation.h"
+#include "fec/codec.h"
 #include "math/vec.h"
 
 #include <stbc/codebook.h>
@@ -22,7 +23,7 @@ void stbc_waveform_defaults(stbc_waveform *waveform)
 static void fill_sequence(uint8_t *sequence)
 {
     unsigned state = 0x4a5b;
-    for (int i = 0; i < 8 * STBC_SEQUENCE_BYTES; i++) {
+    for (int i = 0; i < 8 * STBC_MAX_MESSAGE; i++) {
         const unsigned bit = (state >> 14 ^ state >> 13) & 1;
         state = (state << 1 | bit) & 0x7fff;
         sequence[i / 8] = sequence[i / 8] << 1 | bit;
@@ -141,16 +142,24 @@ int stbc_label_bits(const stbc_layout *layout, stbc_modulation modulation)
 
 size_t stbc_sent_bits(const stbc_frame_header *header)
 {
-    const size_t n_bytes = header->n_bytes + STBC_CRC_BYTES;
-    return header->fec == STBC_FEC_NONE
-               ? 8 * n_bytes
-               : stbc_punctured_bits(stbc_puncturing(header->fec), stbc_coded_bits(n_bytes));
+    const stbc_codec *codec = stbc_codec_of(header->fec);
+    return codec->sent_bits(codec, header->n_bytes + STBC_CRC_BYTES);
+}
+
+static int rows_for(const stbc_layout *layout, stbc_modulation modulation, size_t n_bits)
+{
+    const int block_bits = layout->labels_per_block * stbc_label_bits(layout, modulation);
+    return (int)stbc_ceil_div(n_bits, layout->blocks->n_positions * block_bits);
 }
 
 int stbc_payload_rows(const stbc_layout *layout, const stbc_frame_header *header)
 {
-    const int block_bits = layout->labels_per_block * stbc_label_bits(layout, header->modulation);
-    return (int)stbc_ceil_div(stbc_sent_bits(header), layout->blocks->n_positions * block_bits);
+    return rows_for(layout, header->modulation, stbc_sent_bits(header));
+}
+
+static int most_rows(const stbc_layout *layout, stbc_modulation modulation)
+{
+    return rows_for(layout, modulation, stbc_most_sent_bits(STBC_MAX_MESSAGE));
 }
 
 static size_t samples_with_rows(const stbc_layout *layout, size_t n_rows)
@@ -163,7 +172,7 @@ size_t stbc_frame_samples(const stbc_layout *layout, const stbc_frame_header *he
                           stbc_error *error)
 {
     if (!stbc_check_int("payload size", (long long)header->n_bytes, 1, STBC_MAX_PAYLOAD, error) ||
-        !stbc_check_int("fec", header->fec, STBC_FEC_NONE, STBC_FEC_3_4, error) ||
+        !stbc_check_int("fec", header->fec, 0, STBC_N_CODECS - 1, error) ||
         (layout->code &&
          stbc_code_check_modulation(layout->code, header->modulation, error) != STBC_OK)) {
         return 0;
@@ -181,10 +190,10 @@ size_t stbc_frame_samples(const stbc_layout *layout, const stbc_frame_header *he
 
 int stbc_max_rows(const stbc_layout *layout)
 {
-    const stbc_frame_header longest = {STBC_MAX_PAYLOAD, STBC_BPSK, STBC_FEC_1_2};
+
     const int limit =
         STBC_MAX_FRAME_SAMPLES / (layout->symbol_length * layout->blocks->symbols_per_row);
-    return STBC_MIN(stbc_payload_rows(layout, &longest), limit);
+    return STBC_MIN(most_rows(layout, STBC_BPSK), limit);
 }
 
 size_t stbc_max_frame_samples(const stbc_layout *layout)
@@ -195,9 +204,10 @@ size_t stbc_max_frame_samples(const stbc_layout *layout)
 size_t stbc_max_bit_vectors(const stbc_layout *layout)
 {
     size_t most = 0;
-    for (stbc_modulation modulation = STBC_BPSK; modulation <= STBC_64QAM; modulation++) {
-        const stbc_frame_header longest = {STBC_MAX_PAYLOAD, modulation, STBC_FEC_1_2};
-        const size_t n_labels = (size_t)stbc_payload_rows(layout, &longest) *
+    for (stbc_modulation modulation = STBC_BPSK; (int)modulation < STBC_N_MODULATIONS;
+         modulation++) {
+
+        const size_t n_labels = (size_t)most_rows(layout, modulation) *
                                 stbc_groups(layout->blocks->n_positions) * layout->labels_per_block;
         most = STBC_MAX(most, n_labels * stbc_label_bits(layout, modulation));
     }

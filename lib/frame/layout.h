@@ -10,7 +10,7 @@
 enum {
     STBC_CRC_BYTES = 4,
     STBC_MAX_FRAME_SAMPLES = 1 << 22,
-    STBC_SEQUENCE_BYTES = STBC_MAX_PAYLOAD + STBC_CRC_BYTES,
+    STBC_MAX_MESSAGE = STBC_MAX_PAYLOAD + STBC_CRC_BYTES, /* bytes that a codec takes */
 };
 
 typedef struct {
@@ -24,11 +24,11 @@ typedef struct {
     int header_symbols;
     stbc_mapper *carrier_mapper;
     stbc_mapper *block_mapper;
-    const stbc_mapper_info *carriers;      /* a position per carrier, for the preamble and header */
-    const stbc_mapper_info *blocks;        /* for the payload */
-    int labels_per_block;                  /* symbols of a linear code, or one codeword's index */
-    int codeword_bits;                     /* 0 for a linear code */
-    uint8_t sequence[STBC_SEQUENCE_BYTES]; /* the pseudo-random bits that all parts draw on */
+    const stbc_mapper_info *carriers;   /* a position per carrier, for the preamble and header */
+    const stbc_mapper_info *blocks;     /* for the payload */
+    int labels_per_block;               /* symbols of a linear code, or one codeword's index */
+    int codeword_bits;                  /* 0 for a linear code */
+    uint8_t sequence[STBC_MAX_MESSAGE]; /* the pseudo-random bits that all parts draw on */
 } stbc_layout;
 
 /* layout starts as all zeros, and needs stbc_layout_release() even after a failure. */
@@ -48,6 +48,19 @@ static inline float stbc_rate_in_carriers(const stbc_layout *layout, float rate)
     return rate / STBC_TURN * layout->fft_size / layout->symbol_length;
 }
 
+/* How far from zero a smoother should look for delays, in cycles per carrier. The margin beyond the
+ * prefix allows for filters that ring, and for timing that is a little off. */
+static inline float stbc_max_delay(const stbc_layout *layout)
+{
+    return 0.5F * layout->prefix / layout->fft_size + 3.0F / 64;
+}
+
+/* The adjacent carriers that a block spans. */
+static inline int stbc_block_span(const stbc_layout *layout)
+{
+    return layout->blocks->n_slots / layout->blocks->symbols_per_row;
+}
+
 /* Bit i of the sequence, which repeats. */
 static inline int stbc_sequence_bit(const stbc_layout *layout, size_t i)
 {
@@ -64,7 +77,7 @@ static inline void stbc_scramble(const stbc_layout *layout, uint8_t *restrict by
 
 int stbc_label_bits(const stbc_layout *layout, stbc_modulation modulation);
 
-/* Bits of payload and CRC after coding and puncturing. */
+/* Bits of payload and CRC after coding. */
 size_t stbc_sent_bits(const stbc_frame_header *header);
 
 int stbc_payload_rows(const stbc_layout *layout, const stbc_frame_header *header);

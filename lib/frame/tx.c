@@ -4,8 +4,8 @@
 #include "base/error.h"
 #include "frame/bits/bit_encoder.h"
 #include "frame/opening/opening.h"
+#include "math/vec.h"
 #include "ofdm/modulator.h"
-#include "ofdm/samples.h"
 
 #include <stbc/codebook.h>
 #include <stdlib.h>
@@ -176,7 +176,7 @@ stbc_status stbc_frame_tx_forge(stbc_frame_tx *tx, const stbc_frame_header *head
     const float opening_peak = send_opening(tx, header_bytes, antennas);
     const float peak = sqrtf(fmaxf(opening_peak, send_payload(tx, header, payload, antennas)));
     for (int i = 0; peak > FULL_SCALE && i < tx->layout.n_tx; i++) {
-        STBC_CALL(stbc_samples_scale, antennas[i], n_samples, FULL_SCALE / peak, antennas[i]);
+        stbc_scale(antennas[i], n_samples, FULL_SCALE / peak);
     }
     return STBC_OK;
 }

@@ -3,7 +3,7 @@
 #ifndef STBC_FRAME_TX_H
 #define STBC_FRAME_TX_H
 
-#include "frame/opening/header.h"
+#include "frame/format.h"
 
 /* stbc_frame_tx_execute() with these bytes on the air in place of the header's own. */
 stbc_status stbc_frame_tx_forge(stbc_frame_tx *tx, const stbc_frame_header *header,

@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-enum { N_TX = 2, N_SLOTS = 4, CELLS = N_TX * N_SLOTS, MAX_SIZE = 256 };
+enum { N_TX = 2, N_SLOTS = 4, ENTRIES = N_TX * N_SLOTS, MAX_SIZE = 256 };
 enum { ALPHA, THETA_RE, THETA_IM, PHI_RE, PHI_IM, N_PARAMETERS };
 
 /* Symbol k of codeword q is Gray-coded in its bits, the first in the most significant. */
@@ -68,7 +68,7 @@ double stbc_exponential_objective(void *context, const double *point, double *gr
     stbc_designer *designer = context;
     const int size = designer->config.size;
     for (int q = 0; q < size; q++) {
-        map_codeword(point, size, q, designer->codewords + q * CELLS);
+        map_codeword(point, size, q, designer->codewords + q * ENTRIES);
     }
     const double value = stbc_packing_evaluate(&designer->packing, designer->codewords,
                                                designer->sharpness, designer->gradient);
@@ -79,12 +79,12 @@ double stbc_exponential_objective(void *context, const double *point, double *gr
         for (int sign = -1; sign <= 1; sign += 2) {
             moved[k] = point[k] + sign * step;
             for (int q = 0; q < size; q++) {
-                double complex codeword[CELLS];
+                double complex codeword[ENTRIES];
                 map_codeword(moved, size, q, codeword);
-                stbc_add_scaled(codeword, -1, designer->codewords + q * CELLS, CELLS);
-                gradient[k] +=
-                    creal(stbc_column_product(codeword, designer->gradient + q * CELLS, CELLS)) /
-                    (2 * sign * step);
+                stbc_add_scaled(codeword, -1, designer->codewords + q * ENTRIES, ENTRIES);
+                gradient[k] += creal(stbc_column_product(codeword, designer->gradient + q * ENTRIES,
+                                                         ENTRIES)) /
+                               (2 * sign * step);
             }
         }
     }
@@ -134,10 +134,10 @@ stbc_codebook *stbc_codebook_create_exponential(const stbc_exponential_config *c
         return NULL;
     }
     double parameters[N_PARAMETERS];
-    double complex columns[MAX_SIZE * CELLS];
+    double complex columns[MAX_SIZE * ENTRIES];
     to_parameters(config, parameters);
     for (int q = 0; q < config->size; q++) {
-        map_codeword(parameters, config->size, q, columns + q * CELLS);
+        map_codeword(parameters, config->size, q, columns + q * ENTRIES);
     }
     return stbc_codebook_from_columns("custom", config->size, N_SLOTS, N_TX, columns, error);
 }

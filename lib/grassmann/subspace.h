@@ -6,13 +6,9 @@
 #define STBC_GRASSMANN_SUBSPACE_H
 
 #include "base/arena.h"
-#include "math/scalar.h"
+#include "math/columns.h"
 
 #include <stbc/codebook.h>
-
-/* A column is dependent if less than this much of the longest is left of it. It is well above the
- * rounding of single precision, in which codebooks arrive. */
-#define STBC_RANK_TOLERANCE 1e-5
 
 /* A window of K blocks with a channel of order D. Hypothesis h names one codeword for each block:
  * its digits in base size, with the first block's the most significant. */
@@ -50,47 +46,14 @@ double complex *stbc_codebook_columns(const stbc_codebook_info *info, stbc_arena
 stbc_codebook *stbc_codebook_from_columns(const char *name, int size, int n_slots, int n_tx,
                                           const double complex *columns, stbc_error *error);
 
-/* Factors columns [rank, length] = U R in place by Gram-Schmidt. triangle [rank, rank] gets R, by
- * columns, and may be NULL. A dependent column becomes zero. Returns the rank found. */
-int stbc_orthonormalize(double complex *columns, int rank, int length, double complex *triangle);
-
-/* columns [rank, length] <- columns R^-H */
-void stbc_divide_by_adjoint(double complex *columns, int rank, int length,
-                            const double complex *triangle);
-
 /* U U^H for basis [rank, length], as the real matrix Re + Im, [length, length]. The two parts are
  * symmetric and antisymmetric, so this keeps inner products between Hermitian matrices. */
 void stbc_pack_projector(const double complex *basis, int rank, int length, double *packed);
-
-/* All eigenpairs of a Hermitian matrix [n, n], which is destroyed, in no order. Row i of vectors
- * [n, n] belongs to values[i]. At 4 rows, Jacobi's rotations are several times faster than zheevr.
- */
-void stbc_diagonalize(double complex *matrix, int n, double *values, double complex *vectors);
 
 /* sin(x) / x, for x >= 0 */
 static inline double stbc_sinc(double x)
 {
     return x > 1e-8 ? sin(x) / x : 1;
-}
-
-/* a^H b */
-static inline double complex stbc_column_product(const double complex *a, const double complex *b,
-                                                 int n)
-{
-    double complex sum = 0;
-    for (int i = 0; i < n; i++) {
-        sum += conj(a[i]) * b[i];
-    }
-    return sum;
-}
-
-/* sum += scale x */
-static inline void stbc_add_scaled(double complex *sum, double complex scale,
-                                   const double complex *x, int n)
-{
-    for (int i = 0; i < n; i++) {
-        sum[i] += scale * x[i];
-    }
 }
 
 #endif

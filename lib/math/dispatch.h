@@ -4,7 +4,7 @@
  * A kernel NAME exists as NAME_plain and, on x86-64, NAME_avx2. It is written either
  *   once, as STBC_KERNEL(NAME) in a *_kernels.c file, which is compiled for each target, or
  *   twice, with NAME_avx2 in intrinsics in an *_avx2.c file.
- * Callers write STBC_CALL(NAME, arguments...). */
+ * Callers write STBC_CALL(NAME, arguments...), and tables hold STBC_PICK(NAME). */
 #ifndef STBC_MATH_DISPATCH_H
 #define STBC_MATH_DISPATCH_H
 
@@ -24,9 +24,11 @@ bool stbc_use_avx2(void);
 #endif
 
 #ifdef STBC_HAVE_AVX2
-#define STBC_CALL(name, ...) (stbc_use_avx2() ? name##_avx2 : name##_plain)(__VA_ARGS__)
+#define STBC_PICK(name) (stbc_use_avx2() ? name##_avx2 : name##_plain)
 #else
-#define STBC_CALL(name, ...) name##_plain(__VA_ARGS__)
+#define STBC_PICK(name) name##_plain
 #endif
+
+#define STBC_CALL(name, ...) STBC_PICK(name)(__VA_ARGS__)
 
 #endif

@@ -27,11 +27,16 @@ typedef struct {
 /* Also calls stbc_linalg_init(). */
 void stbc_eigen_init(stbc_eigen *eigen, int max_size, stbc_arena *arena);
 
-/* The count largest eigenpairs of a symmetric matrix [n, n], which is destroyed.
+/* The count largest eigenpairs of a symmetric matrix [n, n], which is destroyed. Only its upper
+ * triangle is read.
  * values [count] descend, and row i of vectors [count, n] belongs to values[i].
  * Returns false if LAPACK fails, as it may on NaN. */
 bool stbc_eigen_symmetric(stbc_eigen *eigen, double *matrix, int n, int count, double *values,
                           double *vectors);
+
+/* The same for matrix v = value metric v, with a positive definite metric that is destroyed too. */
+bool stbc_eigen_generalized(stbc_eigen *eigen, double *matrix, double *metric, int n, int count,
+                            double *values, double *vectors);
 
 /* The same for a Hermitian matrix: sum_j matrix[i][j] v[j] = value v[i]. */
 bool stbc_eigen_hermitian(stbc_eigen *eigen, double complex *matrix, int n, int count,

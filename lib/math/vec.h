@@ -4,6 +4,7 @@
 #ifndef STBC_MATH_VEC_H
 #define STBC_MATH_VEC_H
 
+#include "math/arrays.h"
 #include "math/scalar.h"
 
 #ifdef STBC_TARGET_AVX2
@@ -27,6 +28,12 @@ typedef struct {
 static inline int stbc_groups(int n)
 {
     return (n + STBC_LANES - 1) / STBC_LANES;
+}
+
+/* A mask of a group's lanes that are among the first n_lanes. */
+STBC_INLINE stbc_ivec lanes_in_use(int group, int n_lanes)
+{
+    return (stbc_ivec){0, 1, 2, 3, 4, 5, 6, 7} < n_lanes - group * STBC_LANES;
 }
 
 STBC_INLINE stbc_vec vec_splat(float x)
@@ -99,6 +106,22 @@ STBC_INLINE stbc_cvec cvec_load(const stbc_complex *source)
     const stbc_vec high = *(const stbc_vec *)(source + 4);
     const stbc_vec a = __builtin_shufflevector(low, high, 0, 1, 2, 3, 8, 9, 10, 11);
     const stbc_vec b = __builtin_shufflevector(low, high, 4, 5, 6, 7, 12, 13, 14, 15);
+    return (stbc_cvec){__builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14),
+                       __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15)};
+}
+
+/* Lane i takes sources[i][index]. */
+STBC_INLINE stbc_cvec cvec_gather(const stbc_complex *const *sources, size_t index)
+{
+    /* A complex number moves as one double. */
+    typedef double moved __attribute__((aligned(4), may_alias));
+    typedef double four_moved __attribute__((vector_size(32)));
+    double values[STBC_LANES];
+    for (int lane = 0; lane < STBC_LANES; lane++) {
+        values[lane] = *(const moved *)(sources[lane] + index);
+    }
+    const stbc_vec a = (stbc_vec)(four_moved){values[0], values[1], values[4], values[5]};
+    const stbc_vec b = (stbc_vec)(four_moved){values[2], values[3], values[6], values[7]};
     return (stbc_cvec){__builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14),
                        __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15)};
 }
@@ -185,6 +208,21 @@ STBC_INLINE stbc_vec cvec_power(stbc_cvec a)
 STBC_INLINE stbc_complex cvec_sum(stbc_cvec a)
 {
     return CMPLXF(vec_sum(a.re), vec_sum(a.im));
+}
+
+/* The sum of |x|^2 over all lanes of values [n]. */
+static inline float stbc_lanes_energy(const stbc_cvec *values, size_t n)
+{
+    return (float)stbc_energy((const stbc_complex *)values, n * STBC_LANES);
+}
+
+/* target [n] moves this share of the way to source [n]. */
+static inline void stbc_lanes_blend(stbc_cvec *target, const stbc_cvec *source, float share, int n)
+{
+    for (int i = 0; i < n; i++) {
+        target[i].re += share * (source[i].re - target[i].re);
+        target[i].im += share * (source[i].im - target[i].im);
+    }
 }
 
 #endif

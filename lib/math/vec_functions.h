@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Elementary functions on eight lanes, to about 1e-6. */
+/* Elementary functions on eight lanes, to about 1e-6 unless they say otherwise. */
 #ifndef STBC_MATH_VEC_FUNCTIONS_H
 #define STBC_MATH_VEC_FUNCTIONS_H
 
@@ -29,6 +29,15 @@ STBC_INLINE stbc_vec vec_logarithm(stbc_vec x)
     const stbc_vec s2 = s * s;
     const stbc_vec series = 2 + s2 * (2.0F / 3 + s2 * (2.0F / 5 + s2 * (2.0F / 7)));
     return __builtin_convertvector(exponent, stbc_vec) * (float)M_LN2 + s * series;
+}
+
+/* e^-x within 0.02%, for x from 0 to 80. */
+STBC_INLINE stbc_vec vec_decay(stbc_vec x)
+{
+    const stbc_vec exponent = 127 - x * 1.44269504F;
+    const stbc_ivec whole = __builtin_convertvector(exponent, stbc_ivec);
+    const stbc_vec f = exponent - __builtin_convertvector(whole, stbc_vec);
+    return (stbc_vec)(whole << 23) * (1 + f * (0.695502F + f * (0.226270F + f * 0.078228F)));
 }
 
 /* e^(j 2 pi turns) for |turns| < 2^22: Taylor series of the half angle, then squared. */

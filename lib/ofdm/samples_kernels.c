@@ -38,24 +38,17 @@ void STBC_KERNEL(stbc_samples_mix)(const stbc_complex *in, int n, stbc_complex d
     }
 }
 
-/* Whole complex numbers move as doubles. */
-typedef double pair_vec __attribute__((vector_size(32)));
-typedef double pair __attribute__((aligned(4), may_alias));
-
 void STBC_KERNEL(stbc_samples_gather)(const stbc_complex *spectrum, const int *bins, int n_groups,
                                       const stbc_cvec *turns, stbc_complex gain, stbc_cvec *out,
                                       int stride)
 {
-    const pair *values = (const pair *)spectrum;
     const stbc_cvec gains = cvec_splat(gain);
     for (int group = 0; group < n_groups; group++, bins += STBC_LANES) {
-        const stbc_vec a = (stbc_vec)(pair_vec){values[bins[0]], values[bins[1]], values[bins[4]],
-                                                values[bins[5]]};
-        const stbc_vec b = (stbc_vec)(pair_vec){values[bins[2]], values[bins[3]], values[bins[6]],
-                                                values[bins[7]]};
-        const stbc_cvec found = {__builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14),
-                                 __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15)};
-        out[group * stride] = cvec_mul(found, cvec_mul(turns[group], gains));
+        const stbc_complex *sources[STBC_LANES];
+        for (int lane = 0; lane < STBC_LANES; lane++) {
+            sources[lane] = spectrum + bins[lane];
+        }
+        out[group * stride] = cvec_mul(cvec_gather(sources, 0), cvec_mul(turns[group], gains));
     }
 }
 

@@ -50,7 +50,7 @@ bool stbc_block_channel_init(stbc_block_channel *grid, stbc_trial *trial, int n_
     STBC_ALLOC(&trial->arena, grid->steering, n_points * grid->n_taps);
     STBC_ALLOC(&trial->arena, grid->taps, grid->n_taps * grid->n_tx * grid->n_rx);
     STBC_ALLOC(&trial->arena, grid->responses, grid->n_times * n_points * grid->n_tx * grid->n_rx);
-    if (!stbc_trial_has_memory(trial, error)) {
+    if (!stbc_arena_check(&trial->arena, error)) {
         return false;
     }
     stbc_linalg_init();

@@ -40,14 +40,6 @@ void stbc_trial_start(stbc_trial *trial, uint64_t draw)
     stbc_channel_reset(trial->channel, trial->channel_seed);
 }
 
-bool stbc_trial_has_memory(const stbc_trial *trial, stbc_error *error)
-{
-    if (trial->arena.failed) {
-        stbc_fail_memory(error);
-    }
-    return !trial->arena.failed;
-}
-
 static const stbc_trial_kind *find_kind(const char *name, stbc_error *error)
 {
     const char *names[N_KINDS];
@@ -73,10 +65,10 @@ static bool run_draws(const stbc_trial_kind *kind, stbc_trial *trial, uint64_t f
                       size_t n_draws, stbc_score *scores, stbc_error *error)
 {
     void *state = stbc_arena_alloc(&trial->arena, 1, kind->state_size);
-    if (!stbc_trial_has_memory(trial, error)) {
+    if (!stbc_arena_check(&trial->arena, error)) {
         return false;
     }
-    bool ok = kind->create(state, trial, error) && stbc_trial_has_memory(trial, error);
+    bool ok = kind->create(state, trial, error) && stbc_arena_check(&trial->arena, error);
     for (size_t i = 0; ok && i < n_draws; i++) {
         stbc_trial_start(trial, first + i);
         ok = kind->draw(state, scores + i * trial->config->n_contenders, error);

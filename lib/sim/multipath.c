@@ -2,6 +2,7 @@
 #include "sim/multipath.h"
 
 #include <string.h>
+#include <volk/volk.h>
 
 /* With this much Doppler phase between knots, the straight lines err by less than -70 dB. */
 static const double KNOT_PERIODS = 0.008;
@@ -236,8 +237,9 @@ int stbc_multipath_execute(stbc_multipath *multipath, const stbc_complex *const 
     static const stbc_complex silence[STBC_SIM_CHUNK];
     const stbc_planes in = stbc_delay_line_append(&multipath->line, n);
     for (int antenna = 0; antenna < multipath->info->n_tx; antenna++) {
-        STBC_CALL(stbc_planes_split, tx ? tx[antenna] + first : silence, n,
-                  stbc_planes_at(in, antenna, 0));
+        float *real = stbc_planes_at(in, antenna, 0).data;
+        volk_32fc_deinterleave_32f_x2(real, real + in.stride, tx ? tx[antenna] + first : silence,
+                                      n);
     }
     const int n_skipped = STBC_MIN(n, multipath->n_to_skip);
     const int n_out = n - n_skipped;

@@ -35,9 +35,6 @@ typedef struct {
     stbc_complex dc;
 } stbc_mixer;
 
-/* One antenna's samples [n] into its planes. */
-STBC_DECLARE_KERNEL(void, stbc_planes_split, const stbc_complex *samples, int n, stbc_planes out);
-
 /* out[i] = sum_k taps[k] in[i + offsets[k]], for one antenna of out. */
 STBC_DECLARE_KERNEL(void, stbc_planes_filter, stbc_planes in, const int *offsets,
                     const stbc_complex *taps, int n_taps, int n, stbc_planes out);

@@ -20,18 +20,6 @@ STBC_INLINE void planes_store(stbc_planes planes, int i, stbc_cvec x)
     *(stbc_vec *)(planes.data + planes.stride + i) = x.im;
 }
 
-void STBC_KERNEL(stbc_planes_split)(const stbc_complex *samples, int n, stbc_planes out)
-{
-    int i = 0;
-    for (; i + STBC_LANES <= n; i += STBC_LANES) {
-        planes_store(out, i, cvec_load(samples + i));
-    }
-    for (; i < n; i++) {
-        out.data[i] = crealf(samples[i]);
-        out.data[out.stride + i] = cimagf(samples[i]);
-    }
-}
-
 void STBC_KERNEL(stbc_planes_filter)(stbc_planes in, const int *offsets, const stbc_complex *taps,
                                      int n_taps, int n, stbc_planes out)
 {

@@ -39,9 +39,6 @@ extern const stbc_trial_kind stbc_trial_link;
 /* Starts the trial's random numbers and channel on the given draw. */
 void stbc_trial_start(stbc_trial *trial, uint64_t draw);
 
-/* Whether the arena has served every request so far; if not, that is recorded. */
-bool stbc_trial_has_memory(const stbc_trial *trial, stbc_error *error);
-
 static inline float stbc_trial_noise_power(const stbc_trial *trial)
 {
     return powf(10, -trial->snr_db / 10);

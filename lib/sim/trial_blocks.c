@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* A window of linear code blocks on a grid, detected with the true channel or an estimate of it.
  * Known blocks and pilots count for no receiver, so that all are scored on the same symbols. */
-#include "estimate/symmetry.h"
+#include "estimate/settle.h"
 #include "sim/block_channel.h"
 
 #include <stbc/combiner.h>
@@ -228,7 +228,7 @@ static bool create(void *state, stbc_trial *trial, stbc_error *error)
     self->n_blocks = self->n_subchannels * config->grid.n_blocks;
     self->n_pairs = self->grid.n_tx * self->grid.n_rx;
     allocate(self, &trial->arena);
-    bool ok = stbc_trial_has_memory(trial, error) &&
+    bool ok = stbc_arena_check(&trial->arena, error) &&
               mark_known(self, "known", knowledge->known_at, knowledge->n_known, error) &&
               mark_known(self, "pilots", knowledge->pilots_at, knowledge->n_pilots, error);
     for (int i = 0; ok && i < config->n_contenders; i++) {

@@ -3,9 +3,11 @@
  *
  * "true" is the yardstick. It meets the same fading, held still, and the same noise, but none of
  * the radio's faults, and it is told the frame's start, its header and the channel. */
-#include "frame/ideal_rx.h"
+#include "sim/ideal_rx.h"
 #include "sim/trial.h"
 
+#include <stbc/glrt.h>
+#include <stdio.h>
 #include <string.h>
 
 typedef struct {
@@ -34,6 +36,26 @@ static void on_frame(const stbc_frame *frame, void *user)
                          memcmp(frame->payload, self->payload, self->header.n_bytes) == 0;
 }
 
+enum { NAME_SIZE = 128 };
+
+/* The receivers of stbc_receiver have no variants. */
+static void name_receiver(const stbc_contender *contender, char name[NAME_SIZE])
+{
+    const char *rule = contender->variant ? contender->variant : stbc_glrt_rule_name(0);
+    const bool is_glrt = strcmp(contender->method, "glrt") == 0 && contender->blocks > 0;
+    stbc_receiver plain;
+    if (is_glrt && contender->order == STBC_GLRT_AUTO) {
+        snprintf(name, NAME_SIZE, "glrt:auto");
+    } else if (is_glrt) {
+        snprintf(name, NAME_SIZE, "glrt:%d:%d:%s", contender->order, contender->blocks, rule);
+    } else if (contender->variant &&
+               stbc_receiver_parse(contender->method, &plain, NULL) != STBC_OK) {
+        snprintf(name, NAME_SIZE, "%s:%s", contender->method, contender->variant);
+    } else {
+        snprintf(name, NAME_SIZE, "%s", contender->method);
+    }
+}
+
 static bool create_receiver(link_trial *self, const stbc_waveform *waveform, int index,
                             stbc_error *error)
 {
@@ -49,11 +71,11 @@ static bool create_receiver(link_trial *self, const stbc_waveform *waveform, int
             self->ideal ? self->ideal : stbc_ideal_rx_create(waveform, config.n_rx, error);
         return self->ideal != NULL;
     }
-    if (stbc_receiver_parse(method, &config.receiver, error) != STBC_OK) {
-        return false;
-    }
+    char name[NAME_SIZE];
+    name_receiver(&self->config->contenders[index], name);
     self->receivers[index] = stbc_frame_rx_create(&config, error);
-    return self->receivers[index] != NULL;
+    return self->receivers[index] &&
+           stbc_frame_rx_choose_receiver(self->receivers[index], name, error) == STBC_OK;
 }
 
 static void allocate(link_trial *self, stbc_arena *arena)
@@ -203,8 +225,7 @@ static bool receive_ideally(link_trial *self, size_t lead_in)
         .middle_delay = middle_delay(&self->config->channel),
         .noise_power = self->faults.noise_power,
     };
-    const uint8_t *payload = NULL;
-    return stbc_ideal_rx_decode(self->ideal, &input, &payload);
+    return stbc_ideal_rx_decode(self->ideal, &input);
 }
 
 static bool receive(link_trial *self, stbc_frame_rx *receiver, size_t n_samples)

@@ -37,6 +37,12 @@ static inline stbc_drift stbc_slope_drift(void)
     return (stbc_drift){.variance = 1e-5F, .rate_variance = 2.2e-7F, .wander = 1e-8F};
 }
 
+/* One that keeps its value and rate, whatever is measured. */
+static inline stbc_drift stbc_fixed_drift(float value, float rate)
+{
+    return (stbc_drift){.value = value, .rate = rate, .wander = 1e-12F};
+}
+
 static inline float stbc_drift_predict(const stbc_drift *drift, float n_symbols)
 {
     return drift->value + n_symbols * drift->rate;

@@ -10,7 +10,7 @@ typedef struct {
     int n_tx;
     int n_rx;
     int n_groups;
-    stbc_vec *offsets;  /* [n_groups], as in stbc_grid */
+    stbc_vec *offsets;  /* [n_groups], the positions of an stbc_grid */
     stbc_cvec *y;       /* [n_symbols, n_groups, n_rx] */
     stbc_cvec *values;  /* [n_symbols, n_groups]: what was sent */
     stbc_ivec *senders; /* [n_symbols, n_groups]: by which antenna */

@@ -57,7 +57,7 @@ class Windows:
 
     def compare(self, method, variant, peer, most_errors=0.02):
         theirs = Work(partial(peer, self.rx), self.share_wrong, len(self.rx), most_errors)
-        return compare(self.native(method, variant, most_errors), theirs, "numpy", "window/s", 5)
+        return compare(self.native(method, variant, most_errors), theirs, "numpy", "window/s", 1)
 
 
 def closed_form_row(code, modulation):
@@ -97,7 +97,7 @@ def direct_row(form, smoothing):
         Work(decode, lambda found: np.mean(found != bits), count, 0.01) for decode in [
             lambda: stbc.decode_direct(samples, oversampling, order, form, smoothing).bits,
             lambda: peer(samples)])
-    return compare(ours, theirs, "numpy", "burst/s", 5)
+    return compare(ours, theirs, "numpy", "burst/s", 1)
 
 
 def send_codewords(codewords, n_rows, n_carriers, n_taps):
@@ -143,7 +143,7 @@ def sequential_glrt_row():
     glrt = stbc.Glrt(codewords, order=2, blocks=2, rule="sequential")
     return compare(decoding(glrt.decode, indices, rx),
                    decoding(numpy_peers.SequentialGlrt(codewords, 2), indices, rx),
-                   "numpy", "block/s", 5)
+                   "numpy", "block/s", 1)
 
 
 PEERS = {

@@ -19,8 +19,8 @@ def liquid_receiver():
     return NativeWork("liquid_receiver", most_errors=MOST_LOST)
 
 
-def receiver_row(name, target):
-    return compare(receiver(name), liquid_receiver(), "liquid-dsp", "S/s", target)
+def receiver_row(name, target, code="alamouti"):
+    return compare(receiver(name, code), liquid_receiver(), "liquid-dsp", "S/s", target)
 
 
 def idle_row():
@@ -57,6 +57,9 @@ PEERS = {
     "receiver/semiblind": partial(receiver_row, "semiblind", 3),
     "receiver/blind": partial(receiver_row, "blind", 1.7),
     "receiver/trained": partial(receiver_row, "trained", None),
+    "receiver/cumulant": partial(receiver_row, "cumulant", 0.5),
+    **{f"receiver/{name}/{code}": partial(receiver_row, name, 0.5, code)
+       for name in ["closed-form", "bem"] for code in ["rate34-2tx", "rate34-4tx"]},
     "receiver/idle": idle_row,
     "transmitter": transmitter_row,
 }

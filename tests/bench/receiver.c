@@ -91,10 +91,7 @@ static bool record_stream(reception *self, recording_config config)
 
 static bool open_receiver(reception *self, const char *name, stbc_frame_callback on_frame)
 {
-    stbc_receiver receiver;
-    if (stbc_receiver_parse(name, &receiver, &self->work.error) == STBC_OK) {
-        self->rx = recording_receiver(&self->stream, receiver, on_frame, self, &self->work.error);
-    }
+    self->rx = recording_receiver(&self->stream, name, on_frame, self, &self->work.error);
     self->work.n_items = self->stream.n_samples;
     return self->rx != NULL;
 }

@@ -35,7 +35,7 @@ static void count_frame(const stbc_frame *frame, void *user)
 static double count_bad_frames(work *base)
 {
     transmission *self = (transmission *)base;
-    stbc_frame_rx *rx = recording_receiver(&self->frames, STBC_SEMIBLIND, count_frame, self, NULL);
+    stbc_frame_rx *rx = recording_receiver(&self->frames, "semiblind", count_frame, self, NULL);
     self->n_right = 0;
     recording_play(&self->frames, rx, 0, self->frames.n_samples);
     stbc_frame_rx_flush(rx);

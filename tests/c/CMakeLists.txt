@@ -20,6 +20,12 @@ foreach(source ${tests})
 endforeach()
 target_link_libraries(test_encoder PRIVATE stbc_itpp)
 
+# Whole frames and estimates again, as a processor without AVX2 would run them.
+foreach(name test_estimate test_linalg test_receivers)
+    add_test(NAME ${name}_plain COMMAND ${name})
+    set_tests_properties(${name}_plain PROPERTIES ENVIRONMENT STBC_VECTOR=plain)
+endforeach()
+
 if(STBC_GNURADIO)
     add_subdirectory(../bench bench EXCLUDE_FROM_ALL)
 endif()

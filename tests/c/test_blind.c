@@ -2,19 +2,20 @@
 #include "testing.h"
 
 #include "base/error.h"
-#include "estimate/blind/solver.h"
+#include "detect/linear.h"
+#include "estimate/blind/search.h"
 
 #include <stbc/blind.h>
 
-enum { N_SITES = 45, N_ROWS = 6, N_BLOCKS = N_SITES * N_ROWS, N_RX = 2, N_PATHS = 2 * N_RX };
+enum { N_LANES = 45, N_ROWS = 6, N_BLOCKS = N_LANES * N_ROWS, N_RX = 2, N_PATHS = 2 * N_RX };
 enum { N_RANDOM_BURSTS = 24 };
 static const float NOISE = 0.02F;
 
-/* Alamouti blocks through two taps, site by site. */
+/* Alamouti blocks through two taps, lane by lane. */
 typedef struct {
     stbc_code *code;
     stbc_complex symbols[N_BLOCKS * 2];
-    stbc_complex channel[N_SITES][N_PATHS];
+    stbc_complex channel[N_LANES][N_PATHS];
     stbc_complex rx[N_BLOCKS][2 * N_RX];
     float subcarriers[N_BLOCKS];
 } scene;
@@ -32,20 +33,20 @@ static void make_scene(scene *made, stbc_modulation modulation)
         made->symbols[i] = stbc_modulation_points(modulation)[label];
     }
     for (int block = 0; block < N_BLOCKS; block++) {
-        const int site = block / N_ROWS;
-        stbc_complex *h = made->channel[site];
+        const int lane = block / N_ROWS;
+        stbc_complex *h = made->channel[lane];
         stbc_complex x[4];
         for (int path = 0; path < N_PATHS; path++) {
-            h[path] = taps[0][path] + taps[1][path] * stbc_phasor(-0.2F * site);
+            h[path] = taps[0][path] + taps[1][path] * stbc_phasor(-0.2F * lane);
         }
         stbc_code_encode(made->code, made->symbols + 2 * block, 1, x);
         stbc_multiply(x, false, h, 2, N_RX, made->rx[block]);
         stbc_random_add_noise(&random, NOISE, made->rx[block], 2 * N_RX);
-        made->subcarriers[block] = (float)site;
+        made->subcarriers[block] = (float)lane;
     }
 }
 
-/* ln of the sum over all symbol pairs of exp(-|Y - X H|^2 / noise), summed over a site's blocks. */
+/* ln of the sum over all symbol pairs of exp(-|Y - X H|^2 / noise), summed over a lane's blocks. */
 static double literal_likelihood(const scene *given, stbc_modulation modulation,
                                  const stbc_complex *h, float noise)
 {
@@ -83,10 +84,17 @@ static void both_kernels_give_the_literal_likelihood(void **state)
         for (int i = 0; i < N_PATHS * STBC_LANES; i++) {
             cvec_set(h + i % N_PATHS, i / N_PATHS, given.channel[i / N_PATHS][i % N_PATHS]);
         }
+        stbc_cvec y[N_ROWS * 2 * N_RX];
+        for (int i = 0; i < STBC_COUNT(y); i++) {
+            y[i] = cvec_splat(given.rx[i / (2 * N_RX)][i % (2 * N_RX)]);
+        }
+        const stbc_grid grid = {
+            .link = link, .n_lanes = STBC_LANES, .n_groups = 1, .n_rows = N_ROWS, .y = y};
+        const stbc_vec noises = vec_splat(noise);
         stbc_expectation plain;
         stbc_expectation chosen;
-        stbc_expect_guesses_plain(link, given.rx[0], N_ROWS, h, noise, &plain);
-        STBC_CALL(stbc_expect_guesses, link, given.rx[0], N_ROWS, h, noise, &chosen);
+        stbc_linear_expect_plain(&grid, 0, h, &noises, &plain, NULL);
+        stbc_detector_for(given.code).expect(&grid, 0, h, &noises, &chosen, NULL);
         for (int lane = 0; lane < STBC_LANES; lane++) {
             const double literal =
                 literal_likelihood(&given, modulation, given.channel[lane], noise);
@@ -104,9 +112,8 @@ typedef struct {
     stbc_arena arena;
     stbc_symmetries group;
     stbc_solver solver;
-    stbc_cvec y[N_ROWS][(N_SITES + STBC_LANES - 1) / STBC_LANES][2 * N_RX];
-    float positions[N_SITES];
-    float counts[N_SITES + STBC_LANES];
+    stbc_cvec y[N_ROWS][(N_LANES + STBC_LANES - 1) / STBC_LANES][2 * N_RX];
+    float positions[N_LANES];
 } solved;
 
 static int solve(void **state)
@@ -114,23 +121,24 @@ static int solve(void **state)
     solved *made = *state = test_calloc(1, sizeof *made);
     make_scene(&made->given, STBC_QPSK);
     for (int block = 0; block < N_BLOCKS; block++) {
-        const int site = block / N_ROWS;
-        made->positions[site] = (float)site;
-        made->counts[site]++;
+        const int lane = block / N_ROWS;
+        made->positions[lane] = (float)lane;
         for (int i = 0; i < 2 * N_RX; i++) {
-            lane_set(made->y[block % N_ROWS][0] + i, 2 * N_RX, site, made->given.rx[block][i]);
+            lane_set(made->y[block % N_ROWS][0] + i, 2 * N_RX, lane, made->given.rx[block][i]);
         }
     }
     const stbc_link link = stbc_link_make(made->given.code, STBC_QPSK, N_RX);
-    const stbc_sites sites = {link,         N_SITES,       N_ROWS, made->positions,
-                              made->counts, made->y[0][0], NULL};
+    const stbc_grid grid = {link, N_LANES,         stbc_groups(N_LANES), N_ROWS,
+                            1,    made->positions, made->y[0][0],        NULL};
     stbc_solver *solver = &made->solver;
     stbc_symmetries_init(&made->group, link, &made->arena, NULL);
-    stbc_solver_init(solver, link, N_SITES, &made->arena);
+    stbc_solver_init(solver, link, N_LANES, &made->arena);
     stbc_starter_init(&solver->starter, link, STBC_MAX_SUBBAND_BLOCKS, &made->arena);
-    assert_true(stbc_solver_load(solver, &sites, &made->group, NOISE));
-    stbc_solver_run(solver,
-                    &(stbc_search_limits){.max_delay = 0.1F, .least_tries = 10, .max_tries = 10});
+    assert_true(stbc_solver_load(solver, &grid, NULL, &made->group, NOISE));
+    stbc_search search = {.solver = solver,
+                          .limits = {.max_delay = 0.1F, .least_tries = 10, .max_tries = 10}};
+    while (stbc_search_next(&search)) {
+    }
     stbc_solver_polish(solver, 3, &solver->best);
     return 0;
 }
@@ -154,7 +162,7 @@ static void each_kind_of_slip_is_found_and_undone(void **state)
         stbc_solver_undo_slip(solver, &solver->best, slip, slipped);
         assert_true(stbc_solver_dispute(solver, slipped, &solver->best) > 0);
         assert_true(stbc_solver_find_slips(solver, slipped, found) > 0);
-        assert_int_equal(found[0].site, slip.site);
+        assert_int_equal(found[0].lane, slip.lane);
         stbc_solver_undo_slip(solver, slipped, found[0], slipped);
         assert_true(stbc_solver_dispute(solver, slipped, &solver->best) == 0);
     }
@@ -181,13 +189,13 @@ static void the_estimator_method_finds_the_channel(void **state)
     config.method = "blind";
     config.code = given.code;
     config.modulation = STBC_16QAM;
-    config.n_subchannels = N_SITES;
+    config.n_subchannels = N_LANES;
     stbc_estimator *estimator = stbc_estimator_create(&config, NULL);
     const int known_at[] = {100, 101};
     const stbc_window window = {given.rx[0], N_ROWS, given.symbols + 200, 2, known_at};
     const stbc_estimate *estimate = stbc_estimator_execute(estimator, &window, NULL);
     assert_non_null(estimate);
-    for (int i = 0; i < N_SITES * N_PATHS; i++) {
+    for (int i = 0; i < N_LANES * N_PATHS; i++) {
         assert_true(cabsf(estimate->channel[i] - given.channel[i / N_PATHS][i % N_PATHS]) < 0.15F);
     }
     assert_float_equal(estimate->noise_power, NOISE, 0.2F * NOISE);

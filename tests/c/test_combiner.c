@@ -109,7 +109,7 @@ static void vector_and_plain_alamouti_kernels_agree(void **state)
 {
     (void)state;
     enum { N_CHANNELS = 5, MAX_BLOCKS = 17 };
-    static stbc_alamouti kernel;
+    static stbc_pairs kernel;
     stbc_code *code = stbc_code_create("alamouti", NULL);
     stbc_complex *samples = random_samples(4 * MAX_BLOCKS * STBC_MAX_RX, 0);
     for (int n = 1; n <= MAX_BLOCKS; n++) {
@@ -117,13 +117,13 @@ static void vector_and_plain_alamouti_kernels_agree(void **state)
         const stbc_complex *rx = samples + 2 * n + 1;
         stbc_complex z[2][2 * MAX_BLOCKS + 1] = {0};
         float llrs[2][12 * MAX_BLOCKS + 1] = {0};
-        assert_true(stbc_alamouti_init(&kernel, code, 1 + n % 4));
-        stbc_alamouti_design_plain(&kernel, channels, n, N_CHANNELS, NOISE_POWER, (n + 1) / 2);
-        stbc_alamouti_combine_plain(&kernel, rx, n, 1, 0, z[0] + 1);
-        stbc_alamouti_demap_plain(&kernel, n % 5, z[0] + 1, n, llrs[0] + 1);
-        STBC_CALL(stbc_alamouti_design, &kernel, channels, n, N_CHANNELS, NOISE_POWER, (n + 1) / 2);
-        STBC_CALL(stbc_alamouti_combine, &kernel, rx, n, 1, 0, z[1] + 1);
-        STBC_CALL(stbc_alamouti_demap, &kernel, n % 5, z[1] + 1, n, llrs[1] + 1);
+        assert_true(stbc_pairs_init(&kernel, code, 1 + n % 4));
+        stbc_pairs_design_plain(&kernel, channels, n, N_CHANNELS, NOISE_POWER, (n + 1) / 2);
+        stbc_pairs_combine_plain(&kernel, rx, n, 1, 0, z[0] + 1);
+        stbc_pairs_demap_plain(&kernel, n % 5, z[0] + 1, n, llrs[0] + 1);
+        STBC_CALL(stbc_pairs_design, &kernel, channels, n, N_CHANNELS, NOISE_POWER, (n + 1) / 2);
+        STBC_CALL(stbc_pairs_combine, &kernel, rx, n, 1, 0, z[1] + 1);
+        STBC_CALL(stbc_pairs_demap, &kernel, n % 5, z[1] + 1, n, llrs[1] + 1);
         assert_all_close((float *)z[0], (float *)z[1], 2 * STBC_COUNT(z[0]));
         assert_all_close(llrs[0], llrs[1], STBC_COUNT(llrs[0]));
     }

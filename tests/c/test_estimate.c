@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* The estimators' shared pieces: symmetries, ambiguity, and the kernels' two forms. */
+/* The estimators' shared pieces: symmetries, ambiguity, and each step against its equation. */
 #include "testing.h"
 
-#include "estimate/closed_form/closed_form.h"
+#include "code/real_form.h"
+#include "code/symmetry.h"
+#include "estimate/blocks.h"
 #include "estimate/cumulant/jade.h"
-#include "estimate/refine.h"
-#include "estimate/symmetry.h"
+#include "estimate/settle.h"
 #include "math/random.h"
 
 enum { MOST_BLOCKS = 29, MOST_SUBCHANNELS = 11 };
@@ -45,6 +46,16 @@ static void receive_block(stbc_link link, const stbc_complex *symbols, const stb
     }
 }
 
+static void map_symbols(const stbc_symmetries *group, int index, stbc_complex *symbols)
+{
+    const int n = group->link.n_parts;
+    float mapped[STBC_MAX_PARTS] = {0};
+    for (int i = 0; i < n * n; i++) {
+        mapped[i / n] += group->part_maps[index * n * n + i] * ((const float *)symbols)[i % n];
+    }
+    memcpy(symbols, mapped, sizeof *mapped * n);
+}
+
 /* Each symmetry keeps the block and the constellation, and that block then undoes it. */
 static void check_symmetry(const stbc_symmetries *group, int index, const stbc_complex *channel,
                            stbc_random *random)
@@ -66,7 +77,7 @@ static void check_symmetry(const stbc_symmetries *group, int index, const stbc_c
     }
     memcpy(mapped, channel, sizeof *mapped * n_paths);
     stbc_symmetry_map_channels(group, index, mapped, 1);
-    stbc_symmetry_map_symbols(group, index, symbols, 1);
+    map_symbols(group, index, symbols);
     receive_block(link, symbols, mapped, blocks[1]);
     assert_close(blocks[0], blocks[1], 2 * link.n_slots * link.n_rx, 1e-4F);
     for (int k = 0; k < link.n_parts / 2; k++) {
@@ -134,110 +145,135 @@ static void test_ambiguity_of_a_code_that_is_not_orthogonal(void **state)
     stbc_code_destroy(code);
 }
 
-#ifdef STBC_HAVE_AVX2
-#define VECTOR_FORM(name) (stbc_use_avx2() ? name##_avx2 : name##_plain)
-#else
-#define VECTOR_FORM(name) name##_plain
-#endif
-
-/* The vector form on all sub-channels at once, against the plain form on each alone. */
-static void compare_decisions(stbc_link link, int n_subchannels, int n_blocks, stbc_arena *arena,
-                              stbc_random *random)
+/* Blocks that are far from any boundary, so that hard decisions are the symbols sent. */
+static void check_moments(stbc_link link, int n_subchannels, int n_blocks, stbc_arena *arena,
+                          stbc_random *random)
 {
-    const int length = n_blocks * link.n_slots * link.n_rx;
-    const int n_paths = link.n_tx * link.n_rx;
-    const stbc_complex *rx = draw(arena, random, n_subchannels * length);
+    const int size = stbc_block_size(link);
+    const int n_paths = stbc_count_paths(link);
     const stbc_complex *channels = draw(arena, random, n_subchannels * n_paths);
-    stbc_moments together[MOST_SUBCHANNELS];
-    stbc_lanes all;
-    stbc_lanes one;
-    stbc_lanes_init(&all, link, n_subchannels, MOST_BLOCKS, arena);
-    stbc_lanes_init(&one, link, 1, MOST_BLOCKS, arena);
-    stbc_lanes_load(&all, rx, n_blocks);
-    stbc_lanes_load(&one, rx, n_blocks);
-    const float quality = VECTOR_FORM(stbc_decide)(&all, channels, 0.5F, together);
-    float mean_quality = 0;
+    stbc_complex *rx = draw(arena, random, n_subchannels * n_blocks * size);
+    stbc_moments expected[MOST_SUBCHANNELS] = {0};
+    stbc_moments found[MOST_SUBCHANNELS];
+    for (int block = 0; block < n_subchannels * n_blocks; block++) {
+        stbc_complex symbols[STBC_MAX_SYMBOLS];
+        for (int k = 0; k < link.n_parts / 2; k++) {
+            const int label =
+                (int)stbc_random_below(random, 1 << stbc_modulation_bits(link.modulation));
+            symbols[k] = stbc_modulation_points(link.modulation)[label];
+        }
+        receive_block(link, symbols, channels + block / n_blocks * n_paths, rx + block * size);
+        stbc_random_add_noise(random, 1e-5F, rx + block * size, size);
+        if (block > 0) {
+            stbc_moments_add(&expected[block / n_blocks], link, rx + block * size, symbols);
+        }
+    }
+    stbc_blocks blocks;
+    stbc_blocks_init(&blocks, link, n_subchannels, MOST_BLOCKS, arena);
+    stbc_blocks_load(&blocks, rx, n_blocks);
+    *stbc_blocks_share(&blocks, 0, 0) = 0;
+    assert_true(stbc_decide_blocks(&blocks, channels, 0, found).quality > 0.9F);
     for (int c = 0; c < n_subchannels; c++) {
-        stbc_moments alone;
-        stbc_lanes_fill_plain(&one, rx + c * length);
-        mean_quality +=
-            stbc_decide_plain(&one, channels + c * n_paths, 0.5F, &alone) / n_subchannels;
-        assert_close(alone.gram, together[c].gram, 2 * link.n_tx * link.n_tx, 1e-3F);
-        assert_close(alone.cross, together[c].cross, 2 * n_paths, 1e-3F);
-        assert_close(&alone.energy, &together[c].energy, 1, 1e-4F);
-        assert_true(together[c].n_blocks == n_blocks);
+        assert_close(expected[c].gram, found[c].gram, 2 * link.n_tx * link.n_tx, 1e-3F);
+        assert_close(expected[c].cross, found[c].cross, 2 * n_paths, 1e-3F);
+        assert_close(&expected[c].energy, &found[c].energy, 1, 1e-4F);
+        assert_true(expected[c].n_blocks == found[c].n_blocks);
     }
-    assert_close(&quality, &mean_quality, 1, 1e-3F);
 }
 
-static void compare_closed_forms(const stbc_lanes *lanes, stbc_arena *arena)
+/* sum_k D_k' R D_k, where column i of D_k is the block that part k gives on channel e_i. */
+static void check_despreading(stbc_link link, stbc_arena *arena, stbc_random *random)
 {
-    stbc_closed_form plain;
-    stbc_closed_form vector;
-    float products[2][2 * STBC_MAX_PAIRS];
-    stbc_closed_form_init(&plain, lanes->link, arena);
-    stbc_closed_form_init(&vector, lanes->link, arena);
-    stbc_covariance_plain(lanes, plain.covariance);
-    stbc_closed_form_matrix_plain(&plain);
-    stbc_closed_form_eigenvector_plain(&plain);
-    stbc_closed_form_apply_plain(&plain, products[0]);
-    VECTOR_FORM(stbc_covariance)(lanes, vector.covariance);
-    VECTOR_FORM(stbc_closed_form_matrix)(&vector);
-    VECTOR_FORM(stbc_closed_form_eigenvector)(&vector);
-    VECTOR_FORM(stbc_closed_form_apply)(&vector, products[1]);
-    assert_close(plain.matrix, vector.matrix, plain.stride * plain.stride, 1e-4F);
-    if (plain.ambiguity == 1) {
-        assert_close(products[0], products[1], plain.h_size, 1e-2F);
+    stbc_real_form form;
+    stbc_real_form_init(&form, link, false, arena);
+    const stbc_complex *y = draw(arena, random, form.y_size / 2);
+    float *covariance = stbc_arena_alloc(arena, form.y_size * form.y_size, sizeof(float));
+    float *expected = stbc_arena_alloc(arena, form.h_size * form.h_size, sizeof(float));
+    float *found = stbc_arena_alloc(arena, form.h_size * form.h_size, sizeof(float));
+    for (int part = 0; part < link.n_parts; part += stbc_part_step(link)) {
+        float products[2 * STBC_MAX_PAIRS] = {0};
+        for (int i = 0; i < form.h_size; i++) {
+            stbc_complex symbols[STBC_MAX_SYMBOLS] = {0};
+            stbc_complex channel[STBC_MAX_PAIRS] = {0};
+            stbc_complex block[STBC_MAX_BLOCK] = {0};
+            symbols[part / 2] = part % 2 ? I : 1;
+            channel[i / 2] = i % 2 ? I : 1;
+            receive_block(link, symbols, channel, block);
+            products[i] = stbc_inner(block, y, form.y_size / 2);
+        }
+        for (int i = 0; i < form.h_size * form.h_size; i++) {
+            expected[i] += products[i / form.h_size] * products[i % form.h_size];
+        }
     }
+    stbc_real_covariance(&form, y, 1, 1, 0, covariance);
+    stbc_real_despread(&form, covariance, found);
+    assert_close(expected, found, form.h_size * form.h_size, 1e-4F);
 }
 
-static void compare_cumulants(const stbc_lanes *lanes, const stbc_complex *channel)
-{
-    enum { N = 4, GROUPS = (MOST_BLOCKS + STBC_LANES - 1) / STBC_LANES };
-    const int n = lanes->link.n_parts / 2;
-    const float senses[N] = {1, -1, 0, 1};
-    stbc_cvec z[2][GROUPS * N];
-    stbc_complex cumulants[2][N * N * N * N];
-    double complex slices[2][N * N];
-    stbc_take_stream_plain(lanes, 0, I, senses, z[0]);
-    VECTOR_FORM(stbc_take_stream)(lanes, 0, I, senses, z[1]);
-    assert_close(z[0], z[1], lanes->n_groups * lanes->link.n_slots * 2 * STBC_LANES, 0);
-    stbc_match_symbols_plain(lanes, channel, z[0]);
-    VECTOR_FORM(stbc_match_symbols)(lanes, channel, z[1]);
-    stbc_cumulants_plain(z[0], n, lanes->n_blocks, cumulants[0]);
-    VECTOR_FORM(stbc_cumulants)(z[1], n, lanes->n_blocks, cumulants[1]);
-    assert_close(cumulants[0], cumulants[1], 2 * n * n * n * n, 1e-3F);
-    stbc_cumulant_slice_plain(z[0], n, lanes->n_blocks, 0, slices[0]);
-    VECTOR_FORM(stbc_cumulant_slice)(z[1], n, lanes->n_blocks, 0, slices[1]);
-    for (int i = 0; i < n * n; i++) {
-        assert_near(slices[0][i], cumulants[0][i]);
-        assert_near(slices[1][i], cumulants[0][i]);
-    }
-    assert_near(stbc_power_sum_plain(z[0], n, lanes->n_groups, 0, 4),
-                VECTOR_FORM(stbc_power_sum)(z[1], n, lanes->n_groups, 0, 4));
-}
-
-static void test_plain_and_vector_kernels_agree(void **state)
+static void test_sums_are_those_of_their_equations(void **state)
 {
     (void)state;
-    static const char *const CODES[] = {"siso", "alamouti", "rate34-3tx", "quasi-4tx"};
+    static const char *const CODES[] = {"siso",       "alamouti",   "alamouti-lte", "rate34-3tx",
+                                        "rate34-2tx", "rate12-4tx", "quasi-4tx"};
     stbc_random random;
     stbc_random_seed(&random, 2, 0);
-    for (int trial = 0; trial < 60; trial++) {
+    for (int trial = 0; trial < 105; trial++) {
         stbc_arena arena = {0};
-        stbc_code *code = stbc_code_create(CODES[trial % 4], NULL);
+        stbc_code *code = stbc_code_create(CODES[trial % STBC_COUNT(CODES)], NULL);
         const stbc_link link = stbc_link_make(code, trial % 5, 1 + trial % 3);
-        const int n_blocks = 1 + (int)stbc_random_below(&random, MOST_BLOCKS);
-        compare_decisions(link, 1 + trial % MOST_SUBCHANNELS, n_blocks, &arena, &random);
-        if (link.is_orthogonal && n_blocks > 3) {
-            stbc_lanes lanes;
-            stbc_lanes_init(&lanes, link, 1, n_blocks, &arena);
-            stbc_lanes_load(&lanes, draw(&arena, &random, n_blocks * link.n_slots * link.n_rx),
-                            n_blocks);
-            compare_closed_forms(&lanes, &arena);
-            compare_cumulants(&lanes, draw(&arena, &random, link.n_tx * link.n_rx));
-        }
+        const int n_blocks = 2 + (int)stbc_random_below(&random, MOST_BLOCKS - 1);
+        check_moments(link, 1 + trial % MOST_SUBCHANNELS, n_blocks, &arena, &random);
+        check_despreading(link, &arena, &random);
         stbc_arena_free(&arena);
+        stbc_code_destroy(code);
+    }
+}
+
+static void test_cumulants_are_those_of_their_definition(void **state)
+{
+    (void)state;
+    enum { N = 3, LENGTH = 1201 };
+    stbc_arena arena = {0};
+    stbc_random random;
+    stbc_cumulants cumulants;
+    stbc_random_seed(&random, 4, 0);
+    stbc_complex *x = draw(&arena, &random, N * LENGTH);
+    for (int i = 1; i < N * LENGTH; i++) {
+        x[i] = copysignf(1, crealf(x[i])) + 0.5F * x[i - 1]; /* neither Gaussian nor circular */
+    }
+    stbc_cumulants_init(&cumulants, N, &arena);
+    stbc_cumulants_measure(&cumulants, (stbc_vector_series){x, LENGTH, N, 1, 1, (int[]){1, 1, 1}});
+    for (int entry = 0; entry < N * N * N * N; entry++) {
+        const int at[] = {entry % N, entry / N % N, entry / N / N % N, entry / N / N / N};
+        double complex whole = 0;
+        double complex pairs[6] = {0};
+        for (const stbc_complex *v = x; v < x + N * LENGTH; v += N) {
+            const double complex a = v[at[0]];
+            const double complex b = conjf(v[at[1]]);
+            const double complex c = v[at[2]];
+            const double complex d = conjf(v[at[3]]);
+            const double complex products[6] = {a * b, c * d, a * c, b * d, a * d, b * c};
+            whole += a * b * c * d / LENGTH;
+            for (int i = 0; i < 6; i++) {
+                pairs[i] += products[i] / LENGTH;
+            }
+        }
+        assert_near(whole - pairs[0] * pairs[1] - pairs[2] * pairs[3] - pairs[4] * pairs[5],
+                    stbc_cumulant(&cumulants, at[0], at[1], at[2], at[3]));
+    }
+    stbc_arena_free(&arena);
+}
+
+static void test_alamouti_is_known_by_its_matrices(void **state)
+{
+    (void)state;
+    for (int i = 0; stbc_code_builtin_name(i); i++) {
+        stbc_code *code = stbc_code_create(stbc_code_builtin_name(i), NULL);
+        const stbc_code_info *info = &code->info;
+        stbc_code *custom = stbc_code_create_custom(info->n_symbols, info->n_slots, info->n_tx,
+                                                    info->a, info->b, NULL);
+        assert_int_equal(custom->is_alamouti, strstr(info->name, "alamouti") != NULL);
+        stbc_code_destroy(custom);
         stbc_code_destroy(code);
     }
 }
@@ -281,7 +317,9 @@ int main(void)
         cmocka_unit_test(test_symmetries_of_the_built_in_codes),
         cmocka_unit_test(test_symmetries_of_spatial_multiplexing),
         cmocka_unit_test(test_ambiguity_of_a_code_that_is_not_orthogonal),
-        cmocka_unit_test(test_plain_and_vector_kernels_agree),
+        cmocka_unit_test(test_sums_are_those_of_their_equations),
+        cmocka_unit_test(test_cumulants_are_those_of_their_definition),
+        cmocka_unit_test(test_alamouti_is_known_by_its_matrices),
         cmocka_unit_test(test_every_method_checks_its_window),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

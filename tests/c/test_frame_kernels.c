@@ -2,8 +2,9 @@
 /* The AVX2 and plain forms of the receiver's kernels agree, at odd sizes and alignments. */
 #include "testing.h"
 
+#include "detect/linear.h"
 #include "estimate/track/smoother.h"
-#include "frame/bits/bit_decoder.h"
+#include "fec/soft.h"
 #include "math/random.h"
 #include "ofdm/samples.h"
 #include "sync/delay_profile.h"
@@ -111,8 +112,8 @@ static void run_smoother(int path, float *in, float *out, stbc_arena *arena)
 
 static void run_link(int path, stbc_link link, float *in, float *out)
 {
-    const stbc_grid grid = {
-        link, N_LANES, N_GROUPS, 1, link.n_slots, (stbc_vec *)in, (stbc_cvec *)(in + 101)};
+    const stbc_grid grid = {link, N_LANES, N_GROUPS, 1, link.n_slots, in, (stbc_cvec *)(in + 101),
+                            NULL};
     const stbc_turn turn = {{0.1F, -2, 40}, 0.03F};
     stbc_vec power[N_GROUPS];
     stbc_vec noise[N_GROUPS];
@@ -131,7 +132,9 @@ static void run_link(int path, stbc_link link, float *in, float *out)
                             NULL};
     out[0] = ON_PATH(path, stbc_lane_noise, power, N_LANES, 4, noise, weights);
     ON_PATH(path, stbc_filter_design, link, pass.h, noise, N_GROUPS, filters);
-    ON_PATH(path, stbc_grid_pass, &grid, 0, &turn, &pass, (stbc_alignment *)(out + 1));
+    /* The plain form of the general detector, against the one that the table chooses. */
+    (path ? stbc_detector_for(link.code).detect_row
+          : stbc_linear_row_plain)(&grid, 0, &turn, &pass, (stbc_alignment *)(out + 1));
     ON_PATH(path, stbc_equalize, link, grid.y, pass.h, filters, (stbc_vec *)(out + 1301),
             (stbc_vec *)(out + 1401));
 }
@@ -139,7 +142,7 @@ static void run_link(int path, stbc_link link, float *in, float *out)
 static void run_grid(int path, float *in, float *out, stbc_arena *arena)
 {
     (void)arena;
-    const char *const names[] = {"alamouti", "alamouti", "rate34-3tx", "quasi-4tx", "siso"};
+    const char *const names[] = {"alamouti", "alamouti-lte", "rate34-3tx", "quasi-4tx", "siso"};
     const stbc_modulation modulations[] = {STBC_QPSK, STBC_8PSK, STBC_64QAM, STBC_16QAM, STBC_BPSK};
     for (int i = 0; i < STBC_COUNT(names); i++) {
         stbc_code *code = stbc_code_create(names[i], NULL);

@@ -82,6 +82,13 @@ static stbc_frame_header draw_header(trial *self)
     header.n_bytes = below(self, 40) ? header.n_bytes : STBC_MAX_PAYLOAD;
     header.modulation = is_bpsk ? STBC_BPSK : below(self, STBC_64QAM + 1);
     header.fec = below(self, STBC_FEC_3_4 + 1);
+    /* The blind search's documented limit: it loses most 64QAM frames of a code that is not
+     * orthogonal. */
+    if (self->receiver == STBC_BLIND && header.modulation == STBC_64QAM &&
+        !stbc_code_get_info(self->code)->is_orthogonal) {
+        self->receiver = STBC_SEMIBLIND;
+    }
+
     return header;
 }
 
@@ -152,7 +159,8 @@ static void note_frame(const stbc_frame *frame, void *user)
 static void play(trial *self, int most_per_call)
 {
     stbc_error error = {0};
-    stbc_frame_rx *rx = recording_receiver(&self->stream, self->receiver, note_frame, self, &error);
+    stbc_frame_rx *rx = recording_receiver(&self->stream, stbc_receiver_name(self->receiver),
+                                           note_frame, self, &error);
     if (!rx) {
         describe(self, error.message);
         fail();

@@ -16,12 +16,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_BURSTS = 4, MAX_FRAME_SAMPLES = 1 << 18, GRASSMANN = STBC_TRAINED + 1 };
+enum { MAX_BURSTS = 4, MAX_FRAME_SAMPLES = 1 << 18 };
 
 /* Over all inputs, leaving out the closing clean frames, to show how deep the run went. */
 static struct {
-    uint64_t delivered[GRASSMANN + 1];
-    uint64_t bad_payloads[GRASSMANN + 1];
+    uint64_t delivered[N_FAMILIES];
+    uint64_t bad_payloads[N_FAMILIES];
     uint64_t bad_headers;
     uint64_t unsupported_headers;
 } reached;
@@ -164,18 +164,15 @@ static void run_script(fuzzed_link *link, choices *input)
     const stbc_frame_rx_counters *counters = stbc_frame_rx_get_counters(link->rx);
     for (int i = 0; i < MAX_BURSTS && input->n_left > 0; i++) {
         const stbc_frame_rx_counters before = *counters;
-        const int decoder = link->is_grassmann ? GRASSMANN : (int)link->receiver;
+        if (i == 0 || choose_rarely(input, 4)) {
+            choose_receiver(link, input);
+        }
         play_burst(link, input);
         if (choose_rarely(input, 4) || input->n_left == 0) {
             stbc_frame_rx_flush(link->rx);
         }
-        reached.delivered[decoder] += counters->frames_ok - before.frames_ok;
-        reached.bad_payloads[decoder] += counters->bad_payloads - before.bad_payloads;
-        const stbc_receiver next = choose_below(input, STBC_TRAINED + 1);
-        if (choose_rarely(input, 4) &&
-            stbc_frame_rx_set_receiver(link->rx, next, NULL) == STBC_OK) {
-            link->receiver = next;
-        }
+        reached.delivered[link->family] += counters->frames_ok - before.frames_ok;
+        reached.bad_payloads[link->family] += counters->bad_payloads - before.bad_payloads;
     }
     reached.bad_headers += counters->bad_headers;
     reached.unsupported_headers += counters->unsupported_headers;
@@ -194,8 +191,10 @@ static void require_a_clean_frame(fuzzed_link *link)
 
 static void print_reached(void)
 {
-    for (int i = 0; i <= GRASSMANN; i++) {
-        const char *name = i == GRASSMANN ? "Grassmann" : stbc_receiver_name(i);
+    static const char *const names[N_FAMILIES] = {
+        [ESTIMATOR] = "estimator", [GRASSMANN] = "Grassmann"};
+    for (int i = 0; i < N_FAMILIES; i++) {
+        const char *name = names[i] ? names[i] : stbc_receiver_name(i);
         printf("%s packets: %llu\n", name, (unsigned long long)reached.delivered[i]);
         printf("%s bad payloads: %llu\n", name, (unsigned long long)reached.bad_payloads[i]);
     }

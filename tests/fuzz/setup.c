@@ -2,6 +2,8 @@
 #include "setup.h"
 
 #include <stbc/codebook.h>
+#include <stbc/estimator.h>
+#include <stdio.h>
 
 enum { MAX_CARRIERS = 64 };
 
@@ -58,7 +60,7 @@ bool open_link(fuzzed_link *link, choices *input, stbc_frame_callback on_frame)
     }
     config.waveform.code = code;
     config.waveform.codebook = codebook;
-    config.receiver = choose_below(input, STBC_TRAINED + 1);
+
     config.n_rx = CHOOSE_FROM(input, antenna_counts);
     config.keep_symbols = choose_rarely(input, 2);
     config.on_frame = on_frame;
@@ -73,7 +75,7 @@ bool open_link(fuzzed_link *link, choices *input, stbc_frame_callback on_frame)
                           .rx = stbc_frame_rx_create(&config, NULL),
                           .n_rx = config.n_rx,
                           .fft_size = config.waveform.fft_size,
-                          .receiver = config.receiver,
+                          .family = codebook ? GRASSMANN : (int)config.receiver,
                           .is_grassmann = codebook != NULL,
                           .is_real = code && stbc_code_get_info(code)->is_real};
     stbc_code_destroy(code);
@@ -85,6 +87,22 @@ void close_link(fuzzed_link *link)
 {
     stbc_frame_tx_destroy(link->tx);
     stbc_frame_rx_destroy(link->rx);
+}
+
+void choose_receiver(fuzzed_link *link, choices *input)
+{
+    static const char *const glrts[] = {"glrt", "glrt:auto", "glrt:0:1", "glrt:2:2:selective"};
+    const char *method = link->is_grassmann ? CHOOSE_FROM(input, glrts)
+                                            : choose_name(input, stbc_frame_receiver_name);
+    stbc_receiver enumerated;
+    const bool is_enumerated = stbc_receiver_parse(method, &enumerated, NULL) == STBC_OK;
+    const char *variant =
+        is_enumerated ? NULL : stbc_estimator_variant_name(method, (int)choose_below(input, 4));
+    char name[64];
+    (void)snprintf(name, sizeof name, variant ? "%s:%s" : "%s", method, variant);
+    if (stbc_frame_rx_choose_receiver(link->rx, name, NULL) == STBC_OK && !link->is_grassmann) {
+        link->family = is_enumerated ? (int)enumerated : ESTIMATOR;
+    }
 }
 
 stbc_frame_header choose_header(const fuzzed_link *link, choices *input)

@@ -12,7 +12,7 @@ namespace gr::stbc
 
 struct frame_rx_options {
     int n_rx = 2;                       //!< 1 to 8
-    std::string receiver = "semiblind"; //!< or "blind" or "trained"
+    std::string receiver = "semiblind"; //!< as in stbc_frame_receiver_name()
     double sample_rate = 1e6;           //!< Hz, until an rx_rate tag gives it
 };
 

@@ -2,7 +2,7 @@
 #include <stbc/bem.h>
 
 #include "base/error.h"
-#include "math/dense.h"
+#include "math/columns.h"
 #include "math/linalg.h"
 #include "math/random.h"
 
@@ -137,9 +137,7 @@ stbc_status stbc_antenna_rotations(int n_subchannels, int n_tx, uint64_t seed,
             const double radius = sqrt(-log1p(-stbc_random_uniform(&random)));
             rows[i] = radius * cexp(CMPLX(0, 2 * M_PI * stbc_random_uniform(&random)));
         }
-        for (int row = 0; row < n_tx; row++) {
-            stbc_orthonormalize_complex_row(rows, row, n_tx);
-        }
+        stbc_orthonormalize(rows, n_tx, n_tx, NULL);
         for (int i = 0; i < n_tx * n_tx; i++) {
             *rotations++ = rows[i];
         }

@@ -1,15 +1,16 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The paper's whole receiver: the blind estimate, then linear MMSE through the precoder. */
 #include "base/error.h"
+#include "detect/linear.h"
+#include "detect/posterior.h"
 #include "estimate/bem/format.h"
-#include "estimate/bem/rows.h"
+#include "estimate/refine.h"
+#include "math/rows.h"
 
 #include <float.h>
 #include <stbc/combiner.h>
 #include <stdlib.h>
 #include <string.h>
-
-enum { MAX_PRECODED_PASSES = 8 };
 
 /* Arrays of blocks are in the order sent, [N, C, ...], unless noted. */
 struct stbc_bem_decoder {
@@ -20,11 +21,10 @@ struct stbc_bem_decoder {
     int n_rows;
     int n_symbols; /* in a window */
     int n_known;
-    int passes; /* to make here: the estimator cannot decide precoded symbols */
+    bool refines; /* here, since the estimator cannot decide precoded symbols */
     stbc_estimator *estimator;
     stbc_combiner *combiner;
-    stbc_fit fit;
-    stbc_moments *moments; /* [C] */
+    stbc_refiner refiner;
     stbc_complex *known;
     stbc_complex *rx;
     stbc_complex *rx_by_subchannel; /* [C, N, n_slots, n_rx] */
@@ -48,115 +48,6 @@ void stbc_bem_decoder_defaults(stbc_bem_decoder_config *config)
 static bool is_precoded(const stbc_bem_decoder *decoder)
 {
     return decoder->layout.precoder.kind != STBC_PRECODER_NONE;
-}
-
-static bool create_stages(stbc_bem_decoder *decoder, const stbc_bem_decoder_config *config,
-                          stbc_error *error)
-{
-    const stbc_code *code = decoder->layout.code;
-    stbc_estimator_config estimator;
-    stbc_estimator_defaults(&estimator);
-    estimator.method = "bem";
-    estimator.variant = config->variant;
-    estimator.code = code;
-    estimator.modulation = config->modulation;
-    estimator.any_modulation = is_precoded(decoder);
-    estimator.n_rx = config->n_rx;
-    estimator.n_subchannels = config->format.n_subchannels;
-    estimator.max_blocks = config->n_rows;
-    estimator.basis = config->basis;
-    estimator.order = config->order;
-    estimator.rotations = config->format.rotations;
-    decoder->estimator = stbc_estimator_create(&estimator, error);
-    if (!decoder->estimator) {
-        return false;
-    }
-    stbc_combiner_config combiner;
-    stbc_combiner_defaults(&combiner);
-    combiner.code = code;
-    combiner.modulation =
-        is_precoded(decoder) && !code->info.is_real ? STBC_QPSK : config->modulation;
-    combiner.n_rx = config->n_rx;
-    decoder->combiner = stbc_combiner_create(&combiner, error);
-    decoder->link = stbc_link_make(code, combiner.modulation, config->n_rx);
-    return decoder->combiner != NULL;
-}
-
-static bool allocate(stbc_bem_decoder *decoder, const stbc_bem_decoder_config *config,
-                     stbc_error *error)
-{
-    stbc_arena *arena = &decoder->arena;
-    const stbc_link link = decoder->link;
-    const size_t n = decoder->layout.n_subchannels;
-    stbc_complex *basis = NULL;
-    STBC_ALLOC(arena, basis, n * config->order);
-    STBC_ALLOC(arena, decoder->moments, n);
-    STBC_ALLOC(arena, decoder->known, config->n_known + 1);
-    STBC_ALLOC(arena, decoder->rx, n * config->n_rows * link.n_slots * link.n_rx);
-    STBC_ALLOC(arena, decoder->rx_by_subchannel, n * config->n_rows * link.n_slots * link.n_rx);
-    STBC_ALLOC(arena, decoder->estimates, decoder->n_symbols);
-    STBC_ALLOC(arena, decoder->decisions, decoder->n_symbols);
-    STBC_ALLOC(arena, decoder->labels, decoder->n_symbols);
-    STBC_ALLOC(arena, decoder->precoded, n * link.n_parts / 2);
-    STBC_ALLOC(arena, decoder->shrinkage, n * link.n_parts / 2);
-    STBC_ALLOC(arena, decoder->gains, n * link.n_parts / 2);
-    STBC_ALLOC(arena, decoder->effective, n * link.n_tx * link.n_rx);
-    STBC_ALLOC(arena, decoder->channel, n * link.n_tx * link.n_rx);
-    stbc_fit_init(&decoder->fit, link, n, basis, config->order, decoder->layout.rotations, arena);
-    if (arena->failed) {
-        stbc_fail_memory(error);
-        return false;
-    }
-    memcpy(basis, config->basis, sizeof *basis * n * config->order);
-    for (int i = 0; i < config->n_known; i++) {
-        decoder->known[i] = config->known[i];
-    }
-    return true;
-}
-
-static bool assemble(stbc_bem_decoder *decoder, const stbc_bem_decoder_config *config,
-                     stbc_error *error)
-{
-    if (!stbc_bem_layout_init(&decoder->layout, &config->format, &decoder->arena, error) ||
-        stbc_code_check_modulation(config->format.code, config->modulation, error) != STBC_OK ||
-        !create_stages(decoder, config, error)) {
-        return false;
-    }
-    const bool is_refined = !config->variant || strcmp(config->variant, "refined") == 0;
-    decoder->passes = is_refined && is_precoded(decoder) ? MAX_PRECODED_PASSES : 0;
-    decoder->modulation = config->modulation;
-    decoder->n_rows = config->n_rows;
-    decoder->n_symbols = config->n_rows * config->format.n_subchannels * decoder->link.n_parts / 2;
-    decoder->n_known = config->n_known;
-    return stbc_check_int("the number of known symbols", config->n_known, 0, decoder->n_symbols - 1,
-                          error) &&
-           (config->n_known == 0 ||
-            (stbc_check_pointer("known", config->known, error) &&
-             stbc_check_finite("known", config->known, config->n_known, error))) &&
-           allocate(decoder, config, error);
-}
-
-stbc_bem_decoder *stbc_bem_decoder_create(const stbc_bem_decoder_config *config, stbc_error *error)
-{
-    stbc_bem_decoder *decoder = calloc(1, sizeof *decoder);
-    if (!decoder) {
-        stbc_fail_memory(error);
-    } else if (!assemble(decoder, config, error)) {
-        stbc_bem_decoder_destroy(decoder);
-        return NULL;
-    }
-    return decoder;
-}
-
-void stbc_bem_decoder_destroy(stbc_bem_decoder *decoder)
-{
-    if (decoder) {
-        stbc_combiner_destroy(decoder->combiner);
-        stbc_estimator_destroy(decoder->estimator);
-        stbc_bem_layout_free(&decoder->layout);
-        stbc_arena_free(&decoder->arena);
-        free(decoder);
-    }
 }
 
 static void load_window(stbc_bem_decoder *decoder, const stbc_complex *const *antennas)
@@ -184,11 +75,11 @@ static void find_shrinkage(stbc_bem_decoder *decoder)
     for (int first = 0; first < n; first += STBC_LANES) {
         const int n_lanes = STBC_MIN(n - first, STBC_LANES);
         stbc_cvec h[STBC_MAX_PAIRS];
-        stbc_vec filter[STBC_MAX_PARTS * (1 + STBC_MAX_PARTS)];
-        stbc_gather_lanes(decoder->effective + first * n_paths, n_paths, n_lanes, n_paths, 1, h);
+        stbc_vec filter[STBC_MAX_FILTER];
+        rows_to_lanes(decoder->effective, first, n, n_paths, h);
         STBC_CALL(stbc_filter_design, link, h, &noise, 1, filter);
         for (int k = 0; k < n_symbols; k++) {
-            const stbc_vec shrinkage = stbc_shrinkage(link, filter[2 * k]);
+            const stbc_vec shrinkage = 1 - mmse_loss(link, filter[2 * k]);
             for (int lane = 0; lane < n_lanes; lane++) {
                 decoder->shrinkage[(first + lane) * n_symbols + k] = shrinkage[lane];
             }
@@ -224,67 +115,54 @@ static void equalize(stbc_bem_decoder *decoder)
     }
 }
 
-/* Returns whether any decision changed. */
-static bool detect(stbc_bem_decoder *decoder)
+/* Returns the quality of the decisions. */
+static float detect(stbc_bem_decoder *decoder)
 {
     const stbc_complex *points = stbc_modulation_points(decoder->modulation);
-    const int n_paths = decoder->link.n_tx * decoder->link.n_rx;
-    bool changed = false;
     equalize(decoder);
+    /* A known symbol is spread over a row's blocks, so it settles the sign only once equalised. */
     if (stbc_inner(decoder->estimates, decoder->known, decoder->n_known) < 0) {
         stbc_scale(decoder->estimates, decoder->n_symbols, -1);
-        stbc_scale(decoder->effective, decoder->layout.n_subchannels * n_paths, -1);
+        stbc_scale(decoder->effective,
+                   (size_t)decoder->layout.n_subchannels * stbc_count_paths(decoder->link), -1);
     }
     stbc_modulation_decide(decoder->modulation, decoder->estimates, decoder->n_symbols,
                            decoder->labels);
+    double error = 0;
     for (int i = 0; i < decoder->n_symbols; i++) {
-        const stbc_complex decision =
+        decoder->decisions[i] =
             i < decoder->n_known ? decoder->known[i] : points[decoder->labels[i]];
-        changed = changed || decision != decoder->decisions[i];
-        decoder->decisions[i] = decision;
+        const stbc_complex miss = decoder->estimates[i] - decoder->decisions[i];
+        error += stbc_power(decoder->modulation == STBC_BPSK ? crealf(miss) : miss);
     }
-    return changed;
+    return stbc_decision_quality(decoder->modulation, (float)(error / decoder->n_symbols));
 }
 
-/* Least squares for the channel, with the decisions sent through the precoder as training. */
-static bool refit(stbc_bem_decoder *decoder)
+/* An stbc_decider that sends its decisions through the precoder. The channels and the noise power
+ * that it is given are the decoder's own. */
+static stbc_agreement decide_precoded(void *opaque, const stbc_complex *channels, float noise_power,
+                                      stbc_moments *moments)
 {
+    (void)channels;
+    (void)noise_power;
+    stbc_bem_decoder *decoder = opaque;
     const stbc_link link = decoder->link;
     const size_t n = decoder->layout.n_subchannels;
     const int n_symbols = link.n_parts / 2;
-    memset(decoder->moments, 0, sizeof *decoder->moments * n);
+    const float quality = detect(decoder);
+    memset(moments, 0, sizeof *moments * n);
     for (int row = 0; row < decoder->n_rows; row++) {
         stbc_bem_precode_row(&decoder->layout, false, decoder->decisions + row * n * n_symbols,
                              decoder->precoded);
         for (size_t c = 0; c < n; c++) {
-            stbc_moments_add(&decoder->moments[c], link,
-                             decoder->rx + (row * n + c) * link.n_slots * link.n_rx,
+            stbc_moments_add(&moments[c], link, decoder->rx + (row * n + c) * stbc_block_size(link),
                              decoder->precoded + c * n_symbols);
         }
     }
-    return stbc_fit_solve(&decoder->fit, decoder->moments, decoder->effective,
-                          &decoder->noise_power);
+    return (stbc_agreement){.quality = quality};
 }
 
-/* As stbc_estimate defines it. Symbols that fill their decision regions evenly have a mean squared
- * error, on each axis, of a twelfth of the least squared distance between points. */
-static float measure_quality(const stbc_bem_decoder *decoder)
-{
-    const stbc_complex *points = stbc_modulation_points(decoder->modulation);
-    const int n_axes = decoder->modulation == STBC_BPSK ? 1 : 2;
-    float least = FLT_MAX;
-    double error = 0;
-    for (int label = 1; label < 1 << stbc_modulation_bits(decoder->modulation); label++) {
-        least = fminf(least, stbc_power(points[label] - points[0]));
-    }
-    for (int i = 0; i < decoder->n_symbols; i++) {
-        const stbc_complex miss = decoder->estimates[i] - decoder->decisions[i];
-        error += stbc_power(n_axes == 1 ? crealf(miss) : miss);
-    }
-    return stbc_clamp(1 - 12 * error / (least * n_axes * decoder->n_symbols), 0, 1);
-}
-
-static stbc_estimate describe(stbc_bem_decoder *decoder)
+static stbc_estimate describe(stbc_bem_decoder *decoder, float quality)
 {
     const stbc_link link = decoder->link;
     const stbc_complex *rotations = decoder->layout.rotations;
@@ -296,8 +174,118 @@ static stbc_estimate describe(stbc_bem_decoder *decoder)
     return (stbc_estimate){.channel = rotations ? decoder->channel : decoder->effective,
                            .effective = decoder->effective,
                            .noise_power = decoder->noise_power,
-                           .quality = measure_quality(decoder),
+                           .quality = stbc_clamp(quality, 0, 1),
                            .is_settled = decoder->n_known > 0};
+}
+
+static bool create_stages(stbc_bem_decoder *decoder, const stbc_bem_decoder_config *config,
+                          stbc_error *error)
+{
+    const stbc_code *code = decoder->layout.code;
+    stbc_estimator_config estimator;
+    stbc_estimator_defaults(&estimator);
+    estimator.method = "bem";
+    estimator.variant = config->variant;
+    estimator.code = code;
+    estimator.modulation = config->modulation;
+    estimator.any_modulation = is_precoded(decoder);
+    estimator.n_rx = config->n_rx;
+    estimator.n_subchannels = config->format.n_subchannels;
+    estimator.max_blocks = config->n_rows;
+    estimator.basis = config->basis;
+    estimator.order = config->order;
+    estimator.rotations = config->format.rotations;
+    decoder->estimator = stbc_estimator_create(&estimator, error);
+    if (!decoder->estimator) {
+        return false;
+    }
+    stbc_combiner_config combiner;
+    stbc_combiner_defaults(&combiner);
+    combiner.code = code;
+    combiner.modulation = is_precoded(decoder) ? stbc_full_modulation(code) : config->modulation;
+    combiner.n_rx = config->n_rx;
+    decoder->combiner = stbc_combiner_create(&combiner, error);
+    decoder->link = stbc_link_make(code, combiner.modulation, config->n_rx);
+    return decoder->combiner != NULL;
+}
+
+static bool allocate(stbc_bem_decoder *decoder, const stbc_bem_decoder_config *config,
+                     stbc_error *error)
+{
+    stbc_arena *arena = &decoder->arena;
+    const stbc_link link = decoder->link;
+    const size_t n = decoder->layout.n_subchannels;
+    stbc_complex *basis = NULL;
+    STBC_ALLOC(arena, basis, n * config->order);
+
+    STBC_ALLOC(arena, decoder->known, config->n_known + 1);
+    STBC_ALLOC(arena, decoder->rx, n * config->n_rows * link.n_slots * link.n_rx);
+    STBC_ALLOC(arena, decoder->rx_by_subchannel, n * config->n_rows * link.n_slots * link.n_rx);
+    STBC_ALLOC(arena, decoder->estimates, decoder->n_symbols);
+    STBC_ALLOC(arena, decoder->decisions, decoder->n_symbols);
+    STBC_ALLOC(arena, decoder->labels, decoder->n_symbols);
+    STBC_ALLOC(arena, decoder->precoded, n * link.n_parts / 2);
+    STBC_ALLOC(arena, decoder->shrinkage, n * link.n_parts / 2);
+    STBC_ALLOC(arena, decoder->gains, n * link.n_parts / 2);
+    STBC_ALLOC(arena, decoder->effective, n * link.n_tx * link.n_rx);
+    STBC_ALLOC(arena, decoder->channel, n * link.n_tx * link.n_rx);
+    stbc_fit_init(&decoder->refiner.fit, link, n, basis, config->order, decoder->layout.rotations,
+                  arena);
+    stbc_refiner_init(&decoder->refiner, decide_precoded, decoder, arena);
+    if (arena->failed) {
+        stbc_fail_memory(error);
+        return false;
+    }
+    memcpy(basis, config->basis, sizeof *basis * n * config->order);
+    for (int i = 0; i < config->n_known; i++) {
+        decoder->known[i] = config->known[i];
+    }
+    return true;
+}
+
+static bool assemble(stbc_bem_decoder *decoder, const stbc_bem_decoder_config *config,
+                     stbc_error *error)
+{
+    if (!stbc_bem_layout_init(&decoder->layout, &config->format, &decoder->arena, error) ||
+        stbc_code_check_modulation(config->format.code, config->modulation, error) != STBC_OK ||
+        !create_stages(decoder, config, error)) {
+        return false;
+    }
+    const bool is_refined = !config->variant || strcmp(config->variant, "refined") == 0;
+    decoder->refines = is_refined && is_precoded(decoder);
+    decoder->modulation = config->modulation;
+    decoder->n_rows = config->n_rows;
+    decoder->n_symbols = config->n_rows * config->format.n_subchannels * decoder->link.n_parts / 2;
+    decoder->n_known = config->n_known;
+    return stbc_check_int("the number of known symbols", config->n_known, 0, decoder->n_symbols - 1,
+                          error) &&
+           (config->n_known == 0 ||
+            (stbc_check_pointer("known", config->known, error) &&
+             stbc_check_finite("known", config->known, config->n_known, error))) &&
+           allocate(decoder, config, error);
+}
+
+stbc_bem_decoder *stbc_bem_decoder_create(const stbc_bem_decoder_config *config, stbc_error *error)
+{
+    stbc_bem_decoder *decoder = calloc(1, sizeof *decoder);
+    if (!decoder) {
+        stbc_fail_memory(error);
+    } else if (!assemble(decoder, config, error)) {
+        stbc_bem_decoder_destroy(decoder);
+        return NULL;
+    }
+    return decoder;
+}
+
+void stbc_bem_decoder_destroy(stbc_bem_decoder *decoder)
+{
+    if (decoder) {
+        stbc_combiner_destroy(decoder->combiner);
+        stbc_estimator_destroy(decoder->estimator);
+        stbc_bem_layout_free(&decoder->layout);
+        stbc_arena_free(&decoder->arena);
+        free(decoder);
+    }
 }
 
 stbc_status stbc_bem_decode(stbc_bem_decoder *decoder, const stbc_complex *const *antennas,
@@ -314,14 +302,13 @@ stbc_status stbc_bem_decode(stbc_bem_decoder *decoder, const stbc_complex *const
            sizeof(stbc_complex) * decoder->layout.n_subchannels * decoder->link.n_tx *
                decoder->link.n_rx);
     decoder->noise_power = estimate->noise_power;
-    detect(decoder);
-    for (int pass = 0; pass < decoder->passes; pass++) {
-        if (!refit(decoder) || !detect(decoder)) {
-            break;
-        }
+    if (decoder->refines) {
+        stbc_refine(&decoder->refiner, NULL, STBC_AUTO_PASSES, decoder->effective,
+                    &decoder->noise_power);
     }
+    const float quality = detect(decoder);
     *result = (stbc_bem_result){.symbols = decoder->decisions,
                                 .estimates = decoder->estimates,
-                                .estimate = describe(decoder)};
+                                .estimate = describe(decoder, quality)};
     return STBC_OK;
 }

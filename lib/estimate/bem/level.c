@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "estimate/bem/level.h"
 
+#include "code/matrix.h"
+
 #include <float.h>
 #include <string.h>
 
@@ -11,17 +13,13 @@ static const double SHARPNESS = 16;
 /* The cosine above which two estimates are the same, but for noise. */
 static const double SAME = 0.98;
 
-static int count_paths(const stbc_bem_solver *solver)
+void stbc_bem_leveller_init(stbc_bem_leveller *leveller, stbc_bem_solver *solver, int max_order,
+                            stbc_arena *arena)
 {
-    return solver->link.n_tx * solver->link.n_rx;
-}
-
-void stbc_bem_leveller_init(stbc_bem_leveller *leveller, stbc_bem_solver *solver, stbc_arena *arena)
-{
-    const size_t size = (size_t)solver->n_subchannels * count_paths(solver);
-    const int count = stbc_bem_max_solutions(solver);
+    const size_t size = (size_t)solver->n_subchannels * stbc_count_paths(solver->link);
+    const int count = stbc_bem_max_solutions(max_order);
     leveller->solver = solver;
-    STBC_ALLOC(arena, leveller->coefficients, count * solver->order * count_paths(solver));
+    STBC_ALLOC(arena, leveller->coefficients, 2 * max_order * stbc_count_paths(solver->link));
     STBC_ALLOC(arena, leveller->solutions, count * size);
     STBC_ALLOC(arena, leveller->levelled, size);
 }
@@ -29,11 +27,11 @@ void stbc_bem_leveller_init(stbc_bem_leveller *leveller, stbc_bem_solver *solver
 static void expand_solutions(stbc_bem_leveller *leveller)
 {
     stbc_bem_solver *solver = leveller->solver;
-    const int n_coefficients = solver->order * count_paths(solver);
-    const size_t size = (size_t)solver->n_subchannels * count_paths(solver);
-    stbc_bem_solutions(solver, stbc_bem_max_solutions(solver), leveller->coefficients);
-    for (int k = 0; k < stbc_bem_max_solutions(solver); k++) {
-        stbc_complex *coefficients = leveller->coefficients + k * n_coefficients;
+    const int n_coefficients = solver->order * stbc_count_paths(solver->link);
+    const size_t size = (size_t)solver->n_subchannels * stbc_count_paths(solver->link);
+    stbc_complex *coefficients = leveller->coefficients;
+    for (int k = 0; k < stbc_bem_max_solutions(solver->order); k++) {
+        stbc_bem_solution(solver, k, coefficients);
         const double weight = pow(fmax(solver->values[k] / solver->values[0], 0.5), SHARPNESS);
         stbc_scale(coefficients, n_coefficients, weight * sqrt(solver->n_subchannels));
         stbc_bem_expand(solver, coefficients, leveller->solutions + k * size);
@@ -44,10 +42,10 @@ static void expand_solutions(stbc_bem_leveller *leveller)
 static void find_direction(const stbc_bem_leveller *leveller, int subchannel,
                            stbc_complex *direction)
 {
-    const int n = count_paths(leveller->solver);
+    const int n = stbc_count_paths(leveller->solver->link);
     const size_t size = (size_t)leveller->solver->n_subchannels * n;
     const stbc_complex *first = leveller->solutions + subchannel * n;
-    const int count = stbc_bem_max_solutions(leveller->solver);
+    const int count = stbc_bem_max_solutions(leveller->solver->order);
     const stbc_complex *strongest = first;
     for (int k = 0; k < count; k++) {
         const stbc_complex *h = first + k * size;
@@ -69,7 +67,7 @@ static void find_direction(const stbc_bem_leveller *leveller, int subchannel,
 static void project(const stbc_bem_solver *solver, int subchannel, const stbc_complex *channel,
                     stbc_complex *projection)
 {
-    const int n = count_paths(solver);
+    const int n = stbc_count_paths(solver->link);
     for (int l = 0; l < solver->order; l++) {
         const stbc_complex weight =
             conjf(solver->basis[(size_t)l * solver->n_subchannels + subchannel]);
@@ -83,13 +81,13 @@ static void project(const stbc_bem_solver *solver, int subchannel, const stbc_co
 static int find_slip(const stbc_bem_leveller *leveller, const stbc_complex *whole)
 {
     const stbc_bem_solver *solver = leveller->solver;
-    const int size = solver->order * count_paths(solver);
+    const int size = solver->order * stbc_count_paths(solver->link);
     stbc_complex *head = leveller->coefficients + size;
     float least = 0;
     int slip = 0;
     memset(head, 0, sizeof *head * size);
     for (int c = 1; c < solver->n_subchannels; c++) {
-        project(solver, c - 1, leveller->levelled + (c - 1) * count_paths(solver), head);
+        project(solver, c - 1, leveller->levelled + (c - 1) * stbc_count_paths(solver->link), head);
         const float agreement = stbc_inner(head, whole, size) - stbc_inner(head, head, size);
         if (agreement < least) {
             least = agreement;
@@ -105,7 +103,7 @@ static int find_slip(const stbc_bem_leveller *leveller, const stbc_complex *whol
 static void choose_signs(stbc_bem_leveller *leveller)
 {
     const stbc_bem_solver *solver = leveller->solver;
-    const int n = count_paths(solver);
+    const int n = stbc_count_paths(solver->link);
     const int size = solver->order * n;
     stbc_complex *whole = leveller->coefficients;
     stbc_complex *own = whole + size;
@@ -133,7 +131,7 @@ static void choose_signs(stbc_bem_leveller *leveller)
 /* How well the channels' lengths follow the received energies, up to a factor that is fixed. */
 static double follow_energies(const stbc_bem_solver *solver, const stbc_complex *channels)
 {
-    const int n = count_paths(solver);
+    const int n = stbc_count_paths(solver->link);
     double overlap = 0;
     double total = DBL_MIN;
     for (int c = 0; c < solver->n_subchannels; c++) {
@@ -147,7 +145,7 @@ static double follow_energies(const stbc_bem_solver *solver, const stbc_complex 
 bool stbc_bem_level(stbc_bem_leveller *leveller, stbc_complex *channels)
 {
     const stbc_bem_solver *solver = leveller->solver;
-    const int n = count_paths(solver);
+    const int n = stbc_count_paths(solver->link);
     const int size = solver->n_subchannels * n;
     const stbc_complex *top = leveller->solutions;
     const stbc_complex *second = top + size;

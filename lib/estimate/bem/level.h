@@ -13,19 +13,19 @@
 
 typedef struct {
     stbc_bem_solver *solver;
-    stbc_complex *coefficients; /* [solutions, order, n_tx, n_rx] */
+    stbc_complex *coefficients; /* [2, order, n_tx, n_rx] */
     stbc_complex *solutions;    /* [solutions, C, n_tx, n_rx] */
     stbc_complex *levelled;     /* [C, n_tx, n_rx] */
     stbc_complex *displaced;    /* [C, n_tx, n_rx]: the top solution if it got the cure, or NULL */
 } stbc_bem_leveller;
 
 /* Keeps the pointer. */
-void stbc_bem_leveller_init(stbc_bem_leveller *leveller, stbc_bem_solver *solver,
+void stbc_bem_leveller_init(stbc_bem_leveller *leveller, stbc_bem_solver *solver, int max_order,
                             stbc_arena *arena);
 
-/* After stbc_bem_solve(): channels [C, n_tx, n_rx], without rotations and at any real scale. They
- * are the top solution itself unless that needs the cure. Returns whether the second solution
- * differs from them only by a gain. */
+/* After stbc_bem_solve() for all solutions: channels [C, n_tx, n_rx], without rotations and at any
+ * real scale. They are the top solution itself unless that needs the cure. Returns whether the
+ * second solution differs from them only by a gain. */
 bool stbc_bem_level(stbc_bem_leveller *leveller, stbc_complex *channels);
 
 #endif

@@ -9,30 +9,25 @@
 
 #include <string.h>
 
-enum { MAX_UNKNOWNS = 2048, GAUSSIAN_PASSES = 8, TRIAL_PASSES = 6 };
+enum { REFINED, PUBLISHED };
+enum { GAUSSIAN_PASSES = 8, TRIAL_PASSES = 6 };
 
 /* Eigenvalues nearer than this are equal, as far as single precision can tell. */
 static const double LEAST_GAP = 1e-5;
-/* The least share of the received energy that is taken to be signal. */
-static const double LEAST_SIGNAL = 0.01;
 /* The least noise, as a share of the received power, at which likelihoods are clear of rounding. */
 static const float LEAST_NOISE = 1e-3F;
 
 typedef struct {
     stbc_bem_solver solver;
     stbc_complex *coefficients; /* [order, n_tx, n_rx] */
-    bool is_refined;
     stbc_bem_leveller leveller;
-    stbc_fit fit;
-    stbc_moments *moments; /* [C] */
-    stbc_complex *next;    /* [C, n_tx, n_rx] */
-    int gaussian_passes;
+    stbc_complex *trial; /* [C, n_tx, n_rx] */
 } bem_state;
 
 /* The real dimensions of a block that lie outside its signal subspace. */
 static int spare_dimensions(stbc_link link)
 {
-    return 2 * link.n_slots * link.n_rx - stbc_bem_rank(link);
+    return 2 * link.n_slots * link.n_rx - stbc_sent_parts(link);
 }
 
 /* rx [C, M', n_slots, n_rx]: each part on its own through a random channel within the basis. */
@@ -78,7 +73,7 @@ static bool probe(const stbc_setup *setup, stbc_arena *arena, stbc_error *error)
 {
     const stbc_link link = setup->link;
     const size_t n_subchannels = setup->config.n_subchannels;
-    const int rank = stbc_bem_rank(link);
+    const int rank = stbc_sent_parts(link);
     stbc_complex *rx = NULL;
     stbc_complex *channels = NULL;
     stbc_complex *coefficients = NULL;
@@ -86,12 +81,17 @@ static bool probe(const stbc_setup *setup, stbc_arena *arena, stbc_error *error)
     STBC_ALLOC(arena, coefficients, setup->config.order * link.n_tx * link.n_rx);
     STBC_ALLOC(arena, rx, n_subchannels * rank * link.n_slots * link.n_rx);
     STBC_ALLOC(arena, channels, n_subchannels * link.n_tx * link.n_rx);
-    if (!stbc_bem_solver_init(&solver, link, &setup->config, rank, arena, error)) {
+    stbc_bem_solver_init(&solver, link, &setup->config, setup->config.order, arena);
+    if (arena->failed) {
+        stbc_fail_memory(error);
+        return false;
+    }
+    if (!stbc_bem_set_basis(&solver, &setup->config, error)) {
         return false;
     }
     fill_probe(&solver, coefficients, channels, rx);
-    const float gain = sqrtf((float)n_subchannels / setup->config.order);
-    if (spare_dimensions(link) <= 0 || stbc_bem_solve(&solver, rx, rank, gain) < LEAST_GAP) {
+    const float power = (float)setup->config.order / (float)(n_subchannels * rank);
+    if (spare_dimensions(link) <= 0 || stbc_bem_solve(&solver, rx, rank, power, 2) < LEAST_GAP) {
         explain_ambiguity(setup, error);
         return false;
     }
@@ -104,7 +104,7 @@ static bool bem_suits(const stbc_setup *setup, stbc_error *error)
         stbc_fail(error, STBC_INVALID, "basis is missing, and basis expansion needs one");
         return false;
     }
-    const int most_order = MAX_UNKNOWNS / stbc_bem_unknowns(setup->link, 1);
+    const int most_order = STBC_MAX_BASIS_UNKNOWNS / stbc_bem_unknowns(setup->link, 1);
     if (!stbc_check_int("basis order", setup->config.order, 1, most_order, error)) {
         return false;
     }
@@ -116,187 +116,151 @@ static bool bem_suits(const stbc_setup *setup, stbc_error *error)
 
 static void *bem_create(const stbc_setup *setup, stbc_arena *arena, stbc_error *error)
 {
-    const stbc_estimator_config *config = &setup->config;
-    const stbc_link link = setup->link;
+    (void)error;
+    const size_t n_paths = stbc_count_paths(setup->link);
     bem_state *state = NULL;
-    if (!STBC_ALLOC(arena, state, 1)) {
-        stbc_fail_memory(error);
-        return NULL;
-    }
-    if (!stbc_bem_solver_init(&state->solver, link, config, config->max_blocks, arena, error)) {
-        return NULL;
-    }
-    STBC_ALLOC(arena, state->coefficients, config->order * link.n_tx * link.n_rx);
-    state->is_refined = strcmp(config->variant, "refined") == 0;
-    if (state->is_refined) {
-        stbc_bem_leveller_init(&state->leveller, &state->solver, arena);
-        STBC_ALLOC(arena, state->moments, config->n_subchannels);
-        STBC_ALLOC(arena, state->next, config->n_subchannels * link.n_tx * link.n_rx);
-        stbc_fit_init(&state->fit, link, config->n_subchannels, config->basis, config->order,
-                      config->rotations, arena);
-    }
-    if (state->is_refined && config->any_modulation) {
-        state->gaussian_passes =
-            config->passes == STBC_AUTO_PASSES ? GAUSSIAN_PASSES : config->passes;
+    if (STBC_ALLOC(arena, state, 1)) {
+        stbc_bem_solver_init(&state->solver, setup->link, &setup->config, setup->max_order, arena);
+        stbc_bem_leveller_init(&state->leveller, &state->solver, setup->max_order, arena);
+        STBC_ALLOC(arena, state->coefficients, setup->max_order * n_paths);
+        STBC_ALLOC(arena, state->trial, setup->config.n_subchannels * n_paths);
     }
     return state;
 }
 
-static void expect_moments(bem_state *state, const stbc_complex *channels, float noise_power)
+static size_t channels_size(const stbc_problem *problem)
 {
-    const stbc_link link = state->solver.link;
-    for (int first = 0; first < state->solver.n_subchannels; first += STBC_LANES) {
-        const stbc_bem_batch batch = stbc_bem_solver_batch(&state->solver, first);
-        STBC_CALL(stbc_bem_expect, &batch, channels + first * link.n_tx * link.n_rx, noise_power,
-                  state->moments + first);
-    }
+    return (size_t)problem->setup->config.n_subchannels * stbc_count_paths(problem->setup->link);
+}
+
+/* The sum over sub-channels of E |X H|^2. */
+static double expected_energy(const stbc_bem_solver *solver, const stbc_complex *channels)
+{
+    const int n = solver->real.h_size;
+    const float *h = (const float *)channels;
+    float *outer = solver->scratch;
+    cblas_sgemm(CblasRowMajor, CblasTrans, CblasNoTrans, n, n, solver->n_subchannels, 1, h, n, h, n,
+                0, outer, n);
+    return stbc_part_energy(solver->link) * cblas_dsdot(n * n, outer, 1, solver->code_gram, 1);
 }
 
 /* The noise is what lies outside the signal subspaces, and the channels' scale accounts for the
  * rest of the energy. Returns the noise power. */
-static float find_noise_and_scale(const stbc_bem_solver *solver, stbc_complex *channels)
+static float find_noise_and_scale(const stbc_bem_solver *solver, const stbc_problem *problem,
+                                  stbc_complex *channels)
 {
     const stbc_link link = solver->link;
-    const int n_paths = link.n_tx * link.n_rx;
-    const double n_blocks = (double)solver->n_subchannels * solver->n_blocks;
-    stbc_bem_energies energies = {0};
-    for (int first = 0; first < solver->n_subchannels; first += STBC_LANES) {
-        const stbc_bem_batch batch = stbc_bem_solver_batch(solver, first);
-        STBC_CALL(stbc_bem_measure, &batch, &solver->code, channels + first * n_paths, &energies);
-    }
+    const double n_samples = (double)solver->n_subchannels * stbc_block_size(link); /* in a row */
+    const double n_blocks = (double)solver->n_subchannels * problem->window.n_blocks;
     const double spare = n_blocks * spare_dimensions(link) - stbc_bem_unknowns(link, solver->order);
-    const double noise_power = 2 * fmax(energies.outside, 0) / fmax(spare + 1, 1);
-    const double heard = energies.received - noise_power * n_blocks * link.n_slots * link.n_rx;
-    stbc_scale(channels, solver->n_subchannels * n_paths,
-               sqrt(fmax(heard, LEAST_SIGNAL * energies.received) / energies.expected));
+    stbc_scale(channels, channels_size(problem),
+               (float)sqrt(problem->mean_power * n_samples / expected_energy(solver, channels)));
+    const double outside = stbc_decide_blocks(problem->blocks, channels, 0, NULL).residual;
+    const float noise_power = (float)(2 * outside / fmax(spare + 1, 1));
+    const float signal_share = 1 - noise_power / problem->mean_power;
+    stbc_scale(channels, channels_size(problem), sqrtf(fmaxf(signal_share, STBC_LEAST_SIGNAL)));
     return noise_power;
 }
 
-/* With no constellation to decide on, expectation-maximisation for Gaussian symbols still gains:
- * unlike the eigenproblem, it uses their equal power on every sub-channel. */
-static void refine_as_gaussian(bem_state *state, stbc_first_estimate *result)
+/* The likelihood that a start [C, n_tx, n_rx] reaches in a few passes. */
+static double try_start(bem_state *state, const stbc_problem *problem, const stbc_complex *start,
+                        float noise_power)
 {
-    const stbc_link link = state->solver.link;
-    for (int pass = 0; pass < state->gaussian_passes; pass++) {
-        float biased_noise = 0;
-        expect_moments(state, result->channel, result->noise_power);
-        if (!stbc_fit_solve(&state->fit, state->moments, state->next, &biased_noise)) {
-            return;
-        }
-        memcpy(result->channel, state->next,
-               sizeof *state->next * state->solver.n_subchannels * link.n_tx * link.n_rx);
-        result->noise_power = find_noise_and_scale(&state->solver, result->channel);
+    memcpy(state->trial, start, sizeof *start * channels_size(problem));
+    for (int pass = 0; pass < TRIAL_PASSES; pass++) {
+        float held = noise_power;
+        stbc_refine(problem->refiner, NULL, 1, state->trial, &held);
     }
-}
-
-/* After expect_moments(): -ln p(rx | channels) for Gaussian symbols, up to a constant. The
- * determinant takes a block's parts to be orthogonal. */
-static double gaussian_cost(const bem_state *state, const stbc_complex *channels, float noise_power)
-{
-    const stbc_link link = state->solver.link;
-    const int n_paths = link.n_tx * link.n_rx;
-    double cost = 0;
-    for (int c = 0; c < state->solver.n_subchannels; c++) {
-        const stbc_moments *moments = &state->moments[c];
-        const stbc_complex *h = channels + c * n_paths;
-        const double snr = 2 * stbc_part_energy(link) * stbc_inner(h, h, n_paths) / noise_power;
-        double determinant = 1;
-        for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
-            determinant *= 1 + link.code->part_gain[p] * snr;
-        }
-        cost += (moments->energy - stbc_inner(moments->cross, h, n_paths)) / noise_power +
-                0.5 * moments->n_blocks * log(determinant);
-    }
-    return cost;
-}
-
-/* The cost that a start [C, n_tx, n_rx] reaches in a few passes. */
-static double try_start(bem_state *state, const stbc_complex *start, float noise_power)
-{
-    const stbc_complex *channels = start;
-    for (int pass = 0;; pass++) {
-        float biased_noise = 0;
-        expect_moments(state, channels, noise_power);
-        if (pass == TRIAL_PASSES) {
-            return gaussian_cost(state, channels, noise_power);
-        }
-        if (!stbc_fit_solve(&state->fit, state->moments, state->next, &biased_noise)) {
-            return INFINITY;
-        }
-        channels = state->next;
-    }
+    return stbc_decide_blocks(problem->blocks, state->trial, noise_power, NULL).likelihood;
 }
 
 /* Levelling can slip a sign in a fade, which no refinement undoes. So the solution that it
  * displaced, top [C, n_tx, n_rx], gets its place back if it leads to a likelier channel. */
-static void review_levelling(bem_state *state, stbc_complex *top, stbc_first_estimate *result)
+static void review_levelling(bem_state *state, const stbc_problem *problem, stbc_complex *top,
+                             stbc_first_estimate *result)
 {
-    const stbc_bem_solver *solver = &state->solver;
-    stbc_bem_rotate(solver, top);
-    const float top_noise = find_noise_and_scale(solver, top);
-    const float noise_power = fmaxf(top_noise, LEAST_NOISE);
-    if (try_start(state, top, noise_power) < try_start(state, result->channel, noise_power)) {
-        memcpy(result->channel, top,
-               sizeof *top * solver->n_subchannels * solver->link.n_tx * solver->link.n_rx);
+    stbc_bem_rotate(&state->solver, top);
+    const float top_noise = find_noise_and_scale(&state->solver, problem, top);
+    const float noise_power = fmaxf(top_noise, LEAST_NOISE * problem->mean_power);
+    if (try_start(state, problem, top, noise_power) >
+        try_start(state, problem, result->channel, noise_power)) {
+        memcpy(result->channel, top, sizeof *top * channels_size(problem));
         result->noise_power = top_noise;
     }
 }
 
-static float root_mean_square(const stbc_window *window, int n_subchannels, stbc_link link)
+/* With no constellation to decide on, expectation-maximisation for Gaussian symbols still gains:
+ * unlike the eigenproblem, it uses their equal power on every sub-channel. */
+static void refine_as_gaussian(bem_state *state, const stbc_problem *problem,
+                               stbc_first_estimate *result)
 {
-    const int width = link.n_slots * link.n_rx;
-    const size_t n_blocks = (size_t)n_subchannels * window->n_blocks;
-    double energy = 0;
-    for (size_t block = 0; block < n_blocks; block++) {
-        energy += stbc_inner(window->rx + block * width, window->rx + block * width, width);
+    const int passes = problem->setup->config.passes;
+    for (int pass = 0; pass < (passes == STBC_AUTO_PASSES ? GAUSSIAN_PASSES : passes); pass++) {
+        stbc_refine(problem->refiner, NULL, 1, result->channel, &result->noise_power);
+        result->noise_power = find_noise_and_scale(&state->solver, problem, result->channel);
     }
-    return sqrt(energy / (n_blocks * width));
 }
 
-/* Returns false if solutions tie, unless they differ only in a gain that levelling can settle. */
-static bool choose_solution(bem_state *state, double gap, stbc_complex *channels)
+/* Sets the channels, without rotations and at any real scale. Returns the eigenvalues' gap, or
+ * STBC_BEM_NO_SOLUTION if solutions tie in more than a gain that levelling can settle. */
+static double solve(bem_state *state, const stbc_problem *problem, stbc_complex *channels)
 {
-    if (state->is_refined) {
-        return stbc_bem_level(&state->leveller, channels) || gap >= LEAST_GAP;
+    stbc_bem_solver *solver = &state->solver;
+    const bool is_refined = problem->setup->variant == REFINED;
+    const double gap =
+        stbc_bem_solve(solver, problem->window.rx, problem->window.n_blocks, problem->mean_power,
+                       is_refined ? stbc_bem_max_solutions(solver->order) : 2);
+    if (gap == STBC_BEM_NO_SOLUTION) {
+        return gap;
     }
-    stbc_bem_solutions(&state->solver, 1, state->coefficients);
-    stbc_bem_expand(&state->solver, state->coefficients, channels);
-    return gap >= LEAST_GAP;
+    bool ties_in_gain = false;
+    if (is_refined) {
+        ties_in_gain = stbc_bem_level(&state->leveller, channels);
+    } else {
+        stbc_bem_solution(solver, 0, state->coefficients);
+        stbc_bem_expand(solver, state->coefficients, channels);
+    }
+    return gap >= LEAST_GAP || ties_in_gain ? gap : STBC_BEM_NO_SOLUTION;
 }
 
-static stbc_status bem_estimate(void *opaque, const stbc_window *window,
+static stbc_status bem_estimate(void *opaque, const stbc_problem *problem,
                                 stbc_first_estimate *result, stbc_error *error)
 {
     bem_state *state = opaque;
     stbc_bem_solver *solver = &state->solver;
-    const stbc_link link = solver->link;
-    const int least_blocks = stbc_ceil_div(stbc_bem_unknowns(link, solver->order) - 1,
-                                           solver->n_subchannels * spare_dimensions(link));
-    if (!stbc_check_window(window, least_blocks, error)) {
+    const stbc_setup *setup = problem->setup;
+    const int least_blocks = stbc_ceil_div(stbc_bem_unknowns(setup->link, setup->config.order) - 1,
+                                           solver->n_subchannels * spare_dimensions(setup->link));
+    if (!stbc_check_window(&problem->window, least_blocks, error) ||
+        !stbc_bem_set_basis(solver, &setup->config, error)) {
         return STBC_INVALID;
     }
-    const float level = root_mean_square(window, solver->n_subchannels, link);
-    const double gap = stbc_bem_solve(solver, window->rx, window->n_blocks, 1 / level);
-    if (gap == STBC_BEM_NO_SOLUTION || !choose_solution(state, gap, result->channel)) {
+    const double gap = solve(state, problem, result->channel);
+    if (gap == STBC_BEM_NO_SOLUTION) {
         return stbc_fail(error, STBC_FAILED,
                          "rx fits more than one channel: the basis is wider than the channel "
                          "needs, or the blocks are too few or too much alike");
     }
     stbc_bem_rotate(solver, result->channel);
     result->quality = gap;
-    result->noise_power = find_noise_and_scale(&state->solver, result->channel);
+
+    /* The method sees only second-order statistics, whatever the constellation. */
+    problem->blocks->grid.link.is_gaussian = true;
+    result->noise_power = find_noise_and_scale(solver, problem, result->channel);
     if (state->leveller.displaced) {
-        review_levelling(state, state->leveller.displaced, result);
+        review_levelling(state, problem, state->leveller.displaced, result);
     }
-    refine_as_gaussian(state, result);
-    stbc_scale(result->channel, solver->n_subchannels * link.n_tx * link.n_rx, level);
-    result->noise_power *= level * level;
+    if (setup->variant == REFINED && setup->link.is_gaussian) {
+        refine_as_gaussian(state, problem, result);
+    }
+    problem->blocks->grid.link = setup->link;
     return STBC_OK;
 }
 
 const stbc_method stbc_method_bem = {
     .name = "bem",
     .variants = {"refined", "published"},
+    .needs_basis = true,
     .is_joint = true,
     .suits = bem_suits,
     .create = bem_create,

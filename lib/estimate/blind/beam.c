@@ -3,9 +3,31 @@
 
 #include <string.h>
 
-/* Hypotheses further behind the best than this many nats are dropped. */
+/* Hypotheses further behind the best than this many nats are dropped. More keeps a true one through
+ * a deeper fade, and costs guesses. */
 static const float HOPELESS = 16;
-enum { START_ITERATIONS = 3, ANNEALING_ITERATIONS = 12, LEAST_ANNEALING_BLOCKS = 6 };
+
+/* A start is further from its peak than a prediction is, so it climbs for this much longer. */
+enum { START_ITERATIONS = 3 };
+
+/* Every fourth batch of starts cools slowly, from noise that is this share of the power. That finds
+ * peaks which quick climbs miss, at twice their cost, but only where there are enough blocks. */
+enum { ANNEALING_PERIOD = 4, ANNEALING_ITERATIONS = 12, LEAST_ANNEALING_BLOCKS = 6 };
+static const float ANNEALING_NOISE = 0.15F;
+
+/* Shares of a prediction's variance that count as noise when a climb begins. More gives softer
+ * decisions and a wider pull, so the first batch takes more and later ones stay near their guesses.
+ */
+static const float FIRST_HEAT = 0.5F;
+static const float LATER_HEAT = 0.125F;
+
+/* Channels closer than this, in squared decision margins, are one hypothesis. More frees places in
+ * the beam, and risks merging rivals. */
+static const float TWIN_DISTANCE = 0.05F;
+
+/* A subband counts as having at least this share of the mean power, so that guesses there have a
+ * size. */
+static const float DEEPEST_FADE = 0.01F;
 
 /* Eight guesses, one per lane. */
 typedef struct {
@@ -76,8 +98,8 @@ static void guess_afresh(stbc_beam *state, batch *guesses)
 static void climb(const stbc_beam *state, float noise, batch *guesses)
 {
     stbc_expectation fit;
-    STBC_CALL(stbc_expect_guesses, state->link, state->solver->blocks, state->n_blocks,
-              guesses->channel, noise, &fit);
+    const stbc_vec noises = vec_splat(noise);
+    state->solver->detector.expect(&state->grid, 0, guesses->channel, &noises, &fit, NULL);
     const float ridge = noise / state->variance;
     const stbc_vec size = 1 / (fit.energy + ridge);
     stbc_vec gain = {0};
@@ -201,10 +223,12 @@ static void search_subband(stbc_beam *state, float power)
         batch guesses;
         if (!is_first) {
             guess_near_predictions(state, first, &guesses);
-            anneal(state, state->variance / (first ? 8 : 2), growth.iterations, &guesses);
-        } else if (state->n_blocks >= LEAST_ANNEALING_BLOCKS && first / STBC_LANES % 4 == 1) {
+            anneal(state, state->variance * (first ? LATER_HEAT : FIRST_HEAT), growth.iterations,
+                   &guesses);
+        } else if (state->n_blocks >= LEAST_ANNEALING_BLOCKS &&
+                   first / STBC_LANES % ANNEALING_PERIOD == 1) {
             guess_afresh(state, &guesses);
-            anneal(state, 0.15F * power, ANNEALING_ITERATIONS, &guesses);
+            anneal(state, ANNEALING_NOISE * power, ANNEALING_ITERATIONS, &guesses);
         } else {
             guess_afresh(state, &guesses);
             anneal(state, state->noise, growth.iterations + START_ITERATIONS, &guesses);
@@ -238,18 +262,33 @@ static void record_survivors(stbc_beam *state, float measurement_noise)
     }
 }
 
+/* Every lane of the grid gets all the subband's blocks, so that each can try another guess. */
+static void load_blocks(stbc_beam *state)
+{
+    const stbc_solver *solver = state->solver;
+    state->n_blocks = stbc_subband_gather(&solver->subbands, state->subband, solver->blocks);
+    state->grid = (stbc_grid){.link = state->link,
+                              .n_lanes = STBC_LANES,
+                              .n_groups = 1,
+                              .n_rows = state->n_blocks,
+                              .y = solver->repeated};
+    for (int i = 0; i < state->n_blocks * stbc_block_size(state->link); i++) {
+        state->grid.y[i] = cvec_splat(solver->blocks[i]);
+    }
+}
+
 void stbc_beam_advance(stbc_beam *state, int subband)
 {
     const stbc_subbands *subbands = &state->solver->subbands;
     const float measurement_noise = subbands->measured.noise[subband];
     const float power =
-        STBC_MAX(subbands->powers[subband] - state->common_noise, 0.01F * subbands->power);
+        STBC_MAX(subbands->powers[subband] - state->common_noise, DEEPEST_FADE * subbands->power);
     const float margin = stbc_decision_margin(state->link.modulation);
     state->subband = subband;
     state->noise = state->common_noise + subbands->extra_noise[subband];
-    state->n_blocks = stbc_subband_gather(subbands, subband, state->solver->blocks);
+    load_blocks(state);
     state->variance = state->solver->chain.variance[subband];
-    state->nearness = 0.05F * margin * margin * power * state->n_paths;
+    state->nearness = TWIN_DISTANCE * margin * margin * power * state->n_paths;
     for (int parent = 0; parent < state->n_parents; parent++) {
         predict(state, parent);
     }

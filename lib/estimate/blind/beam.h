@@ -26,6 +26,7 @@ typedef struct {
     /* The subband in hand. */
     int subband;
     int n_blocks;
+    stbc_grid grid;
     float noise;
     float variance; /* of each path about its prediction */
     float nearness; /* channels within this squared distance are one hypothesis */

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "estimate/blind/chain.h"
 
-#include "estimate/blind/expectation.h"
+#include "code/matrix.h"
 
 #include <string.h>
 

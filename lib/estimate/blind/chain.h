@@ -1,7 +1,10 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The channel across frequency as a Gaussian process, in which each noisy measurement is predicted
  * from a few before it (Vecchia, 1988). The one chain of predictors extends a channel, smooths it,
- * gives the evidence for a delay profile and exposes slips, in time linear in the measurements. */
+ * gives the evidence for a delay profile and exposes slips, in time linear in the measurements.
+ *
+ * The tracker's smoother does only the second, but in a few matrix products that are designed once,
+ * where a chain is designed anew for each noise level. That is why both exist. */
 #ifndef STBC_ESTIMATE_BLIND_CHAIN_H
 #define STBC_ESTIMATE_BLIND_CHAIN_H
 

@@ -2,15 +2,25 @@
 #include <stbc/blind.h>
 
 #include "base/error.h"
-#include "estimate/blind/solver.h"
+#include "estimate/blind/search.h"
 
+#include <stbc/combiner.h>
 #include <stdlib.h>
 #include <string.h>
+
+/* Tries that a selective burst always gets, and the most that any does. More find the likeliest
+ * solution more often, in proportionally more time. */
+enum { LEAST_TRIES = 14, MAX_TRIES = 120 };
 
 /* A short, noisy burst has rival solutions close behind the best, and is cheap to search: it gets
  * this many more tries, over its number of blocks. */
 enum { PATIENCE = 10000 };
-enum { MAX_ROWS = 256, LEAST_TRIES = 14, MAX_TRIES = 120, TRAINED_PASSES = 2 };
+
+/* There is no CRC to end the search, so this many tries must confirm the best. */
+enum { AGREEMENTS = 3 };
+
+enum { MAX_ROWS = 256, FINAL_ROUNDS = 3, DECIDED_AT_ONCE = 64 };
+
 static const double MAX_POSITION = 1e6;
 /* The noise that a trained channel may leave: a multiple of the blind one's, plus a share of rx. */
 static const float RIVAL_NOISE_RATIO = 4;
@@ -19,7 +29,8 @@ static const float RIVAL_NOISE_FLOOR = 0.01F;
 typedef struct {
     float position;
     int block;
-    int site;
+    int lane;
+    int row;
 } placement;
 
 struct stbc_blind_decoder {
@@ -29,14 +40,15 @@ struct stbc_blind_decoder {
     size_t max_blocks;
     stbc_symmetries symmetries;
     stbc_solver solver;
-    stbc_fit fit;
+    stbc_combiner *combiner;
+    stbc_estimator *trained; /* for a flat burst that the known blocks contradict */
 
     placement *placements; /* [n_blocks], in order of position */
-    float *positions;      /* these three are the sites' */
-    float *counts;
+    float *positions;      /* these three are the grid's */
+    stbc_vec *shares;
     stbc_cvec *y;
-    float scale; /* the RMS of rx, which the solver sees divided by it */
-
+    int *known_at;
+    stbc_complex *rx; /* the burst's, at unit power; all but the results are on this scale */
     stbc_complex *symbols;
     stbc_complex *channel;
     stbc_blind_result result;
@@ -54,14 +66,34 @@ static void allocate(stbc_blind_decoder *decoder)
     stbc_arena *arena = &decoder->arena;
     stbc_solver_init(&decoder->solver, link, (int)n, arena);
     stbc_starter_init(&decoder->solver.starter, link, STBC_MAX_SUBBAND_BLOCKS, arena);
-    stbc_fit_init(&decoder->fit, link, 1, NULL, 1, NULL, arena);
+
     STBC_ALLOC(arena, decoder->placements, n);
     STBC_ALLOC(arena, decoder->positions, n);
-    STBC_ALLOC(arena, decoder->counts, n + STBC_LANES);
-    /* Each position wastes less than a site, and the last group less than eight. */
-    STBC_ALLOC(arena, decoder->y, (3 * n / STBC_LANES + MAX_ROWS + 1) * link.n_slots * link.n_rx);
+    /* Each position wastes less than a lane, and the last group less than eight. */
+    const size_t n_vectors = 3 * n / STBC_LANES + MAX_ROWS + 1;
+    STBC_ALLOC(arena, decoder->shares, n_vectors);
+    STBC_ALLOC(arena, decoder->y, n_vectors * stbc_block_size(link));
+    STBC_ALLOC(arena, decoder->known_at, n);
+    STBC_ALLOC(arena, decoder->rx, n * stbc_block_size(link));
     STBC_ALLOC(arena, decoder->symbols, n * link.n_parts / 2);
     STBC_ALLOC(arena, decoder->channel, n * link.n_tx * link.n_rx);
+}
+
+static bool create_stages(stbc_blind_decoder *decoder, stbc_error *error)
+{
+    const stbc_link link = decoder->link;
+    stbc_estimator_config trained;
+    stbc_estimator_defaults(&trained);
+    trained.method = "trained";
+    trained.variant = "refined";
+    trained.code = link.code;
+    trained.modulation = link.modulation;
+    trained.n_rx = link.n_rx;
+    trained.max_blocks = (int)decoder->max_blocks;
+    decoder->trained = stbc_estimator_create(&trained, error);
+    decoder->combiner =
+        stbc_combiner_create(&(stbc_combiner_config){link.code, link.modulation, link.n_rx}, error);
+    return decoder->trained && decoder->combiner;
 }
 
 stbc_blind_decoder *stbc_blind_create(const stbc_blind_config *config, stbc_error *error)
@@ -87,7 +119,7 @@ stbc_blind_decoder *stbc_blind_create(const stbc_blind_config *config, stbc_erro
         decoder->arena.failed
             ? stbc_fail_memory(error)
             : stbc_symmetries_init(&decoder->symmetries, decoder->link, &decoder->arena, error);
-    if (status != STBC_OK) {
+    if (status != STBC_OK || !create_stages(decoder, error)) {
         stbc_blind_destroy(decoder);
         return NULL;
     }
@@ -97,6 +129,8 @@ stbc_blind_decoder *stbc_blind_create(const stbc_blind_config *config, stbc_erro
 void stbc_blind_destroy(stbc_blind_decoder *decoder)
 {
     if (decoder) {
+        stbc_estimator_destroy(decoder->trained);
+        stbc_combiner_destroy(decoder->combiner);
         stbc_arena_free(&decoder->arena);
         stbc_code_destroy(decoder->code);
         free(decoder);
@@ -126,6 +160,7 @@ static bool check_burst(const stbc_blind_decoder *decoder, const stbc_blind_burs
     return is_valid;
 }
 
+/* In double precision, since the level may be any. */
 static float root_mean_square(const stbc_complex *values, size_t n)
 {
     double energy = 0;
@@ -152,7 +187,7 @@ static int sort_blocks(stbc_blind_decoder *decoder, const stbc_blind_burst *burs
     placement *placements = decoder->placements;
     const int n = (int)burst->n_blocks;
     for (int i = 0; i < n; i++) {
-        placements[i] = (placement){burst->subcarriers ? burst->subcarriers[i] : 0, i, 0};
+        placements[i] = (placement){burst->subcarriers ? burst->subcarriers[i] : 0, i, 0, 0};
     }
     qsort(placements, n, sizeof *placements, compare_placements);
     const float middle = 0.5F * (placements[0].position + placements[n - 1].position);
@@ -165,225 +200,183 @@ static int sort_blocks(stbc_blind_decoder *decoder, const stbc_blind_burst *burs
     return n_distinct;
 }
 
-/* A position with more blocks than there are rows takes several sites. */
-static stbc_sites lay_out(stbc_blind_decoder *decoder, const stbc_blind_burst *burst)
+/* A position with more blocks than there are rows takes several lanes. */
+static stbc_grid lay_out(stbc_blind_decoder *decoder, const stbc_blind_burst *burst)
 {
-    const int n = (int)burst->n_blocks;
-    const int size = decoder->link.n_slots * decoder->link.n_rx;
+    const size_t n = burst->n_blocks;
+    const size_t size = stbc_block_size(decoder->link);
     const int n_distinct = sort_blocks(decoder, burst);
-    const int n_rows = (int)STBC_MIN(stbc_ceil_div(n, STBC_MAX(n_distinct, STBC_LANES)), MAX_ROWS);
-    int site = -1;
-    memset(decoder->counts, 0, (n + STBC_LANES) * sizeof *decoder->counts);
-    for (placement *next = decoder->placements; next < decoder->placements + n; next++) {
-        if (site < 0 || next->position != decoder->positions[site] ||
-            decoder->counts[site] == (float)n_rows) {
-            decoder->positions[++site] = next->position;
-        }
-        decoder->counts[site]++;
-        next->site = site;
+    placement *const first = decoder->placements;
+    stbc_grid grid = {.link = decoder->link,
+                      .positions = decoder->positions,
+                      .y = decoder->y,
+                      .shares = decoder->shares};
+    grid.n_rows = (int)STBC_MIN(stbc_ceil_div(n, STBC_MAX(n_distinct, STBC_LANES)), MAX_ROWS);
+    for (placement *next = first; next < first + n; next++) {
+        const bool follows =
+            next > first && next->position == next[-1].position && next[-1].row + 1 < grid.n_rows;
+        next->row = follows ? next[-1].row + 1 : 0;
+        next->lane = follows ? next[-1].lane : grid.n_lanes++;
+        decoder->positions[next->lane] = next->position;
     }
-    const size_t n_groups = stbc_groups(site + 1);
-    memset(decoder->y, 0, n_rows * n_groups * size * sizeof *decoder->y);
-    for (int i = 0, row = 0; i < n; i++) {
-        const placement *next = &decoder->placements[i];
-        row = i > 0 && next->site == next[-1].site ? row + 1 : 0;
-        stbc_cvec *y = decoder->y + (row * n_groups + next->site / STBC_LANES) * size;
-        for (int k = 0; k < size; k++) {
-            cvec_set(y + k, next->site % STBC_LANES,
-                     burst->rx[(size_t)next->block * size + k] / decoder->scale);
+    grid.n_groups = stbc_groups(grid.n_lanes);
+    memset(grid.y, 0, sizeof *grid.y * stbc_grid_size(&grid));
+    memset(grid.shares, 0, sizeof *grid.shares * grid.n_rows * grid.n_groups);
+    for (const placement *next = first; next < first + n; next++) {
+        stbc_cvec *y = stbc_grid_at(&grid, next->row, next->lane / STBC_LANES);
+        for (size_t i = 0; i < size; i++) {
+            cvec_set(y + i, next->lane % STBC_LANES, decoder->rx[next->block * size + i]);
         }
+        *stbc_grid_share(&grid, next->row, next->lane) = 1;
     }
-    return (stbc_sites){decoder->link,   site + 1,   n_rows, decoder->positions,
-                        decoder->counts, decoder->y, NULL};
+    return grid;
 }
 
-/* Gives each block its channel, on the solver's scale. */
+/* Gives each block its channel. */
 static void spread_channel(stbc_blind_decoder *decoder, size_t n_blocks)
 {
     const size_t n_paths = decoder->link.n_tx * decoder->link.n_rx;
     for (const placement *next = decoder->placements; next < decoder->placements + n_blocks;
          next++) {
-        const stbc_cvec *lanes = decoder->solver.best.channel + next->site / STBC_LANES * n_paths;
+        const stbc_cvec *lanes = decoder->solver.best.channel + next->lane / STBC_LANES * n_paths;
         for (size_t path = 0; path < n_paths; path++) {
             decoder->channel[next->block * n_paths + path] =
-                cvec_get(lanes + path, next->site % STBC_LANES);
+                cvec_get(lanes + path, next->lane % STBC_LANES);
         }
     }
 }
 
-static size_t known_block(const stbc_blind_burst *burst, size_t i)
-{
-    return burst->known_at ? burst->known_at[i] : i;
-}
-
-/* Adds a block that carried symbols [n_symbols], on the solver's scale. */
-static void add_block(const stbc_blind_decoder *decoder, const stbc_blind_burst *burst,
-                      size_t block, const stbc_complex *symbols, stbc_moments *moments)
-{
-    const int size = decoder->link.n_slots * decoder->link.n_rx;
-    stbc_complex y[STBC_MAX_SLOTS * STBC_MAX_RX];
-    for (int i = 0; i < size; i++) {
-        y[i] = burst->rx[block * size + i] / decoder->scale;
-    }
-    stbc_moments_add(moments, decoder->link, y, symbols);
-}
-
-/* match [n_tx, n_tx] is the sum of X^H Y H^H over the known blocks, so that their log-likelihood
- * under the channel U H is 2 Re <U, match> / noise, plus a constant. */
-static void match_known(const stbc_blind_decoder *decoder, const stbc_blind_burst *burst,
-                        stbc_complex *match)
+/* The moments of one known block. */
+static stbc_moments known_moments(const stbc_blind_decoder *decoder, const stbc_blind_burst *burst,
+                                  size_t i)
 {
     const stbc_link link = decoder->link;
-    memset(match, 0, sizeof *match * link.n_tx * link.n_tx);
-    for (size_t i = 0; i < burst->n_known; i++) {
-        const size_t block = known_block(burst, i);
-        const stbc_complex *channel = decoder->channel + block * link.n_tx * link.n_rx;
-        stbc_moments moments = {0};
-        stbc_moments_add(&moments, link, burst->rx + block * link.n_slots * link.n_rx,
-                         burst->known + i * link.n_parts / 2);
-        for (int k = 0; k < link.n_tx * link.n_tx; k++) {
-            for (int rx = 0; rx < link.n_rx; rx++) {
-                match[k] += moments.cross[k / link.n_tx * link.n_rx + rx] / decoder->scale *
-                            conjf(channel[k % link.n_tx * link.n_rx + rx]);
-            }
-        }
-    }
+    stbc_moments moments = {0};
+    stbc_moments_add(&moments, link,
+                     decoder->rx + (size_t)decoder->known_at[i] * stbc_block_size(link),
+                     burst->known + i * link.n_parts / 2);
+    return moments;
+}
+
+static const stbc_complex *known_channel(const stbc_blind_decoder *decoder, size_t i)
+{
+    return decoder->channel + (size_t)decoder->known_at[i] * stbc_count_paths(decoder->link);
 }
 
 /* Maps the channel by the likeliest symmetry, and returns the probability of that one. */
 static float settle(stbc_blind_decoder *decoder, const stbc_blind_burst *burst)
 {
-    stbc_complex match[STBC_MAX_TX * STBC_MAX_TX];
-    match_known(decoder, burst, match);
+    stbc_complex match[STBC_MAX_TX * STBC_MAX_TX] = {0};
+    for (size_t i = 0; i < burst->n_known; i++) {
+        const stbc_moments moments = known_moments(decoder, burst, i);
+        stbc_match_add(decoder->link, moments.cross, known_channel(decoder, i), match);
+    }
     const stbc_choice choice = stbc_solver_settle(&decoder->solver, match);
-    const int n_paths = decoder->link.n_tx * decoder->link.n_rx;
     stbc_symmetry_map_channels(&decoder->symmetries, choice.symmetry, decoder->channel,
                                burst->n_blocks);
-    for (size_t i = 0; i < burst->n_blocks * n_paths; i++) {
+    for (size_t i = 0; i < burst->n_blocks * stbc_count_paths(decoder->link); i++) {
         decoder->channel[i] *= choice.phase;
     }
     return choice.probability;
 }
 
-/* Returns the probability that the decision is right. llrs [bits] are the symbol's. */
-static float decide_symbol(stbc_modulation modulation, const stbc_vec *llrs, int lane,
-                           stbc_complex *symbol)
-{
-    int label = 0;
-    float probability = 1;
-    for (int bit = 0; bit < stbc_modulation_bits(modulation); bit++) {
-        label = label << 1 | (llrs[bit][lane] < 0);
-        probability /= 1 + expf(-fabsf(llrs[bit][lane]));
-    }
-    *symbol = stbc_modulation_points(modulation)[label];
-    return probability;
-}
-
-/* Decides up to eight blocks. Returns the expected number of right symbols. */
-static float decide_blocks(stbc_blind_decoder *decoder, const stbc_blind_burst *burst, size_t first)
-{
-    const stbc_link link = decoder->link;
-    const int n = (int)STBC_MIN(burst->n_blocks - first, STBC_LANES);
-    const int size = link.n_slots * link.n_rx;
-    const int n_paths = link.n_tx * link.n_rx;
-    const int n_symbols = link.n_parts / 2;
-    const stbc_vec noise = vec_splat(decoder->solver.best.noise);
-    stbc_cvec y[STBC_MAX_SLOTS * STBC_MAX_RX];
-    stbc_cvec h[STBC_MAX_PAIRS];
-    stbc_vec filter[STBC_MAX_PARTS * (1 + STBC_MAX_PARTS)];
-    stbc_vec z[STBC_MAX_PARTS];
-    stbc_vec llrs[STBC_MAX_SYMBOLS * 6];
-    for (int lane = 0; lane < STBC_LANES; lane++) {
-        const size_t block = first + lane % n;
-        for (int i = 0; i < size; i++) {
-            cvec_set(y + i, lane, burst->rx[block * size + i] / decoder->scale);
-        }
-        for (int path = 0; path < n_paths; path++) {
-            cvec_set(h + path, lane, decoder->channel[block * n_paths + path]);
-        }
-    }
-    STBC_CALL(stbc_filter_design, link, h, &noise, 1, filter);
-    STBC_CALL(stbc_equalize, link, y, h, filter, z, llrs);
-    float n_right = 0;
-    for (int i = 0; i < n * n_symbols; i++) {
-        n_right += decide_symbol(link.modulation,
-                                 llrs + i % n_symbols * stbc_modulation_bits(link.modulation),
-                                 i / n_symbols, decoder->symbols + first * n_symbols + i);
-    }
-    return n_right;
-}
-
-/* Returns the expected share of right symbols. */
-static float decide_burst(stbc_blind_decoder *decoder, const stbc_blind_burst *burst)
-{
-    double n_right = 0;
-    for (size_t first = 0; first < burst->n_blocks; first += STBC_LANES) {
-        n_right += decide_blocks(decoder, burst, first);
-    }
-    return (float)(2 * n_right / (double)(burst->n_blocks * decoder->link.n_parts));
-}
-
 static float agreement_with_known(const stbc_blind_decoder *decoder, const stbc_blind_burst *burst)
 {
-    const stbc_link link = decoder->link;
     stbc_misfit misfit = {0};
     for (size_t i = 0; i < burst->n_known; i++) {
-        const size_t block = known_block(burst, i);
-        stbc_moments moments = {0};
-        add_block(decoder, burst, block, burst->known + i * link.n_parts / 2, &moments);
-        stbc_misfit_add(&misfit, link, &moments, decoder->channel + block * link.n_tx * link.n_rx);
+        const stbc_moments moments = known_moments(decoder, burst, i);
+        stbc_misfit_add(&misfit, decoder->link, &moments, known_channel(decoder, i));
     }
     return stbc_misfit_agreement(&misfit, decoder->solver.best.noise);
-}
-
-static void set_flat_channel(stbc_blind_decoder *decoder, const stbc_complex *channel,
-                             size_t n_blocks)
-{
-    const size_t n_paths = decoder->link.n_tx * decoder->link.n_rx;
-    for (size_t block = 0; block < n_blocks; block++) {
-        memcpy(decoder->channel + block * n_paths, channel, n_paths * sizeof *channel);
-    }
-}
-
-/* Fits a flat channel to the known blocks, and then to its own decisions. Returns the noise power
- * that remains, or infinity if the blocks do not determine the channel. */
-static float train(stbc_blind_decoder *decoder, const stbc_blind_burst *burst)
-{
-    const size_t n_symbols = decoder->link.n_parts / 2;
-    stbc_complex channel[STBC_MAX_PAIRS];
-    stbc_moments moments = {0};
-    float noise = 0;
-    for (size_t i = 0; i < burst->n_known; i++) {
-        add_block(decoder, burst, known_block(burst, i), burst->known + i * n_symbols, &moments);
-    }
-    for (int pass = 0; stbc_fit_solve(&decoder->fit, &moments, channel, &noise); pass++) {
-        set_flat_channel(decoder, channel, burst->n_blocks);
-        if (pass == TRAINED_PASSES) {
-            return noise;
-        }
-        decide_burst(decoder, burst);
-        moments = (stbc_moments){0};
-        for (size_t block = 0; block < burst->n_blocks; block++) {
-            add_block(decoder, burst, block, decoder->symbols + block * n_symbols, &moments);
-        }
-    }
-    return INFINITY;
 }
 
 /* A few blocks can fit a wrong flat channel as well as the true one. Takes a trained channel in
  * its place, if that explains both the known blocks and the rest. */
 static bool retrain(stbc_blind_decoder *decoder, const stbc_blind_burst *burst)
 {
-    stbc_complex blind[STBC_MAX_PAIRS];
-    memcpy(blind, decoder->channel, sizeof *blind * decoder->link.n_tx * decoder->link.n_rx);
-    const float noise = train(decoder, burst);
-    if (noise < RIVAL_NOISE_RATIO * decoder->solver.best.noise + RIVAL_NOISE_FLOOR &&
-        agreement_with_known(decoder, burst) == 1) {
-        decoder->solver.best.noise = fmaxf(decoder->solver.best.noise, noise);
-        return true;
+    const size_t n_paths = stbc_count_paths(decoder->link);
+    float *noise = &decoder->solver.best.noise;
+    const stbc_window window = {decoder->rx, (int)burst->n_blocks, burst->known,
+                                (int)burst->n_known, decoder->known_at};
+    const stbc_estimate *trained = stbc_estimator_execute(decoder->trained, &window, NULL);
+    if (!trained || !trained->is_settled ||
+        !(trained->noise_power < RIVAL_NOISE_RATIO * *noise + RIVAL_NOISE_FLOOR)) {
+        return false;
     }
-    set_flat_channel(decoder, blind, burst->n_blocks);
-    return false;
+    for (size_t block = 0; block < burst->n_blocks; block++) {
+        memcpy(decoder->channel + block * n_paths, trained->channel,
+               n_paths * sizeof *trained->channel);
+    }
+    *noise = fmaxf(*noise, trained->noise_power);
+    return true;
+}
+
+/* Returns how sure the choice is, given how sure the search was. */
+static float use_known(stbc_blind_decoder *decoder, const stbc_blind_burst *burst, float certainty)
+{
+    for (size_t i = 0; i < burst->n_known; i++) {
+        decoder->known_at[i] = (int)(burst->known_at ? burst->known_at[i] : i);
+    }
+    certainty *= settle(decoder, burst);
+    const float agreement = agreement_with_known(decoder, burst);
+    const bool is_flat = decoder->solver.subbands.span == 0;
+    return agreement < 1 && is_flat && retrain(decoder, burst) ? 1 : certainty * agreement;
+}
+
+/* Returns the probability that the decision is right. llrs [bits] are the symbol's. */
+static float decide_symbol(stbc_modulation modulation, const float *llrs, stbc_complex *symbol)
+{
+    int label = 0;
+    float probability = 1;
+    for (int bit = 0; bit < stbc_modulation_bits(modulation); bit++) {
+        label = label << 1 | (llrs[bit] < 0);
+        probability /= 1 + expf(-fabsf(llrs[bit]));
+    }
+    *symbol = stbc_modulation_points(modulation)[label];
+    return probability;
+}
+
+/* Returns the expected share of right symbols. */
+static float decide_burst(stbc_blind_decoder *decoder, size_t n_blocks)
+{
+    const stbc_link link = decoder->link;
+    const size_t n_symbols = link.n_parts / 2;
+    double n_right = 0;
+    for (size_t first = 0; first < n_blocks; first += DECIDED_AT_ONCE) {
+        const size_t n = STBC_MIN(n_blocks - first, DECIDED_AT_ONCE);
+        float llrs[DECIDED_AT_ONCE * STBC_MAX_SYMBOLS * STBC_MAX_BITS];
+        stbc_combiner_execute(decoder->combiner, decoder->rx + first * stbc_block_size(link), n,
+                              decoder->channel + first * stbc_count_paths(link), n,
+                              decoder->solver.best.noise, NULL, llrs);
+        for (size_t i = 0; i < n * n_symbols; i++) {
+            n_right +=
+                decide_symbol(link.modulation, llrs + i * stbc_modulation_bits(link.modulation),
+                              decoder->symbols + first * n_symbols + i);
+        }
+    }
+    return (float)(n_right / (double)(n_blocks * n_symbols));
+}
+
+/* Leaves the solution in solver.best, and returns how sure it is. */
+static float find_channel(stbc_blind_decoder *decoder, const stbc_blind_burst *burst)
+{
+    stbc_solver *solver = &decoder->solver;
+    const stbc_grid grid = lay_out(decoder, burst);
+    stbc_solver_load(solver, &grid, NULL, &decoder->symmetries, 0);
+    stbc_search search = {.solver = solver,
+                          .limits = {.max_delay = INFINITY,
+                                     .max_tries = MAX_TRIES,
+                                     .n_agreements = AGREEMENTS,
+                                     .max_slips = STBC_MAX_SLIPS}};
+    if (solver->subbands.span > 0) {
+        search.limits.least_tries = LEAST_TRIES;
+        search.limits.least_in_noise = LEAST_TRIES + PATIENCE / STBC_MAX((int)burst->n_blocks, 1);
+    }
+    while (stbc_search_next(&search)) {
+    }
+    const float certainty = 1 - stbc_search_doubt(&search);
+    stbc_solver_polish(solver, FINAL_ROUNDS, &solver->best);
+    return certainty;
 }
 
 const stbc_blind_result *stbc_blind_decode(stbc_blind_decoder *decoder,
@@ -392,41 +385,23 @@ const stbc_blind_result *stbc_blind_decode(stbc_blind_decoder *decoder,
     if (!stbc_check_pointer("burst", burst, error) || !check_burst(decoder, burst, error)) {
         return NULL;
     }
-    const stbc_link link = decoder->link;
     const size_t n = burst->n_blocks;
-    decoder->scale = root_mean_square(burst->rx, n * link.n_slots * link.n_rx);
-    if (!stbc_check_real("the RMS of rx", decoder->scale, 1e-18, 1e18, error)) {
+    const size_t n_samples = n * stbc_block_size(decoder->link);
+    const float rms = root_mean_square(burst->rx, n_samples);
+    if (!stbc_check_real("the RMS of rx", rms, 1e-18, 1e18, error)) {
         return NULL;
     }
-    const stbc_sites sites = lay_out(decoder, burst);
-    stbc_solver_load(&decoder->solver, &sites, &decoder->symmetries, 0);
-    const stbc_search_limits limits = {
-        .max_delay = INFINITY,
-        .least_tries = decoder->solver.subbands.span > 0 ? LEAST_TRIES : 0,
-        .least_in_noise = decoder->solver.subbands.span > 0
-                              ? STBC_MIN(LEAST_TRIES + PATIENCE / STBC_MAX((int)n, 1), MAX_TRIES)
-                              : 0,
-        .max_tries = MAX_TRIES,
-        .n_agreements = 3,
-        .max_slips = STBC_MAX_SLIPS};
-    stbc_solver_run(&decoder->solver, &limits);
-    float certainty = 1 - stbc_solver_doubt(&decoder->solver);
-    stbc_solver_polish(&decoder->solver, 3, &decoder->solver.best);
+    stbc_scale_into(burst->rx, n_samples, 1 / rms, decoder->rx);
+    float certainty = find_channel(decoder, burst);
     spread_channel(decoder, n);
     if (burst->n_known > 0) {
-        certainty *= settle(decoder, burst);
-        const float agreement = agreement_with_known(decoder, burst);
-        const bool is_flat = decoder->placements[0].position == decoder->placements[n - 1].position;
-        certainty = agreement < 1 && is_flat && retrain(decoder, burst) ? 1 : certainty * agreement;
+        certainty = use_known(decoder, burst, certainty);
     }
-    const float share_right = decide_burst(decoder, burst);
-    for (size_t i = 0; i < n * link.n_tx * link.n_rx; i++) {
-        decoder->channel[i] *= decoder->scale;
-    }
+    const float share_right = decide_burst(decoder, n);
+    stbc_scale(decoder->channel, n * stbc_count_paths(decoder->link), rms);
     decoder->result = (stbc_blind_result){.symbols = decoder->symbols,
                                           .channel = decoder->channel,
-                                          .noise_power = decoder->solver.best.noise *
-                                                         decoder->scale * decoder->scale,
+                                          .noise_power = decoder->solver.best.noise * rms * rms,
                                           .quality = certainty * share_right};
     return &decoder->result;
 }

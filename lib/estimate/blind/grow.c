@@ -4,11 +4,24 @@
 
 #include <string.h>
 
-/* Across a subband, the edge of the delay window turns by this many decision margins. */
+/* Across a subband, the edge of the delay window turns by this many decision margins. Wider
+ * subbands have more blocks to decide on, but less nearly one channel. */
 static const float SUBBAND_TURN = 0.35F;
 /* Even unreliable decisions tell the channel's power and the space that its blocks span. */
 static const float LEAST_TRUST = 0.3F;
-enum { SCOUTED_BLOCKS = 8 };
+/* How far a start is followed before it is judged. Further is surer, and costs as much for each
+ * start. */
+enum { LOOK_AHEAD_BLOCKS = 8 };
+
+/* An anchor is sought within this share of the band from where it is wanted. A wider reach finds a
+ * stronger subband, but makes retries more alike. Outside, a subband's merit is all but cancelled.
+ */
+static const float ANCHOR_REACH = 0.17F;
+static const float OUT_OF_REACH = 1e-3F;
+
+/* The share of the power, per squared turn, that one channel for a whole subband leaves as noise.
+ */
+static const float UNEVENNESS = 1.0F / 36;
 
 static bool is_in_band(const stbc_beam *state, int subband)
 {
@@ -23,11 +36,11 @@ static void begin_path(stbc_beam *state)
 }
 
 /* Follows eight starts through the first few blocks. Returns the subband after them. */
-static int scout(stbc_beam *state, int subband, int step, uint64_t seed)
+static int look_ahead(stbc_beam *state, int subband, int step, uint64_t seed)
 {
     stbc_random_seed(&state->solver->starter.random, seed, 0);
     begin_path(state);
-    for (int n_blocks = 0; n_blocks < SCOUTED_BLOCKS && is_in_band(state, subband);
+    for (int n_blocks = 0; n_blocks < LOOK_AHEAD_BLOCKS && is_in_band(state, subband);
          subband += step) {
         stbc_beam_advance(state, subband);
         n_blocks += state->n_blocks;
@@ -37,7 +50,7 @@ static int scout(stbc_beam *state, int subband, int step, uint64_t seed)
 
 /* Where the first subband cannot choose among its starts, each is followed some way, and the best
  * are then followed again. Returns the subband from which to grow on. */
-static int send_scouts(stbc_beam *state, int first, int step)
+static int choose_starts(stbc_beam *state, int first, int step)
 {
     const stbc_growth growth = state->growth;
     const uint64_t first_seed = stbc_random_bits(&state->solver->starter.random);
@@ -47,13 +60,13 @@ static int send_scouts(stbc_beam *state, int first, int step)
     uint64_t best_seed = first_seed;
     double best_score = -INFINITY;
     for (int i = 0; i < growth.max_starts / STBC_LANES; i++) {
-        scout(state, first, step, first_seed + i);
+        look_ahead(state, first, step, first_seed + i);
         if (state->score > best_score) {
             best_score = state->score;
             best_seed = first_seed + i;
         }
     }
-    const int next = scout(state, first, step, best_seed);
+    const int next = look_ahead(state, first, step, best_seed);
     state->growth = growth;
     return next;
 }
@@ -69,7 +82,7 @@ static void sweep(stbc_beam *state, int first, int step)
     begin_path(state);
     if (first == state->solver->chain.first && state->link.modulation > STBC_QPSK &&
         subbands->counts[first] < STBC_TELLING_BLOCKS) {
-        subband = send_scouts(state, first, step);
+        subband = choose_starts(state, first, step);
     }
     for (; is_in_band(state, subband); subband += step) {
         stbc_beam_advance(state, subband);
@@ -98,7 +111,7 @@ static int choose_anchor(const stbc_subbands *subbands, float wanted, float nois
                                  subbands->powers[STBC_MIN(subband + 1, n - 1)];
         const float merit =
             (subbands->powers[subband] + neighbours) * sqrtf(sqrtf(subbands->counts[subband])) *
-            (distance < 0.17F ? 1 : 1e-3F) / (noise + subbands->extra_noise[subband]);
+            (distance < ANCHOR_REACH ? 1 : OUT_OF_REACH) / (noise + subbands->extra_noise[subband]);
         if (merit > most) {
             most = merit;
             anchor = subband;
@@ -124,13 +137,13 @@ void stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *so
     stbc_chain *chain = &solver->chain;
     stbc_beam state;
     state.solver = solver;
-    state.link = subbands->sites.link;
+    state.link = subbands->grid.link;
     state.growth = growth;
     state.n_paths = subbands->n_paths;
 
     const float turn =
         growth.coarseness * SUBBAND_TURN * stbc_decision_margin(state.link.modulation);
-    const float unevenness = subbands->span > 0 ? turn * turn / 36 : 0;
+    const float unevenness = subbands->span > 0 ? UNEVENNESS * turn * turn : 0;
     state.common_noise = solution->noise + unevenness * subbands->power;
     stbc_subbands_cut(subbands, turn / ((float)M_PI * solution->profile.width), state.common_noise);
     stbc_subbands_set_centre(subbands, solution->profile.centre);

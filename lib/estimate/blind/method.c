@@ -8,7 +8,6 @@
 #include <string.h>
 
 typedef struct {
-    const stbc_setup *setup;
     stbc_blind_decoder *decoder;
     float *subcarriers; /* [C, N] */
     size_t *known_at;   /* [C N] at most */
@@ -40,17 +39,18 @@ static void *create(const stbc_setup *setup, stbc_arena *arena, stbc_error *erro
         !STBC_ALLOC(arena, state->known_at, config.max_blocks)) {
         return NULL;
     }
-    state->setup = setup;
+
     state->decoder = stbc_blind_create(&config, error);
     return state->decoder ? state : NULL;
 }
 
-static stbc_status estimate(void *opaque, const stbc_window *window, stbc_first_estimate *result,
+static stbc_status estimate(void *opaque, const stbc_problem *problem, stbc_first_estimate *result,
                             stbc_error *error)
 {
     blind_state *state = opaque;
-    const stbc_estimator_config *config = &state->setup->config;
-    const size_t n_paths = state->setup->link.n_tx * state->setup->link.n_rx;
+    const stbc_window *window = &problem->window;
+    const stbc_estimator_config *config = &problem->setup->config;
+    const size_t n_paths = problem->setup->link.n_tx * problem->setup->link.n_rx;
     const int n_blocks = config->n_subchannels * window->n_blocks;
     const int n_known = STBC_MIN(window->n_known, n_blocks);
     for (int block = 0; block < n_blocks; block++) {

@@ -7,27 +7,24 @@
 
 #include <string.h>
 
+/* What a subband's say in the search for slips comes to if its decisions are worthless. Less finds
+ * slips that hide in long fades, and more places sharp ones better. */
+static const float LEAST_SAY = 0.05F;
+
+/* Two channels differ if they are this far apart, in squared decision margins: enough to change
+ * decisions. Less would count rounding of the same solution as dispute. */
+static const float DISPUTED = 0.3F;
+
 /* The symmetry, other than the identity, that gains most at one cut. */
 static stbc_slip best_slip(const stbc_solver *solver, int subband)
 {
     const stbc_subbands *subbands = &solver->subbands;
     const stbc_symmetries *group = solver->symmetries;
     const int size = group->link.n_tx * group->link.n_tx;
-    const stbc_complex *coupling = solver->couplings + subband * size;
-    stbc_slip slip = {subbands->first_site[subband], 0, -INFINITY};
-    for (int index = 1; index < group->count; index++) {
-        float gain = 0;
-        for (int i = 0; i < size; i++) {
-            const stbc_complex change =
-                group->channel_maps[index * size + i] - group->channel_maps[i];
-            gain += 2 * crealf(change * conjf(coupling[i]));
-        }
-        if (gain > slip.gain) {
-            slip.gain = gain;
-            slip.symmetry = index;
-        }
-    }
-    return slip;
+    float scores[STBC_MAX_SYMMETRIES];
+    stbc_symmetry_scores(group, solver->couplings + subband * size, scores);
+    const int best = 1 + stbc_best_score(scores + 1, group->count - 1);
+    return (stbc_slip){subbands->first_lane[subband], best, scores[best] - scores[0]};
 }
 
 static int insert_slip(stbc_slip *slips, int n, stbc_slip slip)
@@ -48,11 +45,11 @@ int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, s
 {
     stbc_measurements *measured = &solver->subbands.measured;
     stbc_solver_cut(solver, solution);
-    stbc_solver_survey(solver, solution);
+    stbc_solver_measure(solver, solution);
     /* A slip is a smooth turn through doubtful subbands, so these are given little say. */
     for (int subband = 0; subband < measured->n; subband++) {
         measured->noise[subband] /=
-            0.05F + stbc_subband_reliability(&solver->subbands, subband, solution->noise);
+            LEAST_SAY + stbc_subband_reliability(&solver->subbands, subband, solution->noise);
     }
     stbc_chain_design(&solver->chain, measured, solution->profile);
     stbc_chain_couple(&solver->chain, measured, solver->symmetries->link.n_tx, solver->couplings);
@@ -71,35 +68,18 @@ int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, s
     return n;
 }
 
-void stbc_map_lanes(const stbc_symmetries *group, int symmetry, const stbc_cvec *channel,
-                    stbc_cvec *mapped)
-{
-    const int n_tx = group->link.n_tx;
-    const int n_rx = group->link.n_rx;
-    const stbc_complex *map = group->channel_maps + symmetry * n_tx * n_tx;
-    stbc_cvec product[STBC_MAX_PAIRS];
-    for (int path = 0; path < n_tx * n_rx; path++) {
-        product[path] = (stbc_cvec){0};
-        for (int tx = 0; tx < n_tx; tx++) {
-            product[path] = cvec_mac(product[path], cvec_splat(map[path / n_rx * n_tx + tx]),
-                                     channel[tx * n_rx + path % n_rx]);
-        }
-    }
-    memcpy(mapped, product, sizeof *mapped * n_tx * n_rx);
-}
-
 void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *source, stbc_slip slip,
                            stbc_solution *target)
 {
-    const stbc_sites *sites = &solver->subbands.sites;
+    const stbc_grid *grid = &solver->subbands.grid;
     const int n_paths = solver->subbands.n_paths;
     target->profile = source->profile;
     target->noise = source->noise;
-    for (int group = 0; group < stbc_groups(sites->n_sites); group++) {
+    for (int group = 0; group < grid->n_groups; group++) {
         const stbc_cvec *channel = source->channel + group * n_paths;
-        const stbc_ivec is_past = vec_lane_numbers() >= (float)(slip.site - group * STBC_LANES);
+        const stbc_ivec is_past = vec_lane_numbers() >= (float)(slip.lane - group * STBC_LANES);
         stbc_cvec mapped[STBC_MAX_PAIRS];
-        stbc_map_lanes(solver->symmetries, slip.symmetry, channel, mapped);
+        stbc_symmetry_map_lanes(solver->symmetries, slip.symmetry, channel, mapped);
         for (int path = 0; path < n_paths; path++) {
             target->channel[group * n_paths + path] =
                 (stbc_cvec){vec_select(is_past, mapped[path].re, channel[path].re),
@@ -112,19 +92,20 @@ static float count_disputed(const stbc_solver *solver, int symmetry, const stbc_
                             const stbc_cvec *b)
 {
     const stbc_subbands *subbands = &solver->subbands;
-    const float margin = stbc_decision_margin(subbands->sites.link.modulation);
+    const float margin = stbc_decision_margin(subbands->grid.link.modulation);
     stbc_vec disputed = {0};
-    for (int group = 0; group < stbc_groups(subbands->sites.n_sites); group++) {
-        const stbc_vec counts = *(const stbc_vec *)(subbands->sites.counts + group * STBC_LANES);
+    for (int group = 0; group < subbands->grid.n_groups; group++) {
+        const stbc_vec counts = *(const stbc_vec *)(subbands->lane_counts + group * STBC_LANES);
         stbc_cvec mapped[STBC_MAX_PAIRS];
         stbc_vec distance = {0};
         stbc_vec power = {0};
-        stbc_map_lanes(solver->symmetries, symmetry, a + group * subbands->n_paths, mapped);
+        stbc_symmetry_map_lanes(solver->symmetries, symmetry, a + group * subbands->n_paths,
+                                mapped);
         for (int path = 0; path < subbands->n_paths; path++) {
             distance += cvec_power(cvec_sub(mapped[path], b[group * subbands->n_paths + path]));
             power += cvec_power(mapped[path]);
         }
-        disputed += vec_select(distance > 0.3F * margin * margin * power, counts, vec_splat(0));
+        disputed += vec_select(distance > DISPUTED * margin * margin * power, counts, vec_splat(0));
     }
     return vec_sum(disputed);
 }

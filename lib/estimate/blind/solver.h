@@ -4,15 +4,21 @@
 #ifndef STBC_ESTIMATE_BLIND_SOLVER_H
 #define STBC_ESTIMATE_BLIND_SOLVER_H
 
+#include "detect/detector.h"
 #include "estimate/blind/start.h"
 #include "estimate/blind/subbands.h"
-#include "estimate/symmetry.h"
+#include "estimate/settle.h"
 
-enum { STBC_MAX_BEAM = 8, STBC_MAX_SLIPS = 6 };
+enum { STBC_MAX_BEAM = 8, STBC_MAX_SLIPS = 6, STBC_MAX_TURNS = 4 };
 
 /* The tail of a delay profile that has not been learned yet. */
-static const float STBC_USUAL_TAIL = 0.01F;
-static const float STBC_STRONGEST = -1;
+#define STBC_USUAL_TAIL 0.01F
+
+/* Windows that differ by less than this share of the band's resolution look alike, so steps in
+ * width and centre are never finer. */
+static const float STBC_WIDTH_BLUR = 0.3F;
+
+#define STBC_STRONGEST (-1.0F) /* as an anchor */
 
 typedef struct {
     stbc_cvec *channel; /* [n_groups, n_tx, n_rx] */
@@ -32,9 +38,9 @@ typedef struct {
     float anchor;     /* where to start, from 0 to 1 across the band, or STBC_STRONGEST */
 } stbc_growth;
 
-/* From this site up, the channel may have followed another symmetry. */
+/* From this lane up, the channel may have followed another symmetry. */
 typedef struct {
-    int site;
+    int lane;
     int symmetry;
     float gain; /* in evidence, if the slip were sharp */
 } stbc_slip;
@@ -48,17 +54,17 @@ typedef struct {
 typedef struct {
     stbc_solution best;
     stbc_solution trial;
-    stbc_solution splice;  /* work space */
-    double rival_evidence; /* of the solution that casts most doubt on the best */
-    float rival_share;     /* of the blocks that it disputes */
+    stbc_solution splice; /* work space */
     float least_noise;
     float first_noise; /* presumed until there is a solution */
 
     const stbc_symmetries *symmetries;
+    stbc_detector detector;
     stbc_subbands subbands;
     stbc_chain chain;
     stbc_starter starter;
     stbc_complex *blocks;    /* [STBC_MAX_SUBBAND_BLOCKS, n_slots, n_rx] of one subband */
+    stbc_cvec *repeated;     /* the same, in every lane */
     stbc_branch *branches;   /* [subbands, STBC_MAX_BEAM] */
     stbc_complex *histories; /* [subbands, STBC_MAX_BEAM, n_paths]: each branch's measurement */
     stbc_complex *smooth;    /* [subbands, n_paths] */
@@ -70,33 +76,14 @@ typedef struct {
 
 /* The link gives the sizes; each problem may have its own modulation. Failure shows in the arena.
  */
-void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_sites, stbc_arena *arena);
+void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_lanes, stbc_arena *arena);
 
-/* Forgets every solution. least_noise is a power that the noise is known to reach, or 0. What the
- * arguments point to must last while the problem is worked on. Returns false if there is no signal.
+/* Forgets every solution. The grid and interference are those of stbc_subbands_load(). least_noise
+ * is a power that the noise is known to reach, or 0. What the arguments point to must last while
+ * the problem is worked on. Returns false if there is no signal.
  */
-bool stbc_solver_load(stbc_solver *solver, const stbc_sites *sites,
+bool stbc_solver_load(stbc_solver *solver, const stbc_grid *grid, const stbc_vec *interference,
                       const stbc_symmetries *symmetries, float least_noise);
-
-typedef struct {
-    float usual_width; /* of the delay profile to try first, or 0 */
-    float max_delay;   /* in cycles per carrier; INFINITY if nothing bounds it */
-    int least_tries;
-    int least_in_noise; /* takes its place while some decisions are unreliable */
-    int max_tries;
-    int n_agreements; /* the search ends once this many other tries reach the best solution */
-    int max_slips;    /* to try on each solution, up to STBC_MAX_SLIPS */
-    /* NULL, or shown each promising solution. Returning true ends the search. */
-    bool (*accepts)(void *user, const stbc_solution *solution);
-    void *user;
-} stbc_search_limits;
-
-/* Searches until several tries agree, and leaves the result in solver->best. Returns whether the
- * limits accepted a solution before that. */
-bool stbc_solver_run(stbc_solver *solver, const stbc_search_limits *limits);
-
-/* The share of the blocks that the best solution is expected to have lost to a rival. */
-float stbc_solver_doubt(const stbc_solver *solver);
 
 /* The channel that known blocks choose is the best solution's, mapped and then turned. */
 typedef struct {
@@ -127,23 +114,19 @@ void stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *so
 /* Improves the channel, profile and noise together, and sets the evidence. */
 void stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *solution);
 
-/* Cuts the subbands as finely as the solution's profile needs, for a survey. */
+/* Cuts the subbands as finely as the solution's profile needs, for a totals. */
 void stbc_solver_cut(stbc_solver *solver, const stbc_solution *solution);
 
 /* One soft-decision pass over all blocks, which leaves a measurement of each subband. */
 typedef struct {
     double likelihood;
     double residual;
-} stbc_survey;
+} stbc_fit_totals;
 
-stbc_survey stbc_solver_survey(stbc_solver *solver, const stbc_solution *solution);
+stbc_fit_totals stbc_solver_measure(stbc_solver *solver, const stbc_solution *solution);
 
 /* slips [STBC_MAX_SLIPS], likeliest first. Returns their number. */
 int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, stbc_slip *slips);
-
-/* One group of channels [n_tx, n_rx], mapped by a symmetry. mapped may be channel. */
-void stbc_map_lanes(const stbc_symmetries *group, int symmetry, const stbc_cvec *channel,
-                    stbc_cvec *mapped);
 
 /* The share of the blocks on whose channel two solutions differ, under the closest symmetry. */
 float stbc_solver_dispute(const stbc_solver *solver, const stbc_solution *a,

@@ -5,20 +5,28 @@
 
 #include <string.h>
 
+/* With fewer blocks, the closed form and the cumulants are no better than a guess. */
 enum { LEAST_FORM_BLOCKS = 2, LEAST_JADE_BLOCKS = 16 };
+
+/* Enough to fit one block of a code that is not orthogonal about as well as it is guessed. */
+enum { FIT_SWEEPS = 6 };
+
+/* Of this many guesses, one ignores the closed form and one keeps its phase. The rest turn it. More
+ * that ignore it would help where it is wrong, and waste tries where it is right. */
+enum { GUESS_CYCLE = 4 };
 
 void stbc_starter_init(stbc_starter *starter, stbc_link link, int max_blocks, stbc_arena *arena)
 {
     stbc_local_estimators *local = &starter->estimators[link.modulation];
-    bool conjugated[STBC_MAX_SLOTS];
+
     local->has_form = link.is_orthogonal;
     if (!local->has_form) {
         return;
     }
-    stbc_lanes_init(&local->lanes, link, 1, max_blocks, arena);
+
     stbc_closed_form_init(&local->form, link, arena);
-    local->has_jade = local->form.ambiguity > 1 && stbc_is_complex_linear(link, conjugated) &&
-                      stbc_jade_finds_phase(link);
+    local->has_jade =
+        local->form.ambiguity > 1 && stbc_is_complex_linear(link) && stbc_jade_finds_phase(link);
     if (local->has_jade) {
         stbc_jade_init(&local->jade, link, max_blocks, arena);
     }
@@ -35,10 +43,10 @@ void stbc_starter_load(stbc_starter *starter, stbc_link link, const stbc_complex
     starter->n_made = 0;
     starter->has_estimate = local->has_form && n_pooled >= LEAST_FORM_BLOCKS;
     if (starter->has_estimate) {
-        stbc_lanes_load(&local->lanes, blocks, n_pooled);
-        stbc_closed_form_estimate(&local->form, &local->lanes, starter->estimate);
+
+        stbc_closed_form_estimate(&local->form, blocks, n_pooled, starter->estimate);
         if (local->has_jade && n_pooled >= LEAST_JADE_BLOCKS) {
-            stbc_jade_resolve(&local->jade, &local->lanes, starter->estimate);
+            stbc_jade_resolve(&local->jade, blocks, n_pooled, starter->estimate);
         }
     }
 }
@@ -50,7 +58,7 @@ static void fit_block(stbc_link link, const stbc_complex *x, const stbc_complex 
     stbc_complex error[STBC_MAX_BLOCK];
     memcpy(error, y, sizeof *y * link.n_slots * link.n_rx);
     memset(channel, 0, sizeof *channel * link.n_tx * link.n_rx);
-    for (int i = 0; i < (link.is_orthogonal ? 1 : 6) * link.n_tx * link.n_rx; i++) {
+    for (int i = 0; i < (link.is_orthogonal ? 1 : FIT_SWEEPS) * link.n_tx * link.n_rx; i++) {
         const int tx = i / link.n_rx % link.n_tx;
         const int rx = i % link.n_rx;
         stbc_complex change = 0;
@@ -98,7 +106,7 @@ static void vary_estimate(stbc_starter *starter, stbc_complex *channel)
     const float doubt = 1 / sqrtf((float)starter->n_blocks);
     const float stretch = 1 + doubt * (float)(stbc_random_uniform(&starter->random) - 0.5);
     const float angle = (float)(M_PI * stbc_random_uniform(&starter->random));
-    const bool keeps_phase = starter->n_made % 4 == 1;
+    const bool keeps_phase = starter->n_made % GUESS_CYCLE == 1;
     const stbc_complex factor = stretch * (keeps_phase ? 1 : stbc_phasor(angle));
     for (int path = 0; path < link.n_tx * link.n_rx; path++) {
         channel[path] = factor * starter->estimate[path];
@@ -111,7 +119,7 @@ void stbc_starter_guess(stbc_starter *starter, stbc_complex *channel)
     const bool is_nearly_fixed = starter->estimators[link.modulation].form.ambiguity <= 2;
     if (starter->has_estimate && starter->n_made == 0) {
         memcpy(channel, starter->estimate, sizeof *channel * link.n_tx * link.n_rx);
-    } else if (starter->has_estimate && is_nearly_fixed && starter->n_made % 4 != 0) {
+    } else if (starter->has_estimate && is_nearly_fixed && starter->n_made % GUESS_CYCLE != 0) {
         vary_estimate(starter, channel);
     } else {
         guess_a_block(starter, channel);

@@ -3,14 +3,15 @@
 #ifndef STBC_ESTIMATE_BLIND_START_H
 #define STBC_ESTIMATE_BLIND_START_H
 
-#include "estimate/blind/expectation.h"
+#include "code/matrix.h"
+#include "code/modulation.h"
 #include "estimate/closed_form/closed_form.h"
 #include "estimate/cumulant/jade.h"
 #include "math/random.h"
 
 /* What depends on the modulation. */
 typedef struct {
-    stbc_lanes lanes;
+
     stbc_closed_form form;
     stbc_jade jade;
     bool has_form;
@@ -18,7 +19,7 @@ typedef struct {
 } stbc_local_estimators;
 
 typedef struct {
-    stbc_local_estimators estimators[STBC_64QAM + 1];
+    stbc_local_estimators estimators[STBC_N_MODULATIONS];
     stbc_random random;
 
     stbc_link link;

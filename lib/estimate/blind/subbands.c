@@ -1,24 +1,34 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "estimate/blind/subbands.h"
 
-#include "code/modulation.h"
-
 #include <string.h>
 
-void stbc_subbands_init(stbc_subbands *subbands, int n_paths, int max_sites, stbc_arena *arena)
+/* A gap of more than this many typical spacings is a hole. */
+static const float HOLE = 4;
+
+/* The least share of the power that the smoother takes for channel. With less, a noise estimate
+ * that is too high would smooth the channel away. */
+static const float LEAST_CHANNEL = 0.1F;
+
+/* The SNR at which a soft decision is worth half a known symbol, fitted to the Fisher information
+ * on the phase of QPSK. */
+static const float HALF_RELIABLE_SNR = 4;
+
+void stbc_subbands_init(stbc_subbands *subbands, int n_paths, int max_lanes, stbc_arena *arena)
 {
-    const int capacity = STBC_MIN(max_sites, STBC_MAX_SUBBAND_COUNT);
+    const int capacity = STBC_MIN(max_lanes, STBC_MAX_SUBBANDS);
     subbands->n_paths = n_paths;
     subbands->capacity = capacity;
     subbands->measured.n_paths = n_paths;
-    STBC_ALLOC(arena, subbands->energies, stbc_groups(max_sites));
-    STBC_ALLOC(arena, subbands->interference, stbc_groups(max_sites));
+    STBC_ALLOC(arena, subbands->lane_counts, stbc_groups(max_lanes) * STBC_LANES);
+    STBC_ALLOC(arena, subbands->energies, stbc_groups(max_lanes));
+    STBC_ALLOC(arena, subbands->interference, stbc_groups(max_lanes));
     STBC_ALLOC(arena, subbands->extra_noise, capacity);
-    STBC_ALLOC(arena, subbands->turns, max_sites);
+    STBC_ALLOC(arena, subbands->turns, max_lanes);
     STBC_ALLOC(arena, subbands->measured.positions, capacity);
     STBC_ALLOC(arena, subbands->measured.noise, capacity);
     STBC_ALLOC(arena, subbands->measured.values, capacity * n_paths);
-    STBC_ALLOC(arena, subbands->first_site, capacity + 1);
+    STBC_ALLOC(arena, subbands->first_lane, capacity + 1);
     STBC_ALLOC(arena, subbands->counts, capacity);
     STBC_ALLOC(arena, subbands->powers, capacity);
 }
@@ -26,14 +36,14 @@ void stbc_subbands_init(stbc_subbands *subbands, int n_paths, int max_sites, stb
 /* The mean distance between distinct positions, with holes left out. */
 static float typical_spacing(const stbc_subbands *subbands)
 {
-    const stbc_sites *sites = &subbands->sites;
+    const stbc_grid *grid = &subbands->grid;
     float spacing = subbands->span;
     for (int pass = 0; pass < 3; pass++) {
         float sum = 0;
         int n = 0;
-        for (int site = 1; site < sites->n_sites; site++) {
-            const float gap = sites->positions[site] - sites->positions[site - 1];
-            if (gap > 0 && gap <= 4 * spacing) {
+        for (int lane = 1; lane < grid->n_lanes; lane++) {
+            const float gap = grid->positions[lane] - grid->positions[lane - 1];
+            if (gap > 0 && gap <= HOLE * spacing) {
                 sum += gap;
                 n++;
             }
@@ -43,123 +53,116 @@ static float typical_spacing(const stbc_subbands *subbands)
     return STBC_MAX(spacing, subbands->span / subbands->capacity);
 }
 
-static void measure_sites(stbc_subbands *subbands, const stbc_sites *sites)
+static void measure_lanes(stbc_subbands *subbands, const stbc_vec *interference)
 {
-    const int n_groups = stbc_groups(sites->n_sites);
-    const int size = sites->link.n_slots * sites->link.n_rx;
-    for (int group = 0; group < n_groups; group++) {
-        const stbc_vec counts = *(const stbc_vec *)(sites->counts + group * STBC_LANES);
+    const stbc_grid *grid = &subbands->grid;
+    const int size = stbc_block_size(grid->link);
+    for (int group = 0; group < grid->n_groups; group++) {
+        stbc_vec counts = {0};
         stbc_vec energy = {0};
-        for (size_t row = 0; row < (size_t)sites->n_rows; row++) {
+        for (int row = 0; row < grid->n_rows; row++) {
+            const stbc_cvec *y = stbc_grid_at(grid, row, group);
+            counts +=
+                grid->shares ? grid->shares[(size_t)row * grid->n_groups + group] : vec_splat(1);
             for (int i = 0; i < size; i++) {
-                energy += cvec_power(sites->y[(row * n_groups + group) * size + i]);
+                energy += cvec_power(y[i]);
             }
         }
-        subbands->interference[group] = vec_splat(0);
-        if (sites->interference) {
-            subbands->interference[group] = sites->interference[group];
-        }
+        counts = vec_select(lanes_in_use(group, grid->n_lanes), counts, vec_splat(0));
+        ((stbc_vec *)subbands->lane_counts)[group] = counts;
+        subbands->interference[group] = interference ? interference[group] : vec_splat(0);
         energy -= subbands->interference[group] * counts * (float)size;
         subbands->energies[group] = vec_max(energy, vec_splat(0));
     }
 }
 
-void stbc_subbands_load(stbc_subbands *subbands, const stbc_sites *sites)
+void stbc_subbands_load(stbc_subbands *subbands, const stbc_grid *grid,
+                        const stbc_vec *interference)
 {
-    const int size = sites->link.n_slots * sites->link.n_rx;
-    measure_sites(subbands, sites);
+    const int size = grid->link.n_slots * grid->link.n_rx;
+    subbands->grid = *grid;
+    measure_lanes(subbands, interference);
     double energy = 0;
     double n_blocks = 0;
-    for (int site = 0; site < sites->n_sites; site++) {
-        energy += subbands->energies[site / STBC_LANES][site % STBC_LANES];
-        n_blocks += sites->counts[site];
+    for (int lane = 0; lane < grid->n_lanes; lane++) {
+        energy += subbands->energies[lane / STBC_LANES][lane % STBC_LANES];
+        n_blocks += subbands->lane_counts[lane];
     }
-    const bool is_bpsk = sites->link.modulation == STBC_BPSK;
-    subbands->block_energy = 0;
-    for (int p = 0; p < sites->link.n_parts; p += is_bpsk ? 2 : 1) {
-        subbands->block_energy += sites->link.code->part_gain[p] * (is_bpsk ? 1 : 0.5F);
-    }
-    subbands->sites = *sites;
+    subbands->block_energy = stbc_block_energy(grid->link);
     subbands->n_blocks = (float)n_blocks;
     subbands->power = (float)(energy / (n_blocks * size));
-    subbands->span = sites->positions[sites->n_sites - 1] - sites->positions[0];
+    subbands->span = grid->positions[grid->n_lanes - 1] - grid->positions[0];
     subbands->spacing = typical_spacing(subbands);
     subbands->centre = NAN;
 }
 
 void stbc_subbands_cut(stbc_subbands *subbands, float width, float noise)
 {
-    const stbc_sites *sites = &subbands->sites;
-    if (sites->n_sites > subbands->capacity) {
+    const stbc_grid *grid = &subbands->grid;
+    if (grid->n_lanes > subbands->capacity) {
         width = STBC_MAX(width, subbands->span / (subbands->capacity - 2));
     }
     int n = 0;
-    for (int site = 0; site < sites->n_sites; n++) {
-        const float start = sites->positions[site];
+    for (int lane = 0; lane < grid->n_lanes; n++) {
+        const float start = grid->positions[lane];
         float count = 0;
         float moment = 0;
         float energy = 0;
         float interference = 0;
-        subbands->first_site[n] = site;
+        subbands->first_lane[n] = lane;
         do {
-            count += sites->counts[site];
-            moment += sites->counts[site] * (sites->positions[site] - start);
-            energy += subbands->energies[site / STBC_LANES][site % STBC_LANES];
-            interference +=
-                sites->counts[site] * subbands->interference[site / STBC_LANES][site % STBC_LANES];
-            site++;
-        } while (site < sites->n_sites && sites->positions[site] - start <= width);
+            count += subbands->lane_counts[lane];
+            moment += subbands->lane_counts[lane] * (grid->positions[lane] - start);
+            energy += subbands->energies[lane / STBC_LANES][lane % STBC_LANES];
+            interference += subbands->lane_counts[lane] *
+                            subbands->interference[lane / STBC_LANES][lane % STBC_LANES];
+            lane++;
+        } while (lane < grid->n_lanes && grid->positions[lane] - start <= width);
         subbands->counts[n] = count;
         subbands->extra_noise[n] = interference / count;
-        subbands->powers[n] = energy / (count * sites->link.n_slots * sites->link.n_rx);
+        subbands->powers[n] = energy / (count * grid->link.n_slots * grid->link.n_rx);
         subbands->measured.positions[n] = start + moment / count;
     }
-    subbands->first_site[n] = sites->n_sites;
+    subbands->first_lane[n] = grid->n_lanes;
     subbands->measured.n = n;
-    subbands->measured.power = STBC_MAX(subbands->power - noise, 0.1F * subbands->power);
+    subbands->measured.power = STBC_MAX(subbands->power - noise, LEAST_CHANNEL * subbands->power);
 }
 
 void stbc_subbands_set_centre(stbc_subbands *subbands, float centre)
 {
-    for (int site = 0; site < subbands->sites.n_sites && centre != subbands->centre; site++) {
-        subbands->turns[site] =
-            stbc_phasor(-2 * (float)M_PI * centre * subbands->sites.positions[site]);
+    for (int lane = 0; lane < subbands->grid.n_lanes && centre != subbands->centre; lane++) {
+        subbands->turns[lane] =
+            stbc_phasor(-2 * (float)M_PI * centre * subbands->grid.positions[lane]);
     }
     subbands->centre = centre;
 }
 
-float stbc_decision_margin(stbc_modulation modulation)
-{
-    return modulation == STBC_8PSK ? 0.38268343F : stbc_modulation_axis(modulation).step;
-}
-
-/* A fit to the Fisher information on the phase of QPSK, with and without the symbols. */
 float stbc_subband_reliability(const stbc_subbands *subbands, int subband, float noise)
 {
-    const stbc_link link = subbands->sites.link;
+    const stbc_link link = subbands->grid.link;
     const float margin = stbc_decision_margin(link.modulation);
     const float gain = subbands->n_paths * STBC_MAX(subbands->powers[subband] - noise, 0) /
                        (noise + subbands->extra_noise[subband]);
     const float snr = 2 * margin * margin * gain * link.code->part_gain[0];
-    return 1 - 16 / (16 + snr * snr);
+    return 1 - 1 / (1 + snr * snr / (HALF_RELIABLE_SNR * HALF_RELIABLE_SNR));
 }
 
 int stbc_subband_gather(const stbc_subbands *subbands, int subband, stbc_complex *blocks)
 {
-    const stbc_sites *sites = &subbands->sites;
-    const int size = sites->link.n_slots * sites->link.n_rx;
-    const int first = subbands->first_site[subband];
-    const int end = subbands->first_site[subband + 1];
+    const stbc_grid *grid = &subbands->grid;
+    const int size = grid->link.n_slots * grid->link.n_rx;
+    const int first = subbands->first_lane[subband];
+    const int end = subbands->first_lane[subband + 1];
     int n = 0;
-    for (int row = 0; row < sites->n_rows && n < STBC_MAX_SUBBAND_BLOCKS; row++) {
-        const stbc_cvec *groups = sites->y + (size_t)row * stbc_groups(sites->n_sites) * size;
-        for (int site = first; site < end && n < STBC_MAX_SUBBAND_BLOCKS; site++) {
-            const stbc_cvec *y = groups + site / STBC_LANES * size;
+    for (int row = 0; row < grid->n_rows && n < STBC_MAX_SUBBAND_BLOCKS; row++) {
+        const stbc_cvec *groups = grid->y + (size_t)row * grid->n_groups * size;
+        for (int lane = first; lane < end && n < STBC_MAX_SUBBAND_BLOCKS; lane++) {
+            const stbc_cvec *y = groups + lane / STBC_LANES * size;
             for (int i = 0; i < size; i++) {
                 blocks[n * size + i] =
-                    cvec_get(y + i, site % STBC_LANES) * conjf(subbands->turns[site]);
+                    cvec_get(y + i, lane % STBC_LANES) * conjf(subbands->turns[lane]);
             }
-            n += (float)row < sites->counts[site];
+            n += (float)row < subbands->lane_counts[lane];
         }
     }
     return n;
@@ -172,20 +175,20 @@ void stbc_subbands_interpolate(const stbc_subbands *subbands, const stbc_complex
     const int n = subbands->measured.n;
     const float *centres = subbands->measured.positions;
     int low = 0;
-    memset(channel, 0, sizeof *channel * stbc_groups(subbands->sites.n_sites) * n_paths);
-    for (int site = 0; site < subbands->sites.n_sites; site++) {
-        const float position = subbands->sites.positions[site];
+    memset(channel, 0, sizeof *channel * subbands->grid.n_groups * n_paths);
+    for (int lane = 0; lane < subbands->grid.n_lanes; lane++) {
+        const float position = subbands->grid.positions[lane];
         while (low + 2 < n && position > centres[low + 1]) {
             low++;
         }
         const int high = STBC_MIN(low + 1, n - 1);
         const float gap = centres[high] - centres[low];
         const float share = gap > 0 ? stbc_clamp((position - centres[low]) / gap, -1, 2) : 0;
-        stbc_cvec *lanes = channel + site / STBC_LANES * n_paths;
+        stbc_cvec *lanes = channel + lane / STBC_LANES * n_paths;
         for (int path = 0; path < n_paths; path++) {
             const stbc_complex value =
                 (1 - share) * values[low * n_paths + path] + share * values[high * n_paths + path];
-            cvec_set(lanes + path, site % STBC_LANES, value * subbands->turns[site]);
+            cvec_set(lanes + path, lane % STBC_LANES, value * subbands->turns[lane]);
         }
     }
 }

@@ -1,9 +1,15 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "estimate/cumulant/jade.h"
 
-#include <string.h>
+#include "code/matrix.h"
+#include "math/linalg.h"
+#include "math/top_eigenvector.h"
 
-enum { MOST_SWEEPS = 20, SQUARINGS = 10 };
+#include <float.h>
+#include <string.h>
+#include <volk/volk.h>
+
+enum { MOST_SWEEPS = 20 };
 
 static const float TOLERANCE = 1e-4F;
 static const float LEAST_SINE = 1e-3F; /* a sweep with no larger rotation is the last */
@@ -73,38 +79,41 @@ void stbc_jade_init(stbc_jade *jade, stbc_link link, int max_blocks, stbc_arena 
     find_turns(jade);
     stbc_find_senses(link.code, &jade->senses);
     STBC_ALLOC(arena, jade->candidates, jade->n_candidates * link.n_tx * link.n_rx);
-    STBC_ALLOC(arena, jade->z, (size_t)stbc_groups(max_blocks) * n);
-    STBC_ALLOC(arena, jade->cumulants, n * n * n * n);
+    STBC_ALLOC(arena, jade->filter, link.n_parts * stbc_block_size(link));
+    STBC_ALLOC(arena, jade->symbols, (size_t)max_blocks * n);
+    STBC_ALLOC(arena, jade->slices, n * n * n * n);
+    stbc_cumulants_init(&jade->cumulants, n, arena);
 }
 
-/* The top eigenvector of a positive semidefinite matrix, which is destroyed, with vector[0] >= 0.
- */
-static void top_of_three(double matrix[3][3], double *vector)
+/* Sets jade->symbols to what the channel's matched filter makes of the blocks. */
+static void match_symbols(stbc_jade *jade, const stbc_complex *blocks, int n_blocks,
+                          const stbc_complex *channel)
 {
-    int best = 0;
-    for (int step = 0; step < SQUARINGS; step++) {
-        const double trace = matrix[0][0] + matrix[1][1] + matrix[2][2];
-        const double scale = 1 / (trace * trace);
-        double squared[3][3];
-        for (int i = 0; i < 3; i++) {
-            for (int j = 0; j <= i; j++) {
-                squared[i][j] = scale * (matrix[i][0] * matrix[j][0] + matrix[i][1] * matrix[j][1] +
-                                         matrix[i][2] * matrix[j][2]);
-                squared[j][i] = squared[i][j];
+    const stbc_link link = jade->link;
+    const int size = stbc_block_size(link);
+    const float power = stbc_inner(channel, channel, stbc_count_paths(link));
+    for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
+        stbc_apply_part(link, p, channel, link.n_rx, jade->filter + p * size);
+    }
+    const float scale = power > FLT_MIN ? 1 / (power * link.code->part_gain[0]) : 0;
+    cblas_sgemm(CblasRowMajor, CblasNoTrans, CblasTrans, n_blocks, link.n_parts, 2 * size, scale,
+                (const float *)blocks, 2 * size, (const float *)jade->filter, 2 * size, 0,
+                (float *)jade->symbols, link.n_parts);
+}
+
+/* Entry (k, l, i, j) of the slices is cum(z_i, z_j*, z_k, z_l*) of the matched symbols z. */
+static void fill_slices(stbc_jade *jade, int n_blocks)
+{
+    const int n = jade->cumulants.n;
+    stbc_complex *entry = jade->slices;
+    stbc_cumulants_measure(&jade->cumulants, (stbc_vector_series){jade->symbols, n_blocks, n, 1, 1,
+                                                                  jade->senses.symbol});
+    for (int slice = 0; slice < n * n; slice++) {
+        for (int i = 0; i < n; i++) {
+            for (int j = 0; j < n; j++) {
+                *entry++ = stbc_cumulant(&jade->cumulants, i, j, slice / n, slice % n);
             }
         }
-        memcpy(matrix, squared, sizeof squared);
-        if (squared[0][0] + squared[1][1] + squared[2][2] > 1 - 1e-3) {
-            break; /* the other eigenvalues are now below 1e-6 of the top one */
-        }
-    }
-    for (int i = 1; i < 3; i++) {
-        best = matrix[i][i] > matrix[best][best] ? i : best;
-    }
-    const double *row = matrix[best];
-    const double norm = sqrt(row[0] * row[0] + row[1] * row[1] + row[2] * row[2]);
-    for (int i = 0; i < 3; i++) {
-        vector[i] = (row[0] < 0 ? -row[i] : row[i]) / norm;
     }
 }
 
@@ -120,7 +129,7 @@ typedef struct {
  * slices' coordinates along the Pauli matrices. */
 static givens best_rotation(const stbc_complex *slices, int n, int p, int q)
 {
-    double products[3][3] = {{0}};
+    float products[3][3] = {{0}};
     for (const stbc_complex *m = slices; m < slices + n * n * n * n; m += n * n) {
         const stbc_complex skew = m[q * n + p] - m[p * n + q];
         const stbc_complex pauli[3] = {m[p * n + p] - m[q * n + q], m[p * n + q] + m[q * n + p],
@@ -131,13 +140,14 @@ static givens best_rotation(const stbc_complex *slices, int n, int p, int q)
             }
         }
     }
-    if (!(products[0][0] + products[1][1] + products[2][2] > 1e-20)) {
+    float work[2 * 3 * 3];
+    float axis[3];
+    stbc_top_eigenvector(products[0], 3, 1, work, axis);
+    if (axis[0] == 0 && axis[1] == 0 && axis[2] == 0) {
         return (givens){p, q, 1, 0};
     }
-    double axis[3];
-    top_of_three(products, axis);
-    const double cosine = sqrt(0.5 + 0.5 * axis[0]);
-    return (givens){p, q, (float)cosine, CMPLXF(axis[1], -axis[2]) * (float)(0.5 / cosine)};
+    const float cosine = sqrtf(0.5F + 0.5F * fabsf(axis[0]));
+    return (givens){p, q, cosine, CMPLXF(axis[1], -axis[2]) * copysignf(0.5F / cosine, axis[0])};
 }
 
 /* matrix [n_rows, n] = matrix G */
@@ -200,19 +210,25 @@ static void channel_of_symbols(stbc_link link, const stbc_complex *symbols,
     stbc_multiply(u, false, start, link.n_tx, link.n_rx, channel);
 }
 
-/* The angle of the free phase, from the power of the symbols that removes their modulation. */
-static float angle_from_symbols(stbc_jade *jade, const stbc_lanes *lanes,
-                                const stbc_complex *channel)
+/* The angle of the free phase, from the power of the matched symbols that removes their modulation.
+ */
+static float angle_from_symbols(stbc_jade *jade, int n_blocks)
 {
-    const int n = jade->link.n_parts / 2;
+    const size_t n = jade->cumulants.n;
     const int power = jade->link.modulation == STBC_8PSK ? 8 : 4;
-    STBC_CALL(stbc_match_symbols, lanes, channel, jade->z);
-    stbc_complex sum = 0;
-    for (int k = 0; k < n; k++) {
-        const stbc_complex part = STBC_CALL(stbc_power_sum, jade->z, n, lanes->n_groups, k, power);
-        sum += jade->turn[k] > 0 ? part : conjf(part);
+    stbc_complex *z = jade->symbols;
+    for (int reached = 1; reached < power; reached *= 2) {
+        volk_32fc_x2_multiply_32fc(z, z, z, n_blocks * n);
     }
-    return cargf(power == 4 ? -sum : sum) / power; /* E[s^4] is negative for QAM */
+    stbc_complex total = 0;
+    for (size_t k = 0; k < n; k++) {
+        stbc_complex sum = 0;
+        for (size_t block = 0; block < (size_t)n_blocks; block++) {
+            sum += z[block * n + k];
+        }
+        total += jade->turn[k] > 0 ? sum : conjf(sum);
+    }
+    return cargf(power == 4 ? -total : total) / power; /* E[s^4] is negative for QAM */
 }
 
 /* The angle at which cos a + sin b is largest: at any other, the block is not one of the code's. */
@@ -228,8 +244,9 @@ static void match_norm(stbc_complex *channel, const stbc_complex *model, int n)
 }
 
 /* The channel if the first symbol is the one in column k of mixing, whose phase is arbitrary. */
-static void make_candidate(stbc_jade *jade, const stbc_lanes *lanes, const stbc_complex *mixing,
-                           int k, const stbc_complex *start, stbc_complex *channel)
+static void make_candidate(stbc_jade *jade, const stbc_complex *blocks, int n_blocks,
+                           const stbc_complex *mixing, int k, const stbc_complex *start,
+                           stbc_complex *channel)
 {
     const stbc_link link = jade->link;
     const int n = link.n_parts / 2;
@@ -246,8 +263,11 @@ static void make_candidate(stbc_jade *jade, const stbc_lanes *lanes, const stbc_
     if (link.modulation != STBC_BPSK) {
         stbc_complex turned[STBC_MAX_PAIRS];
         channel_of_symbols(link, turned_column, start, turned);
+        if (jade->turn[0]) {
+            match_symbols(jade, blocks, n_blocks, channel);
+        }
         const stbc_complex phase =
-            stbc_phasor(jade->turn[0] ? angle_from_symbols(jade, lanes, channel)
+            stbc_phasor(jade->turn[0] ? angle_from_symbols(jade, n_blocks)
                                       : angle_from_norm(channel, turned, n_paths));
         for (int i = 0; i < n_paths; i++) {
             channel[i] = crealf(phase) * channel[i] + cimagf(phase) * turned[i];
@@ -256,30 +276,34 @@ static void make_candidate(stbc_jade *jade, const stbc_lanes *lanes, const stbc_
     match_norm(channel, start, n_paths);
 }
 
-void stbc_jade_resolve(stbc_jade *jade, const stbc_lanes *lanes, stbc_complex *channel)
+/* The candidate whose matched filter passes the most energy. They all have the same norm. */
+static const stbc_complex *strongest_candidate(stbc_jade *jade, const stbc_complex *blocks,
+                                               int n_blocks)
 {
-    const int n = jade->link.n_parts / 2;
-    const int n_paths = jade->link.n_tx * jade->link.n_rx;
-    stbc_complex mixing[STBC_MAX_SYMBOLS * STBC_MAX_SYMBOLS];
-    STBC_CALL(stbc_match_symbols, lanes, channel, jade->z);
-    for (int k = 0; k < n; k++) {
-        for (int group = 0; jade->senses.symbol[k] < 0 && group < lanes->n_groups; group++) {
-            jade->z[(size_t)group * n + k].im *= -1;
-        }
-    }
-    STBC_CALL(stbc_cumulants, jade->z, n, lanes->n_blocks, jade->cumulants);
-    diagonalise(jade->cumulants, n, mixing);
     const stbc_complex *best = jade->candidates;
-    float most = 0;
-    for (int k = 0; k < jade->n_candidates; k++) {
-        stbc_complex *candidate = jade->candidates + k * n_paths;
-        make_candidate(jade, lanes, mixing, k, channel, candidate);
-        const float energy =
-            jade->n_candidates > 1 ? STBC_CALL(stbc_match_symbols, lanes, candidate, jade->z) : 0;
+    double most = 0;
+    for (int k = 0; jade->n_candidates > 1 && k < jade->n_candidates; k++) {
+        const stbc_complex *candidate = jade->candidates + k * stbc_count_paths(jade->link);
+        match_symbols(jade, blocks, n_blocks, candidate);
+        const double energy = stbc_energy(jade->symbols, (size_t)n_blocks * jade->cumulants.n);
         if (energy > most) {
             most = energy;
             best = candidate;
         }
     }
-    memcpy(channel, best, sizeof *channel * n_paths);
+    return best;
+}
+
+void stbc_jade_resolve(stbc_jade *jade, const stbc_complex *blocks, int n_blocks,
+                       stbc_complex *channel)
+{
+    const int n_paths = stbc_count_paths(jade->link);
+    stbc_complex mixing[STBC_MAX_SYMBOLS * STBC_MAX_SYMBOLS];
+    match_symbols(jade, blocks, n_blocks, channel);
+    fill_slices(jade, n_blocks);
+    diagonalise(jade->slices, jade->cumulants.n, mixing);
+    for (int k = 0; k < jade->n_candidates; k++) {
+        make_candidate(jade, blocks, n_blocks, mixing, k, channel, jade->candidates + k * n_paths);
+    }
+    memcpy(channel, strongest_candidate(jade, blocks, n_blocks), sizeof *channel * n_paths);
 }

@@ -19,22 +19,4 @@ float stbc_series_mean(stbc_time_series series, stbc_cvec *mean);
  * each value from the others. Work space: others [length + 1, width], other_weights [length]. */
 void stbc_series_smooth(stbc_time_series series, stbc_cvec *others, float *other_weights);
 
-/* target [n] moves this share of the way to source [n]. */
-static inline void stbc_lanes_blend(stbc_cvec *target, const stbc_cvec *source, float share, int n)
-{
-    for (int i = 0; i < n; i++) {
-        target[i].re += share * (source[i].re - target[i].re);
-        target[i].im += share * (source[i].im - target[i].im);
-    }
-}
-
-static inline float stbc_lanes_energy(const stbc_cvec *values, int n)
-{
-    stbc_vec sum = {0};
-    for (int i = 0; i < n; i++) {
-        sum += cvec_power(values[i]);
-    }
-    return vec_sum(sum);
-}
-
 #endif

@@ -11,24 +11,52 @@ enum { STEADY_SEGMENT_SYMBOLS = 8, AGILE_SEGMENT_SYMBOLS = 2 };
 static const float STEADY_DOPPLER = 0.008F;
 static const float AGILE_DOPPLER = 0.08F;
 
+/* Row i of the mean of X^H X over the constellation, summed in magnitude. */
+static float gram_row_sum(stbc_link link, int i)
+{
+    float sum = 0;
+    for (int j = 0; j < link.n_tx; j++) {
+        stbc_complex entry = 0;
+        for (int part = 0; part < link.n_parts; part += stbc_part_step(link)) {
+            const stbc_complex *matrix = stbc_code_matrix(link.code, part);
+            for (int slot = 0; slot < link.n_slots; slot++) {
+                entry += conjf(matrix[slot * link.n_tx + i]) * matrix[slot * link.n_tx + j];
+            }
+        }
+        sum += stbc_part_energy(link) * sqrtf(stbc_power(entry));
+    }
+    return sum;
+}
+
+/* The largest step for which h + step * gradient, from one row, converges: 1 / |E X^H X|. It takes
+ * Gershgorin's bound, which is exact for every built-in code. */
+static float largest_step(stbc_link link)
+{
+    float largest = 0;
+    for (int i = 0; i < link.n_tx; i++) {
+        largest = fmaxf(largest, gram_row_sum(link, i));
+    }
+    return 1 / largest;
+}
+
 static int rows_in_segment(const stbc_grid *grid, int n_symbols)
 {
     return (int)stbc_ceil_div(n_symbols, grid->symbols_per_row);
 }
 
-void stbc_tracker_init(stbc_tracker *tracker, const stbc_grid *largest, size_t max_llrs,
-                       const stbc_smoother *smoother, bool keep_symbols, stbc_arena *arena)
+void stbc_tracker_init(stbc_tracker *tracker, const stbc_grid *largest, stbc_vec *llrs,
+                       const stbc_smoother *smoother, stbc_arena *arena)
 {
     const stbc_link link = largest->link;
     const size_t n_rows = largest->n_rows;
     const size_t n_groups = largest->n_groups;
     const size_t n_segments = 3 + n_rows / rows_in_segment(largest, AGILE_SEGMENT_SYMBOLS);
     const int n_values = largest->n_groups * link.n_tx * link.n_rx;
-    *tracker = (stbc_tracker){.smoother = smoother, .n_values = n_values};
-    STBC_ALLOC(arena, tracker->llrs, max_llrs);
-    if (keep_symbols) {
-        STBC_ALLOC(arena, tracker->z, n_rows * n_groups * link.n_parts);
-    }
+    *tracker = (stbc_tracker){.llrs = llrs,
+                              .detector = stbc_detector_for(link.code),
+                              .smoother = smoother,
+                              .n_values = n_values};
+    STBC_ALLOC(arena, tracker->z, n_rows * n_groups * link.n_parts);
     STBC_ALLOC(arena, tracker->channel, n_values);
     STBC_ALLOC(arena, tracker->phases, n_rows * largest->symbols_per_row);
     STBC_ALLOC(arena, tracker->smooth_phases, n_rows * largest->symbols_per_row);
@@ -39,6 +67,7 @@ void stbc_tracker_init(stbc_tracker *tracker, const stbc_grid *largest, size_t m
     STBC_ALLOC(arena, tracker->average, n_values);
     STBC_ALLOC(arena, tracker->gradient, n_values);
     STBC_ALLOC(arena, tracker->filters, n_groups * stbc_filter_size(link));
+    STBC_ALLOC(arena, tracker->precisions, n_segments * n_groups * link.n_parts);
     STBC_ALLOC(arena, tracker->lane_noise, n_groups);
     STBC_ALLOC(arena, tracker->lane_weights, n_groups);
     STBC_ALLOC(arena, tracker->residual, n_groups);
@@ -127,6 +156,18 @@ static void observe_row(stbc_tracker *tracker, int row, const stbc_turn *turn,
     tracker->slopes[row] = turn->slope;
 }
 
+static void design_filters(stbc_tracker *tracker, int row)
+{
+    const stbc_link link = tracker->grid.link;
+    stbc_vec *precisions = stbc_tracker_precisions(tracker, row);
+    tracker->detector.design(link, tracker->channel, tracker->lane_noise, tracker->grid.n_groups,
+                             tracker->filters);
+    for (int group = 0; group < tracker->grid.n_groups; group++) {
+        memcpy(precisions + group * link.n_parts, tracker->filters + group * stbc_filter_size(link),
+               link.n_parts * sizeof(stbc_vec));
+    }
+}
+
 /* Detects one segment with tracker->channel, and replaces its estimate by one step of
  * expectation-maximisation. Returns the row after it. */
 static int sweep_segment(stbc_tracker *tracker, int segment, bool predict)
@@ -137,13 +178,12 @@ static int sweep_segment(stbc_tracker *tracker, int segment, bool predict)
     const stbc_pass pass = {tracker->channel,  tracker->filters,  tracker->lane_weights,
                             tracker->gradient, tracker->residual, tracker->symbol_error,
                             tracker->llrs,     tracker->z};
-    STBC_CALL(stbc_filter_design, grid->link, tracker->channel, tracker->lane_noise, grid->n_groups,
-              tracker->filters);
+    design_filters(tracker, first);
     memset(tracker->gradient, 0, sizeof(stbc_cvec) * tracker->n_values);
     for (int row = first; row < end; row++) {
         const stbc_turn turn = next_turn(tracker, row, predict);
         stbc_alignment alignment;
-        STBC_CALL(stbc_grid_pass, grid, row, &turn, &pass, &alignment);
+        tracker->detector.detect_row(grid, row, &turn, &pass, &alignment);
         observe_row(tracker, row, &turn, &alignment);
     }
     /* Lanes under an interferer take a shorter step. */
@@ -182,26 +222,28 @@ static float best_memory(const stbc_tracker *tracker, float error_share, float d
     return stbc_clamp(cbrtf(noise / (2 * power * doppler * doppler)), 1, 64);
 }
 
-void stbc_tracker_follow(stbc_tracker *tracker, const stbc_grid *grid,
-                         const stbc_tracker_start *start, stbc_tracking tracking)
+static void follow(stbc_tracker *tracker, const stbc_grid *grid, const stbc_tracker_start *start,
+                   stbc_sweep sweep)
 {
-    const bool agile = tracking == STBC_TRACK_AGILE;
+    const bool agile = sweep == STBC_SWEEP_AGILE;
     const size_t size = sizeof(stbc_cvec) * tracker->n_values;
     tracker->grid = *grid;
     tracker->start = *start;
-    tracker->step = stbc_grid_step(grid->link);
+    tracker->step = largest_step(grid->link);
     tracker->segment_rows =
         rows_in_segment(grid, agile ? AGILE_SEGMENT_SYMBOLS : STEADY_SEGMENT_SYMBOLS);
     begin_sweep(tracker);
     update_noise(tracker, 0);
     memcpy(tracker->average, start->channel, size);
-    const float error_share = smooth_average(tracker, start->n_symbols, true);
+    memcpy(tracker->channel, start->channel, size);
+    const float error_share =
+        sweep == STBC_SWEEP_HOLD ? 0 : smooth_average(tracker, start->n_symbols, true);
     const float memory = best_memory(tracker, error_share, agile ? AGILE_DOPPLER : STEADY_DOPPLER);
     float n_symbols = start->n_symbols;
     for (int segment = 1, row = 0; row < grid->n_rows; segment++) {
         row = sweep_segment(tracker, segment, true);
         update_noise(tracker, row);
-        if (tracking != STBC_TRACK_PHASE) {
+        if (sweep >= STBC_SWEEP_STEADY) {
             const float weight = tracker->weights_in_time[segment];
             const float share = STBC_MAX(weight / (weight + n_symbols), weight / (weight + memory));
             stbc_lanes_blend(tracker->average,
@@ -231,7 +273,7 @@ static void smooth_phases(stbc_tracker *tracker)
     }
 }
 
-void stbc_tracker_refine(stbc_tracker *tracker)
+static void refine(stbc_tracker *tracker)
 {
     const int n_values = tracker->n_values;
     const int n_segments = 1 + (int)stbc_ceil_div(tracker->grid.n_rows, tracker->segment_rows);
@@ -256,4 +298,23 @@ void stbc_tracker_refine(stbc_tracker *tracker)
         sweep_segment(tracker, segment, false);
     }
     end_sweep(tracker);
+}
+
+void stbc_tracker_sweep(stbc_tracker *tracker, const stbc_grid *grid,
+                        const stbc_tracker_start *start, stbc_sweep sweep)
+{
+    if (sweep == STBC_SWEEP_REFINE) {
+        refine(tracker);
+    } else {
+        follow(tracker, grid, start, sweep);
+    }
+}
+
+void stbc_tracker_take_out_drift(stbc_tracker *tracker, const stbc_grid *target)
+{
+    smooth_phases(tracker);
+    for (int row = 0; row < tracker->grid.n_rows; row++) {
+        const stbc_turn turn = next_turn(tracker, row, false);
+        STBC_CALL(stbc_grid_turn_back, &tracker->grid, row, &turn, target);
+    }
 }

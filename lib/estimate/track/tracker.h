@@ -1,20 +1,23 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Follows the channel, the carrier phase and the clock through a grid, from soft decisions.
  *
- * The channel is held constant over a segment of a few rows. stbc_tracker_follow() sweeps once in
- * time order, from a start near the truth. stbc_tracker_refine() then smooths in both directions
- * and sweeps again. Each sweep leaves LLRs for every row. */
+ * The channel is held constant over a segment of a few rows. Each sweep leaves LLRs for every row.
+ */
 #ifndef STBC_ESTIMATE_TRACK_TRACKER_H
 #define STBC_ESTIMATE_TRACK_TRACKER_H
 
+#include "detect/detector.h"
 #include "estimate/track/smoother.h"
 #include "sync/drift.h"
 
+/* All but the last go once through the rows in time order, from a start near the truth. */
 typedef enum {
-    STBC_TRACK_PHASE,  /* the channel stays as it started */
-    STBC_TRACK_STEADY, /* for Doppler up to a few thousandths of the symbol rate */
-    STBC_TRACK_AGILE,  /* for faster fading, at a cost in noise and time */
-} stbc_tracking;
+    STBC_SWEEP_HOLD,   /* the channel stays exactly as it was given */
+    STBC_SWEEP_PHASE,  /* it is smoothed across frequency, and then stays */
+    STBC_SWEEP_STEADY, /* it follows Doppler of up to a few thousandths of the symbol rate */
+    STBC_SWEEP_AGILE,  /* it follows faster fading, at a cost in noise and time */
+    STBC_SWEEP_REFINE, /* what the last sweep found is smoothed in both directions of time */
+} stbc_sweep;
 
 /* What is known as a sweep begins. */
 typedef struct {
@@ -29,20 +32,21 @@ typedef struct {
 typedef struct {
     /* Results of the last sweep. */
     stbc_vec *llrs;     /* [n_rows, n_groups, n_symbols, bits] */
-    stbc_vec *z;        /* [n_rows, n_groups, n_parts], if asked for */
+    stbc_vec *z;        /* [n_rows, n_groups, n_parts]: the combined symbols */
     stbc_cvec *channel; /* [n_groups, n_tx, n_rx], at the last row, with the turn taken out */
     float noise;        /* in the lanes with no interferer */
     float evm;
     stbc_drift phase; /* at the last symbol */
     stbc_drift slope;
 
+    stbc_detector detector;
     const stbc_smoother *smoother;
     stbc_grid grid;
     stbc_tracker_start start;
     stbc_delay_window window;
     int n_values; /* n_groups n_tx n_rx */
     int segment_rows;
-    float step;             /* stbc_grid_step() */
+    float step;             /* of expectation-maximisation, for one row */
     stbc_angle *phases;     /* [n_rows, symbols_per_row]: the last measurements */
     float *smooth_phases;   /* the same shape */
     float *slopes;          /* [n_rows] */
@@ -52,21 +56,31 @@ typedef struct {
     stbc_cvec *average;     /* [n_values] */
     stbc_cvec *gradient;    /* [n_values] */
     stbc_vec *filters;      /* [n_groups, stbc_filter_size()] */
+    stbc_vec *precisions;   /* [n_segments, n_groups, n_parts] of the combined symbols */
     stbc_vec *lane_noise;   /* the rest are [n_groups] */
     stbc_vec *lane_weights;
     stbc_vec *residual;
     stbc_vec *symbol_error;
 } stbc_tracker;
 
-/* largest gives the link's sizes and the most rows; max_llrs is the most LLR vectors of any grid.
- * The smoother must outlive the tracker. Failure shows in the arena. */
-void stbc_tracker_init(stbc_tracker *tracker, const stbc_grid *largest, size_t max_llrs,
-                       const stbc_smoother *smoother, bool keep_symbols, stbc_arena *arena);
+/* largest gives the link's sizes and the most rows, and llrs has room for those of any grid. It and
+ * the smoother must outlive the tracker. Failure shows in the arena. */
+void stbc_tracker_init(stbc_tracker *tracker, const stbc_grid *largest, stbc_vec *llrs,
+                       const stbc_smoother *smoother, stbc_arena *arena);
 
-/* What grid and start point to must last until the final stbc_tracker_refine(). */
-void stbc_tracker_follow(stbc_tracker *tracker, const stbc_grid *grid,
-                         const stbc_tracker_start *start, stbc_tracking tracking);
+/* What grid and start point to must last until the sweep has been refined for the last time. */
+void stbc_tracker_sweep(stbc_tracker *tracker, const stbc_grid *grid,
+                        const stbc_tracker_start *start, stbc_sweep sweep);
 
-void stbc_tracker_refine(stbc_tracker *tracker);
+/* [n_groups, n_parts] of the combined symbols in a row and the others of its segment. */
+static inline stbc_vec *stbc_tracker_precisions(const stbc_tracker *tracker, int row)
+{
+    const size_t segment = row / tracker->segment_rows;
+    return tracker->precisions + segment * tracker->grid.n_groups * tracker->grid.link.n_parts;
+}
+
+/* Copies the last sweep's grid to one of the same shape, or to itself, less the phase and clock
+ * drift that the sweep found. */
+void stbc_tracker_take_out_drift(stbc_tracker *tracker, const stbc_grid *target);
 
 #endif

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/bits/bit_encoder.h"
 
-#include "fec/convolutional.h"
+#include "fec/codec.h"
 #include "math/vec.h"
 
 #include <string.h>
@@ -11,8 +11,8 @@ void stbc_bit_encoder_init(stbc_bit_encoder *encoder, const stbc_layout *layout,
 {
     encoder->layout = layout;
     stbc_interleaver_init(&encoder->interleaver, layout, arena);
-    STBC_ALLOC(arena, encoder->coded, stbc_coded_bits(sizeof encoder->bytes));
-    STBC_ALLOC(arena, encoder->air, stbc_max_bit_vectors(layout) * STBC_LANES + 1);
+    STBC_ALLOC(arena, encoder->coded, stbc_most_sent_bits(sizeof encoder->bytes));
+    STBC_ALLOC(arena, encoder->air, stbc_max_bit_vectors(layout) * STBC_LANES);
 }
 
 static void add_crc_and_scramble(stbc_bit_encoder *encoder, const uint8_t *payload, size_t n_bytes)
@@ -31,23 +31,18 @@ void stbc_bit_encoder_load(stbc_bit_encoder *encoder, const stbc_frame_header *h
     const stbc_interleaver *interleaver = &encoder->interleaver;
     stbc_interleaver_prepare(&encoder->interleaver, encoder->layout, header);
     add_crc_and_scramble(encoder, payload, header->n_bytes);
-    const size_t n_coded = interleaver->n_coded;
+    const size_t n_sent = interleaver->n_sent;
     const uint32_t *places = interleaver->places;
     uint8_t *coded = encoder->coded;
     uint8_t *air = encoder->air;
-    if (header->fec == STBC_FEC_NONE) {
-        for (size_t i = 0; i < n_coded; i++) {
-            coded[i] = encoder->bytes[i / 8] >> (7 - i % 8) & 1;
-        }
-    } else {
-        stbc_convolutional_encode(encoder->bytes, header->n_bytes + STBC_CRC_BYTES, coded);
-    }
+    const stbc_codec *codec = stbc_codec_of(header->fec);
+    codec->encode(codec, encoder->bytes, header->n_bytes + STBC_CRC_BYTES, coded);
 #pragma GCC unroll 4
-    for (size_t i = 0; i < n_coded; i++) {
+    for (size_t i = 0; i < n_sent; i++) {
         air[places[i]] = coded[i];
     }
-    for (size_t i = n_coded; i < interleaver->n_places; i++) {
-        air[places[i]] = stbc_sequence_bit(encoder->layout, i - n_coded);
+    for (size_t i = n_sent; i < interleaver->n_places; i++) {
+        air[places[i]] = stbc_sequence_bit(encoder->layout, i - n_sent);
     }
 }
 

@@ -8,7 +8,7 @@
 typedef struct {
     const stbc_layout *layout;
     stbc_interleaver interleaver;
-    uint8_t bytes[STBC_MAX_PAYLOAD + STBC_CRC_BYTES];
+    uint8_t bytes[STBC_MAX_MESSAGE];
     uint8_t *coded; /* a bit per byte */
     uint8_t *air;   /* the same, in the interleaver's order */
 } stbc_bit_encoder;

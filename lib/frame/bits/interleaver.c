@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/bits/interleaver.h"
 
-#include "fec/puncture.h"
+#include "fec/codec.h"
 #include "math/vec.h"
 
 /* Consecutive bits go to consecutive rows, and move across the band by shares that are far from
@@ -29,7 +29,7 @@ void stbc_interleaver_init(stbc_interleaver *interleaver, const stbc_layout *lay
 {
     *interleaver = (stbc_interleaver){0};
     STBC_ALLOC(arena, interleaver->places,
-               stbc_coded_bits(STBC_MAX_PAYLOAD + STBC_CRC_BYTES) + max_row_bits(layout));
+               stbc_most_sent_bits(STBC_MAX_MESSAGE) + max_row_bits(layout));
     STBC_ALLOC(arena, interleaver->columns, max_row_bits(layout));
 }
 
@@ -84,27 +84,21 @@ void stbc_interleaver_prepare(stbc_interleaver *interleaver, const stbc_layout *
         header->modulation == interleaver->header.modulation) {
         return;
     }
-    const size_t n_bytes = header->n_bytes + STBC_CRC_BYTES;
+
     const int n_positions = layout->blocks->n_positions;
     const int block_bits = layout->labels_per_block * stbc_label_bits(layout, header->modulation);
     const uint32_t row_size = stbc_groups(n_positions) * block_bits * STBC_LANES;
-    const stbc_puncture_pattern pattern = stbc_puncturing(header->fec);
+
     cursor at = {.n_rows = stbc_payload_rows(layout, header), .row_bits = n_positions * block_bits};
     at.row_step = coprime_step(at.row_bits, ROW_SHARE);
     at.lap_step = coprime_step(at.row_bits, LAP_SHARE);
     interleaver->header = *header;
-    interleaver->n_coded = header->fec == STBC_FEC_NONE ? 8 * n_bytes : stbc_coded_bits(n_bytes);
-    interleaver->n_places =
-        interleaver->n_coded + (size_t)at.n_rows * at.row_bits - stbc_sent_bits(header);
+    interleaver->n_sent = stbc_sent_bits(header);
+    interleaver->n_places = (size_t)at.n_rows * at.row_bits;
     interleaver->n_air = (size_t)at.n_rows * row_size;
     fill_columns(interleaver->columns, n_positions, block_bits);
-    for (uint32_t i = 0, phase = 0; i < interleaver->n_places; i++) {
-        if (pattern.sent >> phase & 1 || i >= interleaver->n_coded) {
-            interleaver->places[i] = at.row * row_size + interleaver->columns[at.column];
-            advance(&at);
-        } else {
-            interleaver->places[i] = interleaver->n_air;
-        }
-        phase = add_modulo(phase, 1, pattern.period);
+    for (size_t i = 0; i < interleaver->n_places; i++) {
+        interleaver->places[i] = at.row * row_size + interleaver->columns[at.column];
+        advance(&at);
     }
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Where each coded bit of a payload goes: puncturing and interleaving as one table.
+/* Where each sent bit of a payload goes.
  *
  * Bits on the air are held as the kernels hold them, [n_rows, n_groups, block bits, 8 lanes]. */
 #ifndef STBC_FRAME_BITS_INTERLEAVER_H
@@ -10,11 +10,11 @@
 
 typedef struct {
     stbc_frame_header header; /* the one that the table is for */
-    size_t n_coded;           /* before puncturing */
-    size_t n_places;          /* n_coded, then the padding that fills the rows */
-    size_t n_air;             /* also the place of every punctured bit */
-    uint32_t *places;         /* [n_places] */
-    uint32_t *columns;        /* [row bits]: each bit's place within a row */
+    size_t n_sent;
+    size_t n_places;   /* n_sent, then the padding that fills the rows */
+    size_t n_air;      /* counting unused lanes */
+    uint32_t *places;  /* [n_places] */
+    uint32_t *columns; /* [row bits]: each bit's place within a row */
 } stbc_interleaver;
 
 /* Failure shows in the arena. */

@@ -8,8 +8,8 @@
 #define STBC_FRAME_OPENING_OPENING_H
 
 #include "base/arena.h"
+#include "frame/format.h"
 #include "frame/layout.h"
-#include "frame/opening/header.h"
 
 enum { STBC_HEADER_POINTS = 8 * STBC_HEADER_BYTES + 6 }; /* QPSK points: two coded bits each */
 

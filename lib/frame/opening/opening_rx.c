@@ -1,9 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/opening/opening_rx.h"
 
-#include "estimate/track/time_smoother.h"
-#include "frame/bits/bit_decoder.h"
-
 #include <string.h>
 
 enum { MOST_PREAMBLE_ROUNDS = 4, HEADER_ROUNDS = 2 };
@@ -33,7 +30,8 @@ static void fill_tables(stbc_opening_rx *rx)
 {
     const stbc_mapper_info *carriers = rx->layout->carriers;
     const stbc_mapper_info *blocks = rx->layout->blocks;
-    stbc_grid_offsets(carriers->positions, carriers->n_positions, rx->training.offsets);
+    stbc_centre_positions(carriers->positions, carriers->n_positions,
+                          (float *)rx->training.offsets);
     load_values(rx, 0, rx->layout->preamble_symbols);
     for (int symbol = 0; symbol < stbc_opening_symbols(rx->layout); symbol++) {
         int32_t *senders = (int32_t *)(rx->training.senders + symbol * rx->training.n_groups);
@@ -246,7 +244,7 @@ static void carriers_to_blocks(const stbc_opening_rx *rx, const stbc_vec *carrie
                                stbc_vec *blocks)
 {
     const stbc_mapper_info *map = rx->layout->blocks;
-    const int span = map->n_slots / map->symbols_per_row;
+    const int span = stbc_block_span(rx->layout);
     if (span == 1) {
         memcpy(blocks, carriers, sizeof *blocks * rx->training.n_groups * width);
         return;
@@ -273,7 +271,7 @@ static void export_opening(stbc_opening_rx *rx, stbc_opening *opening)
 {
     const stbc_layout *layout = rx->layout;
     const int n_total = stbc_opening_symbols(layout);
-    const int span = layout->blocks->n_slots / layout->blocks->symbols_per_row;
+    const int span = stbc_block_span(layout);
     export_channel(rx, layout->preamble_symbols, opening->preamble_channel);
     export_channel(rx, n_total, opening->channel);
     carriers_to_blocks(rx, rx->noise, 1, opening->noise);

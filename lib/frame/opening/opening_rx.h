@@ -4,9 +4,10 @@
 #ifndef STBC_FRAME_OPENING_OPENING_RX_H
 #define STBC_FRAME_OPENING_OPENING_RX_H
 
-#include "estimate/track/tracker.h"
+#include "estimate/track/smoother.h"
 #include "fec/convolutional.h"
 #include "frame/opening/sync.h"
+#include "sync/drift.h"
 #include "sync/training.h"
 
 /* What an opening tells of its frame. Lanes are the payload's positions. */

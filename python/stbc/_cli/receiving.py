@@ -22,8 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> Any:
     parser.add_argument("--out", metavar="FILE", help="where to put the file once it is whole; "
                         "without this it is only checked")
     group = parser.add_argument_group("receiver")
-    group.add_argument("--receiver", choices=["semiblind", "blind", "trained"], default="semiblind",
-                       help="where the payload's channel comes from (default: semiblind)")
+    group.add_argument("--receiver", default="semiblind", metavar="NAME",
+                       help=f"{', '.join(stbc.FrameReceiver.receivers())}; for a codebook also "
+                       "glrt:auto and glrt:D:K[:RULE] (default: semiblind)")
     group.add_argument("--record", nargs="+", metavar="RECORDING",
                        help="also save the samples heard, named as for 'stbc tx --out'")
     return group
@@ -107,8 +108,13 @@ class Receiver(contextlib.AbstractContextManager):
             "partial_out": file["partial_path"],
             "snr_db": None, "evm": None, "carrier_offset": None, **means,
             "code": self._waveform.code_name, "n_rx": self._n_rx,
-            "receiver": None if self._waveform.is_grassmann else self._args.receiver,
+            "receiver": self._receiver_name(),
         }
+
+    def _receiver_name(self) -> str | None:
+        """A Grassmann frame ignores the receivers of linear codes."""
+        name = self._args.receiver
+        return None if self._waveform.is_grassmann and not name.startswith("glrt") else name
 
     def _warn_of_other_files(self) -> list[str]:
         n_packets = self._file.counters()["refused"]

@@ -7,6 +7,7 @@
 #include <gnuradio/stbc/frame_tx.h>
 
 #include <mutex>
+#include <stbc/estimator.h>
 
 namespace gr::stbc
 {
@@ -119,6 +120,31 @@ struct received_frame : stbc_frame {
     std::vector<stbc_complex> own_symbols;
 };
 
+std::vector<std::string> receiver_names()
+{
+    std::vector<std::string> names;
+    for (int index = 0; const char *name = stbc_frame_receiver_name(index); index++) {
+        names.emplace_back(name);
+        if (stbc_receiver_name(static_cast<stbc_receiver>(index))) {
+            continue;
+        }
+        for (int i = 1; const char *variant = stbc_estimator_variant_name(name, i); i++) {
+            names.push_back(std::string(name) + ":" + variant);
+        }
+    }
+    return names;
+}
+
+template <typename Enum>
+std::vector<std::string> names_of(const char *(*name_of)(Enum))
+{
+    std::vector<std::string> names;
+    for (int index = 0; const char *name = name_of(static_cast<Enum>(index)); index++) {
+        names.emplace_back(name);
+    }
+    return names;
+}
+
 class array_receiver
 {
 public:
@@ -154,7 +180,7 @@ public:
     void set_receiver(const std::string &name)
     {
         const std::lock_guard lock(d_mutex);
-        call(stbc_frame_rx_set_receiver, d_receiver.get(), parse(stbc_receiver_parse, name));
+        call(stbc_frame_rx_choose_receiver, d_receiver.get(), name.c_str());
     }
 
     std::map<std::string, uint64_t> counters()
@@ -197,6 +223,16 @@ frame_rx::sptr make_frame_rx(const py::object &code, int n_rx, const std::string
 
 #define STBC_OFDM_ARGUMENTS                                                                        \
     "mapping"_a = "stbc", "fft_size"_a = 64, "prefix"_a = 16, "carriers"_a = py::none()
+
+bool accepts(const py::object &code, int n_rx, const std::string &receiver)
+{
+    try {
+        const array_receiver trial(code, n_rx, receiver, "stbc", 64, 16, std::nullopt);
+        return true;
+    } catch (const std::invalid_argument &) {
+        return false;
+    }
+}
 
 void bind_frame_class(py::module_ &module)
 {
@@ -253,7 +289,12 @@ void bind_frame_arrays(py::module_ &module)
              "The noise per sample that gives this SNR after a channel of unit variance.");
     py::class_<array_receiver>(
         module, "FrameReceiver",
-        "Finds and decodes frames in a stream. code is a name, a Code or a Codebook.")
+        "Finds and decodes frames in a stream. code is a name, a Code or a Codebook.\n\n"
+        "receiver is one of receivers(), or for a codebook 'glrt:auto' or 'glrt:D:K[:RULE]'.")
+        .def_static("receivers", &receiver_names,
+                    "Their names, with each estimator's further variants.")
+        .def_static("accepts", &accepts, "code"_a, "n_rx"_a, "receiver"_a,
+                    "Whether that receiver suits the code and the antennas.")
         .def(py::init<const py::object &, int, const std::string &, const std::string &, int, int,
                       const std::optional<std::vector<int>> &>(),
              "code"_a = "alamouti", "n_rx"_a = 2, "receiver"_a = "semiblind", STBC_OFDM_ARGUMENTS)
@@ -322,6 +363,8 @@ void bind_frame_blocks(py::module_ &module)
 
 void bind_frame(py::module_ &module)
 {
+    module.def("_fec_names", [] { return names_of(stbc_fec_name); });
+    module.def("_modulation_names", [] { return names_of(stbc_modulation_name); });
     bind_frame_class(module);
     bind_frame_arrays(module);
     bind_frame_blocks(module);

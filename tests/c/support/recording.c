@@ -90,17 +90,22 @@ bool recording_make(recording *made, const recording_config *config, stbc_arena 
     return ok;
 }
 
-stbc_frame_rx *recording_receiver(const recording *made, stbc_receiver receiver,
+stbc_frame_rx *recording_receiver(const recording *made, const char *receiver,
                                   stbc_frame_callback on_frame, void *user, stbc_error *error)
 {
     stbc_frame_rx_config config;
     stbc_frame_rx_defaults(&config);
     config.waveform = made->config.waveform;
     config.n_rx = made->config.n_rx;
-    config.receiver = receiver;
+
     config.on_frame = on_frame;
     config.user = user;
-    return stbc_frame_rx_create(&config, error);
+    stbc_frame_rx *rx = stbc_frame_rx_create(&config, error);
+    if (rx && stbc_frame_rx_choose_receiver(rx, receiver, error) != STBC_OK) {
+        stbc_frame_rx_destroy(rx);
+        return NULL;
+    }
+    return rx;
 }
 
 void recording_play(const recording *made, stbc_frame_rx *rx, size_t first, size_t n)

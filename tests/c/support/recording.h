@@ -35,7 +35,7 @@ bool recording_make(recording *made, const recording_config *config, stbc_arena 
                     stbc_error *error);
 
 /* A receiver for it, or NULL. */
-stbc_frame_rx *recording_receiver(const recording *made, stbc_receiver receiver,
+stbc_frame_rx *recording_receiver(const recording *made, const char *receiver,
                                   stbc_frame_callback on_frame, void *user, stbc_error *error);
 
 /* Hands the receiver n samples, from first on. */

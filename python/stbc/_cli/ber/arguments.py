@@ -43,8 +43,8 @@ def variation(text: str) -> tuple[str, list[str]]:
 def receiver_help() -> str:
     methods = ", ".join(f"{name}[:{'|'.join(variants)}]"
                         for name, variants in stbc._experiment_methods().items())
-    return ("link: true, trained, semiblind, blind, or glrt for a codebook. flat, ofdm and time: "
-            f"true, differential, {methods}; or glrt:auto and glrt:D:K[:RULE]. "
+    return (f"flat, ofdm and time: true, differential, {methods}; or glrt:auto and "
+            "glrt:D:K[:RULE]. link: true, or any receiver of 'stbc rx'. "
             "burst: direct[:refined|stacked|published|pinv|mmse]")
 
 

@@ -34,16 +34,16 @@ class Study:
 def parse_receiver(name: str, system: str, code: Any) -> Receiver | None:
     """None if the system has no such receiver for this code."""
     method, _, variant = name.partition(":")
-    if system == "link" and isinstance(code, stbc.Codebook):
-        # Grassmann frames have one receiver, whichever is asked for.
-        is_allowed, method = name != "true" and name in [*LINK_RECEIVERS, "glrt"], "semiblind"
-    elif system == "link":
-        is_allowed = name in LINK_RECEIVERS
-    elif system == "burst":
+    if system == "link" and isinstance(code, stbc.Code):
+        is_allowed = name == "true" or method != "glrt" and method in stbc.FrameReceiver.receivers()
+        return (name, "", 0, 0) if is_allowed else None
+    if system == "link" and name != "true" and name in [*LINK_RECEIVERS, "glrt"]:
+        return "glrt", "", 0, 0
+    if system == "burst":
         is_allowed = method == "direct"
     elif isinstance(code, stbc.Code):
         is_allowed = name in ("true", "differential") or method in stbc._experiment_methods()
-    elif fixed := re.fullmatch(r"glrt:(\d{1,3})(?::(\d))?(?::([a-z-]+))?", name):
+    elif fixed := re.fullmatch(r"glrt:(\d{1,3})(?::([1-9]))?(?::([a-z-]+))?", name):
         return method, fixed[3] or "", int(fixed[1]), int(fixed[2] or 1)
     else:
         return (method, "", -1, 1) if name == "glrt:auto" else None
@@ -61,10 +61,11 @@ def default_receivers(system: str, code: Any) -> list[str]:
 def allowed_receivers(system: str, code: Any) -> str:
     if system == "burst":
         return "direct[:FORM]"
-    if system == "link":
-        return ", ".join(default_receivers(system, code))
     if isinstance(code, stbc.Codebook):
-        return "glrt:auto, glrt:D:K[:RULE]"
+        return ("glrt, " if system == "link" else "") + "glrt:auto, glrt:D:K[:RULE]"
+    if system == "link":
+        return ", ".join(["true", *(name for name in stbc.FrameReceiver.receivers()
+                                    if name != "glrt" and ":" not in name)])
     return ", ".join(["true", "differential", *stbc._experiment_methods()])
 
 
@@ -81,6 +82,8 @@ def choose_system(args: argparse.Namespace, code: Any) -> str:
     candidates = [args.system] if args.system else list(SYSTEMS)
     if not args.system and any(name.startswith("bem") for name in args.receivers or []):
         candidates.remove("flat")  # it has no basis
+    if not args.system and set(args.receivers or []) - {*LINK_RECEIVERS, "glrt"}:
+        candidates.sort(key="link".__eq__)  # a paper's method goes to the paper's system first
     objections = {system: objection(args, system, code) for system in candidates}
     for system, reason in objections.items():
         if reason is None:
@@ -99,7 +102,7 @@ def warn_of_blind_spots(codebook: Any, receivers: list[Receiver]) -> None:
     for _, _, order, blocks in receivers:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            if order >= 0:
+            if order >= 0 and blocks > 0:
                 stbc.Glrt(codebook, order, blocks)
         for warning in caught:
             warn_once(str(warning.message))
@@ -134,7 +137,7 @@ def make_sweep(label: str, args: argparse.Namespace) -> Sweep:
     modulation = given(args.modulation, "bpsk" if getattr(code, "is_real", False) else "qpsk")
     setup.settings.update(n_rx=args.rx, seed=given(args.seed, 0), modulation=modulation)
     receivers = [it for name in args.receivers if (it := parse_receiver(name, args.system, code))]
-    if setup.kind == "grassmann":
+    if isinstance(code, stbc.Codebook):
         warn_of_blind_spots(code, receivers)
     return Sweep(
         label, flags_text(args), args.receivers,

@@ -41,6 +41,8 @@ FIRST_FAULTS = {
     "delay and skew": "--delays 0,2.5,5.2,9 --tx-skew 0,2 --rx-skew 0,3",
 }
 
+SECOND_ORDER = "--receivers true bem bem:published closed-form closed-form:published"
+
 LINK = {
     "link-loss": Preset(
         "The link: 500 bytes, QPSK, rate 1/2, 4 Rayleigh taps",
@@ -48,6 +50,12 @@ LINK = {
         {"alamouti, 2 rx": "--snr 1:4",
          "alamouti, 1 rx": "--rx 1 --snr 5:10",
          "rate34-4tx, 2 rx": "--code rate34-4tx --snr=-1:2"}),
+    "link-papers": Preset(
+        "The papers' estimators on the link: 500 bytes, QPSK, rate 1/2, 4 Rayleigh taps, 2 rx",
+        "--system link --draws 2000 --errors 200",
+        {"alamouti": "--receivers true cumulant cumulant:joint cumulant:published --snr 1:10",
+         "rate34-2tx": f"--code rate34-2tx {SECOND_ORDER} --snr=-1:5",
+         "rate34-4tx": f"--code rate34-4tx {SECOND_ORDER} --snr=-1:4"}),
     "link-faults": Preset(
         "The link at 18 dB under the faults of real radios: Alamouti, 2 rx, 500 bytes",
         "--system link --receivers trained semiblind blind --snr 18 --draws 500",

@@ -1,0 +1,43 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* What a kind of FEC provides. To add one, define an stbc_codec in a new file, list it in codecs.c,
+ * and give it a place in a frame format. */
+#ifndef STBC_FEC_CODEC_H
+#define STBC_FEC_CODEC_H
+
+#include "base/arena.h"
+#include "fec/soft.h"
+
+#include <stbc/frame.h>
+
+enum { STBC_N_CODECS = STBC_FEC_3_4 + 1 };
+
+typedef struct stbc_codec stbc_codec;
+
+/* Arrays of bits hold one in each byte. Each has room for stbc_most_sent_bits(), which a codec may
+ * use as work space. */
+struct stbc_codec {
+    const char *name;
+    const void *settings; /* for its own use */
+    size_t (*sent_bits)(const stbc_codec *codec, size_t n_bytes);
+    void (*encode)(const stbc_codec *codec, const uint8_t *bytes, size_t n_bytes, uint8_t *bits);
+
+    /* A decoder's memory, which codecs with the same create() share. May be NULL. */
+    void *(*create)(size_t max_bytes, stbc_arena *arena);
+    void (*decode)(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes,
+                   uint8_t *bytes);
+
+    /* The share of the soft weight that disagrees with the nearest codeword, given only the first
+     * sent_bits(n_bytes) of a longer message. n_bytes is at most STBC_MAX_PROBE_BYTES. May be NULL.
+     */
+    float (*misfit)(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes);
+};
+
+enum { STBC_MAX_PROBE_BYTES = 64 };
+
+/* NULL if there is none. */
+const stbc_codec *stbc_codec_of(stbc_fec fec);
+
+/* Over all codecs. */
+size_t stbc_most_sent_bits(size_t n_bytes);
+
+#endif

@@ -1,0 +1,92 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The convolutional code as codecs: rate 1/2, and 2/3 and 3/4 with the puncturing of IEEE 802.11.
+ */
+#include "fec/codec.h"
+#include "fec/convolutional.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Coded bit i is sent if bit i % period of sent is set. */
+typedef struct {
+    unsigned period;
+    unsigned sent;
+} pattern;
+
+static size_t sent_bits(const stbc_codec *codec, size_t n_bytes)
+{
+    const pattern *kept = codec->settings;
+    const size_t n_coded = stbc_coded_bits(n_bytes);
+    const unsigned last_part = kept->sent & ((1U << n_coded % kept->period) - 1);
+    return n_coded / kept->period * __builtin_popcount(kept->sent) + __builtin_popcount(last_part);
+}
+
+static void encode(const stbc_codec *codec, const uint8_t *bytes, size_t n_bytes, uint8_t *bits)
+{
+    const pattern kept = *(const pattern *)codec->settings;
+    const size_t n_coded = stbc_coded_bits(n_bytes);
+    uint8_t *next = bits;
+    stbc_convolutional_encode(bytes, n_bytes, bits);
+    for (size_t i = 0, phase = 0; kept.period > 1 && i < n_coded; i++) {
+        *next = bits[i];
+        next += kept.sent >> phase & 1;
+        phase = phase + 1 < kept.period ? phase + 1 : 0;
+    }
+}
+
+/* Spreads the sent bits out, from the last, with an erasure for each that was punctured. */
+static void depuncture(const stbc_codec *codec, int8_t *soft, size_t n_bytes)
+{
+    const pattern kept = *(const pattern *)codec->settings;
+    size_t n_sent = sent_bits(codec, n_bytes);
+    size_t n_coded = stbc_coded_bits(n_bytes);
+    for (size_t phase = n_coded % kept.period; n_coded > n_sent;) {
+        phase = (phase > 0 ? phase : kept.period) - 1;
+        soft[--n_coded] = kept.sent >> phase & 1 ? soft[--n_sent] : 0;
+    }
+}
+
+static void *create(size_t max_bytes, stbc_arena *arena)
+{
+    stbc_viterbi *viterbi = NULL;
+    if (STBC_ALLOC(arena, viterbi, 1)) {
+        stbc_viterbi_init(viterbi, max_bytes, arena);
+    }
+    return viterbi;
+}
+
+static void decode(const stbc_codec *codec, void *viterbi, int8_t *soft, size_t n_bytes,
+                   uint8_t *bytes)
+{
+    depuncture(codec, soft, n_bytes);
+    stbc_viterbi_decode(viterbi, soft, n_bytes, bytes);
+}
+
+static float misfit(const stbc_codec *codec, void *viterbi, int8_t *soft, size_t n_bytes)
+{
+    const size_t n_bits = 16 * n_bytes;
+    uint8_t bytes[STBC_MAX_PROBE_BYTES];
+    uint8_t coded[16 * (STBC_MAX_PROBE_BYTES + 1)];
+    depuncture(codec, soft, n_bytes);
+    /* The tail is erased, so that the path may end in any state. */
+    memset(soft + n_bits, 0, stbc_coded_bits(n_bytes) - n_bits);
+    stbc_viterbi_decode(viterbi, soft, n_bytes, bytes);
+    stbc_convolutional_encode(bytes, n_bytes, coded);
+    int against = 0;
+    int total = 1;
+    for (size_t i = 0; i < n_bits; i++) {
+        against += ((soft[i] < 0) != coded[i]) * abs(soft[i]);
+        total += abs(soft[i]);
+    }
+    return (float)against / (float)total;
+}
+
+static const pattern ALL = {1, 1};
+static const pattern THREE_OF_FOUR = {4, 0x07}; /* 1 1 1 0 */
+static const pattern FOUR_OF_SIX = {6, 0x27};   /* 1 1 1 0 0 1 */
+
+const stbc_codec stbc_convolutional_1_2 = {"1/2", &ALL, sent_bits, encode, create, decode, misfit};
+const stbc_codec stbc_convolutional_2_3 = {"2/3",  &THREE_OF_FOUR, sent_bits, encode,
+                                           create, decode,         misfit};
+const stbc_codec stbc_convolutional_3_4 = {"3/4",  &FOUR_OF_SIX, sent_bits, encode,
+                                           create, decode,       misfit};

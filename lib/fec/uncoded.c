@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* No FEC: each byte is sent as it is, most significant bit first. */
+#include "fec/codec.h"
+
+static size_t sent_bits(const stbc_codec *codec, size_t n_bytes)
+{
+    (void)codec;
+    return 8 * n_bytes;
+}
+
+static void encode(const stbc_codec *codec, const uint8_t *bytes, size_t n_bytes, uint8_t *bits)
+{
+    for (size_t i = 0; i < sent_bits(codec, n_bytes); i++) {
+        bits[i] = bytes[i / 8] >> (7 - i % 8) & 1;
+    }
+}
+
+static void decode(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes,
+                   uint8_t *bytes)
+{
+    (void)memory;
+    for (size_t i = 0; i < sent_bits(codec, n_bytes); i++) {
+        bytes[i / 8] = bytes[i / 8] << 1 | (soft[i] < 0);
+    }
+}
+
+const stbc_codec stbc_uncoded = {
+    .name = "none", .sent_bits = sent_bits, .encode = encode, .decode = decode};

@@ -1,0 +1,105 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "frame/decode/decoder.h"
+
+#include "frame/decode/erasure.h"
+
+void stbc_frame_decoder_init(stbc_frame_decoder *decoder, const stbc_reception *reception,
+                             stbc_arena *arena)
+{
+    const stbc_grid *largest = &reception->largest;
+    decoder->reception = reception;
+    decoder->budget = STBC_FRAME_BUDGET;
+    decoder->erased = stbc_reception_grid(reception, arena);
+    STBC_ALLOC(arena, decoder->row_energies, largest->n_rows);
+    STBC_ALLOC(arena, decoder->llrs, stbc_max_bit_vectors(&reception->layout));
+    stbc_bit_decoder_init(&decoder->bits, &reception->layout, arena);
+    if (reception->layout.code) {
+        stbc_tracker_init(&decoder->tracker, largest, decoder->llrs, &reception->smoother, arena);
+        stbc_relabeller_init(&decoder->relabeller, largest, &decoder->tracker, &decoder->bits,
+                             arena);
+    }
+}
+
+void stbc_frame_decoder_release(stbc_frame_decoder *decoder)
+{
+    stbc_receiver_close(&decoder->receiver);
+}
+
+bool stbc_frame_decoder_choose(stbc_frame_decoder *decoder, const char *name, stbc_error *error)
+{
+    stbc_receiver_instance chosen;
+    if (!stbc_receiver_open(&chosen, decoder->reception, name, error)) {
+        return false;
+    }
+    stbc_receiver_close(&decoder->receiver);
+    decoder->receiver = chosen;
+    return true;
+}
+
+static stbc_verdict check(stbc_frame_decoder *decoder, const stbc_job *job,
+                          const stbc_candidate *candidate)
+{
+    const stbc_frame_header *header = &job->frame->opening.header;
+    if (candidate->symmetries) {
+        return stbc_relabel_and_decode(&decoder->relabeller, header, candidate->symmetries,
+                                       candidate->probe_bytes);
+    }
+    return stbc_bit_decoder_decode(&decoder->bits, header, job->llrs) ? STBC_DECODED : STBC_DAMAGED;
+}
+
+static bool can_afford(const stbc_frame_decoder *decoder, int cost)
+{
+    return decoder->spent + cost <= decoder->budget;
+}
+
+/* A sweep that found no codeword had a wrong channel, which refining would not mend. */
+static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
+                          const stbc_candidate *candidate)
+{
+    stbc_verdict verdict = candidate->has_llrs ? check(decoder, job, candidate) : STBC_DAMAGED;
+    for (int i = 0;
+         i < candidate->sweeps.count && verdict != STBC_DECODED && can_afford(decoder, 1); i++) {
+        const stbc_sweep sweep = candidate->sweeps.sweeps[i];
+        if (sweep != STBC_SWEEP_REFINE || verdict != STBC_NO_CODEWORD) {
+            stbc_tracker_sweep(job->tracker, candidate->grid, &candidate->start, sweep);
+            verdict = check(decoder, job, candidate);
+            decoder->spent++;
+        }
+    }
+    decoder->removed_rate = candidate->removed_rate;
+    return verdict == STBC_DECODED;
+}
+
+static bool run_efforts(stbc_frame_decoder *decoder, const stbc_raw_frame *frame,
+                        const stbc_grid *grid)
+{
+    const stbc_receiver_kind *kind = decoder->receiver.kind;
+    const stbc_job job = {frame, grid, &decoder->tracker, decoder->llrs};
+    const stbc_effort *effort = kind->efforts;
+    int n_offered = 0;
+    while (effort < kind->efforts + kind->n_efforts && can_afford(decoder, effort->cost + 1)) {
+        stbc_candidate candidate = {.grid = grid};
+        if (!effort->offer(decoder->receiver.state, &job, effort->setting, n_offered++,
+                           &candidate)) {
+            effort++;
+            n_offered = 0;
+            continue;
+        }
+        decoder->spent += effort->cost;
+        if (try_candidate(decoder, &job, &candidate)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+bool stbc_frame_decode(stbc_frame_decoder *decoder, const stbc_raw_frame *frame)
+{
+    decoder->spent = 0;
+    if (run_efforts(decoder, frame, &frame->grid)) {
+        return true;
+    }
+    return frame->opening.header.fec != STBC_FEC_NONE &&
+           stbc_erase_bursts(&frame->grid, decoder->row_energies, &decoder->erased) &&
+           run_efforts(decoder, frame, &decoder->erased);
+}

@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* From a raw frame to its payload: one loop runs any receiver's efforts under one budget. */
+#ifndef STBC_FRAME_DECODE_DECODER_H
+#define STBC_FRAME_DECODE_DECODER_H
+
+#include "frame/decode/relabel.h"
+#include "frame/receivers/receiver.h"
+
+/* The most work for one frame, in sweeps of the tracker. It lets the longest list of efforts run to
+ * its end once, and part of the way again with bursts erased. */
+enum { STBC_FRAME_BUDGET = 400 };
+
+typedef struct {
+    const stbc_reception *reception;
+    stbc_receiver_instance receiver;
+    int budget; /* for each frame */
+    int spent;  /* on the last */
+
+    stbc_vec *llrs;
+    stbc_tracker tracker; /* for linear codes; a frame is reported from its last sweep */
+    stbc_relabeller relabeller;
+    stbc_bit_decoder bits; /* holds the payload after a success */
+    float removed_rate;    /* of the candidate that succeeded */
+    stbc_grid erased;
+    float *row_energies; /* [n_rows] */
+} stbc_frame_decoder;
+
+/* The decoder starts as all zeros, and has no receiver yet. The reception must outlive it. Failure
+ * shows in the arena. */
+void stbc_frame_decoder_init(stbc_frame_decoder *decoder, const stbc_reception *reception,
+                             stbc_arena *arena);
+void stbc_frame_decoder_release(stbc_frame_decoder *decoder);
+
+/* Takes a receiver by name. After a failure it keeps the one that it had. */
+bool stbc_frame_decoder_choose(stbc_frame_decoder *decoder, const char *name, stbc_error *error);
+
+/* Returns whether the CRC holds. */
+bool stbc_frame_decode(stbc_frame_decoder *decoder, const stbc_raw_frame *frame);
+
+#endif

@@ -1,0 +1,146 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "frame/decode/relabel.h"
+
+#include "code/modulation.h"
+#include "estimate/settle.h"
+
+#include <string.h>
+
+/* A codeword leaves less than this share of the misfit that the worst labels leave. More decodes
+ * whole payloads on wrong channels, and less passes over right ones near the threshold. */
+static const float STANDS_OUT = 0.75F;
+
+/* Negated labels form a codeword too, in all but the first few bits, so the runner-up is tried as
+ * well. */
+enum { N_LIKELIEST = 2 };
+
+void stbc_relabeller_init(stbc_relabeller *relabeller, const stbc_grid *largest,
+                          stbc_tracker *tracker, stbc_bit_decoder *bits, stbc_arena *arena)
+{
+    const int n_parts = largest->link.n_parts;
+    const int n_groups = stbc_groups((int)stbc_most_sent_bits(STBC_MAX_PROBE_BYTES));
+    relabeller->tracker = tracker;
+    relabeller->bits = bits;
+    STBC_ALLOC(arena, relabeller->mapped_z, (size_t)largest->n_rows * largest->n_groups * n_parts);
+
+    STBC_ALLOC(arena, relabeller->probe_z, n_groups * n_parts);
+    STBC_ALLOC(arena, relabeller->probe_precisions, n_groups * n_parts);
+    STBC_ALLOC(arena, relabeller->probe_llrs, n_groups * n_parts / 2 * STBC_MAX_BITS);
+    STBC_ALLOC(arena, relabeller->probe_places, n_groups * STBC_LANES);
+    STBC_ALLOC(arena, relabeller->own_llrs, n_groups);
+    STBC_ALLOC(arena, relabeller->fits, STBC_MAX_SYMMETRIES);
+}
+
+static const float *part_map(const stbc_symmetries *group, int index)
+{
+    return group->part_maps + index * group->link.n_parts * group->link.n_parts;
+}
+
+static void load_probe(stbc_relabeller *relabeller, int n_groups)
+{
+    const stbc_tracker *tracker = relabeller->tracker;
+    const stbc_link link = tracker->grid.link;
+    const uint32_t block_bits = link.n_parts / 2 * stbc_modulation_bits(link.modulation);
+    for (int i = 0; i < n_groups * STBC_LANES; i++) {
+        const uint32_t place = relabeller->bits->interleaver.places[i];
+        const uint32_t vector = place / STBC_LANES;
+        const uint32_t block = vector / block_bits;
+        const stbc_vec *z = tracker->z + (size_t)block * link.n_parts;
+        const stbc_vec *precisions =
+            stbc_tracker_precisions(tracker, (int)block / tracker->grid.n_groups) +
+            block % tracker->grid.n_groups * link.n_parts;
+        const int group = i / STBC_LANES;
+        const int lane = i % STBC_LANES;
+        for (int p = 0; p < link.n_parts; p++) {
+            relabeller->probe_z[group * link.n_parts + p][lane] = z[p][place % STBC_LANES];
+            relabeller->probe_precisions[group * link.n_parts + p][lane] =
+                precisions[p][place % STBC_LANES];
+        }
+        relabeller->probe_places[i] =
+            (int)(group * block_bits + vector % block_bits) * STBC_LANES + lane;
+    }
+}
+
+static float probe(stbc_relabeller *relabeller, stbc_fec fec, const float *map, int n_groups,
+                   int n_bytes)
+{
+    const stbc_codec *codec = stbc_codec_of(fec);
+    stbc_bit_decoder *bits = relabeller->bits;
+    STBC_CALL(stbc_relabel, relabeller->tracker->grid.link, map, relabeller->probe_z,
+              relabeller->probe_precisions, n_groups, relabeller->probe_llrs, NULL);
+    for (int i = 0; i < n_groups * STBC_LANES; i++) {
+        ((float *)relabeller->own_llrs)[i] =
+            ((const float *)relabeller->probe_llrs)[relabeller->probe_places[i]];
+    }
+    STBC_CALL(stbc_quantize_llrs, relabeller->own_llrs, n_groups, (size_t)n_groups * STBC_LANES,
+              bits->soft);
+    return codec->misfit(codec, bits->memories[fec], bits->soft, n_bytes);
+}
+
+static bool decode_under(stbc_relabeller *relabeller, const stbc_frame_header *header,
+                         const stbc_symmetries *group, int index)
+{
+    stbc_tracker *tracker = relabeller->tracker;
+    const stbc_grid *grid = &tracker->grid;
+    const size_t row_parts = (size_t)grid->n_groups * grid->link.n_parts;
+    const size_t row_bits = row_parts / 2 * stbc_modulation_bits(grid->link.modulation);
+    for (int row = 0; row < grid->n_rows; row++) {
+        STBC_CALL(stbc_relabel, grid->link, part_map(group, index), tracker->z + row * row_parts,
+                  stbc_tracker_precisions(tracker, row), grid->n_groups,
+                  tracker->llrs + row * row_bits, relabeller->mapped_z + row * row_parts);
+    }
+    if (!stbc_bit_decoder_decode(relabeller->bits, header, tracker->llrs)) {
+        return false;
+    }
+    stbc_vec *unmapped = tracker->z;
+    tracker->z = relabeller->mapped_z;
+    relabeller->mapped_z = unmapped;
+    for (int i = 0; i < grid->n_groups; i++) {
+        stbc_cvec *channel = tracker->channel + i * stbc_count_paths(grid->link);
+        stbc_symmetry_map_lanes(group, index, channel, channel);
+    }
+    return true;
+}
+
+static stbc_verdict decode_likeliest(stbc_relabeller *relabeller, const stbc_frame_header *header,
+                                     const stbc_symmetries *group, int probe_bytes)
+{
+    const stbc_codec *codec = stbc_codec_of(header->fec);
+    const int n_groups = stbc_groups((int)codec->sent_bits(codec, probe_bytes));
+    float *fits = relabeller->fits;
+    float worst = 0;
+    int n = 0;
+    stbc_interleaver_prepare(&relabeller->bits->interleaver, relabeller->bits->layout, header);
+    load_probe(relabeller, n_groups);
+    do {
+        fits[n] = -probe(relabeller, header->fec, part_map(group, n), n_groups, probe_bytes);
+        worst = STBC_MIN(worst, fits[n]);
+    } while (fits[n++] < 0 && n < group->count);
+
+    const bool can_compare = n == group->count && n > N_LIKELIEST;
+    for (int rank = 0; rank < STBC_MIN(n, N_LIKELIEST); rank++) {
+        const int index = stbc_best_score(fits, n);
+        if (can_compare && fits[index] < STANDS_OUT * worst) {
+            return rank == 0 ? STBC_NO_CODEWORD : STBC_DAMAGED;
+        }
+        if (decode_under(relabeller, header, group, index)) {
+            return STBC_DECODED;
+        }
+        fits[index] = -INFINITY;
+    }
+    return STBC_DAMAGED;
+}
+
+stbc_verdict stbc_relabel_and_decode(stbc_relabeller *relabeller, const stbc_frame_header *header,
+                                     const stbc_symmetries *group, int probe_bytes)
+{
+    if (stbc_codec_of(header->fec)->misfit && header->n_bytes > (size_t)probe_bytes) {
+        return decode_likeliest(relabeller, header, group, probe_bytes);
+    }
+    for (int index = 0; index < group->count; index++) {
+        if (decode_under(relabeller, header, group, index)) {
+            return STBC_DECODED;
+        }
+    }
+    return STBC_DAMAGED;
+}

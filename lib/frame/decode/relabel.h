@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Decodes a payload that was tracked on a channel right only up to a symmetry of the code.
+ *
+ * Each symmetry relabels the combined symbols. The codec's misfit to the first few bytes under each
+ * shows which labels form a codeword, so that the whole payload is usually decoded once. */
+#ifndef STBC_FRAME_DECODE_RELABEL_H
+#define STBC_FRAME_DECODE_RELABEL_H
+
+#include "code/symmetry.h"
+#include "estimate/track/tracker.h"
+#include "frame/bits/bit_decoder.h"
+
+typedef struct {
+    stbc_tracker *tracker;
+    stbc_bit_decoder *bits;
+    stbc_vec *mapped_z; /* takes the place of the tracker's symbols after a success */
+
+    /* The probe is the first sent bits, each with its block in a lane of its own. */
+    stbc_vec *probe_z;          /* [probe groups, n_parts] */
+    stbc_vec *probe_precisions; /* the same shape */
+    stbc_vec *probe_llrs;       /* [probe groups, block bits] */
+    int *probe_places;          /* [probe bits] in probe_llrs */
+    stbc_vec *own_llrs;         /* [probe groups]: those of its own bits */
+    float *fits;                /* [STBC_MAX_SYMMETRIES]: misfits, negated */
+} stbc_relabeller;
+
+/* Keeps the pointers. Failure shows in the arena. */
+void stbc_relabeller_init(stbc_relabeller *relabeller, const stbc_grid *largest,
+                          stbc_tracker *tracker, stbc_bit_decoder *bits, stbc_arena *arena);
+
+typedef enum {
+    STBC_NO_CODEWORD, /* no symmetry stands out, so the channel is wrong */
+    STBC_DAMAGED,     /* the CRC fails, but the channel may be right */
+    STBC_DECODED,
+} stbc_verdict;
+
+/* Works on the symbols of the tracker's last sweep, and replaces its LLRs. After a success, the
+ * tracker's channel and symbols have been mapped by the symmetry too. */
+stbc_verdict stbc_relabel_and_decode(stbc_relabeller *relabeller, const stbc_frame_header *header,
+                                     const stbc_symmetries *group, int probe_bytes);
+
+/* llrs [n, n_symbols, bits] of the parts map [n_parts, n_parts] times z [n, n_parts]. precisions is
+ * that shape too, and so is mapped unless it is NULL. */
+STBC_DECLARE_KERNEL(void, stbc_relabel, stbc_link link, const float *map, const stbc_vec *z,
+                    const stbc_vec *precisions, int n, stbc_vec *llrs, stbc_vec *mapped);
+
+#endif

@@ -1,0 +1,230 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "frame/finder.h"
+
+#include <string.h>
+
+/* A payload trips the trigger far more often than noise does, and seldom hides another frame. */
+static const float STRENGTH_INSIDE_FRAME = 2.5F;
+
+/* ---- Steps ---- */
+
+/* The count of samples at which the last FFT window of a frame's first n_samples is complete. */
+static int64_t due(const stbc_finder *finder, int64_t start, size_t n_samples)
+{
+    return start + (int64_t)n_samples - finder->layout->prefix / 2;
+}
+
+static int64_t header_due(const stbc_finder *finder)
+{
+    const size_t n_samples =
+        (size_t)stbc_opening_symbols(finder->layout) * finder->layout->symbol_length;
+    return finder->n_candidates ? due(finder, finder->candidates[0].start, n_samples) : INT64_MAX;
+}
+
+static int64_t payload_due(const stbc_finder *finder, const stbc_pending_frame *frame)
+{
+    return frame->n_samples ? due(finder, frame->opening.sync.start, frame->n_samples) : INT64_MAX;
+}
+
+static void synchronize(stbc_finder *finder, const stbc_detection *detection)
+{
+    const bool inside_frame = detection->start + finder->layout->fft_size < finder->last_end;
+    if (inside_frame && detection->strength < STRENGTH_INSIDE_FRAME) {
+        return;
+    }
+    const stbc_complex *samples[STBC_MAX_RX];
+    stbc_history_at(&finder->history, detection->start, samples);
+    if (finder->n_candidates < STBC_MAX_CANDIDATES &&
+        stbc_synchronize(&finder->synchronizer, samples, detection,
+                         &finder->candidates[finder->n_candidates])) {
+        finder->n_candidates++;
+    }
+}
+
+static void give_up(stbc_finder *finder, stbc_pending_frame *frame)
+{
+    finder->counters.bad_payloads += frame->n_samples > 0;
+    frame->n_samples = 0;
+}
+
+/* A free place if there is one, else that of the oldest frame. */
+static stbc_pending_frame *least_needed(stbc_finder *finder)
+{
+    stbc_pending_frame *oldest = finder->pending;
+    for (stbc_pending_frame *frame = finder->pending; frame <= finder->pending + STBC_MAX_PENDING;
+         frame++) {
+        if (frame->n_samples == 0) {
+            return frame;
+        }
+        oldest = frame->opening.sync.start < oldest->opening.sync.start ? frame : oldest;
+    }
+    return oldest;
+}
+
+static void receive_header(stbc_finder *finder)
+{
+    stbc_pending_frame *frame = least_needed(finder);
+    stbc_sync *sync = &frame->opening.sync;
+    *sync = finder->candidates[0];
+    finder->n_candidates--;
+    memmove(finder->candidates, finder->candidates + 1, sizeof *sync * finder->n_candidates);
+    if (sync->start < finder->last_start + finder->layout->symbol_length) {
+        return; /* the same frame, detected twice */
+    }
+    stbc_history_at(&finder->history, sync->start, sync->capture.samples);
+    const stbc_header_state state = stbc_opening_receive(&finder->opening_rx, &frame->opening);
+    if (state == STBC_HEADER_VALID) {
+        frame->n_samples = stbc_frame_samples(finder->layout, &frame->opening.header, NULL);
+    }
+    if (frame->n_samples) {
+        finder->last_start = sync->start;
+        finder->last_end = sync->start + (int64_t)frame->n_samples;
+        give_up(finder, least_needed(finder));
+    } else if (state != STBC_HEADER_DAMAGED) {
+        finder->counters.unsupported_headers++;
+    } else if (sync->is_certain) {
+        finder->counters.bad_headers++;
+    }
+}
+
+/* The frame and the pending place trade their openings, arrays and all. */
+static void receive_payload(stbc_finder *finder, stbc_pending_frame *pending)
+{
+    stbc_raw_frame *frame = &finder->frame;
+    const stbc_pending_frame freed = {frame->opening, 0};
+    frame->opening = pending->opening;
+    frame->n_samples = pending->n_samples;
+    *pending = freed;
+    stbc_history_at(&finder->history, frame->opening.sync.start,
+                    frame->opening.sync.capture.samples);
+    stbc_raw_frame_demodulate(frame, &finder->demodulator);
+    finder->on_frame(frame, finder->user);
+}
+
+/* ---- Schedule ---- */
+
+/* Takes the headers and payloads that are complete by this count of samples, in that order. */
+static void take_due_steps(stbc_finder *finder, int64_t now)
+{
+    for (;;) {
+        stbc_pending_frame *first = finder->pending;
+        for (stbc_pending_frame *frame = first + 1; frame <= finder->pending + STBC_MAX_PENDING;
+             frame++) {
+            first = payload_due(finder, frame) < payload_due(finder, first) ? frame : first;
+        }
+        if (payload_due(finder, first) <= STBC_MIN(now, header_due(finder))) {
+            receive_payload(finder, first);
+        } else if (header_due(finder) <= now) {
+            receive_header(finder);
+        } else {
+            return;
+        }
+    }
+}
+
+static int64_t oldest_needed(const stbc_finder *finder)
+{
+    int64_t oldest = stbc_trigger_oldest(&finder->trigger) - finder->layout->fft_size;
+    for (int i = 0; i < finder->n_candidates; i++) {
+        oldest = STBC_MIN(oldest, finder->candidates[i].start);
+    }
+    for (const stbc_pending_frame *frame = finder->pending;
+         frame <= finder->pending + STBC_MAX_PENDING; frame++) {
+        oldest = frame->n_samples ? STBC_MIN(oldest, frame->opening.sync.start) : oldest;
+    }
+    return oldest;
+}
+
+/* Appends samples, or zeros if antennas is NULL, and works through them if asked to. */
+static void take_samples(stbc_finder *finder, const stbc_complex *const *antennas, size_t n_samples,
+                         bool search)
+{
+    stbc_history *history = &finder->history;
+    for (size_t done = 0; done < n_samples; done += STBC_HISTORY_PIECE) {
+        stbc_history_append(history, antennas, done, STBC_MIN(n_samples - done, STBC_HISTORY_PIECE),
+                            oldest_needed(finder));
+        stbc_detection detection;
+        while (search &&
+               stbc_trigger_search(&finder->trigger, (const stbc_complex *const *)history->samples,
+                                   history->first, history->end, &detection)) {
+            take_due_steps(finder, detection.known_at);
+            synchronize(finder, &detection);
+        }
+        take_due_steps(finder, history->end);
+    }
+}
+
+/* Starts from silence, long enough for a frame that is detected before the first sample. */
+static void start_search(stbc_finder *finder)
+{
+    const int64_t place = (int64_t)finder->counters.samples;
+    finder->n_candidates = 0;
+    finder->last_start = INT64_MIN;
+    finder->last_end = INT64_MIN;
+    stbc_trigger_reset(&finder->trigger, place);
+    const int64_t oldest = oldest_needed(finder);
+    stbc_history_reset(&finder->history, oldest);
+    take_samples(finder, NULL, place - oldest, false);
+}
+
+void stbc_finder_execute(stbc_finder *finder, const stbc_complex *const *antennas, size_t n_samples)
+{
+    finder->counters.samples += n_samples;
+    take_samples(finder, antennas, n_samples, true);
+}
+
+void stbc_finder_flush(stbc_finder *finder)
+{
+    /* A frame that lacks no more than its last row may still decode. */
+    const size_t n_symbols = finder->layout->blocks->symbols_per_row + 1;
+    take_samples(finder, NULL, n_symbols * finder->layout->symbol_length, true);
+    for (int i = 0; i <= STBC_MAX_PENDING; i++) {
+        give_up(finder, &finder->pending[i]);
+    }
+    start_search(finder);
+}
+
+/* ---- Life cycle ---- */
+
+static const stbc_smoother *
+smoother_over_carriers(stbc_finder *finder, const stbc_reception *reception, stbc_arena *arena)
+{
+    const stbc_mapper_info *map = finder->layout->carriers;
+    if (map->n_positions == finder->layout->blocks->n_positions) {
+        return &reception->smoother;
+    }
+    stbc_smoother_init(&finder->carrier_smoother, map->positions, map->n_positions,
+                       stbc_max_delay(finder->layout), arena);
+    return &finder->carrier_smoother;
+}
+
+void stbc_finder_init(stbc_finder *finder, const stbc_reception *reception,
+                      stbc_raw_frame_callback on_frame, void *user, stbc_arena *arena)
+{
+    const stbc_layout *layout = finder->layout = &reception->layout;
+    const int n_rx = reception->n_rx;
+    const size_t span = stbc_max_frame_samples(layout) + 4 * (size_t)layout->symbol_length;
+    stbc_cell *cells = stbc_opening_cells(layout, arena);
+    finder->on_frame = on_frame;
+    finder->user = user;
+    stbc_history_init(&finder->history, n_rx, span, arena);
+    stbc_trigger_init(&finder->trigger, layout->fft_size, layout->prefix, layout->preamble_symbols,
+                      n_rx, arena);
+    stbc_demodulator_init(&finder->demodulator, layout->fft_size, layout->prefix, n_rx, arena);
+    stbc_synchronizer_init(&finder->synchronizer, layout, cells, &finder->demodulator, arena);
+    stbc_opening_rx_init(&finder->opening_rx, layout, cells, &finder->demodulator,
+                         smoother_over_carriers(finder, reception, arena), arena);
+    stbc_raw_frame_init(&finder->frame, reception, arena);
+    for (int i = 0; i <= STBC_MAX_PENDING; i++) {
+        stbc_opening_init(&finder->pending[i].opening, layout, n_rx, arena);
+    }
+    if (!arena->failed) {
+        start_search(finder);
+    }
+}
+
+void stbc_finder_release(stbc_finder *finder)
+{
+    stbc_synchronizer_release(&finder->synchronizer);
+    stbc_demodulator_release(&finder->demodulator);
+}

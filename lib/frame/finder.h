@@ -1,0 +1,59 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* From samples to raw frames. A frame passes three steps, each as soon as its samples are in:
+ * detection and synchronisation, the header, and the payload's demodulation. The search for
+ * preambles never pauses, so a frame that is cut short, or a false header, hides nothing behind it.
+ */
+#ifndef STBC_FRAME_FINDER_H
+#define STBC_FRAME_FINDER_H
+
+#include "frame/raw_frame.h"
+#include "sync/history.h"
+
+enum {
+    STBC_MAX_CANDIDATES = 40, /* detections lie a symbol apart, and no header has this many */
+    STBC_MAX_PENDING = 4,
+};
+
+/* The frame is the finder's, and lasts until this returns. */
+typedef void (*stbc_raw_frame_callback)(const stbc_raw_frame *frame, void *user);
+
+typedef struct {
+    stbc_opening opening;
+    size_t n_samples; /* 0 if the place is free */
+} stbc_pending_frame;
+
+typedef struct {
+    const stbc_layout *layout;
+    stbc_raw_frame_callback on_frame;
+    void *user;
+    stbc_frame_rx_counters
+        counters; /* it counts the payloads that are cut, and its owner the rest */
+
+    stbc_history history;
+    stbc_trigger trigger;
+    stbc_demodulator demodulator;
+    stbc_synchronizer synchronizer;
+    stbc_smoother carrier_smoother; /* only where the payload's positions are not the carriers */
+    stbc_opening_rx opening_rx;
+    stbc_raw_frame frame;
+
+    stbc_sync candidates[STBC_MAX_CANDIDATES]; /* waiting for their headers, oldest first */
+    int n_candidates;
+    int64_t last_start; /* of the last frame with a good header */
+    int64_t last_end;
+    stbc_pending_frame
+        pending[STBC_MAX_PENDING + 1]; /* waiting for their payloads; one is always free */
+} stbc_finder;
+
+/* The finder starts as all zeros, and needs stbc_finder_release() even after a failure, which shows
+ * in the arena. The reception must outlive it. */
+void stbc_finder_init(stbc_finder *finder, const stbc_reception *reception,
+                      stbc_raw_frame_callback on_frame, void *user, stbc_arena *arena);
+void stbc_finder_release(stbc_finder *finder);
+
+/* As stbc_frame_rx_execute() and stbc_frame_rx_flush(). */
+void stbc_finder_execute(stbc_finder *finder, const stbc_complex *const *antennas,
+                         size_t n_samples);
+void stbc_finder_flush(stbc_finder *finder);
+
+#endif

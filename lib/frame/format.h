@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The frame formats: what each version's header says, and its check. docs/frame-format.md gives
+ * them. */
+#ifndef STBC_FRAME_FORMAT_H
+#define STBC_FRAME_FORMAT_H
+
+#include <stbc/frame.h>
+
+enum { STBC_HEADER_BYTES = 5 };
+
+typedef enum { STBC_HEADER_VALID, STBC_HEADER_DAMAGED, STBC_HEADER_UNKNOWN } stbc_header_state;
+
+/* In the earliest version that can carry the frame. */
+void stbc_header_pack(const stbc_frame_header *header, uint8_t bytes[STBC_HEADER_BYTES]);
+
+/* Writes the check over the fields, whatever they hold. */
+void stbc_header_seal(uint8_t bytes[STBC_HEADER_BYTES]);
+
+/* STBC_HEADER_UNKNOWN means a good check on another version of the format. A valid header may
+ * still name a frame that the waveform cannot carry: see stbc_frame_samples(). */
+stbc_header_state stbc_header_unpack(const uint8_t bytes[STBC_HEADER_BYTES],
+                                     stbc_frame_header *header);
+
+#endif

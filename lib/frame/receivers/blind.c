@@ -1,0 +1,260 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Acquires the channel from a stretch of the payload's first rows. Of the opening it takes the
+ * noise and the rates of drift, and never the channel.
+ *
+ * One quick growth on a few rows serves most frames. Only if the CRC fails do the searches begin.
+ */
+#include "frame/receivers/receiver.h"
+
+#include "estimate/blind/search.h"
+#include "fec/codec.h"
+
+/* Stretches, in OFDM symbols. A short one suffers less from drift, and a long one from noise. */
+enum { BRIEF_STRETCH = 4, SHORT_STRETCH = 24, LONG_STRETCH = 80 };
+
+/* Rows for the quick growths. More are surer, and slow down every frame. */
+enum { HASTY_ROWS = 4, CAREFUL_ROWS = 12 };
+
+/* Bytes that rank the symmetries after a quick growth. So few do on a strong frame, and cost
+ * little. */
+enum { QUICK_PROBE_BYTES = 8 };
+
+/* Few agreements and slips are needed, since the CRC says when a solution is right. */
+enum { AGREEMENTS = 2, MAX_SLIPS = 3 };
+
+/* No payload decodes with less than this many times the SNR that capacity asks for. More gives up
+ * sooner on weak frames, and on some that could be saved. */
+static const float CODING_GAP = 1.4F;
+
+/* With more headroom than this, a frame fails from drift rather than from noise. */
+static const float DRIFT_LIMITED = 1.8F;
+
+/* In nats against the best solution so far: one this far behind may still be the true one, and is
+ * worth a sweep; one this far ahead is worth them all. Each trades failed frames' time for a few
+ * saved. */
+static const double OUTSIDE_CHANCE = 12;
+static const double CLEAR_GAIN = 3;
+
+/* A turned solution is tried unless it loses more than this many nats per block. */
+static const double TURN_LOSS = 0.1;
+
+/* The usual delays span this many samples times the root of the FFT size: longer transforms are
+ * chosen for longer delays, but with room to spare. A quick growth allows for a heavier tail, since
+ * it has no second try at the width. */
+static const float USUAL_SPREAD = 0.75F;
+static const float QUICK_TAIL = 3 * STBC_USUAL_TAIL;
+
+typedef struct {
+    stbc_symmetries symmetries[STBC_N_MODULATIONS];
+    stbc_solver solver;
+    stbc_vec *interference; /* [n_groups] */
+    stbc_vec *weights;      /* [n_groups] */
+
+    /* The frame in hand. */
+    float noise;
+    bool is_drift_limited;
+    stbc_search search;
+    int n_turned;            /* solutions offered since the search ended */
+    double tracked_evidence; /* of the best solution that has had all sweeps */
+} blind_receiver;
+
+static void *create(const stbc_reception *reception, const char *name, stbc_arena *arena,
+                    stbc_error *error)
+{
+    (void)name;
+    stbc_link link = reception->largest.link;
+    blind_receiver *receiver = NULL;
+    if (!STBC_ALLOC(arena, receiver, 1)) {
+        return NULL;
+    }
+    stbc_solver_init(&receiver->solver, link, reception->largest.n_lanes, arena);
+    STBC_ALLOC(arena, receiver->interference, reception->largest.n_groups);
+    STBC_ALLOC(arena, receiver->weights, reception->largest.n_groups);
+    for (int i = 0; i < STBC_N_MODULATIONS; i++) {
+        link.modulation = i;
+        if (stbc_code_check_modulation(link.code, link.modulation, NULL) != STBC_OK) {
+            continue;
+        }
+        stbc_starter_init(&receiver->solver.starter, link, STBC_MAX_SUBBAND_BLOCKS, arena);
+        if (stbc_symmetries_init(&receiver->symmetries[i], link, arena, error) != STBC_OK) {
+            return NULL;
+        }
+    }
+    return receiver;
+}
+
+/* Gives the solver the first rows. Returns false if they hold no signal, or NaN. */
+static bool load_rows(blind_receiver *receiver, const stbc_job *job, int n_rows)
+{
+    const stbc_opening *opening = &job->frame->opening;
+    stbc_grid stretch = *job->grid;
+    stretch.n_rows = STBC_MIN(n_rows, stretch.n_rows);
+    receiver->noise = STBC_CALL(stbc_lane_noise, opening->noise, stretch.n_lanes, opening->n_looks,
+                                receiver->interference, receiver->weights);
+    for (int group = 0; group < stretch.n_groups; group++) {
+        receiver->interference[group] -= receiver->noise;
+    }
+    receiver->tracked_evidence = -INFINITY;
+    return stbc_solver_load(&receiver->solver, &stretch, receiver->interference,
+                            &receiver->symmetries[stretch.link.modulation], receiver->noise);
+}
+
+/* The channel's capacity over the payload's rate. Below 1 the frame is hopeless. */
+static float headroom(const blind_receiver *receiver, const stbc_job *job)
+{
+    const stbc_link link = job->grid->link;
+    const stbc_frame_header *header = &job->frame->opening.header;
+    const float snr = STBC_MAX(receiver->solver.subbands.power / receiver->noise - 1, 0);
+    const float capacity =
+        log2f(1 + snr / CODING_GAP * link.n_rx * link.n_slots * 2 / link.n_parts);
+    const float rate = 8.0F * (header->n_bytes + STBC_CRC_BYTES) / stbc_sent_bits(header);
+    return capacity / (rate * stbc_modulation_bits(link.modulation));
+}
+
+/* In cycles per carrier. */
+static float usual_width(const stbc_job *job)
+{
+    const stbc_layout *layout = &job->frame->reception->layout;
+    return STBC_MIN(USUAL_SPREAD * sqrtf(layout->fft_size), layout->prefix + 2.0F) /
+           layout->fft_size;
+}
+
+/* A solution has the phase of its stretch's middle, which is where a drift starts from. */
+static stbc_drift from_middle(stbc_drift drift, int n_symbols)
+{
+    drift.value = drift.variance = drift.covariance = 0;
+    stbc_drift_advance(&drift, -0.5F * n_symbols);
+    drift.variance += drift.wander * n_symbols;
+    return drift;
+}
+
+static void propose(const blind_receiver *receiver, const stbc_job *job,
+                    const stbc_solution *solution, bool has_all_sweeps, stbc_candidate *candidate)
+{
+    const int n_symbols = receiver->solver.subbands.grid.n_rows * job->grid->symbols_per_row;
+    stbc_tracker_start *start = &candidate->start;
+    *start = stbc_start_from(&job->frame->opening, solution->channel,
+                             STBC_MIN(n_symbols, SHORT_STRETCH));
+    start->phase = from_middle(start->phase, n_symbols);
+    start->slope = from_middle(start->slope, n_symbols);
+    candidate->sweeps = stbc_all_sweeps();
+    candidate->sweeps.count = has_all_sweeps ? candidate->sweeps.count : 1;
+    candidate->symmetries = receiver->solver.symmetries;
+    candidate->probe_bytes = STBC_MAX_PROBE_BYTES;
+}
+
+/* One growth on this many rows, with no polish. */
+static bool offer_quick(void *state, const stbc_job *job, int n_rows, int n_offered,
+                        stbc_candidate *candidate)
+{
+    blind_receiver *receiver = state;
+    stbc_solution *solution = &receiver->solver.best;
+    const stbc_link link = job->grid->link;
+    const stbc_growth hasty = {.beam = 1,
+                               .max_starts = STBC_LANES,
+                               .max_guesses = STBC_LANES,
+                               .iterations = 1,
+                               .order = 4,
+                               .coarseness = 2.5F,
+                               .anchor = STBC_STRONGEST};
+    const stbc_growth careful = {.beam = 2,
+                                 .max_starts = stbc_count_starts(link) / 2,
+                                 .max_guesses = 16,
+                                 .iterations = 2,
+                                 .order = 8,
+                                 .coarseness = 1,
+                                 .anchor = STBC_STRONGEST};
+    const bool is_hasty = n_rows == HASTY_ROWS;
+    if (n_offered > 0 || (is_hasty && link.modulation > STBC_QPSK)) {
+        return false;
+    }
+    const bool has_signal = load_rows(receiver, job, n_rows);
+    receiver->is_drift_limited = headroom(receiver, job) > DRIFT_LIMITED;
+    if (has_signal) {
+        solution->profile = (stbc_delay_profile){0, usual_width(job), QUICK_TAIL};
+        stbc_solver_grow(&receiver->solver, is_hasty ? hasty : careful, solution);
+        propose(receiver, job, solution, false, candidate);
+        candidate->probe_bytes = QUICK_PROBE_BYTES;
+    }
+    return has_signal;
+}
+
+enum { FIRST_SEARCH, SECOND_SEARCH, THIRD_SEARCH, N_SEARCHES };
+
+/* For a frame that is limited by noise, and then for one that is limited by drift. */
+static const struct {
+    int n_symbols;
+    int max_tries;
+} SEARCHES[2][N_SEARCHES] = {
+    {{LONG_STRETCH, 16}, {SHORT_STRETCH, 4}, {0, 0}},
+    {{SHORT_STRETCH, 16}, {BRIEF_STRETCH, 8}, {LONG_STRETCH, 4}},
+};
+
+/* A later search is skipped if the frame is so short that its stretch would be the same. */
+static bool begin_search(blind_receiver *receiver, const stbc_job *job, int index)
+{
+    const int n_symbols = SEARCHES[receiver->is_drift_limited][index].n_symbols;
+    const int n_rows =
+        STBC_MIN((int)stbc_ceil_div(n_symbols, job->grid->symbols_per_row), job->grid->n_rows);
+    if (n_rows == 0 || (index > FIRST_SEARCH && n_rows == receiver->solver.subbands.grid.n_rows)) {
+        return false;
+    }
+    receiver->n_turned = 0;
+    receiver->search =
+        (stbc_search){.solver = &receiver->solver,
+                      .limits = {.usual_width = usual_width(job),
+                                 .max_delay = stbc_max_delay(&job->frame->reception->layout),
+                                 .max_tries = SEARCHES[receiver->is_drift_limited][index].max_tries,
+                                 .n_agreements = AGREEMENTS,
+                                 .max_slips = MAX_SLIPS}};
+    return load_rows(receiver, job, n_rows) && headroom(receiver, job) > 1;
+}
+
+/* The best solution at the further phases that some channels leave open. */
+static bool offer_turned(blind_receiver *receiver, const stbc_job *job, stbc_candidate *candidate)
+{
+    stbc_solver *solver = &receiver->solver;
+    const int n_turns = stbc_count_turns(solver->symmetries);
+    if (++receiver->n_turned >= n_turns) {
+        return false;
+    }
+    const double gain =
+        stbc_solver_turn(solver, stbc_phasor((float)M_PI * receiver->n_turned / n_turns));
+    if (gain > -TURN_LOSS * solver->subbands.n_blocks) {
+        propose(receiver, job, &solver->trial, true, candidate);
+    }
+    return true;
+}
+
+static bool offer_searched(void *state, const stbc_job *job, int index, int n_offered,
+                           stbc_candidate *candidate)
+{
+    blind_receiver *receiver = state;
+    if (n_offered == 0 && !begin_search(receiver, job, index)) {
+        return false;
+    }
+    const stbc_solution *solution = receiver->n_turned ? NULL : stbc_search_next(&receiver->search);
+    if (!solution) {
+        return offer_turned(receiver, job, candidate);
+    }
+    if (solution->evidence > receiver->solver.best.evidence - OUTSIDE_CHANCE) {
+        const bool is_clear_gain = solution->evidence > receiver->tracked_evidence + CLEAR_GAIN;
+        receiver->tracked_evidence =
+            is_clear_gain ? solution->evidence : receiver->tracked_evidence;
+        propose(receiver, job, solution, is_clear_gain, candidate);
+    }
+    return true;
+}
+
+static const stbc_effort EFFORTS[] = {
+    {offer_quick, HASTY_ROWS, 1},      {offer_quick, CAREFUL_ROWS, 2},
+    {offer_searched, FIRST_SEARCH, 8}, {offer_searched, SECOND_SEARCH, 8},
+    {offer_searched, THIRD_SEARCH, 8},
+};
+
+const stbc_receiver_kind stbc_receiver_blind = {
+    .name = "blind",
+    .create = create,
+    .efforts = EFFORTS,
+    .n_efforts = STBC_COUNT(EFFORTS),
+};

@@ -1,0 +1,87 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* What a receiver of frames provides. To add one, define an stbc_receiver_kind in a new file and
+ * list it in receivers.c; a new estimator needs neither.
+ *
+ * A receiver is a list of efforts, from the cheapest on. Each offers candidate channels, and says
+ * how they are to be tracked. The loop in decode/decoder.c does the rest, until a CRC holds. */
+#ifndef STBC_FRAME_RECEIVERS_RECEIVER_H
+#define STBC_FRAME_RECEIVERS_RECEIVER_H
+
+#include "code/symmetry.h"
+#include "frame/raw_frame.h"
+
+/* The frame in hand. */
+typedef struct {
+    const stbc_raw_frame *frame;
+    const stbc_grid *grid; /* the frame's, or a copy with bursts erased */
+    stbc_tracker *tracker; /* as the last sweep left it; not there with a codebook */
+    stbc_vec *llrs;        /* [n_rows, n_groups, block bits] */
+} stbc_job;
+
+typedef struct {
+    const stbc_sweep *sweeps;
+    int count;
+} stbc_sweeps;
+
+#define STBC_SWEEPS(array) ((stbc_sweeps){array, STBC_COUNT(array)})
+
+/* Steady tracking and then agile, each refined twice. */
+stbc_sweeps stbc_all_sweeps(void);
+
+/* Starts with the job's grid, and zeros in the rest. One with no sweeps and no LLRs is passed over.
+ */
+typedef struct {
+    const stbc_grid *grid;
+    stbc_tracker_start start;
+    stbc_sweeps sweeps;
+    /* Unless NULL, the channel is right only up to one of these. The FEC ranks them on so many
+     * bytes. */
+    const stbc_symmetries *symmetries;
+    int probe_bytes;
+    float removed_rate; /* radians per symbol that the grid lacks, against the frame's */
+    bool has_llrs;      /* the effort needed no channel, and has filled the job's LLRs itself */
+} stbc_candidate;
+
+typedef struct {
+    /* Fills in the next candidate, or returns false if there are no more. n_offered came before it.
+     */
+    bool (*offer)(void *state, const stbc_job *job, int setting, int n_offered,
+                  stbc_candidate *candidate);
+    int setting;
+    int cost; /* of each offer, in sweeps */
+} stbc_effort;
+
+typedef struct {
+    const char *name;
+    /* For a kind that has several names, or settings in its name. May be NULL. */
+    bool (*answers_to)(const char *name);
+    bool takes_codebook; /* rather than a linear code */
+
+    /* Returns its state, or NULL if the name or the waveform does not suit. The caller checks and
+     * frees the arena. Either may be NULL. */
+    void *(*create)(const stbc_reception *reception, const char *name, stbc_arena *arena,
+                    stbc_error *error);
+    void (*destroy)(void *state);
+
+    const stbc_effort *efforts;
+    int n_efforts;
+} stbc_receiver_kind;
+
+/* A kind with its state. */
+typedef struct {
+    const stbc_receiver_kind *kind;
+    void *state;
+    stbc_arena arena;
+} stbc_receiver_instance;
+
+/* A refusal names the receivers that would suit, and leaves nothing to close. */
+bool stbc_receiver_open(stbc_receiver_instance *receiver, const stbc_reception *reception,
+                        const char *name, stbc_error *error);
+
+/* Accepts one that is all zeros. */
+void stbc_receiver_close(stbc_receiver_instance *receiver);
+
+/* Takes the opening's channel as exact: the yardstick for the others. */
+extern const stbc_receiver_kind stbc_receiver_true;
+
+#endif

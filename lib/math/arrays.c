@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* VOLK's unaligned forms are called by name, so that no result depends on where an array lies. */
+#include "math/arrays.h"
+
+#include "math/scalar.h"
+
+#include <volk/volk.h>
+
+/* Short enough for a sum in single precision, and for VOLK's 32-bit lengths. */
+enum { CHUNK = 1 << 14 };
+
+double stbc_energy(const stbc_complex *values, size_t n)
+{
+    double total = 0;
+    for (size_t first = 0; first < n; first += CHUNK) {
+        const float *parts = (const float *)(values + first);
+        float sum = 0;
+        volk_32f_x2_dot_prod_32f_u(&sum, parts, parts, 2 * STBC_MIN(n - first, CHUNK));
+        total += sum;
+    }
+    return total;
+}
+
+void stbc_scale_into(const stbc_complex *in, size_t n, float factor, stbc_complex *out)
+{
+    for (size_t first = 0; first < n; first += CHUNK) {
+        volk_32f_s32f_multiply_32f_u((float *)(out + first), (const float *)(in + first), factor,
+                                     2 * STBC_MIN(n - first, CHUNK));
+    }
+}

@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Sums and products over whole arrays, by VOLK. */
+#ifndef STBC_MATH_ARRAYS_H
+#define STBC_MATH_ARRAYS_H
+
+#include <stbc/common.h>
+
+/* The sum of |x|^2 over values [n]. */
+double stbc_energy(const stbc_complex *values, size_t n);
+
+/* out [n] = factor in [n]. They may be the same array. */
+void stbc_scale_into(const stbc_complex *in, size_t n, float factor, stbc_complex *out);
+
+static inline void stbc_scale(stbc_complex *values, size_t n, float factor)
+{
+    stbc_scale_into(values, n, factor, values);
+}
+
+#endif
