@@ -9,12 +9,14 @@ parameters:
   label: Code
   dtype: enum
   default: rate34-4tx
-  options: [rate34-4tx, rate34-3tx, quasi-4tx, rate12-3tx, real-3tx, custom]
-  option_labels: [rate34-4tx, rate34-3tx, quasi-4tx, rate12-3tx, real-3tx, Custom]
+  # list: codes for bem
+  options: [real-3tx, real-8tx, rate12-3tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, custom]
+  option_labels: [real-3tx, real-8tx, rate12-3tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx,
+    Custom]
   option_attributes:
-    n_tx: [4, 3, 4, 3, 3, 0]
-    n_slots: [4, 4, 4, 8, 4, 0]
-    n_symbols: [3, 3, 4, 4, 4, 0]
+    n_tx: [3, 8, 3, 3, 4, 4, 2, 0]
+    n_slots: [4, 8, 8, 4, 4, 4, 4, 0]
+    n_symbols: [4, 8, 4, 3, 3, 4, 3, 0]
 - id: custom_code
   label: Custom Code
   dtype: raw
@@ -63,9 +65,9 @@ asserts:
 - ${ 1 <= n_subchannels <= 65536 }
 - ${ n_rows >= 1 }
 - ${ code != 'quasi-4tx' or rotations is not None }
-- ${ code != 'real-3tx' or precoder in ('none', 'matrix') }
+- ${ not code.startswith('real') or precoder in ('none', 'matrix') }
 - ${ precoder != 'matrix' or precoder_matrix is not None }
-- ${ code != 'real-3tx' or known is None or not any(complex(x).imag for x in known) }
+- ${ not code.startswith('real') or known is None or not any(complex(x).imag for x in known) }
 
 templates:
   imports: from gnuradio import stbc

@@ -9,8 +9,11 @@ parameters:
   label: Code
   dtype: enum
   default: alamouti
-  options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx, rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, custom]
-  option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx, rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, Custom]
+  # list: codes
+  options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, custom]
+  option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, Custom]
 - id: custom_code
   label: Custom Code
   dtype: raw
@@ -20,6 +23,7 @@ parameters:
   label: Modulation
   dtype: enum
   default: qpsk
+  # list: modulations
   options: [bpsk, qpsk, 8psk, 16qam, 64qam]
   option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
 - id: n_rx

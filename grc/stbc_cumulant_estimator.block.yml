@@ -9,8 +9,11 @@ parameters:
   label: Code
   dtype: enum
   default: alamouti
-  options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx, rate12-4tx, custom]
-  option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx, rate12-4tx, Custom]
+  # list: codes for cumulant
+  options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, custom]
+  option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, Custom]
   option_attributes:
     n_symbols: [1, 2, 2, 2, 4, 4, 8, 4, 4, 0]
 - id: custom_code
@@ -22,6 +25,7 @@ parameters:
   label: Modulation
   dtype: enum
   default: qpsk
+  # list: modulations
   options: [bpsk, qpsk, 8psk, 16qam, 64qam]
   option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
 - id: n_rx

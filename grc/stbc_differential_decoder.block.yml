@@ -9,8 +9,11 @@ parameters:
   label: Code
   dtype: enum
   default: alamouti
-  options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate34-3tx, rate34-4tx, custom]
-  option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate34-3tx, rate34-4tx, Custom]
+  # list: differential codes
+  options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate34-3tx,
+    rate34-4tx, custom]
+  option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate34-3tx,
+    rate34-4tx, Custom]
 - id: custom_code
   label: Custom Code
   dtype: raw

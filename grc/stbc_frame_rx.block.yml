@@ -9,12 +9,13 @@ parameters:
   label: Code
   dtype: enum
   default: alamouti
-  options: [alamouti, alamouti-lte, siso, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, grassmann-1tx-4x16,
+  # list: codes and codebooks
+  options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, grassmann-1tx-4x16,
     grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4,
     grassmann-2tx-8x16, grassmann-4tx-8x16, custom]
-  option_labels: [alamouti, alamouti-lte, siso, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, grassmann-1tx-4x16,
+  option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, grassmann-1tx-4x16,
     grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4,
     grassmann-2tx-8x16, grassmann-4tx-8x16, Custom]
 - id: custom_code
@@ -30,9 +31,10 @@ parameters:
   label: Receiver
   dtype: string
   default: semiblind
-  options: [semiblind, blind, trained]
-  option_labels: [Semiblind, Blind, Trained]
-  hide: ${ 'all' if code.startswith('grassmann') else 'none' }
+  # list: receivers
+  options: [semiblind, blind, trained, glrt, closed-form, closed-form:published, closed-form-online,
+    closed-form-online:published, bem, bem:published, cumulant, cumulant:joint, cumulant:improved,
+    cumulant:published, glrt:auto]
 - id: sample_rate
   label: Sample Rate (Hz)
   dtype: real
@@ -84,7 +86,7 @@ outputs:
 asserts:
 - ${ code != 'custom' or hasattr(custom_code, 'n_tx') }
 - ${ 1 <= n_rx <= 8 }
-- ${ receiver in ('semiblind', 'blind', 'trained') }
+- ${ stbc.FrameReceiver.accepts(custom_code if code == 'custom' else str(code), n_rx, receiver) }
 - ${ 64 <= fft_size <= 2048 and fft_size % 2 == 0 }
 - ${ 0 <= prefix <= fft_size }
 - ${ len(set(carriers)) == len(carriers) }
@@ -104,7 +106,7 @@ templates:
 documentation: |-
   Finds and decodes the frames of an STBC Frame Transmitter, with a port per receive antenna. The code and the OFDM settings must be the transmitter's; each frame's header gives its length, modulation and FEC rate.
 
-  Receiver: where the payload's channel comes from. Semiblind starts from the preamble and refines on the data, Blind uses the payload alone, and Trained the preamble alone. It may change while the flowgraph runs.
+  Receiver: where the payload's channel comes from. semiblind starts from the preamble and refines on the data, blind uses the payload alone, and trained the preamble alone. closed-form, bem and cumulant are the papers' estimators: the first two suit the rate34 codes, and the last alamouti. A Grassmann code takes glrt, glrt:auto, or a typed glrt:D:K[:RULE]. The block turns red if the receiver does not suit the code and antennas. It may change while the flowgraph runs.
   Sample Rate: for timestamps and carrier_offset_hz, until an rx_rate tag gives it.
 
   pdus: each packet that passed its CRC, with rx_time (seconds, fraction), offset and n_samples (samples), snr_db, evm (a ratio), carrier_offset (carriers), carrier_offset_hz, modulation, fec, n_tx, n_rx, positions (carriers) and channel [positions, n_tx, n_rx].

@@ -9,16 +9,17 @@ parameters:
   label: Code
   dtype: enum
   default: alamouti
-  options: [alamouti, alamouti-lte, siso, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, grassmann-1tx-4x16,
+  # list: codes and codebooks
+  options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, grassmann-1tx-4x16,
     grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4,
     grassmann-2tx-8x16, grassmann-4tx-8x16, custom]
-  option_labels: [alamouti, alamouti-lte, siso, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, grassmann-1tx-4x16,
+  option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, grassmann-1tx-4x16,
     grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4,
     grassmann-2tx-8x16, grassmann-4tx-8x16, Custom]
   option_attributes:
-    n_tx: [2, 2, 1, 2, 3, 4, 8, 3, 4, 3, 4, 4, 1, 2, 2, 2, 2, 2, 4, 0]
+    n_tx: [1, 2, 2, 2, 3, 4, 8, 3, 4, 3, 4, 4, 2, 1, 2, 2, 2, 2, 2, 4, 0]
 - id: custom_code
   label: Code or Codebook
   dtype: raw
@@ -28,6 +29,7 @@ parameters:
   label: Modulation
   dtype: string
   default: qpsk
+  # list: modulations
   options: [bpsk, qpsk, 8psk, 16qam, 64qam]
   option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
   hide: ${ 'all' if code.startswith('grassmann') else 'none' }
@@ -35,7 +37,8 @@ parameters:
   label: FEC Rate
   dtype: string
   default: 1/2
-  options: [1/2, 2/3, 3/4, none]
+  # list: FECs
+  options: [none, 1/2, 2/3, 3/4]
 - id: level
   label: Level (RMS)
   dtype: real
@@ -109,10 +112,10 @@ outputs:
 
 asserts:
 - ${ code != 'custom' or hasattr(custom_code, 'n_tx') }
-- ${ modulation in ('bpsk', 'qpsk', '8psk', '16qam', '64qam') }
+- ${ modulation in ('bpsk', 'qpsk', '8psk', '16qam', '64qam') }  # list: modulations
 - ${ modulation == 'bpsk' or not code.startswith('real') }
 - ${ modulation == 'bpsk' or code != 'custom' or not getattr(custom_code, 'is_real', False) }
-- ${ fec in ('1/2', '2/3', '3/4', 'none') }
+- ${ fec in ('none', '1/2', '2/3', '3/4') }  # list: FECs
 - ${ 0 < level <= 1 }
 - ${ gap >= 0 }
 - ${ lead_time >= 0 }

@@ -9,8 +9,11 @@ parameters:
   label: Codebook
   dtype: enum
   default: grassmann-2tx-4x16
-  options: [grassmann-1tx-4x16, grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4, grassmann-2tx-8x16, grassmann-4tx-8x16, custom]
-  option_labels: [grassmann-1tx-4x16, grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4, grassmann-2tx-8x16, grassmann-4tx-8x16, Custom]
+  # list: codebooks
+  options: [grassmann-1tx-4x16, grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256,
+    grassmann-2tx-8x4, grassmann-2tx-8x16, grassmann-4tx-8x16, custom]
+  option_labels: [grassmann-1tx-4x16, grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256,
+    grassmann-2tx-8x4, grassmann-2tx-8x16, grassmann-4tx-8x16, Custom]
   option_attributes:
     n_tx: [1, 2, 2, 2, 2, 2, 4, 0]
     n_slots: [4, 4, 4, 4, 8, 8, 8, 0]

@@ -9,10 +9,13 @@ parameters:
   label: Code
   dtype: enum
   default: alamouti
-  options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx, rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, custom]
-  option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx, rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, Custom]
+  # list: codes
+  options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, custom]
+  option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, Custom]
   option_attributes:
-    n_symbols: [1, 2, 2, 2, 4, 4, 8, 4, 4, 3, 3, 4, 0]
+    n_symbols: [1, 2, 2, 2, 4, 4, 8, 4, 4, 3, 3, 4, 3, 0]
 - id: custom_code
   label: Custom Code
   dtype: raw
@@ -22,6 +25,7 @@ parameters:
   label: Modulation
   dtype: enum
   default: qpsk
+  # list: modulations
   options: [bpsk, qpsk, 8psk, 16qam, 64qam]
   option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
 - id: n_rx

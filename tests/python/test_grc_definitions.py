@@ -2,6 +2,7 @@
 """Every block has a GRC definition, and whatever its editor lets through can be built."""
 
 import re
+import runpy
 from types import SimpleNamespace
 
 import pytest
@@ -93,6 +94,13 @@ def test_it_is_filed_and_documented(key):
     assert definition["category"] in {f"[STBC]/{name}" for name in CATEGORIES}
     assert len(definition["documentation"]) > 80
     assert definition["label"] in (ROOT / "docs" / "blocks.md").read_text()
+
+
+@each_block
+def test_its_lists_are_the_library_s(key):
+    updated = runpy.run_path(str(ROOT / "scripts" / "update_grc.py"))["updated"]
+    text = (ROOT / "grc" / f"{key}.block.yml").read_text()
+    assert text == updated(text), "run scripts/update_grc.py"
 
 
 @each_block
