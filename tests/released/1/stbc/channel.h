@@ -1,0 +1,103 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* A streaming MIMO fading channel, with the faults of real radios. In order, it applies
+ *     antenna gains, skew and multipath -> clock offset -> carrier offset and phase noise
+ *     -> tone and noise -> IQ imbalance -> DC -> level.
+ * Times are in samples, and frequencies in cycles per sample (hertz over the sample rate).
+ * How the stream is cut into calls never changes the result. */
+#ifndef STBC_CHANNEL_H
+#define STBC_CHANNEL_H
+
+#include <stbc/common.h>
+
+enum { STBC_CHANNEL_MAX_PATHS = 1024, STBC_CHANNEL_MAX_DELAY = 4096, STBC_CHANNEL_LOOKAHEAD = 24 };
+
+typedef struct stbc_channel stbc_channel;
+
+/* What may change while the channel runs. All receive antennas share one clock and oscillator. */
+typedef struct {
+    double noise_power;    /* per sample and antenna */
+    double doppler;        /* the greatest shift of Clarke's spectrum, 0 to 0.01 */
+    double carrier_offset; /* -0.5 to 0.5; one carrier is 1 / fft_size */
+    double clock_offset;   /* ppm, -1000 to 1000; above 0 the receiver takes more samples */
+    double phase_noise;    /* 3 dB linewidth, 0 to 0.1: the phase walks 2 pi times it in rad^2 */
+    double tone_power;     /* an interferer, with a random phase at each antenna */
+    double tone_frequency; /* -0.5 to 0.5 */
+    double iq_gain_db;     /* of Q over I, -20 to 20 */
+    double iq_phase_deg;   /* Q's error from quadrature, -45 to 45 */
+    double dc_power;       /* with a random phase at each antenna */
+    double level_db;       /* scales the whole output, noise included; -200 to 200 */
+    double tx_gains[STBC_MAX_TX]; /* amplitudes, on the signal alone: 0 is a dead antenna */
+    double rx_gains[STBC_MAX_RX];
+    double rx_noise[STBC_MAX_RX]; /* each antenna's noise power over noise_power */
+} stbc_impairments;
+
+typedef struct {
+    int n_tx; /* 1 to 8 */
+    int n_rx; /* 1 to 8 */
+    int n_paths;
+    const double *delays; /* [n_paths], 0 to 4096, whole or not; NULL takes 0, 1, 2 ... */
+    const double *powers; /* [n_paths], linear, scaled to sum to 1; NULL makes them equal */
+    double rician_k;      /* a steady ray at the first path's delay: its power over all the rest */
+    const stbc_complex *taps;    /* [n_paths, n_tx, n_rx] fixed gains, in place of fading */
+    double tx_skew[STBC_MAX_TX]; /* each antenna's further delay, 0 to 4096 */
+    double rx_skew[STBC_MAX_RX];
+    uint64_t redraw_period; /* samples between fresh draws, or 0 for none */
+    uint64_t seed;
+    stbc_impairments impairments;
+} stbc_channel_config;
+
+typedef struct {
+    int n_tx;
+    int n_rx;
+    int n_taps;      /* of the impulse response */
+    int first_delay; /* of its first tap: 0, or below 0 where a fractional delay rings early */
+    stbc_impairments impairments;
+} stbc_channel_info;
+
+/* 2 by 2, one Rayleigh path, seed 0, no noise and no other impairment. */
+STBC_API void stbc_channel_defaults(stbc_channel_config *config);
+
+STBC_API stbc_channel *stbc_channel_create(const stbc_channel_config *config, stbc_error *error);
+
+STBC_API void stbc_channel_destroy(stbc_channel *channel);
+
+/* Valid as long as the channel is. */
+STBC_API const stbc_channel_info *stbc_channel_get_info(const stbc_channel *channel);
+
+/* Takes effect from the next output sample, with no jump in phase or fading. */
+STBC_API stbc_status stbc_channel_set_impairments(stbc_channel *channel,
+                                                  const stbc_impairments *impairments,
+                                                  stbc_error *error);
+
+/* Starts again, as if just created with this seed and the present impairments. */
+STBC_API void stbc_channel_reset(stbc_channel *channel, uint64_t seed);
+
+/* Draws independent fading for the output from here on. Fixed taps stay as they are. */
+STBC_API void stbc_channel_redraw(stbc_channel *channel);
+
+/* The most output that n_samples of input can give, at any clock offset. */
+STBC_API size_t stbc_channel_max_output(size_t n_samples);
+
+/* tx [n_tx] of [n_samples] -> rx [n_rx] of [the number returned].
+ *
+ * There is no latency: over a path of delay 0, output i is the input at time i / (1 + clock
+ * offset). With whole delays and no clock offset, each input gives one output at once. Otherwise
+ * the interpolators wait for up to STBC_CHANNEL_LOOKAHEAD later inputs. tx may be NULL for
+ * silence. rx needs room for stbc_channel_max_output(n_samples), or for n_samples if the clock
+ * offset is 0. */
+STBC_API size_t stbc_channel_execute(stbc_channel *channel, const stbc_complex *const *tx,
+                                     size_t n_samples, stbc_complex *const *rx);
+
+/* Ends a burst: gives the outputs that were waiting, at most STBC_CHANNEL_LOOKAHEAD, and forgets
+ * the input. The fading and the oscillator carry on into the next burst. */
+STBC_API size_t stbc_channel_flush(stbc_channel *channel, stbc_complex *const *rx);
+
+/* The present impulse response, [n_taps, n_tx, n_rx]; tap i is at delay first_delay + i. It holds
+ * the multipath, antenna gains and skew, but not the oscillator's phase or the level. */
+STBC_API void stbc_channel_get_taps(const stbc_channel *channel, stbc_complex *taps);
+
+/* Its transform at frequencies [n]: response [n, n_tx, n_rx]. */
+STBC_API void stbc_channel_get_response(const stbc_channel *channel, const double *frequencies,
+                                        size_t n, stbc_complex *response);
+
+#endif
