@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* What a kind of FEC provides. To add one, define an stbc_codec in a new file, list it in codecs.c,
- * and give it a place in a frame format. */
+ * add it to stbc_fec and STBC_N_CODECS, and give it a place in a frame format. */
 #ifndef STBC_FEC_CODEC_H
 #define STBC_FEC_CODEC_H
 
@@ -21,7 +21,8 @@ struct stbc_codec {
     size_t (*sent_bits)(const stbc_codec *codec, size_t n_bytes);
     void (*encode)(const stbc_codec *codec, const uint8_t *bytes, size_t n_bytes, uint8_t *bits);
 
-    /* A decoder's memory, which codecs with the same create() share. May be NULL. */
+    /* A decoder's memory, which neighbours in the table with the same create() share. May be NULL.
+     */
     void *(*create)(size_t max_bytes, stbc_arena *arena);
     void (*decode)(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes,
                    uint8_t *bytes);

@@ -190,7 +190,6 @@ size_t stbc_frame_samples(const stbc_layout *layout, const stbc_frame_header *he
 
 int stbc_max_rows(const stbc_layout *layout)
 {
-
     const int limit =
         STBC_MAX_FRAME_SAMPLES / (layout->symbol_length * layout->blocks->symbols_per_row);
     return STBC_MIN(most_rows(layout, STBC_BPSK), limit);
@@ -206,7 +205,6 @@ size_t stbc_max_bit_vectors(const stbc_layout *layout)
     size_t most = 0;
     for (stbc_modulation modulation = STBC_BPSK; (int)modulation < STBC_N_MODULATIONS;
          modulation++) {
-
         const size_t n_labels = (size_t)most_rows(layout, modulation) *
                                 stbc_groups(layout->blocks->n_positions) * layout->labels_per_block;
         most = STBC_MAX(most, n_labels * stbc_label_bits(layout, modulation));

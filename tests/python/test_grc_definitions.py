@@ -124,3 +124,11 @@ def test_absurd_numbers_turn_red(key, edit):
     numbers = [p["id"] for p in DEFINITIONS[key].get("parameters", [])
                if p.get("dtype") in ("int", "real", "float") and shown[p["id"]].hide != "all"]
     assert [name for name in numbers if not complaints(edit(**{name: ABSURD}))] == []
+
+
+@pytest.mark.parametrize("key", ["stbc_frame_rx"])
+@pytest.mark.parametrize("code, receiver, suits", [
+    ("rate34-2tx", "bem:published", True), ("alamouti", "cumulant", True),
+    ("grassmann-2tx-4x16", "glrt:1:2", True), ("alamouti", "closed-form", False)])
+def test_the_receiver_is_red_unless_it_suits_the_code(edit, code, receiver, suits):
+    assert (complaints(edit(code=code, receiver=receiver)) == []) == suits

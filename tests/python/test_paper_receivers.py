@@ -89,6 +89,7 @@ def test_a_fixed_glrt_is_that_decoder_alone():
     ("alamouti", 2, "closed-form", "semiblind, blind, trained, cumulant"),
     ("alamouti", 2, "bem", "semiblind, blind, trained, cumulant"),
     ("alamouti", 2, "glrt:auto", "semiblind, blind, trained, cumulant"),
+    ("alamouti", 2, "blind:refined", "semiblind, blind, trained, cumulant"),
     ("alamouti", 2, "psychic", "semiblind, blind, trained, cumulant"),
     ("rate34-2tx", 2, "cumulant",
      "semiblind, blind, trained, closed-form, closed-form-online, bem"),

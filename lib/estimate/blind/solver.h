@@ -114,7 +114,7 @@ void stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *so
 /* Improves the channel, profile and noise together, and sets the evidence. */
 void stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *solution);
 
-/* Cuts the subbands as finely as the solution's profile needs, for a totals. */
+/* Cuts the subbands as finely as the solution's profile needs, for stbc_solver_measure(). */
 void stbc_solver_cut(stbc_solver *solver, const stbc_solution *solution);
 
 /* One soft-decision pass over all blocks, which leaves a measurement of each subband. */

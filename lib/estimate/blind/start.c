@@ -43,7 +43,6 @@ void stbc_starter_load(stbc_starter *starter, stbc_link link, const stbc_complex
     starter->n_made = 0;
     starter->has_estimate = local->has_form && n_pooled >= LEAST_FORM_BLOCKS;
     if (starter->has_estimate) {
-
         stbc_closed_form_estimate(&local->form, blocks, n_pooled, starter->estimate);
         if (local->has_jade && n_pooled >= LEAST_JADE_BLOCKS) {
             stbc_jade_resolve(&local->jade, blocks, n_pooled, starter->estimate);

@@ -109,7 +109,6 @@ static void *create(const stbc_setup *setup, stbc_arena *arena, stbc_error *erro
 static void pick_candidate(const cumulant_state *state, const stbc_symmetries *group,
                            const stbc_moments *known, stbc_complex *channel)
 {
-
     const int n_paths = group->link.n_tx * group->link.n_rx;
     float least = FLT_MAX;
     for (int k = 0; k < state->jade.n_candidates; k++) {

@@ -74,11 +74,6 @@ void stbc_tracker_init(stbc_tracker *tracker, const stbc_grid *largest, stbc_vec
     STBC_ALLOC(arena, tracker->symbol_error, n_groups);
 }
 
-static int n_paths(const stbc_tracker *tracker)
-{
-    return tracker->grid.link.n_tx * tracker->grid.link.n_rx;
-}
-
 /* The error of an unsmoothed estimate that rests on this many OFDM symbols. */
 static float error_power(const stbc_tracker *tracker, float n_symbols)
 {
@@ -191,7 +186,7 @@ static int sweep_segment(stbc_tracker *tracker, int segment, bool predict)
     stbc_cvec *estimate = tracker->segments + (size_t)segment * tracker->n_values;
     for (int group = 0, i = 0; group < grid->n_groups; group++) {
         const stbc_vec lane_step = step * tracker->lane_weights[group];
-        for (int path = 0; path < n_paths(tracker); path++, i++) {
+        for (int path = 0; path < stbc_count_paths(tracker->grid.link); path++, i++) {
             estimate[i] =
                 cvec_add(tracker->channel[i], cvec_scale(tracker->gradient[i], lane_step));
         }
@@ -206,18 +201,18 @@ static float smooth_average(stbc_tracker *tracker, float n_symbols, bool choose_
 {
     const float error = error_power(tracker, n_symbols);
     if (choose_window) {
-        tracker->window =
-            stbc_smoother_choose(tracker->smoother, tracker->average, n_paths(tracker), error);
+        tracker->window = stbc_smoother_choose(tracker->smoother, tracker->average,
+                                               stbc_count_paths(tracker->grid.link), error);
     }
     return stbc_smoother_apply(tracker->smoother, tracker->window, tracker->average,
-                               n_paths(tracker), error, tracker->channel);
+                               stbc_count_paths(tracker->grid.link), error, tracker->channel);
 }
 
 /* The memory T, in symbols, that minimises noise / (2 T) + power (doppler T)^2 / 2. */
 static float best_memory(const stbc_tracker *tracker, float error_share, float doppler)
 {
     const float power = stbc_lanes_energy(tracker->channel, tracker->n_values) /
-                        ((float)n_paths(tracker) * tracker->grid.n_lanes);
+                        ((float)stbc_count_paths(tracker->grid.link) * tracker->grid.n_lanes);
     const float noise = error_share * error_power(tracker, 1);
     return stbc_clamp(cbrtf(noise / (2 * power * doppler * doppler)), 1, 64);
 }
@@ -285,8 +280,9 @@ static void refine(stbc_tracker *tracker)
     smooth_average(tracker, n_symbols, true);
     for (int segment = 0; segment < n_segments; segment++) {
         stbc_cvec *estimate = tracker->segments + (size_t)segment * n_values;
-        stbc_smoother_apply(tracker->smoother, tracker->window, estimate, n_paths(tracker),
-                            error_power(tracker, n_symbols), estimate);
+        stbc_smoother_apply(tracker->smoother, tracker->window, estimate,
+                            stbc_count_paths(tracker->grid.link), error_power(tracker, n_symbols),
+                            estimate);
     }
     stbc_series_smooth(series, tracker->neighbours, tracker->weights_in_time + n_segments);
     smooth_phases(tracker);

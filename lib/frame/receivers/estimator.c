@@ -55,12 +55,15 @@ typedef struct {
     stbc_cvec *channel;     /* the estimate, as [n_groups, n_tx, n_rx] */
 } estimator_receiver;
 
+/* Leaves out a method that has a receiver of its own. */
 static const stbc_method *find_method(const char *name)
 {
     char method_name[64];
     snprintf(method_name, sizeof method_name, "%.*s", (int)strcspn(name, ":"), name);
     const stbc_method *method = stbc_method_find(method_name, NULL);
-    return method && !method->is_trained ? method : NULL;
+    stbc_receiver own;
+    const bool has_own = stbc_receiver_parse(method_name, &own, NULL) == STBC_OK;
+    return method && !method->is_trained && !has_own ? method : NULL;
 }
 
 static bool answers_to(const char *name)
@@ -75,11 +78,11 @@ static int first_of_tile(const estimator_receiver *receiver, int tile)
 
 /* A frame with few rows lends each position the blocks of its neighbours, this many positions in
  * all. */
-static int pool_size(const estimator_receiver *receiver, int widening)
+static int pool_size(const estimator_receiver *receiver, const stbc_grid *grid, int widening)
 {
-    const int n_rows = receiver->still.n_rows;
+    const int n_rows = grid->n_rows;
     const int enough = STBC_MAX((int)stbc_ceil_div(receiver->method->enough_blocks, n_rows), 1);
-    const int most = STBC_MIN(receiver->still.n_lanes, receiver->max_blocks / n_rows);
+    const int most = STBC_MIN(grid->n_lanes, receiver->max_blocks / n_rows);
     return STBC_MIN(widening * enough, most);
 }
 
@@ -260,15 +263,16 @@ static bool propose(estimator_receiver *receiver, const stbc_job *job, int drift
     }
     stbc_tracker_take_out_drift(job->tracker, &receiver->still);
     receiver->removed_rate += job->tracker->phase.rate;
-    receiver->pool = pool_size(receiver, widening);
+    receiver->pool = pool_size(receiver, job->grid, widening);
     receiver->has_estimate = estimate_channel(receiver, &job->frame->reception->layout);
 
     candidate->grid = &receiver->still;
     candidate->start = stbc_start_from(&job->frame->opening, receiver->channel, 1);
     candidate->start.phase.value = candidate->start.slope.value = candidate->start.slope.rate = 0;
     candidate->sweeps = STBC_SWEEPS(HELD);
+    candidate->sweeps.count = receiver->has_estimate ? candidate->sweeps.count : 0;
     candidate->removed_rate = receiver->removed_rate;
-    return receiver->has_estimate;
+    return true;
 }
 
 static bool offer(void *state, const stbc_job *job, int drift_source, int n_offered,
@@ -281,8 +285,9 @@ static bool offer_wider(void *state, const stbc_job *job, int widening, int n_of
                         stbc_candidate *candidate)
 {
     estimator_receiver *receiver = state;
-    return n_offered == 0 && receiver->may_widen &&
-           propose(receiver, job, BY_OPENING, widening, candidate);
+    const bool is_wider = receiver->may_widen && pool_size(receiver, job->grid, widening) >
+                                                     pool_size(receiver, job->grid, 1);
+    return n_offered == 0 && is_wider && propose(receiver, job, BY_OPENING, widening, candidate);
 }
 
 static const stbc_effort EFFORTS[] = {

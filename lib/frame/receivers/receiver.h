@@ -53,7 +53,7 @@ typedef struct {
 
 typedef struct {
     const char *name;
-    /* For a kind that has several names, or settings in its name. May be NULL. */
+    /* In place of a name, for a kind that has several, or settings in its name. */
     bool (*answers_to)(const char *name);
     bool takes_codebook; /* rather than a linear code */
 
