@@ -2,6 +2,7 @@
 #include "air.h"
 
 #include <uhd/exception.hpp>
+#include <uhd/utils/log.hpp>
 
 #include <fcntl.h>
 #include <sys/file.h>
@@ -21,10 +22,17 @@ namespace gr::stbc::usrp_sim
 namespace
 {
 
+constexpr size_t max_nodes = 16;
 constexpr int64_t page_samples = 256;
 
 /* A full transmit buffer ahead of now, a full receive buffer behind it, and a margin. */
 constexpr int64_t pages_per_antenna = 2 * max_buffer / page_samples + 32;
+
+[[noreturn]] void fail_to_share(int file, const std::string &path, const std::string &cause)
+{
+    close(file);
+    throw uhd::os_error("stbc_sim cannot share " + path + ": " + cause);
+}
 
 /* The shared memory that this process has opened. It is held until the process exits, since a
  * flowgraph often never destroys its device. Each user holds a shared lock, and the last to leave
@@ -41,26 +49,43 @@ public:
         }
     }
 
-    int open(const std::string &name, off_t size)
+    /* Only the first `used` bytes take memory for now. */
+    void hold(const std::string &path, off_t size, off_t used)
     {
-        const std::string path = "/stbc_sim-" + std::to_string(getuid()) + "-" + name;
         const std::lock_guard lock(d_mutex);
-        if (!d_files.count(path)) {
-            const int file = shm_open(path.c_str(), O_RDWR | O_CREAT, 0600);
-            const bool is_held = file >= 0 && flock(file, LOCK_SH) == 0;
-            if (const int error = is_held ? posix_fallocate(file, 0, size) : errno) {
-                close(file);
-                throw uhd::os_error("stbc_sim cannot share " + path + ": " + std::strerror(error));
-            }
-            d_files[path] = file;
+        if (d_files.count(path)) {
+            return;
         }
-        return d_files[path];
+        const int file = shm_open(path.c_str(), O_RDWR | O_CREAT, 0600);
+        const bool is_held = file >= 0 && flock(file, LOCK_SH) == 0 && ftruncate(file, size) == 0;
+        if (const int error = is_held ? posix_fallocate(file, 0, used) : errno) {
+            fail_to_share(file, path, std::strerror(error));
+        }
+        d_files[path] = file;
     }
 
 private:
     std::mutex d_mutex;
     std::map<std::string, int> d_files;
 };
+
+/* Node i is whoever has locked byte i, so a process that dies frees its place. */
+size_t take_free_node(int file, const std::string &path)
+{
+    for (size_t node = 0; node < max_nodes; node++) {
+        struct flock byte = {};
+        byte.l_type = F_WRLCK;
+        byte.l_start = static_cast<off_t>(node);
+        byte.l_len = 1;
+        if (fcntl(file, F_OFD_SETLK, &byte) == 0) {
+            return node;
+        }
+        if (errno != EAGAIN && errno != EACCES) {
+            fail_to_share(file, path, std::strerror(errno));
+        }
+    }
+    fail_to_share(file, path, "it has " + std::to_string(max_nodes) + " devices already");
+}
 
 } // namespace
 
@@ -71,33 +96,77 @@ struct air::page {
     stbc_complex samples[page_samples];
 };
 
-air::air(const std::string &name) : d_size(max_channels * pages_per_antenna * sizeof(page))
+/* Only the rings of raised antennas are ever touched, so the others take no memory. */
+struct air::memory {
+    using ring = page[pages_per_antenna];
+
+    std::atomic<bool> is_raised[max_nodes][max_channels];
+    ring rings[max_nodes][max_channels];
+};
+
+air::air(const std::string &name)
+    : d_n_nodes(name.empty() ? 1 : max_nodes),
+      d_size(offsetof(memory, rings) + d_n_nodes * sizeof(memory::rings[0]))
 {
-    static shared_airs shared;
-    const int file = name.empty() ? -1 : shared.open(name, static_cast<off_t>(d_size));
-    const int sharing = name.empty() ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED;
-    void *memory = mmap(nullptr, d_size, PROT_READ | PROT_WRITE, sharing, file, 0);
-    if (memory == MAP_FAILED) {
-        throw uhd::os_error("stbc_sim cannot map its air into memory");
+    if (!name.empty()) {
+        static shared_airs shared;
+        const std::string path = "/stbc_sim-nodes-" + std::to_string(getuid()) + "-" + name;
+        shared.hold(path, static_cast<off_t>(d_size), offsetof(memory, rings));
+        d_file = shm_open(path.c_str(), O_RDWR, 0);
+        d_node = take_free_node(d_file, path);
     }
-    d_pages = static_cast<page *>(memory);
+    const int sharing = name.empty() ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED;
+    void *address = mmap(nullptr, d_size, PROT_READ | PROT_WRITE, sharing, d_file, 0);
+    if (address == MAP_FAILED) {
+        fail_to_share(d_file, "its air", std::strerror(errno));
+    }
+    d_memory = static_cast<memory *>(address);
 }
 
 air::~air()
 {
-    munmap(d_pages, d_size);
+    munmap(d_memory, d_size);
+    close(d_file);
 }
 
-air::page &air::page_at(size_t antenna, int64_t tick) const
+/* This runs while a flowgraph starts, where an exception would hang it. */
+void air::raise_antenna(size_t antenna)
 {
-    return d_pages[antenna * pages_per_antenna + tick / page_samples % pages_per_antenna];
+    constexpr size_t size = sizeof(memory::ring);
+    const size_t start = offsetof(memory, rings) + (d_node * max_channels + antenna) * size;
+    const int error = d_file < 0 ? 0 : posix_fallocate(d_file, static_cast<off_t>(start), size);
+    if (error) {
+        UHD_LOG_ERROR(device_type, "antenna " << antenna << " stays silent, for want of shared "
+                                              << "memory: " << std::strerror(error));
+        return;
+    }
+    d_memory->is_raised[d_node][antenna] = true;
+}
+
+bool air::is_raised(size_t node, size_t antenna) const
+{
+    return d_memory->is_raised[node][antenna];
+}
+
+bool air::has_antennas(size_t node) const
+{
+    const auto &antennas = d_memory->is_raised[node];
+    return std::find(std::begin(antennas), std::end(antennas), true) != std::end(antennas);
+}
+
+air::page &air::page_at(size_t node, size_t antenna, int64_t tick) const
+{
+    return d_memory->rings[node][antenna][tick / page_samples % pages_per_antenna];
 }
 
 void air::write(size_t antenna, double frequency, int64_t tick, const stbc_complex *samples,
                 size_t n)
 {
+    if (!is_raised(d_node, antenna)) {
+        return;
+    }
     for (const int64_t end = tick + n; tick < end;) {
-        page &target = page_at(antenna, tick);
+        page &target = page_at(d_node, antenna, tick);
         const int64_t start = tick % page_samples;
         const int64_t count = std::min(page_samples - start, end - tick);
         if (target.number != tick / page_samples) {
@@ -111,15 +180,15 @@ void air::write(size_t antenna, double frequency, int64_t tick, const stbc_compl
     }
 }
 
-std::optional<double> air::read(size_t antenna, double frequency, double reach, int64_t tick,
-                                stbc_complex *samples, size_t n) const
+std::optional<double> air::read(size_t node, size_t antenna, double frequency, double reach,
+                                int64_t tick, stbc_complex *samples, size_t n) const
 {
     std::optional<double> heard;
     for (const int64_t end = tick + n; tick < end;) {
-        const page &source = page_at(antenna, tick);
+        const page &source = page_at(node, antenna, tick);
         const int64_t start = tick % page_samples;
         const int64_t count = std::min(page_samples - start, end - tick);
-        if (source.number == tick / page_samples &&
+        if (is_raised(node, antenna) && source.number == tick / page_samples &&
             std::abs(source.frequency - frequency) <= reach) {
             std::copy_n(source.samples + start, count, samples);
             heard = source.frequency;

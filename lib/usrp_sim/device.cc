@@ -1,71 +1,52 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Registers type=stbc_sim with UHD, and lays out the property tree that multi_usrp reads. */
+/* Registers type=stbc_sim with UHD, and hands out its streamers. */
 #include "board.h"
+#include "motherboard.h"
 
 #include <uhd/device.hpp>
 #include <uhd/exception.hpp>
-#include <uhd/types/ranges.hpp>
-#include <uhd/types/sensors.hpp>
-#include <uhd/usrp/dboard_eeprom.hpp>
-#include <uhd/usrp/mboard_eeprom.hpp>
-#include <uhd/usrp/subdev_spec.hpp>
+#include <uhd/utils/log.hpp>
 #include <uhd/utils/static.hpp>
 
 #include <algorithm>
+#include <map>
 
 namespace gr::stbc::usrp_sim
 {
 namespace
 {
 
-using names = std::vector<std::string>;
-using uhd::meta_range_t;
-using uhd::time_spec_t;
-using uhd::usrp::subdev_spec_t;
-
-const char *const device_type = "stbc_sim";
-constexpr double min_rate = 1e3; // samples/s
-constexpr double max_rate = 61.44e6;
-constexpr int max_decimation = 512;
-
-std::string front_end_name(size_t channel)
-{
-    return std::string(1, static_cast<char>('A' + channel));
-}
-
 class simulated_usrp : public uhd::device
 {
 public:
-    explicit simulated_usrp(const uhd::device_addr_t &arguments)
-        : d_board(std::make_shared<board>(arguments)), d_settings(d_board->settings)
+    simulated_usrp(std::shared_ptr<board> board, const std::string &serial)
+        : d_board(std::move(board))
     {
         _type = USRP;
         _tree = uhd::property_tree::make();
         _tree->create<std::string>("/name").set("Simulated USRP");
-        add_identity(arguments.get("serial", ""));
-        add_references();
-        add_time();
-        add_direction("tx", d_settings.n_tx, d_board->tx.data(), {"TX/RX"});
-        add_direction("rx", d_settings.n_rx, d_board->rx.data(), {"RX2", "TX/RX"});
+        for (size_t i = 0; i < d_board->settings.n_boards; i++) {
+            d_motherboards.emplace_back(*_tree, *d_board, i, serial);
+        }
     }
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t &given) override
     {
         const uhd::stream_args_t arguments = resolve("tx", given);
-        const auto other = d_receiver.lock();
-        check_b210_rules(arguments.channels.size(), other ? other->get_num_channels() : 0);
+        const board_lock lock(d_board->mutex);
+        prepare_for(arguments.channels.size(), d_board->n_received());
         auto streamer = make_transmitter(d_board, arguments);
-        d_transmitter = streamer;
+        d_board->transmitter = streamer;
         return streamer;
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t &given) override
     {
         const uhd::stream_args_t arguments = resolve("rx", given);
-        const auto other = d_transmitter.lock();
-        check_b210_rules(other ? other->get_num_channels() : 0, arguments.channels.size());
+        const board_lock lock(d_board->mutex);
+        prepare_for(arguments.channels.size(), d_board->n_sent());
         auto streamer = make_receiver(d_board, arguments);
-        d_receiver = streamer;
+        d_board->receiver = streamer;
         return streamer;
     }
 
@@ -75,186 +56,18 @@ public:
     }
 
 private:
-    template <typename Value>
-    uhd::property<Value> &create(const std::string &path)
-    {
-        return _tree->create<Value>("/mboards/0/" + path);
-    }
-
-    template <typename Value>
-    Value get(const std::string &path) const
-    {
-        return _tree->access<Value>("/mboards/0/" + path).get();
-    }
-
-    void add_choice(const std::string &path, const names &options)
-    {
-        create<names>(path + "/options").set(options);
-        const auto check = [path, options](const std::string &value) {
-            if (std::find(options.begin(), options.end(), value) == options.end()) {
-                throw uhd::value_error("stbc_sim has no " + path + " named " + value);
-            }
-            return value;
-        };
-        create<std::string>(path + "/value").set_coercer(check).set(options.front());
-    }
-
-    /* A number that is clipped to its range, and kept in a field of the board. */
-    void add_setting(const std::string &path, const meta_range_t &range, double &field)
-    {
-        create<meta_range_t>(path + "/range").set(range);
-        const auto store = [this, range, &field](double value) {
-            const board_lock lock(d_board->mutex);
-            field = range.clip(value, range.step() > 0);
-            return field;
-        };
-        create<double>(path + "/value").set_coercer(store).set(double{field});
-    }
-
-    void add_identity(const std::string &serial)
-    {
-        const std::string product = d_settings.is_b210 ? "B210" : device_type;
-        uhd::usrp::mboard_eeprom_t eeprom;
-        eeprom["serial"] = serial;
-        create<std::string>("name").set(product);
-        create<uhd::usrp::mboard_eeprom_t>("eeprom").set(eeprom);
-        create<double>("tick_rate").set_publisher([this] {
-            return d_settings.master_clock_rate > 0 ? d_settings.master_clock_rate : rate();
-        });
-    }
-
-    void add_references()
-    {
-        add_choice("clock_source", {"internal", "external", "gpsdo"});
-        add_choice("time_source", {"internal", "external", "gpsdo", "none"});
-        create<uhd::sensor_value_t>("sensors/ref_locked").set_publisher([this] {
-            return uhd::sensor_value_t("Ref", has_signal("clock_source"), "locked", "unlocked");
-        });
-    }
-
-    bool has_signal(const std::string &source) const
-    {
-        return d_settings.has_reference || get<std::string>(source + "/value") == "internal";
-    }
-
-    void add_time()
-    {
-        sample_clock &clock = d_board->clock;
-        create<time_spec_t>("time/cmd").set(time_spec_t(0.0));
-        create<time_spec_t>("time/now")
-            .set_publisher([this, &clock] {
-                const board_lock lock(d_board->mutex);
-                return clock.time_at(clock.now());
-            })
-            .add_coerced_subscriber([this, &clock](const time_spec_t &time) {
-                const board_lock lock(d_board->mutex);
-                clock.set_time(time);
-            });
-        create<time_spec_t>("time/pps")
-            .set_publisher([this, &clock] {
-                const bool has_pulses = has_signal("time_source");
-                const board_lock lock(d_board->mutex);
-                return has_pulses ? clock.time_at(clock.last_pulse()) : time_spec_t(0.0);
-            })
-            .add_coerced_subscriber([this, &clock](const time_spec_t &time) {
-                const board_lock lock(d_board->mutex);
-                clock.set_time_at_next_pulse(time);
-            });
-    }
-
-    void add_direction(const std::string &direction, size_t n_channels, front_end *fronts,
-                       const names &antennas)
-    {
-        create<std::string>(direction + "_codecs/A/name").set("16-bit converter");
-        create<int>(direction + "_codecs/A/gains").set(0); // multi_usrp lists this folder
-        create<uhd::usrp::dboard_eeprom_t>("dboards/A/" + direction + "_eeprom").set({});
-        subdev_spec_t all;
-        for (size_t i = 0; i < n_channels; i++) {
-            all.emplace_back("A", front_end_name(i));
-            add_dsp(direction + "_dsps/" + std::to_string(i), direction, i, fronts);
-            add_front_end("dboards/A/" + direction + "_frontends/" + front_end_name(i), fronts[i],
-                          antennas);
-        }
-        const auto check = [all](const subdev_spec_t &spec) {
-            for (auto pair = spec.begin(); pair != spec.end(); ++pair) {
-                if (std::find(all.begin(), all.end(), *pair) == all.end() ||
-                    std::find(spec.begin(), pair, *pair) != pair) {
-                    throw uhd::value_error("stbc_sim cannot take the subdevices " +
-                                           spec.to_string() + "; allowed: any of " +
-                                           all.to_string() + ", once each");
-                }
-            }
-            return spec.empty() ? all : spec;
-        };
-        create<subdev_spec_t>(direction + "_subdev_spec").set_coercer(check).set(all);
-    }
-
-    /* DSP i serves the front end that the subdevice specification lists in place i. */
-    void add_dsp(const std::string &path, const std::string &direction, size_t index,
-                 front_end *fronts)
-    {
-        create<meta_range_t>(path + "/rate/range").set(meta_range_t(min_rate, max_rate));
-        create<double>(path + "/rate/value")
-            .set_publisher([this] { return rate(); })
-            .add_coerced_subscriber([this](double wanted) { set_rate(wanted); });
-        const meta_range_t range(-max_rate / 2, max_rate / 2);
-        create<meta_range_t>(path + "/freq/range").set(range);
-        create<double>(path + "/freq/value")
-            .set(0)
-            .set_coercer([this, range, direction, index, fronts](double wanted) {
-                front_end &front = fronts[front_end_of(direction, index)];
-                const board_lock lock(d_board->mutex);
-                front.dsp_frequency = range.clip(wanted);
-                return front.dsp_frequency;
-            });
-    }
-
-    void add_front_end(const std::string &path, front_end &front, const names &antennas)
-    {
-        create<std::string>(path + "/name").set("simulated front end");
-        create<bool>(path + "/use_lo_offset").set(false);
-        add_setting(path + "/freq", meta_range_t(70e6, 6e9), front.lo_frequency);
-        add_setting(path + "/gains/PGA", meta_range_t(0, max_gain, 0.25), front.gain);
-        add_choice(path + "/antenna", antennas);
-        create<meta_range_t>(path + "/bandwidth/range").set(meta_range_t(200e3, max_rate));
-        create<double>(path + "/bandwidth/value").set(max_rate);
-        create<uhd::sensor_value_t>(path + "/sensors/lo_locked")
-            .set(uhd::sensor_value_t("LO", true, "locked", "unlocked"));
-    }
-
-    double rate() const
-    {
-        const board_lock lock(d_board->mutex);
-        return d_board->clock.rate();
-    }
-
-    /* One clock serves both directions. A fixed master clock is divided by a whole number. */
-    void set_rate(double wanted)
-    {
-        double rate = std::fmin(std::fmax(wanted, min_rate), max_rate);
-        if (const double master = d_settings.master_clock_rate; master > 0) {
-            rate = master / std::clamp<double>(std::round(master / rate), 1, max_decimation);
-        }
-        board &board = *d_board;
-        const board_lock lock(board.mutex);
-        if (rate != board.clock.rate()) {
-            board.clock.set_rate(rate);
-            board.in_burst = false;
-            board.tx_end = 0;
-            board.reports.clear();
-            board.rx_next = board.clock.now();
-            board.changed.notify_all();
-        }
-    }
-
     size_t front_end_of(const std::string &direction, size_t channel) const
     {
-        const auto spec = get<subdev_spec_t>(direction + "_subdev_spec");
-        if (channel >= spec.size()) {
-            throw uhd::index_error("stbc_sim has no " + direction + " channel " +
-                                   std::to_string(channel));
+        size_t place = channel;
+        for (const motherboard &each : d_motherboards) {
+            const std::vector<size_t> fronts = each.front_ends(direction);
+            if (place < fronts.size()) {
+                return fronts[place];
+            }
+            place -= fronts.size();
         }
-        return spec[channel].sd_name[0] - 'A';
+        throw uhd::index_error("stbc_sim has no " + direction + " channel " +
+                               std::to_string(channel));
     }
 
     /* Checks the formats, and turns channel numbers into front ends. */
@@ -279,24 +92,59 @@ private:
         return arguments;
     }
 
-    void check_b210_rules(size_t n_tx, size_t n_rx) const
+    /* A B210 picks its master clock again for a new streamer. n_other counts the channels that
+     * stream in the other direction. */
+    void prepare_for(size_t n_channels, size_t n_other)
     {
-        if (d_settings.is_b210 && n_tx > 0 && n_rx > 0 && n_tx != n_rx) {
+        if (d_board->settings.product.family != family::b200) {
+            return;
+        }
+        if (n_other > 0 && n_other != n_channels) {
             throw uhd::value_error("a B210 cannot run 2 TX with 1 RX, or 1 TX with 2 RX");
         }
-        if (d_settings.is_b210 && std::max(n_tx, n_rx) == 2 && rate() > max_rate / 2) {
-            throw uhd::value_error("a B210 gives at most 30.72 MS/s on two channels");
+        d_board->set_rate(d_board->clock.rate(), n_channels);
+        if (n_channels == 2 && d_board->master_clock() > max_rate / 2) {
+            throw uhd::value_error("a B210's master clock is at most 30.72 MHz on two channels");
         }
     }
 
     const std::shared_ptr<board> d_board;
-    const settings &d_settings;
-    std::weak_ptr<uhd::tx_streamer> d_transmitter;
-    std::weak_ptr<uhd::rx_streamer> d_receiver;
+    std::deque<motherboard> d_motherboards;
 };
 
-/* Only a search for this very type finds it. UHD shares one device among all who find the same
- * address, so each serial is a device of its own. */
+/* UHD hands an open device to whoever finds its address, and drops that caller's arguments. So
+ * only the search can tell that they are lost. */
+class open_devices
+{
+public:
+    void add(const std::string &serial, const std::shared_ptr<board> &board)
+    {
+        const std::lock_guard lock(d_mutex);
+        d_boards[serial] = board;
+    }
+
+    void warn_of_conflicts(const std::string &serial, const uhd::device_addr_t &arguments)
+    {
+        const std::lock_guard lock(d_mutex);
+        const auto found = d_boards.find(serial);
+        const auto board = found == d_boards.end() ? nullptr : found->second.lock();
+        const std::string ignored = board ? board->settings.conflicts_with(arguments) : "";
+        if (!ignored.empty()) {
+            UHD_LOG_WARNING(device_type,
+                            "serial=" << serial << " is already open, so it ignores " << ignored
+                                      << ". Give the sink and the source the same arguments, or "
+                                         "each its own serial= and one air=");
+        }
+    }
+
+private:
+    std::mutex d_mutex;
+    std::map<std::string, std::weak_ptr<board>> d_boards;
+};
+
+open_devices devices;
+
+/* Only a search for this very type finds it. Each serial is a device of its own. */
 uhd::device_addrs_t find_simulated_usrp(const uhd::device_addr_t &hint)
 {
     if (hint.get("type", "") != device_type) {
@@ -305,12 +153,16 @@ uhd::device_addrs_t find_simulated_usrp(const uhd::device_addr_t &hint)
     uhd::device_addr_t address;
     address["type"] = device_type;
     address["serial"] = hint.get("serial", "0");
+    devices.warn_of_conflicts(address["serial"], hint);
     return {address};
 }
 
 uhd::device::sptr make_simulated_usrp(const uhd::device_addr_t &arguments)
 {
-    return std::make_shared<simulated_usrp>(arguments);
+    const std::string serial = arguments.get("serial", "");
+    const auto state = std::make_shared<board>(arguments);
+    devices.add(serial, state);
+    return std::make_shared<simulated_usrp>(state, serial);
 }
 
 } // namespace

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* From the air to the receive antennas, through libstbc's channel. */
+/* From the air to the receive antennas, through one of libstbc's channels for each node. */
 #ifndef INCLUDED_STBC_USRP_SIM_PROPAGATION_H
 #define INCLUDED_STBC_USRP_SIM_PROPAGATION_H
 
@@ -15,26 +15,48 @@
 namespace gr::stbc::usrp_sim
 {
 
+/* One packet for each antenna. */
+class antenna_packets
+{
+public:
+    stbc_complex *operator[](size_t antenna) { return &d_samples[antenna * packet_samples]; }
+
+    std::array<stbc_complex *, max_channels> pointers();
+
+private:
+    std::vector<stbc_complex> d_samples = std::vector<stbc_complex>(max_channels * packet_samples);
+};
+
 class propagation
 {
 public:
     propagation(const settings &settings, size_t n_rx);
 
-    /* Takes the n samples, one packet at most, that are on the air from this tick on. The
-     * receiver's frequency and rate are in Hz. */
-    void listen(const air &air, double frequency, double rate, int64_t tick, size_t n);
-
-    /* What listen() took, at the receive antennas: [n_rx] of [n]. */
-    const stbc_complex *const *propagate(size_t n);
+    /* The n samples, one packet at most, that reach the antennas from this tick on: [n_rx] of [n].
+     * The receiver's frequency and rate are in Hz. */
+    antenna_packets &receive(const air &air, double frequency, double rate, int64_t tick, size_t n);
 
 private:
+    /* The way from one node. They are made in the order in which the nodes are first heard, so
+     * that a node on another frequency changes nobody's fading. The first also makes the noise. */
+    struct link {
+        owned<stbc_channel> channel;
+        std::optional<size_t> node;
+        double mistuning = 0; // Hz
+    };
+
+    link *find_link(std::optional<size_t> node);
+    link &add_link(size_t node);
+    std::optional<double> listen(const air &air, size_t node, double frequency, double rate,
+                                 int64_t tick, size_t n);
+    void carry(link &link, const stbc_complex *const *sent, double rate, size_t n);
+
     const settings &d_settings;
-    owned<stbc_channel> d_channel;
-    double d_rate = 1;      // Hz
-    double d_mistuning = 0; // Hz, of the last transmitter that was heard
-    std::vector<stbc_complex> d_samples;
-    std::array<stbc_complex *, max_channels> d_tx{};
-    std::array<stbc_complex *, max_channels> d_rx{};
+    const size_t d_n_rx;
+    std::vector<link> d_links;
+    antenna_packets d_sent;
+    antenna_packets d_carried;
+    antenna_packets d_sum;
 };
 
 } // namespace gr::stbc::usrp_sim

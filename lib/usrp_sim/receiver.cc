@@ -2,6 +2,7 @@
 /* The receive chain: samples come no sooner than the clock makes them, and are lost if the host
  * leaves them for longer than the buffer lasts. */
 #include "board.h"
+#include "droop.h"
 #include "propagation.h"
 
 #include <uhd/exception.hpp>
@@ -20,13 +21,13 @@ using rx_metadata = uhd::rx_metadata_t;
 
 constexpr int64_t never = std::numeric_limits<int64_t>::max() / 2;
 
-class receiver : public uhd::rx_streamer
+class receiver : public plain_rx_streamer
 {
 public:
     receiver(std::shared_ptr<board> board, const uhd::stream_args_t &arguments)
         : d_board(std::move(board)), d_channels(arguments.channels),
           d_gives_floats(arguments.cpu_format == "fc32"),
-          d_propagation(d_board->settings, d_channels.size())
+          d_propagation(d_board->settings, d_channels.size()), d_droops(d_channels.size())
     {
     }
 
@@ -126,24 +127,27 @@ private:
         return rx_metadata::ERROR_CODE_OVERFLOW;
     }
 
-    /* Off the air, through the channel, the amplifier and the 16-bit converter. */
+    /* Off the air, through the channel, the filter, the amplifier and the 16-bit converter. */
     void deliver(board_lock &lock, const buffs_type &buffers, size_t offset, size_t n)
     {
         board &board = *d_board;
         const auto fronts = board.rx;
         const front_end &first = fronts[d_channels[0]];
-        d_propagation.listen(board.air, first.lo_frequency - first.dsp_frequency,
-                             board.clock.rate(), board.rx_next, n);
+        const double rate = board.clock.rate();
+        const bool droops = board.droops();
+        const int64_t tick = board.rx_next;
         board.rx_next += n;
         d_remaining -= n;
         d_until_overflow -= n;
         lock.unlock(); // the channel takes a while, and the transmitter must not wait for it
 
-        const stbc_complex *const *antennas = d_propagation.propagate(n);
+        antenna_packets &antennas = d_propagation.receive(
+            board.air, first.lo_frequency - first.dsp_frequency, rate, tick, n);
         for (size_t i = 0; i < d_channels.size(); i++) {
+            const stbc_complex *samples = droops ? d_droops[i].apply(antennas[i], n) : antennas[i];
             int16_t *words =
                 d_gives_floats ? d_words.data() : static_cast<int16_t *>(buffers[i]) + 2 * offset;
-            volk_32f_s32f_convert_16i(words, reinterpret_cast<const float *>(antennas[i]),
+            volk_32f_s32f_convert_16i(words, reinterpret_cast<const float *>(samples),
                                       full_scale * fronts[d_channels[i]].amplitude(), 2 * n);
             if (d_gives_floats) {
                 float *floats = static_cast<float *>(buffers[i]) + 2 * offset;
@@ -156,6 +160,7 @@ private:
     const std::vector<size_t> d_channels;
     const bool d_gives_floats;
     propagation d_propagation;
+    std::vector<droop> d_droops;
     bool d_command_was_late = false;
     int64_t d_remaining = 0;          // samples, of those that the command asked for
     int64_t d_until_overflow = never; // samples, before the injected overflow

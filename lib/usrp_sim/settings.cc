@@ -8,7 +8,6 @@
 #include <cmath>
 #include <locale>
 #include <map>
-#include <set>
 #include <sstream>
 
 namespace gr::stbc::usrp_sim
@@ -16,31 +15,74 @@ namespace gr::stbc::usrp_sim
 namespace
 {
 
-/* Reads arguments, and remembers their names so that it can refuse all others. */
+/* 2450000, 2.45e6 or 2.45M; NaN for anything else. */
+double parse_number(const std::string &text)
+{
+    const std::map<std::string, double> scales{{"u", 1e-6}, {"m", 1e-3}, {"", 1},
+                                               {"k", 1e3},  {"M", 1e6},  {"G", 1e9}};
+    std::istringstream stream(text);
+    stream.imbue(std::locale::classic());
+    double value = 0;
+    if (!(stream >> value)) {
+        return NAN;
+    }
+    std::string suffix;
+    std::getline(stream, suffix);
+    return scales.count(suffix) ? value * scales.at(suffix) : NAN;
+}
+
+std::string number_text(double value)
+{
+    std::ostringstream text;
+    text.imbue(std::locale::classic());
+    text.precision(15);
+    text << value;
+    return text.str();
+}
+
+std::string in_capitals(std::string text)
+{
+    std::transform(text.begin(), text.end(), text.begin(),
+                   [](unsigned char c) { return std::toupper(c); });
+    return text;
+}
+
+void add_to_list(std::string &list, const std::string &item)
+{
+    list += (list.empty() ? "" : ", ") + item;
+}
+
+/* An address, or one such as num_recv_frames, which a flowgraph written for hardware may carry. */
+bool is_for_uhd(const std::string &name)
+{
+    return name.empty() || name == "type" || name == "serial" || name == "name" ||
+           name.find("recv_") != std::string::npos || name.find("send_") != std::string::npos;
+}
+
+/* Reads arguments, and remembers each so that it can refuse all others. */
 class argument_reader
 {
 public:
     explicit argument_reader(const uhd::device_addr_t &arguments) : d_arguments(arguments) {}
 
+    const std::map<std::string, std::string> &values() const { return d_values; }
+
     std::string text(const std::string &name, const std::string &fallback)
     {
-        d_known.insert(name);
-        return d_arguments.get(name, fallback);
+        return d_values[name] = d_arguments.get(name, fallback);
     }
 
     double number(const std::string &name, double fallback, double low, double high)
     {
-        d_known.insert(name);
+        d_values[name] = number_text(fallback);
         if (!d_arguments.has_key(name)) {
             return fallback;
         }
         const double value = parse_number(d_arguments[name]);
         if (!(value >= low && value <= high)) {
-            std::ostringstream allowed;
-            allowed.precision(12);
-            allowed << "a number from " << low << " to " << high;
-            refuse(name, allowed.str());
+            refuse(name, "a number from " + number_text(low) + " to " + number_text(high));
         }
+        d_values[name] = number_text(value);
         return value;
     }
 
@@ -56,10 +98,10 @@ public:
     void refuse_unknown() const
     {
         for (const std::string &name : d_arguments.keys()) {
-            if (!name.empty() && !d_known.count(name) && !tunes_transport(name)) {
-                std::string known;
-                for (const std::string &other : d_known) {
-                    known += (known.empty() ? "" : ", ") + other;
+            if (!d_values.count(name) && !is_for_uhd(name)) {
+                std::string known = "type, serial, name";
+                for (const auto &other : d_values) {
+                    add_to_list(known, other.first);
                 }
                 refuse(name, "the arguments " + known);
             }
@@ -73,48 +115,42 @@ public:
     }
 
 private:
-    /* 2450000, 2.45e6 or 2.45M; NaN for anything else. */
-    static double parse_number(const std::string &text)
-    {
-        const std::map<std::string, double> scales{{"", 1}, {"k", 1e3}, {"M", 1e6}, {"G", 1e9}};
-        std::istringstream stream(text);
-        stream.imbue(std::locale::classic());
-        double value = 0;
-        if (!(stream >> value)) {
-            return NAN;
-        }
-        std::string suffix;
-        std::getline(stream, suffix);
-        return scales.count(suffix) ? value * scales.at(suffix) : NAN;
-    }
-
-    /* Such as num_recv_frames, which a flowgraph written for hardware may carry. */
-    static bool tunes_transport(const std::string &name)
-    {
-        return name.find("recv_") != std::string::npos || name.find("send_") != std::string::npos;
-    }
-
     const uhd::device_addr_t &d_arguments;
-    std::set<std::string> d_known{"type", "serial", "name"};
+    std::map<std::string, std::string> d_values;
 };
+
+product read_product(argument_reader &read)
+{
+    const std::string name = in_capitals(read.text("product", ""));
+    if (name.empty()) {
+        return products.front();
+    }
+    std::string allowed;
+    for (auto each = products.begin() + 1; each != products.end(); ++each) {
+        if (name == each->name) {
+            return *each;
+        }
+        add_to_list(allowed, each->name);
+    }
+    read.refuse("product", allowed);
+}
 
 } // namespace
 
 settings::settings(const uhd::device_addr_t &arguments)
 {
     argument_reader read(arguments);
-    const std::string product = read.text("product", "");
-    is_b210 = product == "B210" || product == "b210";
-    if (!is_b210 && !product.empty()) {
-        read.refuse("product", "B210");
-    }
-    const int64_t most_channels = is_b210 ? 2 : max_channels;
+    product = read_product(read);
+    const bool is_n200 = product.family == family::n200;
+    const auto most_channels = static_cast<int64_t>(product.n_channels);
     const int64_t channels = read.integer("channels", most_channels, 1, most_channels);
     n_tx = read.integer("tx_channels", channels, 1, most_channels);
     n_rx = read.integer("rx_channels", channels, 1, most_channels);
+    n_boards = is_n200 ? std::max(n_tx, n_rx) : 1;
+    dead_time = read.number("dead_time", product.dead_time, 0, 1);
     master_clock_rate = read.number("master_clock_rate", 0, 1e5, 250e6);
     buffer = read.integer("buffer", max_buffer, 4096, max_buffer);
-    has_reference = read.integer("reference", 1, 0, 1);
+    has_reference = read.integer("reference", is_n200 ? 0 : 1, 0, 1);
     overflow_at = read.integer("overflow_at", -1, 1, 1'000'000'000'000);
     overflow_length = read.integer("overflow_length", 5000, 1, 1'000'000'000);
 
@@ -129,6 +165,24 @@ settings::settings(const uhd::device_addr_t &arguments)
     carrier_offset = read.number("cfo", 0, -1e8, 1e8);
     seed = read.integer("seed", 1, 0, int64_t{1} << 53);
     read.refuse_unknown();
+    d_values = read.values();
+}
+
+std::string settings::conflicts_with(const uhd::device_addr_t &arguments) const
+{
+    std::string conflicts;
+    for (const std::string &name : arguments.keys()) {
+        const std::string &text = arguments[name];
+        const auto own = d_values.find(name);
+        const bool agrees =
+            own != d_values.end() &&
+            (own->second == text || own->second == number_text(parse_number(text)) ||
+             (name == "product" && in_capitals(text) == product.name));
+        if (!agrees && !is_for_uhd(name)) {
+            add_to_list(conflicts, std::string(name).append("=").append(text));
+        }
+    }
+    return conflicts;
 }
 
 } // namespace gr::stbc::usrp_sim

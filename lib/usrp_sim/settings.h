@@ -3,15 +3,18 @@
 #ifndef INCLUDED_STBC_USRP_SIM_SETTINGS_H
 #define INCLUDED_STBC_USRP_SIM_SETTINGS_H
 
+#include "product.h"
+
 #include <uhd/types/device_addr.hpp>
 
 #include <cstdint>
+#include <map>
 #include <string>
 
 namespace gr::stbc::usrp_sim
 {
 
-constexpr size_t max_channels = 4;
+constexpr const char *device_type = "stbc_sim";
 constexpr size_t packet_samples = 2040;
 constexpr int64_t max_buffer = 1 << 19; // samples
 
@@ -19,10 +22,15 @@ struct settings {
     /* Throws uhd::value_error for an unknown argument or a value out of range. */
     explicit settings(const uhd::device_addr_t &arguments);
 
-    bool is_b210;
+    /* Those of other arguments that ask for something else, as text; empty if none does. */
+    std::string conflicts_with(const uhd::device_addr_t &arguments) const;
+
+    usrp_sim::product product;
+    size_t n_boards;
     size_t n_tx;
     size_t n_rx;
-    double master_clock_rate; // Hz
+    double master_clock_rate; // Hz, or 0 for the product's
+    double dead_time;         // seconds
     int64_t buffer;           // samples, each way
     bool has_reference;       // an external 10 MHz is plugged in
     int64_t overflow_at;      // samples into the receive stream, or -1
@@ -34,6 +42,9 @@ struct settings {
     double doppler;        // Hz
     double carrier_offset; // Hz
     uint64_t seed;
+
+private:
+    std::map<std::string, std::string> d_values; // of every argument, given or not
 };
 
 } // namespace gr::stbc::usrp_sim

@@ -2,6 +2,7 @@
 /* The transmit chain. As in a USRP, a packet's time counts only when the chain is idle: at the
  * start of a burst, and after an underrun or a late packet. */
 #include "board.h"
+#include "droop.h"
 
 #include <volk/volk.h>
 
@@ -18,7 +19,7 @@ using async_metadata = uhd::async_metadata_t;
 constexpr size_t max_reports = 10000; // beyond this, nobody is reading them
 
 /* An untimed burst starts on each channel when its own first packet arrives, this much after the
- * channel before. */
+ * channel before. So does a timed one on boards that keep different times. */
 constexpr int min_skew = 100; // samples
 constexpr int max_skew = 400;
 
@@ -45,15 +46,18 @@ void detect_underrun(board &board, int64_t now)
     }
 }
 
-class transmitter : public uhd::tx_streamer
+class transmitter : public plain_tx_streamer
 {
 public:
     transmitter(std::shared_ptr<board> board, const uhd::stream_args_t &arguments)
         : d_board(std::move(board)), d_channels(arguments.channels),
-          d_takes_floats(arguments.cpu_format == "fc32"), d_random(d_board->settings.seed)
+          d_takes_floats(arguments.cpu_format == "fc32"), d_random(d_board->settings.seed),
+          d_droops(d_channels.size())
     {
-        const board_lock lock(d_board->mutex);
         d_board->tx_channels = d_channels;
+        for (const size_t antenna : d_channels) {
+            d_board->air.raise_antenna(antenna);
+        }
     }
 
     size_t get_num_channels() const override { return d_channels.size(); }
@@ -126,7 +130,7 @@ private:
             const int64_t room_at = tick + n - board.settings.buffer;
             if (room_at <= now) {
                 if (!board.in_burst) {
-                    begin_burst(metadata.has_time_spec);
+                    begin_burst(metadata.has_time_spec && board.is_in_step());
                 }
                 radiate(buffers, offset, n, tick);
                 return true;
@@ -145,13 +149,14 @@ private:
         d_is_late = true;
     }
 
-    void begin_burst(bool is_timed)
+    void begin_burst(bool is_aligned)
     {
         d_board->in_burst = true;
         d_is_late = false;
+        d_n_dead = std::llround(d_board->settings.dead_time * d_board->clock.rate());
         std::uniform_int_distribution<int> skew(min_skew, max_skew);
         for (size_t i = 1; i < d_channels.size(); i++) {
-            d_skews[i] = is_timed ? 0 : d_skews[i - 1] + skew(d_random);
+            d_skews[i] = is_aligned ? 0 : d_skews[i - 1] + skew(d_random);
         }
     }
 
@@ -167,9 +172,10 @@ private:
         d_is_late = false;
     }
 
-    /* Through the 16-bit converter and the amplifier, onto the air. */
+    /* Through the 16-bit converter, the amplifier and the filter, onto the air. */
     void radiate(const buffs_type &buffers, size_t offset, size_t n, int64_t tick)
     {
+        const size_t n_lost = std::min(n, d_n_dead);
         for (size_t i = 0; i < d_channels.size(); i++) {
             const front_end &front = d_board->tx[d_channels[i]];
             const int16_t *words = d_words.data();
@@ -181,9 +187,13 @@ private:
             }
             volk_16i_s32f_convert_32f(reinterpret_cast<float *>(d_samples.data()), words,
                                       full_scale / front.amplitude(), 2 * n);
+            std::fill_n(d_samples.data(), n_lost, 0);
+            const stbc_complex *samples =
+                d_board->droops() ? d_droops[i].apply(d_samples.data(), n) : d_samples.data();
             d_board->air.write(d_channels[i], front.lo_frequency + front.dsp_frequency,
-                               tick + d_skews[i], d_samples.data(), n);
+                               tick + d_skews[i], samples, n);
         }
+        d_n_dead -= n_lost;
         d_board->tx_end = tick + n;
     }
 
@@ -191,7 +201,9 @@ private:
     const std::vector<size_t> d_channels;
     const bool d_takes_floats;
     std::mt19937_64 d_random;
+    std::vector<droop> d_droops;
     std::optional<uhd::tx_metadata_t> d_held;
+    size_t d_n_dead = 0;    // samples until the amplifier is on
     bool d_is_late = false; // this burst has been reported
     std::array<int64_t, max_channels> d_skews{};
     std::array<int16_t, 2 * packet_samples> d_words{};

@@ -6,6 +6,7 @@ stalled host changes no result.
 """
 
 import itertools
+import os
 import subprocess
 import sys
 import time
@@ -16,6 +17,7 @@ import pytest
 from common import gaussian
 from gnuradio import blocks, gr, stbc, uhd
 from gnuradio.stbc._cli.usrp_radio import SinkReports
+from link_helpers import wait_until
 
 RATE = 50e3
 LEAD = 0.6
@@ -23,12 +25,13 @@ PATH_GAIN = 10 ** (-12 / 20)
 SERIALS = itertools.count()
 
 
-def open_usrp(make, address, n_channels, *more, gain=30, frequency=1e9):
+def open_usrp(make, address, n_channels, *more, gain=None, frequency=1e9, rate=RATE):
     block = make(address, uhd.stream_args("fc32", channels=list(range(n_channels))), *more)
-    block.set_samp_rate(RATE)
+    block.set_samp_rate(rate)
     for channel in range(n_channels):
         block.set_center_freq(frequency, channel)
-        block.set_gain(gain, channel)
+        span = block.get_gain_range(channel)
+        block.set_gain(span.stop() / 2 if gain is None else gain, channel)
     return block
 
 
@@ -61,7 +64,7 @@ class Link:
     """Sends samples [antennas, n] with tags, and records from device time LEAD on."""
 
     def __init__(self, samples, tags, arguments="paths=0,snr=200", length_tag="burst_len",
-                 seconds=0.2, tx_gain=30, rx_gain=30, rx_frequency=1e9):
+                 seconds=0.2, tx_gain=None, rx_gain=None, rx_frequency=1e9):
         address, n = new_address(arguments), len(samples)
         sink = open_usrp(uhd.usrp_sink, address, n, length_tag, gain=tx_gain)
         source = open_usrp(uhd.usrp_source, address, n, gain=rx_gain, frequency=rx_frequency)
@@ -192,6 +195,114 @@ def test_a_slow_host_overflows():
     top.run()
     (first, start), *_, (last, end) = rx_times(sink)
     assert (end - start) * 1e6 > last - first + 4096
+
+
+def test_a_b210_changes_its_clock_at_the_start_and_keeps_the_count():
+    source = open_usrp(uhd.usrp_source, new_address("product=B210"), 2, rate=1e6)
+    source.set_time_now(uhd.time_spec(1000.0))
+    assert source.get_clock_rate() == 32e6
+    source.start()
+    assert (source.get_clock_rate(), source.get_samp_rate()) == (16e6, 1e6)
+    assert 2000 <= source.get_time_now().get_real_secs() < 2100
+
+
+@pytest.mark.parametrize("argument", ["", "master_clock_rate=8M"])
+def test_a_b210_keeps_a_clock_that_it_was_given(argument):
+    source = open_usrp(uhd.usrp_source, new_address(f"product=B210,{argument}"), 2, rate=1e6)
+    if not argument:
+        source.set_clock_rate(8e6)
+    source.start()
+    assert (source.get_clock_rate(), source.get_samp_rate()) == (8e6, 1e6)
+
+
+def test_a_b210_has_its_own_gains_and_wraps_a_large_lo_offset():
+    address = new_address("product=B210,master_clock_rate=16M")
+    sink, source = open_usrp(uhd.usrp_sink, address, 2, ""), open_usrp(uhd.usrp_source, address, 2)
+    assert (sink.get_gain_range().stop(), source.get_gain_range().stop()) == (89.75, 76)
+    for offset, error in ((7e6, 0), (10e6, 16e6)):
+        sink.set_center_freq(uhd.tune_request(1e9, offset), 0)
+        assert sink.get_center_freq(0) == 1e9 + error
+
+
+def test_each_burst_loses_its_dead_time():
+    tx = noise(2, 2000)
+    link = Link(tx, burst(0, 1000, 0) + burst(1000, 1000, 1016), "paths=0,snr=200,dead_time=2m",
+                seconds=0.05)
+    tx[:, :100] = tx[:, 1000:1100] = 0
+    heard = np.hstack([link.rx[:, :1000], link.rx[:, 1016:2016]])
+    np.testing.assert_allclose(heard, PATH_GAIN * tx, atol=1 / 32767)
+
+
+@pytest.mark.parametrize("ratio, loss_db", [(125, 16.05), (100, 0)])
+def test_the_band_droops_each_way_at_an_odd_ratio(ratio, loss_db):
+    tx = 0.2 + 0.2 * np.exp(0.8j * np.pi * np.arange(1100))[None]
+    link = Link(tx, burst(0, 1100, 0), f"product=N310,master_clock_rate={ratio * RATE},paths=0,"
+                "snr=200", seconds=0.03)
+    centre, edge = np.abs(np.fft.fft(link.rx[0, 50:1050]))[[0, 400]]
+    assert centre == pytest.approx(200 * PATH_GAIN, rel=0.01)
+    assert 20 * np.log10(centre / edge) == pytest.approx(loss_db, abs=0.1)
+
+
+def test_only_one_of_two_n210s_can_follow_their_cable():
+    source = open_usrp(uhd.usrp_source, new_address("product=N210"), 2)
+    source.set_time_now(uhd.time_spec(1000.0), 0)
+    assert source.get_num_mboards() == 2 and source.get_time_now(1).get_real_secs() < 1000
+    source.set_clock_source("mimo", 1)
+    source.set_time_source("mimo", 1)
+    assert source.get_time_now(1).get_real_secs() >= 1000
+    assert source.get_mboard_sensor("mimo_locked", 1).to_bool()
+    source.set_clock_source("mimo", 0)
+    assert not source.get_mboard_sensor("mimo_locked", 1).to_bool()
+
+
+@pytest.mark.parametrize("offset, weight", [(0, 1), (RATE / 10, 1), (50e6, 0)])
+def test_two_transmitters_add_only_within_the_band(offset, weight):
+    air = f"air=add{os.getpid()}-{next(SERIALS)},paths=0,snr=200"
+    tx, top = noise(2, 3000), gr.top_block()
+    sinks = [open_usrp(uhd.usrp_sink, new_address(air), 1, "burst_len", frequency=frequency)
+             for frequency in (1e9, 1e9 + offset)]
+    source = open_usrp(uhd.usrp_source, new_address(air), 1)
+    for sink, row in zip(sinks, tx):
+        top.connect(blocks.vector_source_c(row, tags=burst(0, 3000, 0)), sink)
+    heard, = listen(top, source, 1, 3000)
+    source.set_start_time(uhd.time_spec(10 + LEAD))
+    share_time([source, *sinks], 10.0)
+    top.run()
+    second = np.array(heard.data()) / PATH_GAIN - tx[0]
+    expected = weight * tx[1] * np.exp(2j * np.pi * offset / RATE * np.arange(3000))
+    np.testing.assert_allclose(second, expected, atol=1e-3)
+
+
+def share_time(devices, seconds):
+    """They see one pulse, at each whole second of the monotonic clock."""
+    time.sleep(1 - time.monotonic() % 1)
+    for device in devices:
+        device.set_time_next_pps(uhd.time_spec(seconds))
+    wait_until(lambda: all(device.get_time_now().get_real_secs() >= seconds for device in devices))
+
+
+def test_an_air_takes_sixteen_devices():
+    air = f"air=full{os.getpid()}"
+    devices = [open_usrp(uhd.usrp_source, new_address(air), 1) for _ in range(16)]
+    with pytest.raises(RuntimeError, match="16 devices already"):
+        open_usrp(uhd.usrp_source, new_address(air), 1)
+    devices.pop()
+    open_usrp(uhd.usrp_source, new_address(air), 1)
+
+
+def test_arguments_that_an_open_device_ignores_get_a_warning():
+    script = """if True:
+        from gnuradio import stbc, uhd
+        first = "type=stbc_sim,product=B210,snr=10,cfo=1k"
+        later = ["", "product=b210,cfo=1000,paths=3,num_recv_frames=9", "serial=1,snr=11",
+                 "snr=12,air=lab,cfo=1e3"]
+        devices = [uhd.usrp_source(address, uhd.stream_args("fc32"))
+                   for address in [first] + ["type=stbc_sim," + each for each in later]]
+        """
+    result = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True,
+                            text=True)
+    warning, = [line for line in result.stderr.splitlines() if "WARNING" in line]
+    assert "serial=0 is already open, so it ignores snr=12, air=lab." in warning
 
 
 @pytest.mark.parametrize("argument, message", [
