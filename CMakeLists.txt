@@ -4,6 +4,7 @@ project(gr-stbc VERSION 1.0.0 LANGUAGES C CXX
         DESCRIPTION "Multi-antenna links that need no pilots")
 
 option(STBC_GNURADIO "Build the blocks, the Python module and the command" ON)
+option(STBC_USRP_SIM "Build the simulated USRP, if UHD is found" ON)
 option(STBC_TESTS "Build the C tests" OFF)
 option(STBC_UNITY_BUILD "Compile C++ files together, parsing GNU Radio's headers once" ON)
 
@@ -26,8 +27,11 @@ include(cmake/InstallLibrary.cmake)
 
 if(STBC_GNURADIO)
     find_package(Gnuradio 3.10 REQUIRED)
+    find_path(UHD_INCLUDE_DIR uhd/device.hpp)
     add_subdirectory(lib/blocks)
-    add_subdirectory(lib/usrp_sim)
+    if(STBC_USRP_SIM)
+        add_subdirectory(lib/usrp_sim)
+    endif()
     add_subdirectory(python/stbc)
     add_subdirectory(apps)
     include(cmake/InstallModule.cmake)

@@ -69,6 +69,11 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'all' if mode == 'burst' else 'part' }
+- id: warm_up
+  label: Warm-up (s)
+  dtype: raw
+  default: None
+  hide: part
 - id: queue_size
   label: Queue (PDUs)
   dtype: int
@@ -119,6 +124,7 @@ asserts:
 - ${ 0 < level <= 1 }
 - ${ gap >= 0 }
 - ${ lead_time >= 0 }
+- ${ warm_up is None or 0 <= warm_up <= 0.1 }
 - ${ 2 <= queue_size <= 1000000 }
 - ${ 64 <= fft_size <= 2048 and fft_size % 2 == 0 }
 - ${ 0 <= prefix <= fft_size }
@@ -135,11 +141,13 @@ templates:
         level=${level}, gap=${gap}, mode='${mode}', sample_rate=${sample_rate},
         lead_time=${lead_time}, queue_size=${queue_size})
     self.${id}.set_time(${device_time})
+    self.${id}.set_warm_up(${warm_up})
   callbacks:
   - set_modulation(${modulation})
   - set_fec(${fec})
   - set_gap(${gap})
   - set_time(${device_time})
+  - set_warm_up(${warm_up})
 
 documentation: |-
   Sends each PDU of 1 to 4095 bytes as one OFDM frame, with a port per transmit antenna. A PDU's metadata may set "modulation", "fec" and "tx_time" for its frame.
@@ -148,9 +156,10 @@ documentation: |-
   Modulation, FEC Rate: the header tells the receiver, so these may be variables that change while the flowgraph runs.
   Level: the RMS of all antennas together. No sample ever passes 1.
   Gap: zeros after each frame.
-  Mode: Bursts gives no output when idle, and tags each frame with tx_sob, burst_len and tx_eob. Timed bursts adds tx_time, which keeps a USRP's antennas aligned; set the USRP Sink's TSB Tag Name to burst_len. Continuous sends zeros when idle, and needs a throttle or a radio.
+  Mode: Bursts gives no output when idle, and tags each burst with tx_sob, burst_len and tx_eob. Timed bursts adds tx_time, which keeps a USRP's antennas aligned; set the USRP Sink's TSB Tag Name to burst_len. Continuous sends zeros when idle, and needs a throttle or a radio.
   Lead Time: how far ahead of the device's clock a burst is scheduled.
-  Device Time: that clock, in seconds; feed it from a Function Probe. None takes the computer's clock, as the USRP Sink does with Sync set to PC Clock.
+  Device Time: leave it None with a USRP Sink, whose clock the block reads itself. For another radio, feed it that radio's time from a Function Probe; None then takes the computer's clock.
+  Warm-up: zeros that open each burst while the amplifier comes on; waiting frames then share a burst. None is 100e-6 with a USRP Sink, and otherwise 0.
   Queue: PDUs that may wait. More are dropped and counted; STBC File to Packets waits instead.
   Carriers: those in use, with 0 as DC. [] takes -26 to 26 without DC, scaled to the FFT size.
 

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include <gnuradio/stbc/frame_tx.h>
 
+#include "device_clock.h"
 #include "frame_api.h"
 #include "messages.h"
 #include "timestamp.h"
@@ -24,6 +25,9 @@ constexpr int burst_guard = 16;              // idle samples that an FPGA needs 
 constexpr double max_timed_buffer = 1 << 24; // samples
 constexpr double report_delay = 0.15;        // seconds, until a device has reported a burst
 constexpr double max_drain = 1;              // seconds that stop() waits for scheduled bursts
+constexpr double usrp_warm_up = 100e-6;      // seconds; a USRP's amplifier is off between bursts
+constexpr double max_warm_up = 0.1;
+constexpr size_t warm_ups_per_burst = 200; // more wastes less air, but a late burst loses more
 
 tx_mode parse_tx_mode(const std::string &name)
 {
@@ -37,12 +41,6 @@ tx_mode parse_tx_mode(const std::string &name)
         return tx_mode::continuous;
     }
     throw std::invalid_argument("mode is \"" + name + "\"; allowed: burst, timed, continuous");
-}
-
-template <typename Clock>
-double seconds_on()
-{
-    return std::chrono::duration<double>(Clock::now().time_since_epoch()).count();
 }
 
 std::optional<std::string> name_in_metadata(const pmt::pmt_t &metadata, const char *key)
@@ -63,6 +61,15 @@ struct queued_packet {
     std::optional<stbc_modulation> modulation;
     std::optional<stbc_fec> fec;
     std::optional<timestamp> time;
+};
+
+/* A frame and its gap, with their settings fixed. Lengths are in samples. */
+struct slot {
+    pmt::pmt_t bytes;
+    stbc_frame_header header;
+    size_t frame_length;
+    size_t length;
+    std::optional<timestamp> time; // that its PDU asked for
 };
 
 class frame_tx_impl : public frame_tx
@@ -118,8 +125,12 @@ public:
 
     void set_time(double device_time) override
     {
-        d_clock_offset = in_range("device_time", device_time, 0.0, timestamp::max_seconds) -
-                         seconds_on<std::chrono::steady_clock>();
+        d_clock.set(in_range("device_time", device_time, 0.0, timestamp::max_seconds));
+    }
+
+    void set_warm_up(std::optional<double> seconds) override
+    {
+        d_warm_up = seconds ? in_range("warm_up", *seconds, 0.0, max_warm_up) : NAN;
     }
 
     double end_time() const override { return d_end_time; }
@@ -136,6 +147,7 @@ public:
 
     bool start() override
     {
+        d_clock.find_usrp(*this);
         if (nitems_written(0) == 0) { // new buffers: what the old ones held is gone
             d_position = 0;
             d_in_burst = false;
@@ -148,7 +160,7 @@ public:
     bool stop() override
     {
         if (d_mode == tx_mode::timed) {
-            const double left = std::min(d_end_time + report_delay - device_now(), max_drain);
+            const double left = std::min(d_end_time + report_delay - d_clock.now(), max_drain);
             std::this_thread::sleep_for(std::chrono::duration<double>(std::max(left, 0.0)));
         }
         return true;
@@ -158,8 +170,12 @@ public:
                      gr_vector_void_star &outputs) override
     {
         int n_done = 0;
-        while (n_done < n_output && (d_position < d_slot_length || load_next_frame())) {
-            n_done += write_slot(outputs, n_done, n_output - n_done);
+        while (n_done < n_output && (!d_slots.empty() || take_slots())) {
+            if (!d_in_burst) {
+                begin_burst(n_done);
+            }
+            n_done += d_warm_up_left > 0 ? write_warm_up(outputs, n_done, n_output - n_done)
+                                         : write_slot(outputs, n_done, n_output - n_done);
         }
         if (n_done == 0 && d_mode == tx_mode::continuous) {
             n_done = write_idle(outputs, n_output);
@@ -170,13 +186,6 @@ public:
     }
 
 private:
-    double device_now() const
-    {
-        const double offset = d_clock_offset;
-        return std::isnan(offset) ? seconds_on<std::chrono::system_clock>()
-                                  : seconds_on<std::chrono::steady_clock>() + offset;
-    }
-
     size_t length_of(const stbc_frame_header &header) const
     {
         return call(stbc_frame_tx_length, d_transmitter.get(), &header);
@@ -228,63 +237,110 @@ private:
         }
     }
 
-    void modulate(const queued_packet &packet)
+    size_t warm_up_length() const
     {
-        const std::lock_guard lock(d_mutex);
-        stbc_frame_header header{0, packet.modulation.value_or(d_modulation),
-                                 packet.fec.value_or(d_fec)};
-        const uint8_t *payload = pmt::u8vector_elements(packet.bytes, header.n_bytes);
-        d_frame_length = length_of(header);
-        d_frame.resize(std::max(d_frame.size(), d_n_tx * d_frame_length));
-        gr_complex *antennas[STBC_MAX_TX];
-        for (int antenna = 0; antenna < d_n_tx; antenna++) {
-            antennas[antenna] = &d_frame[antenna * d_frame_length];
-        }
-        call(stbc_frame_tx_execute, d_transmitter.get(), &header, payload, antennas);
+        const double given = d_warm_up;
+        const double usual = d_clock.has_usrp() ? usrp_warm_up : 0;
+        return std::llround((std::isnan(given) ? usual : given) * d_sample_rate);
     }
 
-    bool load_next_frame()
+    slot make_slot(const queued_packet &packet) const
     {
-        d_position = 0;
-        d_slot_length = 0;
-        while (d_slot_length == 0 && !d_queue.empty()) {
+        const std::lock_guard lock(d_mutex);
+        const stbc_frame_header header{pmt::length(packet.bytes),
+                                       packet.modulation.value_or(d_modulation),
+                                       packet.fec.value_or(d_fec)};
+        const size_t frame_length = length_of(header);
+        return {packet.bytes, header, frame_length, frame_length + d_gap, packet.time};
+    }
+
+    /* Takes the next packet off the queue, and those that can share its warm-up. A burst's first
+     * sample must carry its length, so no later packet can join. False if there is none. */
+    bool take_slots()
+    {
+        const size_t wanted =
+            d_mode == tx_mode::continuous ? 0 : warm_ups_per_burst * warm_up_length();
+        const auto can_join = [&](const queued_packet &packet, size_t length) {
+            return length < wanted && !packet.time && !d_slots.front().time;
+        };
+        size_t length = 0;
+        while (!d_queue.empty() && (d_slots.empty() || can_join(d_queue.front(), length))) {
             try {
-                modulate(d_queue.front());
-                d_slot_length = d_frame_length + d_gap;
-                d_requested_time = d_queue.front().time;
+                d_slots.push_back(make_slot(d_queue.front()));
+                length += d_slots.back().length;
             } catch (const std::exception &cause) {
                 reject(cause);
             }
             d_queue.pop_front();
             ++d_room;
         }
-        return d_slot_length > 0;
+        return !d_slots.empty();
     }
 
-    /* Writes as much of the frame and its gap as fits from output index `first` on. */
+    /* The burst's length is promised by now, so a frame that fails becomes silence. */
+    void modulate(const slot &slot)
+    {
+        d_frame.resize(std::max(d_frame.size(), d_n_tx * slot.frame_length));
+        gr_complex *antennas[STBC_MAX_TX];
+        for (int antenna = 0; antenna < d_n_tx; antenna++) {
+            antennas[antenna] = &d_frame[antenna * slot.frame_length];
+        }
+        size_t n_bytes = 0;
+        const uint8_t *payload = pmt::u8vector_elements(slot.bytes, n_bytes);
+        try {
+            const std::lock_guard lock(d_mutex);
+            call(stbc_frame_tx_execute, d_transmitter.get(), &slot.header, payload, antennas);
+        } catch (const std::exception &cause) {
+            std::fill(d_frame.begin(), d_frame.end(), gr_complex{});
+            reject(cause);
+        }
+    }
+
+    static void write_zeros(const gr_vector_void_star &outputs, size_t first, size_t count)
+    {
+        for (void *output : outputs) {
+            std::fill_n(static_cast<gr_complex *>(output) + first, count, gr_complex{});
+        }
+    }
+
+    /* These two write as much as fits from output index `first` on. */
+    int write_warm_up(const gr_vector_void_star &outputs, int first, int n_free)
+    {
+        const size_t count = std::min<size_t>(n_free, d_warm_up_left);
+        write_zeros(outputs, first, count);
+        d_warm_up_left -= count;
+        return count;
+    }
+
     int write_slot(const gr_vector_void_star &outputs, int first, int n_free)
     {
-        if (!d_in_burst) {
-            begin_burst(first);
+        const slot &slot = d_slots.front();
+        if (d_position == 0) {
+            modulate(slot);
         }
-        const size_t count = std::min<size_t>(n_free, d_slot_length - d_position);
-        const size_t from = std::min(d_position, d_frame_length);
-        const size_t n_signal = std::min(count, d_frame_length - from);
+        const size_t count = std::min<size_t>(n_free, slot.length - d_position);
+        const size_t from = std::min(d_position, slot.frame_length);
+        const size_t n_signal = std::min(count, slot.frame_length - from);
         for (int antenna = 0; antenna < d_n_tx; antenna++) {
-            auto *output = static_cast<gr_complex *>(outputs[antenna]) + first;
-            std::copy_n(d_frame.data() + antenna * d_frame_length + from, n_signal, output);
-            std::fill(output + n_signal, output + count, gr_complex{});
+            std::copy_n(d_frame.data() + antenna * slot.frame_length + from, n_signal,
+                        static_cast<gr_complex *>(outputs[antenna]) + first);
         }
+        write_zeros(outputs, first + n_signal, count - n_signal);
         d_position += count;
-        if (d_position == d_slot_length) {
-            ++d_frames;
-            d_position = 0;
-            d_slot_length = 0;
-            if (d_mode != tx_mode::continuous) {
-                end_burst(first + count - 1);
-            }
+        if (d_position == slot.length) {
+            end_slot(first + count - 1);
         }
         return count;
+    }
+
+    void end_slot(size_t last_index)
+    {
+        d_slots.pop_front();
+        d_position = 0;
+        if (d_slots.empty() && d_mode != tx_mode::continuous) {
+            end_burst(last_index);
+        }
+        ++d_frames; // last, so that whoever sees the count also sees the end time
     }
 
     /* Zeros while there is nothing to send, and a last one to carry tx_eob. */
@@ -299,40 +355,66 @@ private:
         } else if (!d_in_burst) {
             begin_burst(0);
         }
-        for (void *output : outputs) {
-            std::fill_n(static_cast<gr_complex *>(output), n_output, gr_complex{});
-        }
+        write_zeros(outputs, 0, n_output);
+        d_warm_up_left -= std::min<size_t>(d_warm_up_left, n_output);
         return n_output;
+    }
+
+    void read_clock()
+    {
+        try {
+            if (d_clock.refresh()) {
+                d_free_from = {};
+            }
+        } catch (const std::exception &cause) {
+            log_sparingly(*d_logger, ++d_failed_readings,
+                          std::string("cannot read the USRP's time: ") + cause.what());
+        }
     }
 
     /* The first instant of the sample clock that the device can surely still meet. */
     timestamp earliest_start() const
     {
-        const timestamp soon = timestamp{} + device_now() + d_lead_time;
+        const timestamp soon = timestamp{} + d_clock.now() + d_lead_time;
         return timestamp{soon.seconds, 0} +
                std::ceil(soon.fraction * d_sample_rate) / d_sample_rate;
     }
 
-    std::optional<timestamp> choose_burst_time() const
+    /* A frame that asks for a time starts on it, after as much warm-up as there is room for. */
+    void schedule_burst()
     {
+        d_warm_up_left = warm_up_length();
+        d_burst_time.reset();
         if (d_mode == tx_mode::continuous) {
-            return earliest_start();
+            d_burst_time = earliest_start();
+        } else if (const auto requested = d_slots.front().time) {
+            const double room = std::round((*requested - d_free_from) * d_sample_rate);
+            d_warm_up_left = static_cast<size_t>(std::clamp<double>(room, 0, d_warm_up_left));
+            d_burst_time = *requested + -(d_warm_up_left / d_sample_rate);
+        } else if (d_mode == tx_mode::timed) {
+            const timestamp earliest = earliest_start();
+            d_burst_time = earliest - d_free_from > 0 ? earliest : d_free_from;
         }
-        if (d_requested_time || d_mode == tx_mode::burst) {
-            return d_requested_time;
+    }
+
+    long burst_length() const
+    {
+        size_t length = d_warm_up_left;
+        for (const slot &slot : d_slots) {
+            length += slot.length;
         }
-        const timestamp earliest = earliest_start();
-        return earliest - d_free_from > 0 ? earliest : d_free_from;
+        return static_cast<long>(length);
     }
 
     void begin_burst(size_t index)
     {
         d_in_burst = true;
         d_burst_offset = nitems_written(0) + index;
-        d_burst_time = choose_burst_time();
+        read_clock();
+        schedule_burst();
         tag_outputs(index, d_start_key, pmt::PMT_T);
         if (d_mode != tx_mode::continuous) {
-            tag_outputs(index, d_length_key, pmt::from_long(static_cast<long>(d_slot_length)));
+            tag_outputs(index, d_length_key, pmt::from_long(burst_length()));
         }
         if (d_burst_time) {
             tag_outputs(index, d_time_key, d_burst_time->to_pmt());
@@ -373,7 +455,8 @@ private:
     stbc_modulation d_modulation = STBC_BPSK;
     std::atomic<stbc_fec> d_fec{};
     std::atomic<int> d_gap{};
-    std::atomic<double> d_clock_offset{NAN}; // the device's time less the steady clock's
+    std::atomic<double> d_warm_up{NAN}; // seconds, or NaN for the usual
+    device_clock d_clock;
     std::atomic<double> d_end_time{};
     std::atomic<size_t> d_room;
     std::atomic<uint64_t> d_frames{};
@@ -381,13 +464,13 @@ private:
     std::atomic<uint64_t> d_dropped{};
     std::atomic<uint64_t> d_bad_pdus{};
 
-    // The block's own thread only. A slot is a frame and its gap.
+    // The block's own thread only.
     std::deque<queued_packet> d_queue;
-    std::vector<gr_complex> d_frame; // [n_tx, d_frame_length]
-    size_t d_frame_length = 0;
-    size_t d_slot_length = 0;
-    size_t d_position = 0; // in the slot
-    std::optional<timestamp> d_requested_time;
+    std::deque<slot> d_slots;        // the rest of this burst
+    std::vector<gr_complex> d_frame; // of the first slot: [n_tx, frame_length]
+    size_t d_position = 0;           // in the first slot
+    size_t d_warm_up_left = 0;       // samples
+    uint64_t d_failed_readings = 0;
     bool d_in_burst = false;
     uint64_t d_burst_offset = 0;
     std::optional<timestamp> d_burst_time;

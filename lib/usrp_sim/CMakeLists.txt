@@ -3,7 +3,6 @@
 # It has a folder to itself because UHD loads every file of a folder in UHD_MODULE_PATH.
 
 find_library(UHD_LIBRARY uhd)
-find_path(UHD_INCLUDE_DIR uhd/device.hpp)
 if(NOT UHD_LIBRARY OR NOT UHD_INCLUDE_DIR)
     message(WARNING "UHD (libuhd-dev) was not found, so the simulated USRP is left out")
     return()

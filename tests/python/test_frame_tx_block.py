@@ -67,6 +67,46 @@ def test_timed_bursts_follow_the_device_clock_and_never_overlap():
     assert transmitter.end_time() == pytest.approx(5000.25 + length / 100)
 
 
+@pytest.mark.parametrize("max_items", [10**8, 97])
+def test_waiting_frames_share_a_warm_up(max_items):
+    """A burst takes frames until it is 200 warm-ups long."""
+    transmitter = stbc.frame_tx(mode="timed", gap=160)
+    transmitter.set_time(1000)
+    transmitter.set_warm_up(30e-6)
+    packets, slot = payloads(7), transmitter.frame_length(100) + 160
+    assert 2 * slot < 200 * 30 <= 3 * slot
+    samples, tags = send(transmitter, packets, max_items)
+    bursts = [np.pad(frames(packets[i:i + 3], 160), [(0, 0), (30, 160)]) for i in (0, 3, 6)]
+    np.testing.assert_array_equal(samples, np.hstack(bursts))
+    lengths = [burst.shape[1] for burst in bursts]
+    assert [pmt.to_long(value) for value in tags["burst_len"].values()] == lengths
+    assert list(tags["tx_eob"]) == list(np.cumsum(lengths) - 1)
+    assert list(tags["tx_sob"]) == list(tags["tx_time"]) == list(np.cumsum(lengths) - lengths)
+
+
+def test_a_frame_keeps_its_own_time_and_gets_the_warm_up_that_fits():
+    transmitter = stbc.frame_tx(mode="timed", gap=0)
+    transmitter.set_time(0)
+    transmitter.set_warm_up(100e-6)
+    length = transmitter.frame_length(1)
+    starts = [5000, 5000 + (length + 16 + 40) / 1e6]
+    _, tags = send(transmitter, [b"x", *(pdu(b"x", tx_time=float(t)) for t in starts), b"x"])
+    warm_ups = [pmt.to_long(value) - length for value in tags["burst_len"].values()]
+    assert warm_ups == [100, 100, 40, 100]
+    times = [seconds(value) for value in tags["tx_time"].values()]
+    np.testing.assert_allclose(times[1:3], np.subtract(starts, [100e-6, 40e-6]), rtol=0, atol=1e-9)
+
+
+def test_a_continuous_stream_warms_up_once():
+    transmitter = stbc.frame_tx(mode="continuous", gap=0)
+    transmitter.set_warm_up(100e-6)
+    samples, _ = send(transmitter, payloads(2), max_items=64)
+    expected = np.pad(frames(payloads(2)), [(0, 0), (100, 1)])
+    np.testing.assert_array_equal(samples, expected)
+    with pytest.raises(ValueError, match="warm_up is -1"):
+        transmitter.set_warm_up(-1)
+
+
 def test_timed_bursts_use_unix_time_until_told_otherwise():
     before = time.time()
     _, tags = send(stbc.frame_tx(mode="timed", lead_time=0.05), payloads(1))

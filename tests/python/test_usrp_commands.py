@@ -14,7 +14,10 @@ import pmt
 import pytest
 from common import run_stbc
 from gnuradio import blocks, gr, stbc, uhd
-from gnuradio.stbc._cli import main, usrp, usrp_setup
+from gnuradio.stbc._cli import main, usrp, usrp_clocks, usrp_setup
+from gnuradio.stbc._cli.usrp_radio import SinkReports
+from link_helpers import (connect, frames, payloads, post, post_done, run, stop, store_from,
+                          stored_payloads, wait_until)
 
 # The device buffers 2 s at this rate, so the host may stall for as long as the lead.
 PATIENT = ["--rate", "250k", "--lead", "0.7"]
@@ -32,11 +35,16 @@ def open_radio(device, *flags, n_tx=2, n_rx=2):
     return usrp.open_radio(main.build_parser(argv).parse_args(argv), n_tx, n_rx)
 
 
-@pytest.mark.parametrize("code, n_antennas", [("alamouti", 2), ("rate34-4tx", 4)])
-def test_loopback_moves_a_file(file, code, n_antennas):
+@pytest.mark.parametrize("device, flags", [
+    ("", ""),
+    ("", "--code rate34-4tx --rx 4"),
+    ("product=B210", "--lo-offset 7M"),
+    ("product=B210,dead_time=1m", "--warm-up 1m"),
+    ("product=N210", "--clock-source mimo --time-source mimo")])
+def test_loopback_moves_a_file(file, device, flags):
     out = file.with_name("received.bin")
-    result = run_stbc("loopback", file, "--out", out, "--usrp", "type=stbc_sim", "--code", code,
-                      "--rx", n_antennas, "--json", *PATIENT)
+    result = run_stbc("loopback", file, "--out", out, "--usrp", f"type=stbc_sim,{device}",
+                      *flags.split(), "--json", *PATIENT)
     assert result.returncode == 0, result.stderr
     assert out.read_bytes() == file.read_bytes()
     summary = json.loads(result.stdout)
@@ -99,12 +107,96 @@ def test_an_overflow_loses_only_the_frames_that_it_touches():
     ends = starts + sender.frame_length(100)
     untouched = (ends <= gap_start) | (starts >= gap_start + gap_length)
     assert untouched.tolist() == [True] * 3 + [False] * 2 + [True] * 3
-    frames = [pmt.to_python(store.get_message(i)) for i in range(store.num_messages())]
-    assert [data[0] for _, data in frames] == np.flatnonzero(untouched).tolist()
-    heard = [(sum(metadata["rx_time"]) - stream_start) * rate for metadata, _ in frames]
+    pdus = [pmt.to_python(store.get_message(i)) for i in range(store.num_messages())]
+    assert [data[0] for _, data in pdus] == np.flatnonzero(untouched).tolist()
+    heard = [(sum(metadata["rx_time"]) - stream_start) * rate for metadata, _ in pdus]
     np.testing.assert_allclose(heard, starts[untouched], atol=3)  # the paths span 3 samples
     assert receiver.counters()["overflows"] == 1
     assert radio.counters() == {"underruns": 0, "late_bursts": 0}
+
+
+def open_b210(serial, arguments=""):
+    """As a flowgraph from GRC does it, with Sync set to PC Clock."""
+    address = f"type=stbc_sim,product=B210,serial={serial},{arguments}"
+    stream = uhd.stream_args("fc32", channels=[0, 1])
+    sink, source = uhd.usrp_sink(address, stream, "burst_len"), uhd.usrp_source(address, stream)
+    for block in (sink, source):
+        block.set_samp_rate(250e3)
+        for channel in range(2):
+            block.set_normalized_gain(0.5, channel)
+    sink.set_time_now(uhd.time_spec(time.time()))
+    return sink, source
+
+
+def test_a_flowgraph_needs_nothing_to_keep_time_with_a_b210():
+    """The device's time doubles at the first start, and is set back before the second."""
+    sink, source = open_b210("own")
+    sender = stbc.frame_tx(mode="timed", sample_rate=250e3, lead_time=0.7)
+    receiver, reports, top = stbc.frame_rx(), SinkReports(sink), gr.top_block()
+    for port in range(2):
+        top.connect((sender, port), blocks.multiply_const_cc(1), (sink, port))
+    connect(top, source, receiver)
+    store, packets = store_from(top, receiver), payloads(10)
+    for n_sent in (5, 10):
+        post(sender, *packets[n_sent - 5:n_sent])
+        top.start()
+        wait_until(lambda: store.num_messages() == n_sent or any(reports.collect().values()))
+        stop(top)
+        assert reports.collect() == {"underruns": 0, "late_bursts": 0}
+        sink.set_time_now(uhd.time_spec(0.0))
+    assert stored_payloads(store) == packets
+
+
+def test_a_usrp_gets_100_microseconds_of_zeros_before_a_burst():
+    sink, _ = open_b210("zeros")
+    sender = stbc.frame_tx(mode="timed", sample_rate=250e3, gap=0)
+    top, copy = gr.top_block(), blocks.vector_sink_c()
+    connect(top, sender, sink)
+    top.connect(sender, copy)
+    post(sender, b"first")
+    post_done(sender)
+    run(top)
+    np.testing.assert_array_equal(copy.data(), np.pad(frames([b"first"])[0], (25, 0)))
+
+
+@pytest.mark.parametrize("index, case", enumerate([
+    ("", "1M", 2, 16e6), ("", "1M", 1, 32e6), ("", "10M", 2, 20e6), ("", "30.72M", 2, 30.72e6),
+    ("", "20k", 2, 10.24e6), ("master_clock_rate=8M", "1M", 2, 8e6)]))
+def test_a_b210_has_its_final_clock_before_the_start(index, case):
+    arguments, rate, n, clock = case
+    radio = open_radio(f"type=stbc_sim,product=B210,serial=clock{index},{arguments}",
+                       "--rate", rate, n_tx=0, n_rx=n)
+    assert radio.source.get_clock_rate() == clock and usrp_setup.hertz(radio.rate) == rate
+    radio.source.start()
+    assert radio.source.get_clock_rate() == clock
+
+
+@pytest.mark.parametrize("index, case", enumerate([
+    ("", ["--clock-source", "mimo"], "internal", "none"),
+    ("reference=1", ["--clock-source", "external", "--time-source", "mimo"], "external", "none"),
+    ("reference=1", ["--clock-source", "mimo", "--time-source", "external"], "internal",
+     "external")]))
+def test_only_the_second_board_follows_a_mimo_cable(index, case, capsys):
+    arguments, flags, *first = case
+    sink = open_radio(f"type=stbc_sim,product=N210,serial=mimo{index},{arguments}", *flags).sink
+    sources = [[sink.get_clock_source(board), sink.get_time_source(board)] for board in range(2)]
+    assert sources == [first, ["mimo", "mimo"]]
+    assert "warning" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("product, rate, advice", [
+    ("N310", "1M", "1.25M"), ("N210", "4M", "5M"), ("N310", "1.25M", None), ("B210", "1M", None)])
+def test_an_odd_ratio_gets_a_warning_and_a_better_rate(product, rate, advice, capsys):
+    open_radio(f"type=stbc_sim,product={product},serial=odd{product}{rate},channels=1",
+               "--rate", rate, n_tx=1, n_rx=1)
+    warnings = [line for line in capsys.readouterr().err.splitlines() if "warning" in line]
+    assert [line.split("--rate ")[-1] for line in warnings] == ([advice] if advice else [])
+
+
+def test_a_gain_may_be_a_share_of_the_range():
+    radio = open_radio("type=stbc_sim,product=B210,serial=share", "--gain", "25%",
+                       "--tx-gain", "100%")
+    assert (radio.sink.get_gain(1), radio.source.get_gain(1)) == (89.75, 19)
 
 
 def test_every_flag_reaches_every_channel():
@@ -130,6 +222,11 @@ def test_a_changed_rate_is_reported(capsys):
     ("rx_channels=1", [], 2, "give --rx 1"),
     ("product=B210", [], 1, "B210 cannot run 2 TX with 1 RX.*--rx 2"),
     ("product=B210", ["--rate", "40M"], 2, "up to 30.72M"),
+    ("product=B210,master_clock_rate=32M", [], 2, "master_clock_rate=32M.*up to 30.72M"),
+    ("product=B210", ["--lo-offset", "10M"], 2, "smaller --lo-offset.*7.5M"),
+    ("product=B210", ["--lo-offset=-7.9M"], 2, "smaller --lo-offset.*7.5M"),
+    ("product=N210", [], 2, "--time-source mimo"),
+    ("", ["--gain", "101%"], 2, "--gain 101%.*0 to 60 dB"),
     ("", ["--freq", "2.45"], 2, "--freq 2.45 is out of"),
     ("", ["--lo-offset", "1G"], 2, "smaller --lo-offset"),
     ("", ["--tx-gain", "70"], 2, "--tx-gain 70.*0 to 60 dB"),
@@ -141,9 +238,16 @@ def test_a_changed_rate_is_reported(capsys):
     ("colour=red", [], 2, "colour=red")]))
 def test_what_a_device_cannot_do_is_explained(index, case, monkeypatch):
     arguments, flags, n_rx, message = case
-    monkeypatch.setattr(usrp_setup, "LOCK_SECONDS", 0.05)
+    monkeypatch.setattr(usrp_clocks, "LOCK_SECONDS", 0.05)
     with pytest.raises((ValueError, usrp_setup.Failure), match=message):
         open_radio(f"type=stbc_sim,serial=refusal{index},{arguments}", *flags, n_rx=n_rx)
+
+
+def test_a_missing_mimo_cable_is_explained(monkeypatch):
+    monkeypatch.setattr(usrp_clocks, "LOCK_SECONDS", 0.05)
+    with pytest.raises(usrp_setup.Failure, match="MIMO cable"):
+        open_radio("type=stbc_sim,product=N210,channels=1,serial=alone", "--clock-source", "mimo",
+                   n_tx=0, n_rx=1)
 
 
 def test_a_device_that_falls_silent_is_a_failure(monkeypatch):

@@ -6,6 +6,7 @@
 #include <gnuradio/stbc/waveform.h>
 
 #include <map>
+#include <optional>
 
 namespace gr::stbc
 {
@@ -16,7 +17,7 @@ struct frame_tx_options {
     float level = 0.25F;     //!< RMS of all antennas together
     int gap = 160;           //!< zeros after each frame, in samples
     /*!
-     * "burst": a frame and its gap are tagged tx_sob, burst_len and tx_eob; no output when idle.
+     * "burst": each burst is tagged tx_sob, burst_len and tx_eob; no output when idle.
      * "timed": the same, with tx_time on every burst, which keeps a USRP's antennas aligned.
      * "continuous": one timed burst that lasts the whole run, filled with zeros when idle.
      */
@@ -48,12 +49,15 @@ public:
     //! Samples per antenna in a frame of n_bytes at the present settings, less the gap.
     virtual size_t frame_length(size_t n_bytes) const = 0;
 
-    //! These take effect from the next frame, queued ones included.
+    //! These take effect from the next burst or continuous frame, queued ones included.
     virtual void set_modulation(const std::string &modulation) = 0;
     virtual void set_fec(const std::string &fec) = 0;
     virtual void set_gap(int gap) = 0;
 
-    //! Tells the block the device's time now, in seconds. Until then it uses Unix time.
+    /*!
+     * Tells the block the device's time now, in seconds. Until then it uses Unix time. With a USRP
+     * Sink downstream there is no need: the block reads that one's clock, and ignores this.
+     */
     virtual void set_time(double device_time) = 0;
 
     //! The device's time at which the last burst given a tx_time ends; 0 before any.
@@ -64,6 +68,13 @@ public:
 
     //! "frames", "samples", "dropped" (the queue was full) and "bad_pdus".
     virtual std::map<std::string, uint64_t> counters() const = 0;
+
+    /*!
+     * Seconds of zeros that open each burst while the amplifier comes on, 0 to 0.1. Frames that
+     * are waiting then share a burst. The default, std::nullopt, is 100 us with a USRP Sink
+     * downstream, and otherwise 0: a burst is one frame and its gap.
+     */
+    virtual void set_warm_up(std::optional<double> seconds) = 0;
 };
 
 } // namespace gr::stbc

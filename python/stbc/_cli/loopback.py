@@ -70,7 +70,6 @@ def through_radio(args: argparse.Namespace, waveform: Waveform, packets: Any,
     receiver.connect(graph, radio.source)
 
     def poll() -> bool:
-        sender.set_clock()
         radio.check()
         if sender.is_done():
             radio.drain(sender.block.end_time())
@@ -82,7 +81,6 @@ def through_radio(args: argparse.Namespace, waveform: Waveform, packets: Any,
         faults = {name: count for name, count in radio.counters().items() if count}
         return ", ".join(filter(None, [summary.name_counters(faults), receiver.status()]))
 
-    sender.set_clock()
     with receiver.keeping_results_of_device_failure():
         graph.run(poll, status, live=True)
     return {**receiver.finish(radio.rate, radio.frequency), "packets_sent": sender.n_sent(),

@@ -61,7 +61,6 @@ class Sender:
     def __init__(self, graph: Flowgraph, args: argparse.Namespace, waveform: Waveform,
                  packets: Any, radio: Any) -> None:
         self._packets = packets
-        self._radio = radio
         self._packets_wanted = packets.n_packets() * args.repeat  # 0 for no end
         self.block = stbc.frame_tx(
             modulation=args.modulation, fec=args.fec, level=args.level, gap=args.gap,
@@ -70,10 +69,8 @@ class Sender:
         graph.top.msg_connect(packets, "pdus", self.block, "pdus")
         if radio:
             graph.connect(self.block, radio.sink, self.block.n_tx)
-
-    def set_clock(self) -> None:
-        if self._radio:
-            self.block.set_time(self._radio.time())
+            self.block.set_warm_up(args.warm_up)
+            self.block.set_time(radio.time())  # for a build that cannot read the sink's clock
 
     def n_sent(self) -> int:
         return self.block.counters()["frames"]

@@ -40,11 +40,9 @@ def transmit(args: argparse.Namespace, waveform: Waveform, packets: Any,
     sender = sending.Sender(graph, args, waveform, packets, radio)
 
     def poll() -> bool:
-        sender.set_clock()
         radio.check()
         return False
 
-    sender.set_clock()
     graph.run(poll, lambda: f"{sender.status()}, {summary.name_counters(radio.counters())}",
               live=True)
     sender.check()

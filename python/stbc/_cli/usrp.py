@@ -3,6 +3,7 @@
 
 import argparse
 import re
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from .options import number, positive_number
@@ -12,12 +13,40 @@ if TYPE_CHECKING:
 
 SIMULATED_TYPE = "stbc_sim"
 SIMULATED_FREQUENCY = 2.45e9
+MAX_WARM_UP = 0.1  # seconds
 NETWORK_TYPES = {"usrp2", "x300", "n3xx", "e3xx", "x4xx", "mpm", "sim", "octoclock"}
 ADDRESS_KEY = re.compile(r"(addr|mgmt_addr|resource)\d*")
 EXAMPLES = ("give type=b200 for a B200 or B210 (add serial=... to pick one), addr=192.168.10.2 "
             f"for a networked USRP, or type={SIMULATED_TYPE} for the simulated one")
 RADIO_FLAGS = ("freq", "lo_offset", "gain", "tx_gain", "rx_gain", "antenna", "tx_antenna",
-               "rx_antenna", "subdev", "clock_source", "time_source", "lead")
+               "rx_antenna", "subdev", "clock_source", "time_source", "lead", "warm_up")
+
+
+@dataclass(frozen=True)
+class Gain:
+    """In dB, or in per cent of a device's range."""
+
+    value: float
+    is_percentage: bool
+
+    def __str__(self) -> str:
+        return f"{self.value:g}{'%' if self.is_percentage else ''}"
+
+    def decibels(self, low: float, high: float) -> float:
+        return low + (high - low) * self.value / 100 if self.is_percentage else self.value
+
+
+MIDDLE_GAIN = Gain(50, is_percentage=True)
+
+
+def gain(text: str) -> Gain:
+    return Gain(number(text.removesuffix("%")), text.endswith("%"))
+
+
+def warm_up(text: str) -> float:
+    if not 0 <= number(text) <= MAX_WARM_UP:
+        raise argparse.ArgumentTypeError(f"{text} is out of range; allowed: 0 to {MAX_WARM_UP}")
+    return number(text)
 
 
 def add_arguments(parser: argparse.ArgumentParser, transmit: bool, receive: bool) -> None:
@@ -27,25 +56,29 @@ def add_arguments(parser: argparse.ArgumentParser, transmit: bool, receive: bool
                        help="centre frequency, such as 2.45G; a real USRP has no default")
     group.add_argument("--lo-offset", type=number, metavar="HZ",
                        help="tune the oscillator this far away, to move its leakage out of band")
-    group.add_argument("--gain", type=number, metavar="DB",
-                       help="gain of every channel (default: the middle of the device's range)")
+    group.add_argument("--gain", type=gain, metavar="DB",
+                       help="gain of every channel, in dB or as a share of the device's range, "
+                       "such as 70%% (default: 50%%)")
     group.add_argument("--antenna", metavar="PORT",
                        help="port of every channel, such as TX/RX or RX2 (default: the device's)")
     for prefix, name, wanted in (("tx", "transmit", transmit), ("rx", "receive", receive)):
         if wanted:
-            group.add_argument(f"--{prefix}-gain", type=number, metavar="DB",
+            group.add_argument(f"--{prefix}-gain", type=gain, metavar="DB",
                                help=f"{name} gain, in place of --gain")
             group.add_argument(f"--{prefix}-antenna", metavar="PORT",
                                help=f"{name} port, in place of --antenna")
     group.add_argument("--subdev", metavar="SPEC",
                        help="front ends, in the order of the antennas, such as 'A:A A:B'")
     group.add_argument("--clock-source", metavar="NAME",
-                       help="frequency reference: internal, external or gpsdo")
+                       help="frequency reference: internal, external, gpsdo or mimo")
     group.add_argument("--time-source", metavar="NAME",
-                       help="pulse per second: internal, external or gpsdo")
+                       help="pulse per second: internal, external, gpsdo or mimo")
     if transmit:
         group.add_argument("--lead", type=positive_number, metavar="SECONDS",
                            help="how far ahead bursts are scheduled (default 0.1)")
+        group.add_argument("--warm-up", type=warm_up, metavar="SECONDS",
+                           help="zeros before each burst, while the amplifier comes on "
+                           "(default 100u)")
 
 
 def refuse_flags_without_usrp(args: argparse.Namespace) -> None:

@@ -12,7 +12,8 @@ import pmt
 from gnuradio import blocks
 
 from .errors import Failure
-from .usrp_setup import Chain, becomes_true, hertz, warn
+from .usrp_clocks import References, fix_b200_clock, set_common_rate
+from .usrp_setup import Chain, becomes_true, hertz
 
 DEFAULT_LEAD = 0.1  # seconds
 SOURCE_START_DELAY = 0.1  # seconds; gr-uhd starts its channels together, this long after start()
@@ -72,16 +73,20 @@ class Radio:
         address = ",".join(f"{key}={value}" for key, value in device.items())
         chains = [Chain(address, direction, count, args)
                   for direction, count in (("tx", n_tx), ("rx", n_rx)) if count]
-        if chains[0].is_b210 and n_tx and n_rx and n_tx != n_rx:
+        if chains[0].is_b200 and n_tx and n_rx and n_tx != n_rx:
             raise ValueError(f"a B210 cannot run {n_tx} TX with {n_rx} RX channels at once: "
                              f"give --rx {n_tx}, or use a USRP for each end")
-        chains[0].set_references()
+        references = References(chains[0].block, args.clock_source, args.time_source)
+        references.select()
+        if chains[0].is_b200:
+            fix_b200_clock(chains[0].block, args.rate, max(n_tx, n_rx),
+                           is_given="master_clock_rate" in device)
         self.rate = set_common_rate(chains, args.rate)
         for chain in chains:
             chain.set_antenna()
             self.frequency = chain.tune(frequency)
             chain.set_gain()
-        chains[0].zero_time()
+        references.zero_time()
         print(f"USRP {address}: {hertz(self.frequency)}Hz, {hertz(self.rate)}S/s, "
               + ", ".join(chain.describe() for chain in chains), file=sys.stderr)
 
@@ -129,15 +134,3 @@ class Radio:
         while self._samples < needed:
             time.sleep(POLL_SECONDS)
             self.check()
-
-
-def set_common_rate(chains: list[Chain], wanted: float) -> float:
-    rate, *others = (chain.set_rate(wanted) for chain in chains)
-    if any(abs(other - rate) > 1e-7 * rate for other in others):
-        raise Failure(f"the USRP transmits at {hertz(rate)}S/s but receives at "
-                      f"{hertz(others[0])}S/s: give a --rate that divides its master clock")
-    if abs(rate - wanted) > 1e-7 * wanted:
-        warn(f"the USRP changed the rate from {hertz(wanted)} to {hertz(rate)}S/s. Both ends must "
-             f"agree: give the other --rate {hertz(rate)}, or add to --usrp a master_clock_rate= "
-             f"that is a multiple of {hertz(wanted)}")
-    return rate

@@ -9,11 +9,10 @@ from typing import Any, Callable
 from gnuradio import uhd
 
 from .errors import Failure
+from .usrp import MIDDLE_GAIN, SIMULATED_TYPE
 
 LENGTH_TAG = "burst_len"
-B210_MAX_DUAL_RATE = 30.72e6
-LOCK_SECONDS = 5.0
-PULSE_SOURCES = ("external", "gpsdo")
+TUNING_SECONDS = 1.0  # for an oscillator to lock
 
 
 def warn(message: str) -> None:
@@ -47,6 +46,9 @@ def open_block(address: str, direction: str, n_channels: int) -> Any:
         return uhd.usrp_source(address, stream)
     except RuntimeError as error:
         text = str(error)
+        if "No devices found" in text and f"type={SIMULATED_TYPE}" in address:
+            raise Failure("this build of gr-stbc has no simulated USRP: build it with UHD's "
+                          "headers and -DSTBC_USRP_SIM=ON") from None
         if "No devices found" in text:
             raise Failure(
                 f"no USRP answers to {address!r}: check its power and cable, that no other "
@@ -69,30 +71,15 @@ class Chain:
         self.args = args
         self._select_front_ends()
         self._check_channel_count()
-        self.is_b210 = self.block.get_usrp_info(0).get("mboard_id") == "B210"
-
-    def set_references(self) -> None:
-        block, clock, pulse = self.block, self.args.clock_source, self.args.time_source
-        for board in self.boards:
-            if clock is not None:
-                check_choice("--clock-source", clock, block.get_clock_sources(board))
-                block.set_clock_source(clock, board)
-            if pulse is not None:
-                check_choice("--time-source", pulse, block.get_time_sources(board))
-                block.set_time_source(pulse, board)
-        if clock not in (None, "internal") and not becomes_true(self._is_locked, LOCK_SECONDS):
-            raise Failure(f"the USRP does not lock to --clock-source {clock}: check the 10 MHz "
-                          "cable and its level, or leave the flag out")
+        self.is_b200 = self.block.get_usrp_info(0).get("mboard_id", "").startswith("B2")
 
     def set_rate(self, wanted: float) -> float:
-        if self.is_b210 and len(self.channels) == 2 and wanted > B210_MAX_DUAL_RATE:
-            raise ValueError(f"--rate {hertz(wanted)} is too high for a B210 on two channels; "
-                             f"allowed: up to {hertz(B210_MAX_DUAL_RATE)}")
         self.block.set_samp_rate(wanted)
         return float(self.block.get_samp_rate())
 
     def tune(self, frequency: float) -> float:
         offset = self.args.lo_offset
+        self._check_lo_offset(offset or 0)
         request = uhd.tune_request(frequency, offset) if offset else uhd.tune_request(frequency)
         for channel in self.channels:
             span = self.block.get_freq_range(channel)
@@ -104,16 +91,18 @@ class Chain:
             if abs(actual - frequency) > 1e-6 * frequency:
                 raise ValueError(f"the USRP tuned to {hertz(actual)}, not {hertz(frequency)}: "
                                  "give another --freq or a smaller --lo-offset")
+        if not becomes_true(self._is_tuned, TUNING_SECONDS):
+            warn(f"the USRP's {self.name} oscillator has not locked at {hertz(frequency)}Hz")
         return float(actual)
 
     def set_gain(self) -> None:
         flag, wanted = self._flag("gain")
         for channel in self.channels:
             span = self.block.get_gain_range(channel)
-            gain = (span.start() + span.stop()) / 2 if wanted is None else wanted
+            gain = (wanted or MIDDLE_GAIN).decibels(span.start(), span.stop())
             if not span.start() <= gain <= span.stop():
-                raise ValueError(f"{flag} {gain:g} is out of this USRP's {self.name} range; "
-                                 f"allowed: {span.start():g} to {span.stop():g} dB")
+                raise ValueError(f"{flag} {wanted} is out of this USRP's {self.name} range; "
+                                 f"allowed: {span.start():g} to {span.stop():g} dB, or 0% to 100%")
             self.block.set_gain(gain, channel)
 
     def set_antenna(self) -> None:
@@ -121,20 +110,6 @@ class Chain:
         for channel in self.channels if port is not None else ():
             check_choice(flag, port, self.block.get_antennas(channel), f" to {self.name}")
             self.block.set_antenna(port, channel)
-
-    def zero_time(self) -> None:
-        """Several boards count alike only if they start on the same pulse."""
-        if len(self.boards) == 1 and self.args.time_source not in PULSE_SOURCES:
-            self.block.set_time_now(uhd.time_spec(0.0), uhd.ALL_MBOARDS)
-            return
-        if self.args.time_source is None:
-            warn("these USRPs stay aligned only on a shared 10 MHz and PPS: give "
-                 "--clock-source external --time-source external")
-        try:
-            self.block.set_time_unknown_pps(uhd.time_spec(0.0))
-        except RuntimeError:
-            raise Failure("the USRP sees no pulse per second: check the PPS cable, "
-                          "or give another --time-source") from None
 
     def describe(self) -> str:
         return (f"{len(self.channels)} {self.direction.upper()} on {self.block.get_antenna(0)} "
@@ -164,10 +139,19 @@ class Chain:
             raise Failure(f"the link needs {len(self.channels)} {self.name} channels, and this "
                           f"USRP has {present}: {fewer}, or name more front ends with --subdev")
 
-    def _is_locked(self) -> bool:
-        return all(self.block.get_mboard_sensor("ref_locked", board).to_bool()
-                   for board in self.boards
-                   if "ref_locked" in self.block.get_mboard_sensor_names(board))
+    def _check_lo_offset(self, offset: float) -> None:
+        """The digital tuner spans the master clock, and what lies beyond wraps round."""
+        clock = self.block.get_clock_rate()
+        limit = (clock - self.block.get_samp_rate()) / 2
+        if offset and abs(offset) > limit:
+            raise ValueError(f"--lo-offset {hertz(offset)} takes the signal past half the USRP's "
+                             f"{hertz(clock)}Hz master clock: give a smaller --lo-offset; allowed: "
+                             f"up to {hertz(limit)} either way")
+
+    def _is_tuned(self) -> bool:
+        return all(self.block.get_sensor("lo_locked", channel).to_bool()
+                   for channel in self.channels
+                   if "lo_locked" in self.block.get_sensor_names(channel))
 
 
 def check_choice(flag: str, value: str, allowed: list[str], purpose: str = "") -> None:

@@ -337,7 +337,10 @@ void bind_frame_blocks(py::module_ &module)
         .def("set_fec", &frame_tx::set_fec, "fec"_a)
         .def("set_gap", &frame_tx::set_gap, "gap"_a)
         .def("set_time", set_time, "device_time"_a,
-             "The device's time now, in seconds; None is ignored. Until then Unix time is used.")
+             "The device's time now, in seconds; None is ignored. Until then Unix time is used.\n"
+             "With a USRP Sink downstream, the block reads that one's clock instead.")
+        .def("set_warm_up", &frame_tx::set_warm_up, "seconds"_a,
+             "Zeros that open each burst. None is 100e-6 with a USRP Sink downstream, or else 0.")
         .def("end_time", &frame_tx::end_time, "The device's time when the last timed burst ends.")
         .def("room", &frame_tx::room, "How many more PDUs the queue can take.")
         .def("counters", &frame_tx::counters, "frames, samples, dropped and bad_pdus.");
