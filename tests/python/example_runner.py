@@ -2,6 +2,8 @@
 """Runs compiled examples with no display, and prints what each decoded as JSON.
 
 usage: example_runner.py FOLDER NAME[:DEVICE]...
+
+usrp_link runs usrp_rx, and then usrp_tx beside it as another node on the same air.
 """
 
 import importlib
@@ -11,6 +13,7 @@ import time
 
 import numpy as np
 from gnuradio import blocks, gr
+from gnuradio.stbc._cli.usrp_radio import SinkReports
 from PyQt5 import Qt
 
 N_BITS = 30000
@@ -49,14 +52,37 @@ def measure_packets(top):
     return result
 
 
-def run(name, device):
+def measure_radio(sender, listener):
+    """The two may be one flowgraph."""
+    reports = SinkReports(sender.usrp_sink)
+    if sender is not listener:
+        listener.start()
+        run_until(lambda: listener.usrp_source.nitems_written(0) > 0)
+    sender.start()
+    run_until(lambda: listener.meter.counters()["received"] >= N_PACKETS)
+    return {**listener.meter.counters(), "first": listener.meter._first, **reports.collect()}
+
+
+def build(name, device):
     top = getattr(importlib.import_module(name), name)(**({"device": device} if device else {}))
     top.show()
-    result = measure_packets(top) if hasattr(top, "meter") else measure_bits(top)
-    top.stop()
-    top.wait()
-    top.hide()
-    return top, result
+    return top
+
+
+def run(name, device):
+    if name == "usrp_link":
+        tops = [build(f"usrp_{end}", f"{device},serial={end}") for end in ("tx", "rx")]
+    else:
+        tops = [build(name, device)]
+    if hasattr(tops[0], "usrp_sink"):
+        result = measure_radio(tops[0], tops[-1])
+    else:
+        result = measure_packets(tops[0]) if hasattr(tops[0], "meter") else measure_bits(tops[0])
+    for top in tops:
+        top.stop()
+        top.wait()
+        top.hide()
+    return tops, result
 
 
 def main(folder, *examples):

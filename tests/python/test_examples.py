@@ -24,9 +24,13 @@ BIT_EXAMPLES = [path.stem for path in EXAMPLES
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
+    return compile_examples(tmp_path_factory, EXAMPLES)
+
+
+def compile_examples(tmp_path_factory, examples):
     path = tmp_path_factory.mktemp("examples")
     stock = link_stock_definitions(tmp_path_factory.mktemp("stock"))
-    subprocess.run([sys.executable, shutil.which("grcc"), "-o", path, *EXAMPLES], check=True,
+    subprocess.run([sys.executable, shutil.which("grcc"), "-o", path, *examples], check=True,
                    env={**headless(path), "GR_CONF_GRC_GLOBAL_BLOCKS_PATH": str(stock)})
     return path
 
@@ -80,6 +84,21 @@ def test_the_frame_link_decodes_and_follows_its_sliders(results):
 def test_the_usrp_loopback_decodes(results):
     link = results["usrp_loopback"]
     assert link["received"] >= N_PACKETS and link["foreign"] == 0
+
+
+def test_the_usrp_examples_lose_nothing_on_a_b210(tmp_path, tmp_path_factory):
+    """They run slower and further ahead than they are saved, so that the host may stall. With
+    snr=15, a transmit gain of 30 dB leaves 0 dB, as is estimated for a B210 behind 30 dB."""
+    for path in (ROOT / "examples").glob("usrp_*.grc"):
+        text = path.read_text().replace("value: 1e6", "value: 250e3")
+        (tmp_path / path.name).write_text(text.replace("lead_time: '0.2'", "lead_time: '0.7'"))
+    device = "type=stbc_sim,product=B210,snr=15"
+    results = run_examples(compile_examples(tmp_path_factory, tmp_path.iterdir()),
+                           f"usrp_loopback:{device}", f"usrp_link:{device},air=b210-{os.getpid()}")
+    for link in results.values():
+        assert link.pop("received") >= N_PACKETS
+        assert link == {"first": 0, "lost": 0, "foreign": 0, "late_bursts": 0, "underruns": 0}
+    assert len(results) == 2
 
 
 def test_the_usrp_receiver_hears_the_transmitter(folder):

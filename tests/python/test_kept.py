@@ -2,16 +2,13 @@
 """What earlier releases stored and named. Add to tests/kept; never change what is there."""
 
 import json
-import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from common import ROOT, run_stbc
 from gnuradio import stbc
 from public_names import public_names
-from test_examples import headless, link_stock_definitions, run_examples
+from test_examples import compile_examples, run_examples
 
 KEPT = ROOT / "tests" / "kept"
 
@@ -37,11 +34,9 @@ def test_codebooks_load(path):
 
 
 @each("frame_link.grc")
-def test_flowgraphs_run(path, tmp_path, tmp_path_factory):
-    stock = link_stock_definitions(tmp_path_factory.mktemp("stock"))
-    subprocess.run([sys.executable, shutil.which("grcc"), "-o", tmp_path, path], check=True,
-                   env={**headless(tmp_path), "GR_CONF_GRC_GLOBAL_BLOCKS_PATH": str(stock)})
-    assert run_examples(tmp_path, path.stem)[path.stem]["received"] > 0
+def test_flowgraphs_run(path, tmp_path_factory):
+    folder = compile_examples(tmp_path_factory, [path])
+    assert run_examples(folder, path.stem)[path.stem]["received"] > 0
 
 
 @each("names.txt")
