@@ -85,8 +85,20 @@ def test_sigmf_files_follow_the_specification(command):
     command("tx sent --out y.sigmf-collection")
     streams = json.loads(Path("y.sigmf-collection").read_text())["collection"]["core:streams"]
     assert streams == [
-        {"name": name, "hash": hashlib.sha512(Path(f"{name}.sigmf-meta").read_bytes()).hexdigest()}
+        [name, hashlib.sha512(Path(f"{name}.sigmf-meta").read_bytes()).hexdigest()]
         for name in ("y-0", "y-1")]
+
+
+@pytest.mark.parametrize("optional, status", [(True, 0), (False, 2)])
+def test_a_collection_may_list_objects_and_optional_extensions(command, optional, status):
+    """The first release wrote objects."""
+    command("tx sent --out y.sigmf-collection")
+    document = json.loads(Path("y.sigmf-collection").read_text())
+    fields = document["collection"]
+    fields["core:streams"] = [dict(zip(("name", "hash"), pair)) for pair in fields["core:streams"]]
+    fields["core:extensions"] = [{"name": "spatial", "version": "1.0.0", "optional": optional}]
+    Path("y.sigmf-collection").write_text(json.dumps(document))
+    assert ("'spatial'" in command("rx y", status)["stderr"]) != optional
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -111,6 +123,7 @@ def test_another_programs_sigmf_takes_the_waveform_from_flags(command):
     ({"core:datatype": "ru8"}, "core:datatype is 'ru8'; allowed: cf32_le"),
     ({"core:num_channels": 0}, "core:num_channels is 0"),
     ({"core:sample_rate": "fast"}, "core:sample_rate is 'fast'"),
+    ({"core:extensions": [{"name": "packed", "optional": False}]}, "the extension 'packed'"),
     ({"stbc:waveform": {"version": 2}}, "version is 2"),
     ({"stbc:waveform": {"version": 1, "fft_size": 1e12}}, "fft_size is 1000000000000"),
     ({"stbc:waveform": {"version": 1, "code": "golden"}}, "golden"),

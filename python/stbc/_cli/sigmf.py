@@ -15,6 +15,7 @@ DATA = ".sigmf-data"
 COLLECTION = ".sigmf-collection"
 ARCHIVE = ".sigmf"
 SIGMF_VERSION = "1.0.0"
+EXTENSION = {"name": "stbc", "version": "1.0.0", "optional": True}  # docs/stbc.sigmf-ext.md
 DATATYPES = {"cf32": "cf32_le", "ci16": "ci16_le", "ci8": "ci8"}
 FORMATS = {datatype: name for name, datatype in DATATYPES.items()} | {"ci8_le": "ci8"}
 MAX_METADATA_BYTES = 64 << 20
@@ -58,6 +59,17 @@ def member(parent: Any, key: str, kind: type) -> Any:
     if not isinstance(parent, dict) or not isinstance(parent.get(key), kind):
         raise ValueError(f"it has no \"{key}\" {'object' if kind is dict else 'list'}")
     return parent[key]
+
+
+def check_extensions(fields: dict[str, Any]) -> None:
+    """Samples may mean something else under an extension that is not optional."""
+    listed = fields.get("core:extensions")
+    for extension in listed if isinstance(listed, list) else []:  # before 1.0 it was an object
+        if (isinstance(extension, dict) and extension.get("optional") is False
+                and extension.get("name") != EXTENSION["name"]):
+            raise ValueError(f"it needs the extension {extension.get('name')!r:.40}, which is not "
+                             "known here; if the samples can be read without it, set its "
+                             '"optional" to true')
 
 
 def read_format(fields: dict[str, Any]) -> str:
@@ -111,6 +123,7 @@ def read_recording(base: str) -> SampleFile:
     try:
         document = read_document(base + META)
         fields = member(document, "global", dict)
+        check_extensions(fields)
         path = base + DATA
         if "core:dataset" in fields:
             dataset = read_file_name("core:dataset", fields["core:dataset"])
@@ -128,7 +141,7 @@ def read_recording(base: str) -> SampleFile:
 
 
 def stream_name(stream: Any) -> str:
-    """SigMF 1.0 lists each recording as [name, hash], and later versions as an object."""
+    """SigMF's schema lists each recording as [name, hash]; its text also allows an object."""
     if isinstance(stream, dict):
         stream = stream.get("name")
     elif isinstance(stream, list) and stream:
@@ -139,6 +152,7 @@ def stream_name(stream: Any) -> str:
 def read_collection(base: str) -> list[SampleFile]:
     try:
         collection = member(read_document(base + COLLECTION), "collection", dict)
+        check_extensions(collection)
         names = [stream_name(stream) for stream in member(collection, "core:streams", list)]
         read_whole("the number of streams", len(names), 1, MAX_CHANNELS)
     except ValueError as error:
@@ -162,7 +176,7 @@ def recording_metadata(file: SampleFile, frequency: float | None) -> bytes:
             "core:num_channels": file.n_channels,
             "core:sample_rate": file.rate,
             "core:recorder": f"gr-stbc {stbc.version()}",
-            "core:extensions": [{"name": "stbc", "version": "1.0.0", "optional": True}],
+            "core:extensions": [EXTENSION],
             "stbc:samples": file.promised_samples,
             "stbc:waveform": file.waveform.to_metadata(),
         },
@@ -173,7 +187,7 @@ def recording_metadata(file: SampleFile, frequency: float | None) -> bytes:
 
 def collection_metadata(bases: list[str], contents: list[bytes]) -> bytes:
     """For recordings with these base names, and these contents of their metadata files."""
-    streams = [{"name": os.fsencode(os.path.basename(base)).decode(errors="surrogateescape"),
-                "hash": hashlib.sha512(content).hexdigest()}
+    streams = [[os.fsencode(os.path.basename(base)).decode(errors="surrogateescape"),
+                hashlib.sha512(content).hexdigest()]
                for base, content in zip(bases, contents)]
     return encode({"collection": {"core:version": SIGMF_VERSION, "core:streams": streams}})
