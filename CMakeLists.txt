@@ -18,6 +18,7 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra)
+add_compile_definitions(_FILE_OFFSET_BITS=64) # for recordings over 2 GiB on 32-bit systems
 
 include(GNUInstallDirs)
 find_package(PkgConfig REQUIRED)

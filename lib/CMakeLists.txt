@@ -2,7 +2,11 @@
 # libstbc: every C file in the folders below this one.
 
 find_package(Threads REQUIRED)
-pkg_check_modules(STBC_DEPS REQUIRED IMPORTED_TARGET volk openblas lapacke fftw3f zlib)
+pkg_check_modules(LAPACKE QUIET lapacke)
+if(LAPACKE_FOUND) # otherwise it is inside OpenBLAS, as on conda-forge
+    set(lapacke lapacke)
+endif()
+pkg_check_modules(STBC_DEPS REQUIRED IMPORTED_TARGET volk openblas ${lapacke} fftw3f zlib)
 find_library(FFTW3F_THREADS fftw3f_threads HINTS ${STBC_DEPS_LIBRARY_DIRS} REQUIRED)
 
 # What the library's own files, and tests of its private parts, compile with.

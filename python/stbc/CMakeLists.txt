@@ -18,6 +18,10 @@ target_link_libraries(stbc_python PRIVATE gnuradio-stbc)
 target_include_directories(stbc_python PRIVATE
     ${CMAKE_CURRENT_BINARY_DIR} ${PROJECT_SOURCE_DIR}/lib)
 target_compile_options(stbc_python PRIVATE -O1)
+# Bindings share types only if their ABI tags match, and conda-forge's GNU Radio blanks some.
+file(READ ${Gnuradio_DIR}/GrPybind.cmake gr_pybind)
+string(REGEX MATCHALL "PYBIND11_[A-Z_]+=\"\"" blank_tags "${gr_pybind}")
+target_compile_definitions(stbc_python PRIVATE ${blank_tags})
 set_target_properties(stbc_python PROPERTIES
     LIBRARY_OUTPUT_DIRECTORY ${package_dir}
     UNITY_BUILD ${STBC_UNITY_BUILD} UNITY_BUILD_BATCH_SIZE 0)
