@@ -9,6 +9,7 @@ dependencies:
   - gnuradio-grc
   - gnuradio-qtgui
   - gnuradio-uhd
+  - qwt=6.3.0=*_0 # the later builds are for Qt 6, and crash GNU Radio's Qt 5 sinks
   - uhd=4.9
   - matplotlib-base
   - scipy

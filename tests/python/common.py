@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Helpers that the Python tests share."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 from gnuradio import stbc
 
 ROOT = Path(__file__).resolve().parents[2]
+SERIALS = itertools.count()
 
 
 def gaussian(rng, *shape):
@@ -28,6 +30,11 @@ def public_data(name):
     if not folder.is_dir():
         pytest.skip(f"{folder} is absent; set STBC_DATA to the public data set")
     return folder
+
+
+def new_usrp_address(arguments=""):
+    """Of a simulated USRP that no other test has open."""
+    return f"type=stbc_sim,serial={next(SERIALS)},{arguments}"
 
 
 def run_stbc(*args, timeout=120, **options):

@@ -9,7 +9,7 @@ import pytest
 import yaml
 from common import ROOT
 from gnuradio import gr, stbc
-from gnuradio.grc.core import Constants
+from gnuradio.grc.core.cache import Cache
 from gnuradio.grc.core.platform import Platform
 
 DEFINITIONS = {path.name.removesuffix(".block.yml"): yaml.safe_load(path.read_text())
@@ -21,8 +21,9 @@ each_block = pytest.mark.parametrize("key", DEFINITIONS)
 
 @pytest.fixture(scope="module")
 def platform(tmp_path_factory):
+    cache = str(tmp_path_factory.mktemp("grc") / "cache")  # not the user's, wherever that is
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("grc") / "cache"))
+        patch.setattr("gnuradio.grc.core.platform.Cache", lambda _, **more: Cache(cache, **more))
         platform = Platform(version=gr.version(), version_parts=gr.version().split(".")[:3],
                             prefs=gr.prefs())
         stock = [f"{gr.prefix()}/share/gnuradio/grc/blocks/{name}.yml"

@@ -13,11 +13,12 @@ from common import ROOT
 from gnuradio.stbc import stbc_python
 
 BUILD = Path(stbc_python.__file__).parents[3]
+TOOLS = f"{Path(sys.executable).parent}:/usr/bin:/bin"  # a conda environment has its own
 
 
 def run(*command, cwd="/", **variables):
     """Standard output, from a process that has no environment but PATH and these variables."""
-    environment = {"PATH": "/usr/bin:/bin", **{name: str(path) for name, path in variables.items()}}
+    environment = {"PATH": TOOLS, **{name: str(path) for name, path in variables.items()}}
     result = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
@@ -53,7 +54,7 @@ def libraries(prefix):
 def test_the_command_works_with_another_python_first_on_path(prefix, tmp_path):
     (tmp_path / "python3").symlink_to("/bin/false")
     summary = run(prefix / "bin/stbc", "loopback", "--json", HOME=tmp_path,
-                  PATH=f"{tmp_path}:/usr/bin:/bin")
+                  PATH=f"{tmp_path}:{TOOLS}")
     assert json.loads(summary)["packets_ok"] > 0
 
 

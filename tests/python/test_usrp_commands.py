@@ -12,7 +12,7 @@ import time
 import numpy as np
 import pmt
 import pytest
-from common import run_stbc
+from common import new_usrp_address, run_stbc
 from gnuradio import blocks, gr, stbc, uhd
 from gnuradio.stbc._cli import main, usrp, usrp_clocks, usrp_setup
 from gnuradio.stbc._cli.usrp_radio import SinkReports
@@ -30,8 +30,8 @@ def file(tmp_path):
     return path
 
 
-def open_radio(device, *flags, n_tx=2, n_rx=2):
-    argv = ["loopback", "--usrp", device, *flags]
+def open_radio(arguments, *flags, n_tx=2, n_rx=2):
+    argv = ["loopback", "--usrp", new_usrp_address(arguments), *flags]
     return usrp.open_radio(main.build_parser(argv).parse_args(argv), n_tx, n_rx)
 
 
@@ -84,7 +84,7 @@ def test_late_bursts_are_counted(file):
 
 def test_an_overflow_loses_only_the_frames_that_it_touches():
     rate, period, first, gap_start, gap_length = 100e3, 3000, 1000, 11000, 2500
-    radio = open_radio(f"type=stbc_sim,serial=overflow,overflow_at={gap_start},"
+    radio = open_radio(f"overflow_at={gap_start},"
                        f"overflow_length={gap_length}", "--rate", str(rate))
     sender = stbc.frame_tx(sample_rate=rate, **radio.tx_options)
     receiver, store, top = stbc.frame_rx(), blocks.message_debug(), gr.top_block()
@@ -115,9 +115,9 @@ def test_an_overflow_loses_only_the_frames_that_it_touches():
     assert radio.counters() == {"underruns": 0, "late_bursts": 0}
 
 
-def open_b210(serial, arguments=""):
+def open_b210():
     """As a flowgraph from GRC does it, with Sync set to PC Clock."""
-    address = f"type=stbc_sim,product=B210,serial={serial},{arguments}"
+    address = new_usrp_address("product=B210")
     stream = uhd.stream_args("fc32", channels=[0, 1])
     sink, source = uhd.usrp_sink(address, stream, "burst_len"), uhd.usrp_source(address, stream)
     for block in (sink, source):
@@ -130,7 +130,7 @@ def open_b210(serial, arguments=""):
 
 def test_a_flowgraph_needs_nothing_to_keep_time_with_a_b210():
     """The device's time doubles at the first start, and is set back before the second."""
-    sink, source = open_b210("own")
+    sink, source = open_b210()
     sender = stbc.frame_tx(mode="timed", sample_rate=250e3, lead_time=0.7)
     receiver, reports, top = stbc.frame_rx(), SinkReports(sink), gr.top_block()
     for port in range(2):
@@ -148,7 +148,7 @@ def test_a_flowgraph_needs_nothing_to_keep_time_with_a_b210():
 
 
 def test_a_usrp_gets_100_microseconds_of_zeros_before_a_burst():
-    sink, _ = open_b210("zeros")
+    sink, _ = open_b210()
     sender = stbc.frame_tx(mode="timed", sample_rate=250e3, gap=0)
     top, copy = gr.top_block(), blocks.vector_sink_c()
     connect(top, sender, sink)
@@ -159,26 +159,22 @@ def test_a_usrp_gets_100_microseconds_of_zeros_before_a_burst():
     np.testing.assert_array_equal(copy.data(), np.pad(frames([b"first"])[0], (25, 0)))
 
 
-@pytest.mark.parametrize("index, case", enumerate([
+@pytest.mark.parametrize("arguments, rate, n, clock", [
     ("", "1M", 2, 16e6), ("", "1M", 1, 32e6), ("", "10M", 2, 20e6), ("", "30.72M", 2, 30.72e6),
-    ("", "20k", 2, 10.24e6), ("master_clock_rate=8M", "1M", 2, 8e6)]))
-def test_a_b210_has_its_final_clock_before_the_start(index, case):
-    arguments, rate, n, clock = case
-    radio = open_radio(f"type=stbc_sim,product=B210,serial=clock{index},{arguments}",
-                       "--rate", rate, n_tx=0, n_rx=n)
+    ("", "20k", 2, 10.24e6), ("master_clock_rate=8M", "1M", 2, 8e6)])
+def test_a_b210_has_its_final_clock_before_the_start(arguments, rate, n, clock):
+    radio = open_radio(f"product=B210,{arguments}", "--rate", rate, n_tx=0, n_rx=n)
     assert radio.source.get_clock_rate() == clock and usrp_setup.hertz(radio.rate) == rate
     radio.source.start()
     assert radio.source.get_clock_rate() == clock
 
 
-@pytest.mark.parametrize("index, case", enumerate([
-    ("", ["--clock-source", "mimo"], "internal", "none"),
-    ("reference=1", ["--clock-source", "external", "--time-source", "mimo"], "external", "none"),
-    ("reference=1", ["--clock-source", "mimo", "--time-source", "external"], "internal",
-     "external")]))
-def test_only_the_second_board_follows_a_mimo_cable(index, case, capsys):
-    arguments, flags, *first = case
-    sink = open_radio(f"type=stbc_sim,product=N210,serial=mimo{index},{arguments}", *flags).sink
+@pytest.mark.parametrize("arguments, flags, first", [
+    ("", "--clock-source mimo", ["internal", "none"]),
+    ("reference=1", "--clock-source external --time-source mimo", ["external", "none"]),
+    ("reference=1", "--clock-source mimo --time-source external", ["internal", "external"])])
+def test_only_the_second_board_follows_a_mimo_cable(arguments, flags, first, capsys):
+    sink = open_radio(f"product=N210,{arguments}", *flags.split()).sink
     sources = [[sink.get_clock_source(board), sink.get_time_source(board)] for board in range(2)]
     assert sources == [first, ["mimo", "mimo"]]
     assert "warning" not in capsys.readouterr().err
@@ -187,21 +183,19 @@ def test_only_the_second_board_follows_a_mimo_cable(index, case, capsys):
 @pytest.mark.parametrize("product, rate, advice", [
     ("N310", "1M", "1.25M"), ("N210", "4M", "5M"), ("N310", "1.25M", None), ("B210", "1M", None)])
 def test_an_odd_ratio_gets_a_warning_and_a_better_rate(product, rate, advice, capsys):
-    open_radio(f"type=stbc_sim,product={product},serial=odd{product}{rate},channels=1",
-               "--rate", rate, n_tx=1, n_rx=1)
+    open_radio(f"product={product},channels=1", "--rate", rate, n_tx=1, n_rx=1)
     warnings = [line for line in capsys.readouterr().err.splitlines() if "warning" in line]
     assert [line.split("--rate ")[-1] for line in warnings] == ([advice] if advice else [])
 
 
 def test_a_gain_may_be_a_share_of_the_range():
-    radio = open_radio("type=stbc_sim,product=B210,serial=share", "--gain", "25%",
-                       "--tx-gain", "100%")
+    radio = open_radio("product=B210", "--gain", "25%", "--tx-gain", "100%")
     assert (radio.sink.get_gain(1), radio.source.get_gain(1)) == (89.75, 19)
 
 
 def test_every_flag_reaches_every_channel():
-    radio = open_radio("type=stbc_sim,serial=flags", "--freq", "915M", "--rate", "500k", "--gain",
-                       "12", "--rx-gain", "40.5", "--rx-antenna", "TX/RX", "--subdev", "A:D A:B",
+    radio = open_radio("", "--freq", "915M", "--rate", "500k", "--gain", "12",
+                       "--rx-gain", "40.5", "--rx-antenna", "TX/RX", "--subdev", "A:D A:B",
                        "--clock-source", "external", "--time-source", "none", "--lo-offset=-2M")
     for block, gain in ((radio.sink, 12), (radio.source, 40.5)):
         assert block.get_samp_rate() == 500e3 and block.get_subdev_spec(0) == "A:D A:B"
@@ -212,12 +206,12 @@ def test_every_flag_reaches_every_channel():
 
 
 def test_a_changed_rate_is_reported(capsys):
-    radio = open_radio("type=stbc_sim,serial=rate,master_clock_rate=10M", "--rate", "1.2M")
+    radio = open_radio("master_clock_rate=10M", "--rate", "1.2M")
     assert radio.rate == 1.25e6
     assert "give the other --rate 1.25M" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("index, case", enumerate([
+@pytest.mark.parametrize("arguments, flags, n_rx, message", [
     ("channels=1", [], 2, "needs 2 transmit channels.*--code"),
     ("rx_channels=1", [], 2, "give --rx 1"),
     ("product=B210", [], 1, "B210 cannot run 2 TX with 1 RX.*--rx 2"),
@@ -235,24 +229,30 @@ def test_a_changed_rate_is_reported(capsys):
     ("", ["--clock-source", "atomic"], 2, "allowed: internal, external"),
     ("reference=0", ["--clock-source", "external"], 2, "10 MHz"),
     ("reference=0", ["--time-source", "external"], 2, "PPS cable"),
-    ("colour=red", [], 2, "colour=red")]))
-def test_what_a_device_cannot_do_is_explained(index, case, monkeypatch):
-    arguments, flags, n_rx, message = case
+    ("colour=red", [], 2, "colour=red")])
+def test_what_a_device_cannot_do_is_explained(arguments, flags, n_rx, message, monkeypatch):
     monkeypatch.setattr(usrp_clocks, "LOCK_SECONDS", 0.05)
     with pytest.raises((ValueError, usrp_setup.Failure), match=message):
-        open_radio(f"type=stbc_sim,serial=refusal{index},{arguments}", *flags, n_rx=n_rx)
+        open_radio(arguments, *flags, n_rx=n_rx)
 
 
 def test_a_missing_mimo_cable_is_explained(monkeypatch):
     monkeypatch.setattr(usrp_clocks, "LOCK_SECONDS", 0.05)
     with pytest.raises(usrp_setup.Failure, match="MIMO cable"):
-        open_radio("type=stbc_sim,product=N210,channels=1,serial=alone", "--clock-source", "mimo",
-                   n_tx=0, n_rx=1)
+        open_radio("product=N210,channels=1", "--clock-source", "mimo", n_tx=0, n_rx=1)
+
+
+def test_a_board_that_misses_the_pulse_is_noticed(monkeypatch):
+    monkeypatch.setattr(usrp_clocks, "LOCK_SECONDS", 0.05)
+    source = uhd.usrp_source(new_usrp_address("product=N210,reference=1"), uhd.stream_args("fc32"))
+    monkeypatch.setattr(usrp_clocks.References, "_zero_on_pulse", lambda _: None)
+    with pytest.raises(usrp_setup.Failure, match="different times.*PPS cable to each"):
+        usrp_clocks.References(source, "external", "external").zero_time()
 
 
 def test_a_device_that_falls_silent_is_a_failure(monkeypatch):
     monkeypatch.setattr("gnuradio.stbc._cli.usrp_radio.SILENCE_LIMIT", 0.05)
-    radio = open_radio("type=stbc_sim,serial=silent", n_tx=0, n_rx=1)
+    radio = open_radio("", n_tx=0, n_rx=1)
     radio.source.set_start_time(uhd.time_spec(3600.0))
     top = gr.top_block()
     top.connect(radio.source, blocks.null_sink(gr.sizeof_gr_complex))

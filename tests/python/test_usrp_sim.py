@@ -5,7 +5,6 @@ Every wait is for a count of samples or a report. The rate is low and the lead l
 stalled host changes no result.
 """
 
-import itertools
 import os
 import subprocess
 import sys
@@ -14,7 +13,7 @@ import time
 import numpy as np
 import pmt
 import pytest
-from common import gaussian
+from common import gaussian, new_usrp_address
 from gnuradio import blocks, gr, stbc, uhd
 from gnuradio.stbc._cli.usrp_radio import SinkReports
 from link_helpers import wait_until
@@ -22,7 +21,6 @@ from link_helpers import wait_until
 RATE = 50e3
 LEAD = 0.6
 PATH_GAIN = 10 ** (-12 / 20)
-SERIALS = itertools.count()
 
 
 def open_usrp(make, address, n_channels, *more, gain=None, frequency=1e9, rate=RATE):
@@ -33,10 +31,6 @@ def open_usrp(make, address, n_channels, *more, gain=None, frequency=1e9, rate=R
         span = block.get_gain_range(channel)
         block.set_gain(span.stop() / 2 if gain is None else gain, channel)
     return block
-
-
-def new_address(arguments=""):
-    return f"type=stbc_sim,serial={next(SERIALS)},{arguments}"
 
 
 def tag(offset, key, value):
@@ -65,7 +59,7 @@ class Link:
 
     def __init__(self, samples, tags, arguments="paths=0,snr=200", length_tag="burst_len",
                  seconds=0.2, tx_gain=None, rx_gain=None, rx_frequency=1e9):
-        address, n = new_address(arguments), len(samples)
+        address, n = new_usrp_address(arguments), len(samples)
         sink = open_usrp(uhd.usrp_sink, address, n, length_tag, gain=tx_gain)
         source = open_usrp(uhd.usrp_source, address, n, gain=rx_gain, frequency=rx_frequency)
         reports = SinkReports(sink)
@@ -137,7 +131,7 @@ class HalfABurst(gr.sync_block):
 
 
 def test_a_burst_that_runs_dry_is_an_underrun():
-    sink = open_usrp(uhd.usrp_sink, new_address(), 1, "burst_len")
+    sink = open_usrp(uhd.usrp_sink, new_usrp_address(), 1, "burst_len")
     reports = SinkReports(sink)
     top, source = gr.top_block(), HalfABurst()
     top.connect(source, sink)
@@ -187,7 +181,7 @@ def test_an_injected_overflow_leaves_a_gap_and_a_new_time():
 
 
 def test_a_slow_host_overflows():
-    source = open_usrp(uhd.usrp_source, new_address("buffer=4096"), 1)
+    source = open_usrp(uhd.usrp_source, new_usrp_address("buffer=4096"), 1)
     source.set_samp_rate(1e6)
     top, sink = gr.top_block(), blocks.vector_sink_c()
     top.connect(source, blocks.throttle(gr.sizeof_gr_complex, 200e3),
@@ -198,7 +192,7 @@ def test_a_slow_host_overflows():
 
 
 def test_a_b210_changes_its_clock_at_the_start_and_keeps_the_count():
-    source = open_usrp(uhd.usrp_source, new_address("product=B210"), 2, rate=1e6)
+    source = open_usrp(uhd.usrp_source, new_usrp_address("product=B210"), 2, rate=1e6)
     source.set_time_now(uhd.time_spec(1000.0))
     assert source.get_clock_rate() == 32e6
     source.start()
@@ -208,7 +202,7 @@ def test_a_b210_changes_its_clock_at_the_start_and_keeps_the_count():
 
 @pytest.mark.parametrize("argument", ["", "master_clock_rate=8M"])
 def test_a_b210_keeps_a_clock_that_it_was_given(argument):
-    source = open_usrp(uhd.usrp_source, new_address(f"product=B210,{argument}"), 2, rate=1e6)
+    source = open_usrp(uhd.usrp_source, new_usrp_address(f"product=B210,{argument}"), 2, rate=1e6)
     if not argument:
         source.set_clock_rate(8e6)
     source.start()
@@ -216,8 +210,9 @@ def test_a_b210_keeps_a_clock_that_it_was_given(argument):
 
 
 def test_a_b210_has_its_own_gains_and_wraps_a_large_lo_offset():
-    address = new_address("product=B210,master_clock_rate=16M")
-    sink, source = open_usrp(uhd.usrp_sink, address, 2, ""), open_usrp(uhd.usrp_source, address, 2)
+    address = new_usrp_address("product=B210,master_clock_rate=16M")
+    sink = open_usrp(uhd.usrp_sink, address, 2, "burst_len")
+    source = open_usrp(uhd.usrp_source, address, 2)
     assert (sink.get_gain_range().stop(), source.get_gain_range().stop()) == (89.75, 76)
     for offset, error in ((7e6, 0), (10e6, 16e6)):
         sink.set_center_freq(uhd.tune_request(1e9, offset), 0)
@@ -243,8 +238,15 @@ def test_the_band_droops_each_way_at_an_odd_ratio(ratio, loss_db):
     assert 20 * np.log10(centre / edge) == pytest.approx(loss_db, abs=0.1)
 
 
+def test_boards_that_keep_different_times_misalign_a_timed_burst():
+    tx = noise(2, 500)
+    rx = Link(tx, burst(0, 500, 0), "product=N210,master_clock_rate=5M,paths=0", seconds=0.03).rx
+    first, second = (np.abs(np.correlate(rx[i], tx[i])).argmax() for i in range(2))
+    assert first == 0 and second >= 100
+
+
 def test_only_one_of_two_n210s_can_follow_their_cable():
-    source = open_usrp(uhd.usrp_source, new_address("product=N210"), 2)
+    source = open_usrp(uhd.usrp_source, new_usrp_address("product=N210"), 2)
     source.set_time_now(uhd.time_spec(1000.0), 0)
     assert source.get_num_mboards() == 2 and source.get_time_now(1).get_real_secs() < 1000
     source.set_clock_source("mimo", 1)
@@ -257,11 +259,11 @@ def test_only_one_of_two_n210s_can_follow_their_cable():
 
 @pytest.mark.parametrize("offset, weight", [(0, 1), (RATE / 10, 1), (50e6, 0)])
 def test_two_transmitters_add_only_within_the_band(offset, weight):
-    air = f"air=add{os.getpid()}-{next(SERIALS)},paths=0,snr=200"
+    air = f"air=add{os.getpid()}-{offset:.0f},paths=0,snr=200"
     tx, top = noise(2, 3000), gr.top_block()
-    sinks = [open_usrp(uhd.usrp_sink, new_address(air), 1, "burst_len", frequency=frequency)
+    sinks = [open_usrp(uhd.usrp_sink, new_usrp_address(air), 1, "burst_len", frequency=frequency)
              for frequency in (1e9, 1e9 + offset)]
-    source = open_usrp(uhd.usrp_source, new_address(air), 1)
+    source = open_usrp(uhd.usrp_source, new_usrp_address(air), 1)
     for sink, row in zip(sinks, tx):
         top.connect(blocks.vector_source_c(row, tags=burst(0, 3000, 0)), sink)
     heard, = listen(top, source, 1, 3000)
@@ -283,11 +285,11 @@ def share_time(devices, seconds):
 
 def test_an_air_takes_sixteen_devices():
     air = f"air=full{os.getpid()}"
-    devices = [open_usrp(uhd.usrp_source, new_address(air), 1) for _ in range(16)]
+    devices = [open_usrp(uhd.usrp_source, new_usrp_address(air), 1) for _ in range(16)]
     with pytest.raises(RuntimeError, match="16 devices already"):
-        open_usrp(uhd.usrp_source, new_address(air), 1)
+        open_usrp(uhd.usrp_source, new_usrp_address(air), 1)
     devices.pop()
-    open_usrp(uhd.usrp_source, new_address(air), 1)
+    open_usrp(uhd.usrp_source, new_usrp_address(air), 1)
 
 
 def test_arguments_that_an_open_device_ignores_get_a_warning():
@@ -311,7 +313,7 @@ def test_arguments_that_an_open_device_ignores_get_a_warning():
     ("air=../x", "letters")])
 def test_bad_arguments_are_refused(argument, message):
     with pytest.raises(RuntimeError, match=message):
-        open_usrp(uhd.usrp_source, new_address(argument), 1)
+        open_usrp(uhd.usrp_source, new_usrp_address(argument), 1)
 
 
 @pytest.mark.parametrize("imports", [
