@@ -4,6 +4,7 @@
 #include "device_clock.h"
 #include "frame_api.h"
 #include "messages.h"
+#include "queued_packet.h"
 #include "timestamp.h"
 
 #include <gnuradio/io_signature.h>
@@ -42,26 +43,6 @@ tx_mode parse_tx_mode(const std::string &name)
     }
     throw std::invalid_argument("mode is \"" + name + "\"; allowed: burst, timed, continuous");
 }
-
-std::optional<std::string> name_in_metadata(const pmt::pmt_t &metadata, const char *key)
-{
-    const pmt::pmt_t value = pmt::dict_ref(metadata, pmt::mp(key), pmt::PMT_NIL);
-    if (pmt::is_null(value)) {
-        return std::nullopt;
-    }
-    if (!pmt::is_symbol(value)) {
-        throw std::invalid_argument(std::string(key) + " is not a string");
-    }
-    return pmt::symbol_to_string(value);
-}
-
-/* A checked PDU, with what its metadata overrides. */
-struct queued_packet {
-    pmt::pmt_t bytes;
-    std::optional<stbc_modulation> modulation;
-    std::optional<stbc_fec> fec;
-    std::optional<timestamp> time;
-};
 
 /* A frame and its gap, with their settings fixed. Lengths are in samples. */
 struct slot {
@@ -191,31 +172,6 @@ private:
         return call(stbc_frame_tx_length, d_transmitter.get(), &header);
     }
 
-    queued_packet parse_pdu(const pmt::pmt_t &pdu) const
-    {
-        if (!is_byte_pdu(pdu)) {
-            throw std::invalid_argument("it is not a pair of a dictionary and a vector of bytes");
-        }
-        in_range<size_t>("its length in bytes", pmt::length(pmt::cdr(pdu)), 1, STBC_MAX_PAYLOAD);
-        queued_packet packet{pmt::cdr(pdu), {}, {}, {}};
-        const pmt::pmt_t metadata = pmt::car(pdu);
-        if (pmt::is_null(metadata)) {
-            return packet;
-        }
-        if (const auto name = name_in_metadata(metadata, "modulation")) {
-            packet.modulation = d_waveform.modulation(*name);
-        }
-        if (const auto name = name_in_metadata(metadata, "fec")) {
-            packet.fec = parse(stbc_fec_parse, *name);
-        }
-        const pmt::pmt_t time = pmt::dict_ref(metadata, d_time_key, pmt::PMT_NIL);
-        packet.time = timestamp::from_pmt(time);
-        if (!packet.time && !pmt::is_null(time)) {
-            throw std::invalid_argument("tx_time is neither seconds nor (seconds, fraction)");
-        }
-        return packet;
-    }
-
     void reject(const std::exception &cause)
     {
         log_sparingly(*d_logger, ++d_bad_pdus, std::string("dropped a PDU: ") + cause.what());
@@ -225,7 +181,7 @@ private:
     {
         boost::this_thread::interruption_point(); // a flood must not keep the block from stopping
         try {
-            queued_packet packet = parse_pdu(pdu);
+            queued_packet packet = parse_pdu(pdu, d_waveform);
             if (d_room == 0) {
                 log_sparingly(*d_logger, ++d_dropped, "dropped a PDU: the queue is full");
                 return;
