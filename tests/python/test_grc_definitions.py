@@ -9,8 +9,7 @@ import pytest
 import yaml
 from common import ROOT
 from gnuradio import gr, stbc
-from gnuradio.grc.core.cache import Cache
-from gnuradio.grc.core.platform import Platform
+from gnuradio.grc.core.platform import Cache, Platform
 
 DEFINITIONS = {path.name.removesuffix(".block.yml"): yaml.safe_load(path.read_text())
                for path in sorted((ROOT / "grc").glob("*.block.yml"))}
