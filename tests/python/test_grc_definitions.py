@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Every block has a GRC definition, and whatever its editor lets through can be built."""
 
+import inspect
 import re
 import runpy
 from types import SimpleNamespace
@@ -23,8 +24,10 @@ def platform(tmp_path_factory):
     cache = str(tmp_path_factory.mktemp("grc") / "cache")  # not the user's, wherever that is
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gnuradio.grc.core.platform.Cache", lambda _, **more: Cache(cache, **more))
-        platform = Platform(version=gr.version(), version_parts=gr.version().split(".")[:3],
-                            prefs=gr.prefs())
+        facts = {"version": gr.version(), "version_parts": gr.version().split(".")[:3],
+                 "prefs": gr.prefs(), "install_prefix": gr.prefix()}
+        taken = inspect.signature(Platform.Config).parameters  # these differ among versions
+        platform = Platform(**{name: facts[name] for name in facts if name in taken})
         stock = [f"{gr.prefix()}/share/gnuradio/grc/blocks/{name}.yml"
                  for name in ("options.block", "variable.block", "stream.domain", "message.domain")]
         platform.build_library([str(ROOT / "grc"), *stock])
