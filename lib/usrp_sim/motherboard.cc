@@ -159,10 +159,35 @@ void motherboard::add_references()
         return lock_sensor("Ref", has_signal("clock"));
     });
     if (d_settings.product.family != family::n200) {
-        add_choice("clock_source", {"internal", "external", "gpsdo"});
-        add_choice("time_source", {"internal", "external", "gpsdo", "none"});
+        auto &clock = add_choice("clock_source", {"internal", "external", "gpsdo"});
+        auto &time = add_choice("time_source", {"internal", "external", "gpsdo", "none"});
+        if (d_settings.product.family == family::n300) {
+            tie_references(clock, time);
+        }
         return;
     }
+    add_cable();
+}
+
+/* An N300 takes an outside PPS only with the 10 MHz from the same place, and does not wait for a
+ * 10 MHz that is missing. */
+void motherboard::tie_references(uhd::property<std::string> &clock,
+                                 uhd::property<std::string> &time)
+{
+    clock.add_coerced_subscriber([this](const std::string &) {
+        if (!has_signal("clock")) {
+            throw uhd::runtime_error("the reference clock did not lock");
+        }
+    });
+    time.add_coerced_subscriber([&clock](const std::string &name) {
+        if (name == "external" || name == "gpsdo") {
+            clock.set(name);
+        }
+    });
+}
+
+void motherboard::add_cable()
+{
     add_choice("clock_source", {"internal", "external", "mimo"});
     add_choice("time_source", {"none", "external", "mimo"})
         .add_coerced_subscriber([this](const std::string &name) {

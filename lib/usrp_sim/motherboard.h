@@ -36,6 +36,8 @@ private:
     void add_identity(const std::string &serial);
     void add_master_clock();
     void add_references();
+    void tie_references(uhd::property<std::string> &clock, uhd::property<std::string> &time);
+    void add_cable();
     void add_time();
     void add_direction(const std::string &direction, size_t n_channels, front_end *fronts,
                        const names &antennas);

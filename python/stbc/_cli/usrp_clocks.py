@@ -49,12 +49,21 @@ class References:
             raise Failure(f"the USRPs keep different times: {self._time_advice()}")
 
     def _select(self, board: int, clock: str | None, pulse: str | None) -> None:
-        if clock is not None:
-            check_choice("--clock-source", clock, self._block.get_clock_sources(board))
-            self._block.set_clock_source(clock, board)
-        if pulse is not None:
-            check_choice("--time-source", pulse, self._block.get_time_sources(board))
-            self._block.set_time_source(pulse, board)
+        """An X3x0 or N3x0 raises at once if it cannot lock, and an N3x0 pairs its sources."""
+        block = self._block
+        try:
+            if clock is not None:
+                check_choice("--clock-source", clock, block.get_clock_sources(board))
+                block.set_clock_source(clock, board)
+            if pulse is not None:
+                check_choice("--time-source", pulse, block.get_time_sources(board))
+                block.set_time_source(pulse, board)
+        except RuntimeError as error:
+            raise Failure("the USRP refused its --clock-source or --time-source: check the 10 MHz "
+                          f"cable and its signal ({error})") from None
+        if clock not in (None, block.get_clock_source(board)):
+            raise ValueError(f"this USRP cannot take --clock-source {clock} with --time-source "
+                             f"{pulse}; allowed: --clock-source {block.get_clock_source(board)}")
 
     def _await_lock(self, board: int) -> None:
         """Asks the device for its source, which its arguments or its time source may have set."""
@@ -83,8 +92,8 @@ class References:
 
     def _time_advice(self) -> str:
         if len(self._leaders) < 2:
-            return f"check the {'PPS' if self._pulse else 'MIMO'} cable, or give another " \
-                "--time-source"
+            cable = "PPS" if self._pulse in PULSE_SOURCES else "MIMO"
+            return f"check the {cable} cable, or give another --time-source"
         return ("give --time-source external with a PPS cable to each, or --time-source mimo for "
                 "two on a MIMO cable")
 
