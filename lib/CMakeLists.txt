@@ -16,6 +16,8 @@ target_include_directories(stbc_private INTERFACE
 target_link_libraries(stbc_private INTERFACE
     PkgConfig::STBC_DEPS ${FFTW3F_THREADS} Threads::Threads m)
 target_compile_definitions(stbc_private INTERFACE STBC_VERSION="${PROJECT_VERSION}")
+# OpenBLAS's headers would define it halfway through a file, which breaks VOLK's <tgmath.h>.
+target_compile_definitions(stbc_private INTERFACE _GNU_SOURCE)
 # These change no finite result: they let complex products and square roots stay inline.
 target_compile_options(stbc_private INTERFACE
     -fno-math-errno -fno-trapping-math -Wno-psabi
