@@ -34,6 +34,7 @@ def setup_lines(blocks: Path) -> list[str]:
                       str(Path(gr.__file__).parents[2])]
     grc_folders = [folder for key in ("global_blocks_path", "local_blocks_path")
                    for folder in gr.prefs().get_string("grc", key, "").split(os.pathsep) if folder]
+    grc_folders.append(f"{gr.prefix()}/share/gnuradio/grc/blocks")  # 3.10.12 has it in no setting
     needs = [("PYTHONPATH", PACKAGE.parents[1], python_folders),
              ("GRC_BLOCKS_PATH", blocks, grc_folders)]
     return [f'export {name}={shlex.quote(str(folder))}"${{{name}:+:${name}}}"'
