@@ -152,10 +152,7 @@ static bool allocate(stbc_direct_decoder *decoder, stbc_error *error)
     STBC_ALLOC(arena, decoder->estimates, burst->length);
     STBC_ALLOC(arena, decoder->taps,
                burst->n_rows / 2 * STBC_DIRECT_TX * (decoder->highest_order + 1));
-    if (arena->failed) {
-        stbc_fail_memory(error);
-    }
-    return !arena->failed;
+    return stbc_arena_check(arena, error);
 }
 
 stbc_direct_decoder *stbc_direct_decoder_create(const stbc_direct_decoder_config *config,

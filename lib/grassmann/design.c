@@ -77,10 +77,7 @@ bool stbc_designer_init(stbc_designer *designer, const stbc_design_config *confi
     STBC_ALLOC(arena, designer->codewords, designer->n_entries);
     STBC_ALLOC(arena, designer->gradient, designer->n_entries);
     STBC_ALLOC(arena, designer->triangles, config->size * config->n_tx * config->n_tx);
-    if (arena->failed) {
-        stbc_fail_memory(error);
-    }
-    return !arena->failed;
+    return stbc_arena_check(arena, error);
 }
 
 bool stbc_designer_finish(stbc_designer *designer, stbc_error *error)

@@ -80,8 +80,7 @@ bool stbc_precoder_init(stbc_precoder *precoder, const char *name, int n,
     STBC_ALLOC(arena, precoder->phases, n);
     STBC_ALLOC(arena, precoder->in, n);
     STBC_ALLOC(arena, precoder->out, n);
-    if (arena->failed) {
-        stbc_fail_memory(error);
+    if (!stbc_arena_check(arena, error)) {
         return false;
     }
     if (kind == STBC_PRECODER_MATRIX) {

@@ -232,8 +232,7 @@ static bool allocate(stbc_bem_decoder *decoder, const stbc_bem_decoder_config *c
     stbc_fit_init(&decoder->refiner.fit, link, n, basis, config->order, decoder->layout.rotations,
                   arena);
     stbc_refiner_init(&decoder->refiner, decide_precoded, decoder, arena);
-    if (arena->failed) {
-        stbc_fail_memory(error);
+    if (!stbc_arena_check(arena, error)) {
         return false;
     }
     memcpy(basis, config->basis, sizeof *basis * n * config->order);
