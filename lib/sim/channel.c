@@ -183,8 +183,8 @@ size_t stbc_channel_execute(stbc_channel *channel, const stbc_complex *const *tx
                             stbc_complex *const *rx)
 {
     size_t n_out = 0;
-    for (size_t first = 0; first < n_samples; first += STBC_SIM_CHUNK) {
-        int n = (int)STBC_MIN(n_samples - first, STBC_SIM_CHUNK);
+    for (size_t first = 0; first < n_samples; first += STBC_PLANE_CHUNK) {
+        int n = (int)STBC_MIN(n_samples - first, STBC_PLANE_CHUNK);
         n = stbc_multipath_execute(&channel->multipath, tx, first, n, &channel->resampler.line);
         stbc_planes signal;
         n = stbc_resampler_execute(&channel->resampler, n, &signal);

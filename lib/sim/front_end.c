@@ -2,7 +2,7 @@
 #include "sim/front_end.h"
 
 #include "math/scalar.h"
-#include "sim/resampler.h"
+#include "sync/resampler.h"
 
 #include <string.h>
 
@@ -47,7 +47,7 @@ static const float *prepare_walk(stbc_front_end *front, double linewidth)
     if (linewidth == 0) {
         return NULL;
     }
-    stbc_complex steps[STBC_SIM_CHUNK / 2] = {0};
+    stbc_complex steps[STBC_PLANE_CHUNK / 2] = {0};
     stbc_random_add_noise(&front->walk_random, linewidth / M_PI, steps, STBC_COUNT(steps));
     for (int i = 0; i < STBC_COUNT(steps); i++) {
         front->walk[2 * i + 1] = front->walk[2 * i] + crealf(steps[i]);
@@ -62,7 +62,7 @@ static void prepare_added(stbc_front_end *front, int rx)
     const stbc_planes added = stbc_planes_at(front->added, rx, 0);
     if (impairments->tone_power > 0) {
         const stbc_complex gain = sqrtf(impairments->tone_power) * front->tone_phasors[rx];
-        STBC_CALL(stbc_planes_scale, front->tone, gain, STBC_SIM_CHUNK, added);
+        STBC_CALL(stbc_planes_scale, front->tone, gain, STBC_PLANE_CHUNK, added);
     } else {
         memset(added.data, 0, 2 * added.stride * sizeof *added.data);
     }
@@ -70,7 +70,7 @@ static void prepare_added(stbc_front_end *front, int rx)
         for (int plane = 0; plane < 2; plane++) {
             stbc_random_add_noise(
                 &front->noise_random, impairments->noise_power * impairments->rx_noise[rx],
-                (stbc_complex *)(added.data + plane * added.stride), STBC_SIM_CHUNK / 2);
+                (stbc_complex *)(added.data + plane * added.stride), STBC_PLANE_CHUNK / 2);
         }
     }
 }
@@ -79,10 +79,10 @@ static void prepare_chunk(stbc_front_end *front)
 {
     const stbc_impairments *impairments = &front->info->impairments;
     STBC_CALL(stbc_planes_oscillate, front->carrier_phase, impairments->carrier_offset,
-              prepare_walk(front, impairments->phase_noise), STBC_SIM_CHUNK, front->oscillator);
+              prepare_walk(front, impairments->phase_noise), STBC_PLANE_CHUNK, front->oscillator);
     if (impairments->tone_power > 0) {
         STBC_CALL(stbc_planes_oscillate, front->tone_phase, impairments->tone_frequency, NULL,
-                  STBC_SIM_CHUNK, front->tone);
+                  STBC_PLANE_CHUNK, front->tone);
     }
     const float level = powf(10, impairments->level_db / 20);
     const stbc_complex q_branch = level * powf(10, impairments->iq_gain_db / 20) *
@@ -106,7 +106,7 @@ void stbc_front_end_execute(stbc_front_end *front, stbc_planes signal, int n,
         if (!front->is_prepared) {
             prepare_chunk(front);
         }
-        const int run = STBC_MIN(n - done, STBC_SIM_CHUNK - front->n_used);
+        const int run = STBC_MIN(n - done, STBC_PLANE_CHUNK - front->n_used);
         for (int antenna = 0; antenna < front->info->n_rx; antenna++) {
             STBC_CALL(stbc_planes_mix, stbc_planes_at(signal, antenna, done),
                       stbc_planes_at(front->oscillator, 0, front->n_used),
@@ -115,7 +115,7 @@ void stbc_front_end_execute(stbc_front_end *front, stbc_planes signal, int n,
         }
         done += run;
         front->n_used += run;
-        if (front->n_used == STBC_SIM_CHUNK) {
+        if (front->n_used == STBC_PLANE_CHUNK) {
             stbc_front_end_end_chunk(front);
         }
     }

@@ -5,8 +5,8 @@
 #define STBC_SIM_FRONT_END_H
 
 #include "base/arena.h"
+#include "math/planes.h"
 #include "math/random.h"
-#include "sim/planes.h"
 
 #include <stbc/channel.h>
 
@@ -20,8 +20,8 @@ typedef struct {
     double carrier_phase; /* in turns, at the chunk's start */
     double tone_phase;
     bool is_prepared;
-    int n_used;                     /* of the prepared chunk */
-    float walk[STBC_SIM_CHUNK + 1]; /* phase noise since the chunk's start, in turns */
+    int n_used;                       /* of the prepared chunk */
+    float walk[STBC_PLANE_CHUNK + 1]; /* phase noise since the chunk's start, in turns */
     stbc_planes oscillator;
     stbc_planes tone;
     stbc_planes added; /* the tone and the noise at each antenna */

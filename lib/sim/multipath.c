@@ -7,7 +7,7 @@
 /* With this much Doppler phase between knots, the straight lines err by less than -70 dB. */
 static const double KNOT_PERIODS = 0.008;
 
-enum { MAX_KNOT_SPACING = 8 * STBC_SIM_CHUNK };
+enum { MAX_KNOT_SPACING = 8 * STBC_PLANE_CHUNK };
 
 /* Sets the path's shape, and returns the delay of the shape's first tap. */
 static int shape_path(stbc_path *path, double delay)
@@ -234,7 +234,7 @@ static void advance(stbc_multipath *multipath, int n)
 int stbc_multipath_execute(stbc_multipath *multipath, const stbc_complex *const *tx, size_t first,
                            int n, stbc_delay_line *out)
 {
-    static const stbc_complex silence[STBC_SIM_CHUNK];
+    static const stbc_complex silence[STBC_PLANE_CHUNK];
     const stbc_planes in = stbc_delay_line_append(&multipath->line, n);
     for (int antenna = 0; antenna < multipath->info->n_tx; antenna++) {
         float *real = stbc_planes_at(in, antenna, 0).data;

@@ -5,7 +5,7 @@
 #define STBC_SIM_MULTIPATH_H
 
 #include "sim/fading.h"
-#include "sim/resampler.h"
+#include "sync/resampler.h"
 
 #include <stbc/channel.h>
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Every sample takes the same vector code wherever it falls, so chunking cannot change a bit. */
-#include "sim/planes.h"
+#include "math/planes.h"
 
 #include "math/vec_functions.h"
 

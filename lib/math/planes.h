@@ -1,14 +1,14 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Several antennas' samples, with real and imaginary parts apart, and the channel's kernels. */
-#ifndef STBC_SIM_PLANES_H
-#define STBC_SIM_PLANES_H
+/* Several antennas' samples, with real and imaginary parts apart, and kernels on them. */
+#ifndef STBC_MATH_PLANES_H
+#define STBC_MATH_PLANES_H
 
 #include "math/dispatch.h"
 
 #include <stbc/common.h>
 
 enum {
-    STBC_SIM_CHUNK = 512,    /* the most samples that the channel's stages take at once */
+    STBC_PLANE_CHUNK = 512,  /* the most samples that a stage takes at once */
     STBC_PLANE_PADDING = 32, /* kernels may read and write this far past the end of a plane */
     STBC_SINC_TAPS = 24,     /* errors stay 65 dB down within 0.41 of the sample rate */
     STBC_SINC_BEFORE = STBC_SINC_TAPS / 2 - 1,

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-#include "sim/resampler.h"
+#include "sync/resampler.h"
 
 #include "math/scalar.h"
 
@@ -41,12 +41,12 @@ static stbc_planes planes_of_length(int n_antennas, int length, stbc_arena *aren
 
 stbc_planes stbc_planes_alloc(int n_antennas, stbc_arena *arena)
 {
-    return planes_of_length(n_antennas, stbc_ceil_div(STBC_SIM_CHUNK * 65, 64), arena);
+    return planes_of_length(n_antennas, stbc_ceil_div(STBC_PLANE_CHUNK * 65, 64), arena);
 }
 
 void stbc_delay_line_init(stbc_delay_line *line, int n_antennas, int history, stbc_arena *arena)
 {
-    line->planes = planes_of_length(n_antennas, 2 * history + STBC_SIM_CHUNK, arena);
+    line->planes = planes_of_length(n_antennas, 2 * history + STBC_PLANE_CHUNK, arena);
     line->n_antennas = n_antennas;
     line->history = history;
     line->end = history;

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* The channel's memory of past samples, and the sample-clock offset that reads from it. */
-#ifndef STBC_SIM_RESAMPLER_H
-#define STBC_SIM_RESAMPLER_H
+/* A memory of past samples, and a resampler that reads from it to make or undo a clock offset. */
+#ifndef STBC_SYNC_RESAMPLER_H
+#define STBC_SYNC_RESAMPLER_H
 
 #include "base/arena.h"
-#include "sim/planes.h"
+#include "math/planes.h"
 
 /* Planes that always hold the last `history` samples before `end`. */
 typedef struct {
@@ -18,7 +18,7 @@ void stbc_delay_line_init(stbc_delay_line *line, int n_antennas, int history, st
 
 void stbc_delay_line_clear(stbc_delay_line *line);
 
-/* Where to write the next n samples, up to STBC_SIM_CHUNK. */
+/* Where to write the next n samples, up to STBC_PLANE_CHUNK. */
 stbc_planes stbc_delay_line_append(stbc_delay_line *line, int n);
 
 /* Planes for a little more than a chunk. */
