@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/finder.h"
 
+#include "frame/burst/format.h"
+
 #include <string.h>
 
 /* A payload trips the trigger far more often than noise does, and seldom hides another frame. */
@@ -61,6 +63,38 @@ static stbc_pending_frame *least_needed(stbc_finder *finder)
     return oldest;
 }
 
+static void occupy(stbc_finder *finder, int64_t start, size_t n_samples)
+{
+    finder->next_start = start + finder->layout->symbol_length;
+    finder->last_end = start + (int64_t)n_samples;
+}
+
+static void take_frame_header(stbc_finder *finder, stbc_pending_frame *frame)
+{
+    const size_t n_samples = stbc_frame_samples(finder->layout, &frame->opening.header, NULL);
+    if (n_samples == 0) {
+        finder->counters.unsupported_headers++;
+        return;
+    }
+    occupy(finder, frame->opening.sync.start, n_samples);
+    if (finder->on_frame) {
+        frame->n_samples = n_samples;
+        give_up(finder, least_needed(finder));
+    }
+}
+
+static void take_burst_header(stbc_finder *finder, const stbc_opening *opening)
+{
+    const stbc_burst_parts parts = stbc_burst_parts_of(finder->layout, opening->stretch_length);
+    occupy(finder, opening->sync.start, parts.end);
+    if (finder->on_burst) {
+        finder->on_burst(opening, finder->user);
+    } else if (opening->sync.is_certain) {
+        /* Frames in the stretch belong to whoever receives the burst. */
+        finder->next_start = opening->sync.start + (int64_t)parts.closing;
+    }
+}
+
 static void receive_header(stbc_finder *finder)
 {
     stbc_pending_frame *frame = least_needed(finder);
@@ -68,19 +102,16 @@ static void receive_header(stbc_finder *finder)
     *sync = finder->candidates[0];
     finder->n_candidates--;
     memmove(finder->candidates, finder->candidates + 1, sizeof *sync * finder->n_candidates);
-    if (sync->start < finder->last_start + finder->layout->symbol_length) {
-        return; /* the same frame, detected twice */
+    if (sync->start < finder->next_start) {
+        return; /* the same frame detected twice, or part of a burst */
     }
     stbc_history_at(&finder->history, sync->start, sync->capture.samples);
     const stbc_header_state state = stbc_opening_receive(&finder->opening_rx, &frame->opening);
     if (state == STBC_HEADER_VALID) {
-        frame->n_samples = stbc_frame_samples(finder->layout, &frame->opening.header, NULL);
-    }
-    if (frame->n_samples) {
-        finder->last_start = sync->start;
-        finder->last_end = sync->start + (int64_t)frame->n_samples;
-        give_up(finder, least_needed(finder));
-    } else if (state != STBC_HEADER_DAMAGED) {
+        take_frame_header(finder, frame);
+    } else if (state == STBC_HEADER_BURST) {
+        take_burst_header(finder, &frame->opening);
+    } else if (state == STBC_HEADER_UNKNOWN) {
         finder->counters.unsupported_headers++;
     } else if (sync->is_certain) {
         finder->counters.bad_headers++;
@@ -122,7 +153,7 @@ static void take_due_steps(stbc_finder *finder, int64_t now)
     }
 }
 
-static int64_t oldest_needed(const stbc_finder *finder)
+int64_t stbc_finder_oldest(const stbc_finder *finder)
 {
     int64_t oldest = stbc_trigger_oldest(&finder->trigger) - finder->layout->fft_size;
     for (int i = 0; i < finder->n_candidates; i++) {
@@ -142,7 +173,7 @@ static void take_samples(stbc_finder *finder, const stbc_complex *const *antenna
     stbc_history *history = &finder->history;
     for (size_t done = 0; done < n_samples; done += STBC_HISTORY_PIECE) {
         stbc_history_append(history, antennas, done, STBC_MIN(n_samples - done, STBC_HISTORY_PIECE),
-                            oldest_needed(finder));
+                            stbc_finder_oldest(finder));
         stbc_detection detection;
         while (search &&
                stbc_trigger_search(&finder->trigger, (const stbc_complex *const *)history->samples,
@@ -159,10 +190,10 @@ static void start_search(stbc_finder *finder)
 {
     const int64_t place = (int64_t)finder->counters.samples;
     finder->n_candidates = 0;
-    finder->last_start = INT64_MIN;
+    finder->next_start = INT64_MIN;
     finder->last_end = INT64_MIN;
     stbc_trigger_reset(&finder->trigger, place);
-    const int64_t oldest = oldest_needed(finder);
+    const int64_t oldest = stbc_finder_oldest(finder);
     stbc_history_reset(&finder->history, oldest);
     take_samples(finder, NULL, place - oldest, false);
 }
@@ -221,6 +252,14 @@ void stbc_finder_init(stbc_finder *finder, const stbc_reception *reception,
     if (!arena->failed) {
         start_search(finder);
     }
+}
+
+void stbc_finder_init_for_bursts(stbc_finder *finder, const stbc_reception *reception,
+                                 stbc_burst_opening_callback on_burst, void *user,
+                                 stbc_arena *arena)
+{
+    stbc_finder_init(finder, reception, NULL, user, arena);
+    finder->on_burst = on_burst;
 }
 
 void stbc_finder_release(stbc_finder *finder)

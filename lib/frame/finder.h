@@ -2,7 +2,9 @@
 /* From samples to raw frames. A frame passes three steps, each as soon as its samples are in:
  * detection and synchronisation, the header, and the payload's demodulation. The search for
  * preambles never pauses, so a frame that is cut short, or a false header, hides nothing behind it.
- */
+ *
+ * A finder looks for frames or for bursts, and skips the other kind. Of a burst it reads the
+ * opening alone. */
 #ifndef STBC_FRAME_FINDER_H
 #define STBC_FRAME_FINDER_H
 
@@ -17,6 +19,9 @@ enum {
 /* The frame is the finder's, and lasts until this returns. */
 typedef void (*stbc_raw_frame_callback)(const stbc_raw_frame *frame, void *user);
 
+/* The opening gives the burst's start, carrier offset and length, and lasts until this returns. */
+typedef void (*stbc_burst_opening_callback)(const stbc_opening *opening, void *user);
+
 typedef struct {
     stbc_opening opening;
     size_t n_samples; /* 0 if the place is free */
@@ -24,7 +29,8 @@ typedef struct {
 
 typedef struct {
     const stbc_layout *layout;
-    stbc_raw_frame_callback on_frame;
+    stbc_raw_frame_callback on_frame; /* one of these two is NULL */
+    stbc_burst_opening_callback on_burst;
     void *user;
     stbc_frame_rx_counters
         counters; /* it counts the payloads that are cut, and its owner the rest */
@@ -39,8 +45,8 @@ typedef struct {
 
     stbc_sync candidates[STBC_MAX_CANDIDATES]; /* waiting for their headers, oldest first */
     int n_candidates;
-    int64_t last_start; /* of the last frame with a good header */
-    int64_t last_end;
+    int64_t next_start; /* the earliest that the last good header allows */
+    int64_t last_end;   /* of that frame or burst */
     stbc_pending_frame
         pending[STBC_MAX_PENDING + 1]; /* waiting for their payloads; one is always free */
 } stbc_finder;
@@ -49,11 +55,17 @@ typedef struct {
  * in the arena. The reception must outlive it. */
 void stbc_finder_init(stbc_finder *finder, const stbc_reception *reception,
                       stbc_raw_frame_callback on_frame, void *user, stbc_arena *arena);
+void stbc_finder_init_for_bursts(stbc_finder *finder, const stbc_reception *reception,
+                                 stbc_burst_opening_callback on_burst, void *user,
+                                 stbc_arena *arena);
 void stbc_finder_release(stbc_finder *finder);
 
 /* As stbc_frame_rx_execute() and stbc_frame_rx_flush(). */
 void stbc_finder_execute(stbc_finder *finder, const stbc_complex *const *antennas,
                          size_t n_samples);
 void stbc_finder_flush(stbc_finder *finder);
+
+/* No frame or burst that is still to be reported starts before this sample. */
+int64_t stbc_finder_oldest(const stbc_finder *finder);
 
 #endif

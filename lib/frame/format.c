@@ -7,7 +7,7 @@
 
 #include <zlib.h>
 
-enum { FIELD_BYTES = 3, VERSION_SHIFT = 20 };
+enum { FIELD_BYTES = 3, VERSION_SHIFT = 20, BURST_VERSION = 15 };
 
 typedef struct {
     unsigned version;
@@ -45,6 +45,20 @@ void stbc_header_seal(uint8_t bytes[STBC_HEADER_BYTES])
     bytes[4] = check & 0xff;
 }
 
+void stbc_header_write(uint32_t fields, uint8_t bytes[STBC_HEADER_BYTES])
+{
+    for (int i = 0; i < FIELD_BYTES; i++) {
+        bytes[i] = fields >> 8 * (FIELD_BYTES - 1 - i) & 0xff;
+    }
+    stbc_header_seal(bytes);
+}
+
+bool stbc_header_read(const uint8_t bytes[STBC_HEADER_BYTES], uint32_t *fields)
+{
+    *fields = bytes[0] << 16 | bytes[1] << 8 | bytes[2];
+    return check_of(bytes) == (unsigned)(bytes[3] << 8 | bytes[4]);
+}
+
 void stbc_header_pack(const stbc_frame_header *header, uint8_t bytes[STBC_HEADER_BYTES])
 {
     const format *chosen = FORMATS;
@@ -52,24 +66,32 @@ void stbc_header_pack(const stbc_frame_header *header, uint8_t bytes[STBC_HEADER
     while (!chosen->pack(header, &fields) && chosen + 1 < FORMATS + STBC_COUNT(FORMATS)) {
         chosen++;
     }
-    fields |= chosen->version << VERSION_SHIFT;
-    for (int i = 0; i < FIELD_BYTES; i++) {
-        bytes[i] = fields >> 8 * (FIELD_BYTES - 1 - i) & 0xff;
-    }
-    stbc_header_seal(bytes);
+    stbc_header_write(chosen->version << VERSION_SHIFT | fields, bytes);
 }
 
 stbc_header_state stbc_header_unpack(const uint8_t bytes[STBC_HEADER_BYTES],
                                      stbc_frame_header *header)
 {
-    if (check_of(bytes) != (unsigned)(bytes[3] << 8 | bytes[4])) {
+    uint32_t fields;
+    if (!stbc_header_read(bytes, &fields)) {
         return STBC_HEADER_DAMAGED;
     }
-    const uint32_t fields = bytes[0] << 16 | bytes[1] << 8 | bytes[2];
     for (int i = 0; i < STBC_COUNT(FORMATS); i++) {
         if (FORMATS[i].version == fields >> VERSION_SHIFT && FORMATS[i].unpack(fields, header)) {
             return STBC_HEADER_VALID;
         }
     }
-    return STBC_HEADER_UNKNOWN;
+    return fields >> VERSION_SHIFT == BURST_VERSION ? STBC_HEADER_BURST : STBC_HEADER_UNKNOWN;
+}
+
+void stbc_header_pack_burst(size_t stretch_length, uint8_t bytes[STBC_HEADER_BYTES])
+{
+    stbc_header_write(BURST_VERSION << VERSION_SHIFT | (stretch_length - 1), bytes);
+}
+
+size_t stbc_header_stretch_length(const uint8_t bytes[STBC_HEADER_BYTES])
+{
+    uint32_t fields;
+    stbc_header_read(bytes, &fields);
+    return fields % (1U << VERSION_SHIFT) + 1;
 }

@@ -8,7 +8,18 @@
 
 enum { STBC_HEADER_BYTES = 5 };
 
-typedef enum { STBC_HEADER_VALID, STBC_HEADER_DAMAGED, STBC_HEADER_UNKNOWN } stbc_header_state;
+typedef enum {
+    STBC_HEADER_VALID, /* a frame's */
+    STBC_HEADER_BURST,
+    STBC_HEADER_DAMAGED,
+    STBC_HEADER_UNKNOWN,
+} stbc_header_state;
+
+/* Any 24 bits of fields, and their check. */
+void stbc_header_write(uint32_t fields, uint8_t bytes[STBC_HEADER_BYTES]);
+
+/* Returns whether the check is good. */
+bool stbc_header_read(const uint8_t bytes[STBC_HEADER_BYTES], uint32_t *fields);
 
 /* In the earliest version that can carry the frame. */
 void stbc_header_pack(const stbc_frame_header *header, uint8_t bytes[STBC_HEADER_BYTES]);
@@ -20,5 +31,10 @@ void stbc_header_seal(uint8_t bytes[STBC_HEADER_BYTES]);
  * still name a frame that the waveform cannot carry: see stbc_frame_samples(). */
 stbc_header_state stbc_header_unpack(const uint8_t bytes[STBC_HEADER_BYTES],
                                      stbc_frame_header *header);
+
+/* A burst's header holds the length of its stretch: 1 to 2^20 samples. */
+void stbc_header_pack_burst(size_t stretch_length, uint8_t bytes[STBC_HEADER_BYTES]);
+
+size_t stbc_header_stretch_length(const uint8_t bytes[STBC_HEADER_BYTES]);
 
 #endif

@@ -13,6 +13,9 @@ enum {
     STBC_MAX_MESSAGE = STBC_MAX_PAYLOAD + STBC_CRC_BYTES, /* bytes that a codec takes */
 };
 
+/* Just under 1, so that rounding cannot take a scaled peak over it. */
+#define STBC_FULL_SCALE 0.9999F
+
 typedef struct {
     stbc_code *code; /* one of these two is NULL */
     struct stbc_codebook *codebook;

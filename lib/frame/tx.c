@@ -13,9 +13,6 @@
 
 enum { ROWS_AT_ONCE = 8 };
 
-/* Just under 1, so that rounding cannot take a scaled peak over it. */
-static const float FULL_SCALE = 0.9999F;
-
 struct stbc_frame_tx {
     stbc_arena arena;
     stbc_layout layout;
@@ -115,15 +112,9 @@ static float send_opening(stbc_frame_tx *tx, const uint8_t *header_bytes,
                           stbc_complex *const *antennas)
 {
     const stbc_layout *layout = &tx->layout;
-    const int n_cells = stbc_opening_symbols(layout) * layout->carriers->n_carriers;
     stbc_opening_set_header(layout, header_bytes, tx->cells);
-    for (int i = 0; i < layout->n_tx; i++) {
-        memset(tx->slots[i], 0, sizeof(stbc_complex) * n_cells);
-    }
-    for (int i = 0; i < n_cells; i++) {
-        tx->slots[tx->cells[i].tx][i] = tx->cells[i].value;
-    }
-    return send_rows(tx, layout->carriers, stbc_opening_symbols(layout), 0, antennas);
+    return stbc_send_cells(&tx->modulator, layout, tx->cells, stbc_opening_symbols(layout),
+                           tx->gain, tx->slots[0], antennas, 0);
 }
 
 /* tx->labels -> tx->slots */
@@ -175,8 +166,8 @@ stbc_status stbc_frame_tx_forge(stbc_frame_tx *tx, const stbc_frame_header *head
     }
     const float opening_peak = send_opening(tx, header_bytes, antennas);
     const float peak = sqrtf(fmaxf(opening_peak, send_payload(tx, header, payload, antennas)));
-    for (int i = 0; peak > FULL_SCALE && i < tx->layout.n_tx; i++) {
-        stbc_scale(antennas[i], n_samples, FULL_SCALE / peak);
+    for (int i = 0; peak > STBC_FULL_SCALE && i < tx->layout.n_tx; i++) {
+        stbc_scale(antennas[i], n_samples, STBC_FULL_SCALE / peak);
     }
     return STBC_OK;
 }

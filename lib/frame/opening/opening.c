@@ -70,3 +70,19 @@ void stbc_opening_set_header(const stbc_layout *layout, const uint8_t bytes[STBC
         cell->value = points[(coded[cell->point][0] << 1 | coded[cell->point][1]) ^ cell->mask];
     }
 }
+
+float stbc_send_cells(stbc_modulator *modulator, const stbc_layout *layout, const stbc_cell *cells,
+                      int n_symbols, float gain, stbc_complex *scratch,
+                      stbc_complex *const *antennas, size_t first)
+{
+    const int n_cells = n_symbols * layout->carriers->n_carriers;
+    float peak = 0;
+    for (int tx = 0; tx < layout->n_tx; tx++) {
+        for (int i = 0; i < n_cells; i++) {
+            scratch[i] = cells[i].tx == tx ? cells[i].value : 0;
+        }
+        peak = fmaxf(peak, stbc_modulate(modulator, layout->carriers, scratch, n_symbols, gain,
+                                         antennas[tx] + first));
+    }
+    return peak;
+}

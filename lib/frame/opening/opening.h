@@ -10,6 +10,7 @@
 #include "base/arena.h"
 #include "frame/format.h"
 #include "frame/layout.h"
+#include "ofdm/modulator.h"
 
 enum { STBC_HEADER_POINTS = 8 * STBC_HEADER_BYTES + 6 }; /* QPSK points: two coded bits each */
 
@@ -25,5 +26,11 @@ stbc_cell *stbc_opening_cells(const stbc_layout *layout, stbc_arena *arena);
 
 void stbc_opening_set_header(const stbc_layout *layout, const uint8_t bytes[STBC_HEADER_BYTES],
                              stbc_cell *cells);
+
+/* cells [n_symbols, n_carriers], times gain -> antennas [n_tx], from their sample `first`.
+ * scratch has room for a value per cell. Returns the largest |sample|^2. */
+float stbc_send_cells(stbc_modulator *modulator, const stbc_layout *layout, const stbc_cell *cells,
+                      int n_symbols, float gain, stbc_complex *scratch,
+                      stbc_complex *const *antennas, size_t first);
 
 #endif

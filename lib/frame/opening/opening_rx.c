@@ -317,7 +317,10 @@ stbc_header_state stbc_opening_receive(stbc_opening_rx *rx, stbc_opening *openin
         align_preamble(rx, first_rates[i]);
         state = search_header(rx, bytes, &opening->header);
     }
-    if (state == STBC_HEADER_VALID) {
+    if (state == STBC_HEADER_BURST) {
+        opening->stretch_length = stbc_header_stretch_length(bytes);
+    }
+    if (state == STBC_HEADER_VALID || state == STBC_HEADER_BURST) {
         align_opening(rx, bytes);
         export_opening(rx, opening);
     }

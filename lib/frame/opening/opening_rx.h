@@ -14,6 +14,7 @@
 typedef struct {
     stbc_sync sync; /* its gains now bring each antenna's noise to 1 */
     stbc_frame_header header;
+    size_t stretch_length;       /* in place of the header, if this opens a burst */
     stbc_cvec *preamble_channel; /* [n_groups, n_tx, n_rx], not smoothed */
     stbc_cvec *channel;          /* the same from the preamble and header together */
     stbc_vec *noise;             /* [n_groups] */
@@ -47,7 +48,8 @@ void stbc_opening_rx_init(stbc_opening_rx *rx, const stbc_layout *layout, stbc_c
 void stbc_opening_init(stbc_opening *opening, const stbc_layout *layout, int n_rx,
                        stbc_arena *arena);
 
-/* opening->sync, with its samples, is the input. The rest is filled only if the header is valid. */
+/* opening->sync, with its samples, is the input. The rest is filled only for a valid header or
+ * a burst's. */
 stbc_header_state stbc_opening_receive(stbc_opening_rx *rx, stbc_opening *opening);
 
 #endif
