@@ -4,6 +4,8 @@
 #define INCLUDED_STBC_ANTENNA_STREAMS_H
 
 #include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 
 #include <algorithm>
 
@@ -39,6 +41,19 @@ inline void deinterleave_antennas(const gr_complex *rows, size_t first, size_t n
 inline int common_items(const gr_vector_int &n_input)
 {
     return *std::min_element(n_input.begin(), n_input.end());
+}
+
+/* Whether some input is finished, with just n_items left to read. */
+inline bool input_ends_after(const gr::block &block, int n_items)
+{
+    for (int port = 0; port < block.detail()->ninputs(); port++) {
+        const buffer_reader_sptr input = block.detail()->input(port);
+        const gr::thread::scoped_lock lock(*input->mutex());
+        if (input->done() && input->items_available() == n_items) {
+            return true;
+        }
+    }
+    return false;
 }
 
 /* Adds one input's tags to the others', in order of offset. A tag that another antenna has brought

@@ -5,9 +5,6 @@
 #include "chunked.h"
 #include "estimator_api.h"
 
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
-
 #include <numeric>
 
 namespace gr::stbc
@@ -45,7 +42,7 @@ public:
 
     void forecast(int, gr_vector_int &required) override
     {
-        const bool needs_input = !d_is_draining && !(d_n_held > 0 && input_has_ended());
+        const bool needs_input = !d_is_draining && !(d_n_held > 0 && input_ends_after(*this, 0));
         std::fill(required.begin(), required.end(), needs_input ? 1 : 0);
     }
 
@@ -60,7 +57,7 @@ public:
                 interleave_antennas(inputs, n_read, n, d_held.data() + d_n_held * inputs.size());
                 d_n_held += n;
                 n_read += n;
-                if (d_n_held < d_length && !(d_n_held > 0 && input_has_ended())) {
+                if (d_n_held < d_length && !(d_n_held > 0 && input_ends_after(*this, 0))) {
                     break;
                 }
                 announce(nitems_written(0) + n_written, estimate_window());
@@ -94,19 +91,6 @@ private:
         }
         const stbc_window plan = describe_window(window);
         call(stbc_estimator_check_window, d_kernel.get(), &plan);
-    }
-
-    /* Whether some input is finished, with nothing left unread. */
-    bool input_has_ended() const
-    {
-        for (int port = 0; port < d_settings.n_rx; port++) {
-            const auto reader = detail()->input(port);
-            const gr::thread::scoped_lock guard(*reader->mutex());
-            if (reader->done() && reader->items_available() == 0) {
-                return true;
-            }
-        }
-        return false;
     }
 
     /* The window of the first n_rows rows, with the known blocks that fall inside it. */

@@ -1,12 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include <gnuradio/stbc/frame_rx.h>
 
-#include "frame_api.h"
-#include "messages.h"
-#include "timestamp.h"
+#include "antenna_streams.h"
+#include "frame_metadata.h"
 
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 
 #include <mutex>
@@ -20,24 +17,6 @@ constexpr double consumer_patience = 5; // seconds that a stalled consumer may h
 constexpr size_t max_plot_backlog = 2;
 constexpr size_t max_plotted_symbols = 2048;
 constexpr float min_plotted_power = 1e-12F;
-
-/* Puts a time on each sample from the latest rx_time and rx_rate. */
-struct sample_clock {
-    double rate;
-    uint64_t anchor = 0; // the sample whose time is known
-    timestamp anchor_time{};
-
-    timestamp time_of(uint64_t sample) const
-    {
-        return anchor_time + static_cast<double>(static_cast<int64_t>(sample - anchor)) / rate;
-    }
-
-    void set(uint64_t sample, const timestamp &time)
-    {
-        anchor = sample;
-        anchor_time = time;
-    }
-};
 
 struct frame_quality {
     double snr_db = 0;
@@ -81,7 +60,7 @@ public:
                     io_signature::make(0, 0, 0)),
           d_waveform(waveform), d_n_rx(n_rx),
           d_receiver(make_c_receiver(waveform, n_rx, options.receiver, this)),
-          d_clock{in_range("sample_rate", options.sample_rate, 1.0, 1e12)}
+          d_clock(options.sample_rate)
     {
         for (const char *port : {"pdus", "symbols", "channel"}) {
             message_port_register_out(pmt::mp(port));
@@ -90,7 +69,6 @@ public:
 
     void set_receiver(const std::string &name) override
     {
-
         const std::lock_guard turn(d_turnstile);
         const std::lock_guard lock(d_receiver_mutex);
         call(stbc_frame_rx_choose_receiver, d_receiver.get(), name.c_str());
@@ -146,18 +124,19 @@ public:
         // Waiting comes first, since a stop may interrupt it.
         d_consumer_stalled =
             !d_pdu_consumers.wait_for_room(d_consumer_stalled ? 0 : consumer_patience);
-        const int n_items = *std::min_element(n_input.begin(), n_input.end());
-        const bool is_last = stream_ends_after(n_items);
+        const int n_items = common_items(n_input);
+        const bool is_last = input_ends_after(*this, n_items);
         {
             const std::lock_guard turn(d_turnstile);
             d_receiver_mutex.lock();
         }
         const std::lock_guard lock(d_receiver_mutex, std::adopt_lock);
-        if (std::exchange(d_stream_is_new, false) && n_fed() > 0) {
+        if (std::exchange(d_stream_is_new, false) &&
+            stbc_frame_rx_get_counters(d_receiver.get())->samples > 0) {
             stbc_frame_rx_flush(d_receiver.get());
-            d_clock_is_set = false;
+            d_clock.forget_time();
         }
-        feed_between_tags(inputs, d_n_held, n_items);
+        feed(inputs, d_n_held, n_items);
         if (is_last) {
             stbc_frame_rx_flush(d_receiver.get());
         }
@@ -174,8 +153,9 @@ public:
             log_sparingly(*d_logger, increment(d_dropped),
                           "dropped a frame: the block on \"pdus\" has stopped taking them");
         } else if (!d_pdu_consumers.empty()) {
-            d_pdu_consumers.post(pmt::cons(
-                metadata_of(frame), pmt::init_u8vector(frame.header.n_bytes, frame.payload)));
+            d_pdu_consumers.post(
+                pmt::cons(frame_metadata(frame, d_waveform, d_clock),
+                          pmt::init_u8vector(frame.header.n_bytes, frame.payload)));
         }
         if (frame.n_symbols > 0 && wants_plot(d_symbol_plots)) {
             d_symbol_plots.post(constellation_plot(frame));
@@ -191,99 +171,17 @@ private:
         return !plots.empty() && plots.backlog() < max_plot_backlog;
     }
 
-    uint64_t n_fed() const { return stbc_frame_rx_get_counters(d_receiver.get())->samples; }
-
-    bool stream_ends_after(int n_items) const
-    {
-        for (int port = 0; port < d_n_rx; port++) {
-            const buffer_reader_sptr input = detail()->input(port);
-            const gr::thread::scoped_lock lock(*input->mutex());
-            if (input->done() && input->items_available() == n_items) {
-                return true;
-            }
-        }
-        return false;
-    }
-
     void feed(const gr_vector_const_void_star &inputs, int first, int end)
     {
-        const gr_complex *antennas[STBC_MAX_RX];
-        for (int port = 0; port < d_n_rx; port++) {
-            antennas[port] = static_cast<const gr_complex *>(inputs[port]) + first;
-        }
-        stbc_frame_rx_execute(d_receiver.get(), antennas, end - first);
-    }
-
-    void feed_between_tags(const gr_vector_const_void_star &inputs, int first, int end)
-    {
-        get_tags_in_window(d_tags, 0, first, end);
-        std::stable_sort(d_tags.begin(), d_tags.end(), tag_t::offset_compare);
-        for (const tag_t &tag : d_tags) {
-            const bool is_time = pmt::eq(tag.key, d_time_key);
-            if (!is_time && !pmt::eq(tag.key, d_rate_key)) {
-                continue;
-            }
-            const auto index = static_cast<int>(tag.offset - nitems_read(0));
-            feed(inputs, std::exchange(first, index), index);
-            if (is_time) {
-                take_time(tag.value);
-            } else {
-                take_rate(tag.value);
-            }
-        }
-        feed(inputs, first, end);
-    }
-
-    /* Retuning also sends rx_time, but only an overflow makes it jump. */
-    void take_time(const pmt::pmt_t &value)
-    {
-        const std::optional<timestamp> time = timestamp::from_pmt(value);
-        if (!time) {
-            return;
-        }
-        const double jump = (*time - d_clock.time_of(n_fed())) * d_clock.rate; // samples
-        if (d_clock_is_set && std::abs(jump) > 0.5) {
+        const auto take = [this](const gr_complex *const *antennas, size_t n_samples) {
+            stbc_frame_rx_execute(d_receiver.get(), antennas, n_samples);
+        };
+        const auto on_overflow = [this] {
             stbc_frame_rx_flush(d_receiver.get());
             increment(d_overflows);
-        }
-        d_clock.set(n_fed(), *time);
-        d_clock_is_set = true;
-    }
-
-    void take_rate(const pmt::pmt_t &value)
-    {
-        const double rate =
-            pmt::is_real(value) || pmt::is_integer(value) ? pmt::to_double(value) : 0;
-        if (rate >= 1 && std::isfinite(rate)) {
-            d_clock.set(n_fed(), d_clock.time_of(n_fed()));
-            d_clock.rate = rate;
-        }
-    }
-
-    pmt::pmt_t metadata_of(const stbc_frame &frame) const
-    {
-        const size_t n_gains = static_cast<size_t>(frame.n_positions) * frame.n_tx * frame.n_rx;
-        const double carrier_spacing = d_clock.rate / d_waveform.fft_size;
-        const std::pair<const char *, pmt::pmt_t> entries[] = {
-            {"channel", pmt::init_c32vector(n_gains, frame.channel)},
-            {"positions", pmt::init_f32vector(frame.n_positions, frame.positions)},
-            {"n_rx", pmt::from_long(frame.n_rx)},
-            {"n_tx", pmt::from_long(frame.n_tx)},
-            {"fec", pmt::mp(stbc_fec_name(frame.header.fec))},
-            {"modulation", pmt::mp(d_waveform.modulation_name(frame.header.modulation))},
-            {"carrier_offset_hz", pmt::from_double(frame.carrier_offset * carrier_spacing)},
-            {"carrier_offset", pmt::from_double(frame.carrier_offset)},
-            {"evm", pmt::from_double(frame.evm)},
-            {"snr_db", pmt::from_double(frame.snr_db)},
-            {"n_samples", pmt::from_uint64(frame.n_samples)},
-            {"offset", pmt::from_uint64(frame.offset)},
-            {"rx_time", d_clock.time_of(frame.offset).to_pmt()},
         };
-        pmt::pmt_t metadata = pmt::make_dict();
-        for (const auto &[key, value] : entries) {
-            metadata = pmt::acons(pmt::mp(key), value, metadata);
-        }
-        return metadata;
+        get_tags_in_window(d_tags, 0, first, end);
+        d_clock.feed(inputs, nitems_read(0), first, end, d_tags, take, on_overflow);
     }
 
     uint64_t increment(uint64_t &counter)
@@ -311,16 +209,13 @@ private:
 
     const waveform d_waveform;
     const int d_n_rx;
-    const pmt::pmt_t d_time_key = pmt::mp("rx_time");
-    const pmt::pmt_t d_rate_key = pmt::mp("rx_rate");
 
     std::mutex d_turnstile; // held while waiting for the next, so that work cannot starve a setter
     std::mutex d_receiver_mutex;
     const owned<stbc_frame_rx> d_receiver;
 
     // The block's own thread only.
-    sample_clock d_clock;
-    bool d_clock_is_set = false;
+    receive_clock d_clock;
     consumers d_pdu_consumers;
     consumers d_symbol_plots;
     consumers d_channel_plots;

@@ -22,6 +22,16 @@ Number in_range(const char *name, Number value, Number low, Number high)
 /* Logs the first 10 events of a kind, then the 100th, the 1000th and so on. */
 void log_sparingly(gr::logger &logger, uint64_t count, const std::string &message);
 
+/* The keys must differ from one another. */
+inline pmt::pmt_t make_dict(std::initializer_list<std::pair<const char *, pmt::pmt_t>> entries)
+{
+    pmt::pmt_t dict = pmt::make_dict();
+    for (const auto &[key, value] : entries) {
+        dict = pmt::acons(pmt::mp(key), value, dict);
+    }
+    return dict;
+}
+
 inline bool is_byte_pdu(const pmt::pmt_t &message)
 {
     return pmt::is_pair(message) && pmt::is_dict(pmt::car(message)) &&
