@@ -3,6 +3,7 @@
 #include <stbc/frame.h>
 
 #include "base/error.h"
+#include "frame/decode/decoder.h"
 #include "frame/decode/report.h"
 #include "frame/finder.h"
 
@@ -31,7 +32,9 @@ static void take_frame(const stbc_raw_frame *frame, void *user)
         rx->finder.counters.bad_payloads++;
         return;
     }
-    const stbc_frame report = stbc_report(&rx->reporter, &rx->decoder, frame);
+    stbc_frame report =
+        stbc_report(&rx->reporter, frame, &rx->decoder.tracker, rx->decoder.removed_rate);
+    report.payload = rx->decoder.bits.bytes;
     rx->finder.counters.frames_ok++;
     if (rx->on_frame) {
         rx->on_frame(&report, rx->user);
@@ -87,11 +90,7 @@ void stbc_frame_rx_flush(stbc_frame_rx *rx)
 
 stbc_status stbc_frame_rx_choose_receiver(stbc_frame_rx *rx, const char *name, stbc_error *error)
 {
-    stbc_error own_error;
-    error = error ? error : &own_error;
-    const bool is_chosen = stbc_check_pointer("receiver", name, error) &&
-                           stbc_frame_decoder_choose(&rx->decoder, name, error);
-    return is_chosen ? STBC_OK : error->status;
+    return stbc_frame_decoder_choose(&rx->decoder, name, error);
 }
 
 stbc_status stbc_frame_rx_set_receiver(stbc_frame_rx *rx, stbc_receiver receiver, stbc_error *error)

@@ -99,7 +99,7 @@ static void decode_with_each(const stbc_raw_frame *frame, void *user)
     const size_t size = sizeof(stbc_cvec) * stbc_grid_size(&frame->grid);
     void *before = memcpy(test_malloc(size), frame->grid.y, size);
     for (int i = 0; i < STBC_COUNT(names); i++) {
-        assert_true(stbc_frame_decoder_choose(&made->decoder, names[i], NULL));
+        assert_int_equal(stbc_frame_decoder_choose(&made->decoder, names[i], NULL), STBC_OK);
         assert_true(stbc_frame_decode(&made->decoder, frame));
     }
     assert_memory_equal(before, frame->grid.y, size);
@@ -122,7 +122,7 @@ static void decode_under_budgets(const stbc_raw_frame *frame, void *user)
     stbc_frame_decoder *decoder = &made->decoder;
     stbc_raw_frame damaged = *frame;
     damaged.grid.y = stbc_grid_at(&frame->grid, 1, 0);
-    assert_true(stbc_frame_decoder_choose(decoder, "blind", NULL));
+    assert_int_equal(stbc_frame_decoder_choose(decoder, "blind", NULL), STBC_OK);
     assert_false(stbc_frame_decode(decoder, &damaged));
     for (decoder->budget = decoder->spent / 2; decoder->budget > 0; decoder->budget /= 3) {
         assert_false(stbc_frame_decode(decoder, &damaged));

@@ -299,11 +299,27 @@ static void refine(stbc_tracker *tracker)
 void stbc_tracker_sweep(stbc_tracker *tracker, const stbc_grid *grid,
                         const stbc_tracker_start *start, stbc_sweep sweep)
 {
+    tracker->sweep = sweep;
     if (sweep == STBC_SWEEP_REFINE) {
         refine(tracker);
     } else {
         follow(tracker, grid, start, sweep);
     }
+}
+
+void stbc_tracker_hold_mean(stbc_tracker *tracker, stbc_cvec *mean)
+{
+    if (tracker->sweep < STBC_SWEEP_STEADY) {
+        return;
+    }
+    const stbc_grid grid = tracker->grid;
+    stbc_tracker_start start = tracker->start;
+    start.channel = memcpy(mean, tracker->channel, sizeof *mean * tracker->n_values);
+    stbc_tracker_sweep(tracker, &grid, &start, STBC_SWEEP_STEADY);
+    stbc_tracker_sweep(tracker, &grid, &start, STBC_SWEEP_REFINE);
+    memcpy(mean, tracker->average, sizeof *mean * tracker->n_values);
+    start.n_symbols += (float)grid.n_rows * grid.symbols_per_row;
+    stbc_tracker_sweep(tracker, &grid, &start, STBC_SWEEP_PHASE);
 }
 
 void stbc_tracker_take_out_drift(stbc_tracker *tracker, const stbc_grid *target)

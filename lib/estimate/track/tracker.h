@@ -31,6 +31,7 @@ typedef struct {
 
 typedef struct {
     /* Results of the last sweep. */
+    stbc_sweep sweep;
     stbc_vec *llrs;     /* [n_rows, n_groups, n_symbols, bits] */
     stbc_vec *z;        /* [n_rows, n_groups, n_parts]: the combined symbols */
     stbc_cvec *channel; /* [n_groups, n_tx, n_rx], at the last row, with the turn taken out */
@@ -82,5 +83,9 @@ static inline stbc_vec *stbc_tracker_precisions(const stbc_tracker *tracker, int
 /* Copies the last sweep's grid to one of the same shape, or to itself, less the phase and clock
  * drift that the sweep found. */
 void stbc_tracker_take_out_drift(stbc_tracker *tracker, const stbc_grid *target);
+
+/* If the last sweep let the channel move, sweeps again with one channel for the whole grid: the
+ * mean of the track that ends in tracker->channel. mean [n_values] is work space. */
+void stbc_tracker_hold_mean(stbc_tracker *tracker, stbc_cvec *mean);
 
 #endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/decode/decoder.h"
 
+#include "base/error.h"
 #include "frame/decode/erasure.h"
 
 void stbc_frame_decoder_init(stbc_frame_decoder *decoder, const stbc_reception *reception,
@@ -25,15 +26,19 @@ void stbc_frame_decoder_release(stbc_frame_decoder *decoder)
     stbc_receiver_close(&decoder->receiver);
 }
 
-bool stbc_frame_decoder_choose(stbc_frame_decoder *decoder, const char *name, stbc_error *error)
+stbc_status stbc_frame_decoder_choose(stbc_frame_decoder *decoder, const char *name,
+                                      stbc_error *error)
 {
+    stbc_error own_error;
+    error = error ? error : &own_error;
     stbc_receiver_instance chosen;
-    if (!stbc_receiver_open(&chosen, decoder->reception, name, error)) {
-        return false;
+    if (!stbc_check_pointer("receiver", name, error) ||
+        !stbc_receiver_open(&chosen, decoder->reception, name, error)) {
+        return error->status;
     }
     stbc_receiver_close(&decoder->receiver);
     decoder->receiver = chosen;
-    return true;
+    return STBC_OK;
 }
 
 static stbc_verdict check(stbc_frame_decoder *decoder, const stbc_job *job,
@@ -70,8 +75,9 @@ static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
     return verdict == STBC_DECODED;
 }
 
+/* Returns whether the CRC holds; or if any sweep will do, whether there was one. */
 static bool run_efforts(stbc_frame_decoder *decoder, const stbc_raw_frame *frame,
-                        const stbc_grid *grid)
+                        const stbc_grid *grid, bool any_will_do)
 {
     const stbc_receiver_kind *kind = decoder->receiver.kind;
     const stbc_job job = {frame, grid, &decoder->tracker, decoder->llrs};
@@ -86,7 +92,7 @@ static bool run_efforts(stbc_frame_decoder *decoder, const stbc_raw_frame *frame
             continue;
         }
         decoder->spent += effort->cost;
-        if (try_candidate(decoder, &job, &candidate)) {
+        if (try_candidate(decoder, &job, &candidate) || (any_will_do && candidate.sweeps.count)) {
             return true;
         }
     }
@@ -96,10 +102,16 @@ static bool run_efforts(stbc_frame_decoder *decoder, const stbc_raw_frame *frame
 bool stbc_frame_decode(stbc_frame_decoder *decoder, const stbc_raw_frame *frame)
 {
     decoder->spent = 0;
-    if (run_efforts(decoder, frame, &frame->grid)) {
+    if (run_efforts(decoder, frame, &frame->grid, false)) {
         return true;
     }
     return frame->opening.header.fec != STBC_FEC_NONE &&
            stbc_erase_bursts(&frame->grid, decoder->row_energies, &decoder->erased) &&
-           run_efforts(decoder, frame, &decoder->erased);
+           run_efforts(decoder, frame, &decoder->erased, false);
+}
+
+bool stbc_frame_sweep_first(stbc_frame_decoder *decoder, const stbc_raw_frame *frame)
+{
+    decoder->spent = 0;
+    return run_efforts(decoder, frame, &frame->grid, true);
 }

@@ -32,9 +32,14 @@ void stbc_frame_decoder_init(stbc_frame_decoder *decoder, const stbc_reception *
 void stbc_frame_decoder_release(stbc_frame_decoder *decoder);
 
 /* Takes a receiver by name. After a failure it keeps the one that it had. */
-bool stbc_frame_decoder_choose(stbc_frame_decoder *decoder, const char *name, stbc_error *error);
+stbc_status stbc_frame_decoder_choose(stbc_frame_decoder *decoder, const char *name,
+                                      stbc_error *error);
 
 /* Returns whether the CRC holds. */
 bool stbc_frame_decode(stbc_frame_decoder *decoder, const stbc_raw_frame *frame);
+
+/* For a frame that fails: leaves the tracker as the receiver's first candidate does. Returns false
+ * if there is none. */
+bool stbc_frame_sweep_first(stbc_frame_decoder *decoder, const stbc_raw_frame *frame);
 
 #endif

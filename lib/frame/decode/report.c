@@ -55,11 +55,10 @@ static void report_symbols(stbc_reporter *reporter, const stbc_tracker *tracker,
     report->n_symbols = (size_t)grid->n_rows * grid->n_lanes * n_parts / 2;
 }
 
-static void report_tracker(stbc_reporter *reporter, const stbc_frame_decoder *decoder,
-                           const stbc_raw_frame *frame, stbc_frame *report)
+static void report_tracker(stbc_reporter *reporter, const stbc_raw_frame *frame,
+                           const stbc_tracker *tracker, float removed_rate, stbc_frame *report)
 {
-    const stbc_tracker *tracker = &decoder->tracker;
-    const float rate = decoder->removed_rate + tracker->phase.rate;
+    const float rate = removed_rate + tracker->phase.rate;
     /* The FEC can carry a frame through junk that leaves these meaningless. */
     report->evm = isfinite(tracker->evm) ? tracker->evm : 1;
     report->carrier_offset +=
@@ -82,13 +81,12 @@ static void report_opening(stbc_reporter *reporter, const stbc_raw_frame *frame,
     report_channel(reporter, frame, reporter->smoothed, 1, report);
 }
 
-stbc_frame stbc_report(stbc_reporter *reporter, const stbc_frame_decoder *decoder,
-                       const stbc_raw_frame *frame)
+stbc_frame stbc_report(stbc_reporter *reporter, const stbc_raw_frame *frame,
+                       const stbc_tracker *tracker, float removed_rate)
 {
     const stbc_layout *layout = &frame->reception->layout;
     stbc_frame report = {
         .header = frame->opening.header,
-        .payload = decoder->bits.bytes,
         .offset = STBC_MAX(frame->opening.sync.start, 0),
         .n_samples = frame->n_samples,
         .carrier_offset = (float)frame->opening.sync.capture.carrier_offset,
@@ -98,7 +96,7 @@ stbc_frame stbc_report(stbc_reporter *reporter, const stbc_frame_decoder *decode
         .positions = layout->blocks->positions,
     };
     if (layout->code) {
-        report_tracker(reporter, decoder, frame, &report);
+        report_tracker(reporter, frame, tracker, removed_rate, &report);
     } else {
         report_opening(reporter, frame, &report);
     }

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Describes a decoded frame as the user sees it. */
+/* Describes a frame as the user sees it. */
 #ifndef STBC_FRAME_DECODE_REPORT_H
 #define STBC_FRAME_DECODE_REPORT_H
 
-#include "frame/decode/decoder.h"
+#include "frame/raw_frame.h"
 
 typedef struct {
     stbc_cvec *smoothed;   /* [n_groups, n_tx, n_rx] */
@@ -15,9 +15,10 @@ typedef struct {
 void stbc_reporter_init(stbc_reporter *reporter, const stbc_reception *reception, bool keep_symbols,
                         stbc_arena *arena);
 
-/* Call straight after the decoder has decoded the frame. The report lasts until either is used
- * again. */
-stbc_frame stbc_report(stbc_reporter *reporter, const stbc_frame_decoder *decoder,
-                       const stbc_raw_frame *frame);
+/* All but the payload, from the tracker's last sweep, which a codebook does without. removed_rate
+ * is the drift that the swept grid lacks, in radians per symbol. The report lasts until the next.
+ */
+stbc_frame stbc_report(stbc_reporter *reporter, const stbc_raw_frame *frame,
+                       const stbc_tracker *tracker, float removed_rate);
 
 #endif
