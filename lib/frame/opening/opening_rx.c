@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/opening/opening_rx.h"
 
+#include "frame/opening/header_llrs.h"
+
 #include <string.h>
 
 enum { MOST_PREAMBLE_ROUNDS = 4, HEADER_ROUNDS = 2 };
@@ -191,24 +193,18 @@ static void align_preamble(stbc_opening_rx *rx, float phase_rate)
 
 static void decode_header(stbc_opening_rx *rx, uint8_t *bytes)
 {
-    enum { N_BITS = 2 * STBC_HEADER_POINTS, N_VECTORS = (N_BITS + STBC_LANES - 1) / STBC_LANES };
     const int n_carriers = rx->layout->carriers->n_carriers;
-    stbc_vec sums[N_VECTORS] = {0};
-    float *llrs = (float *)sums;
+    stbc_header_llrs llrs = {0};
     for (int symbol = rx->layout->preamble_symbols; symbol < stbc_opening_symbols(rx->layout);
          symbol++) {
         stbc_alignment unused;
         STBC_CALL(stbc_training_combine, &rx->training, symbol, rx->channel, rx->combined, &unused);
         for (int c = 0; c < n_carriers; c++) {
-            const stbc_cell *cell = &rx->cells[symbol * n_carriers + c];
-            const stbc_complex found = lane_get(rx->combined, 1, c);
-            llrs[2 * cell->point] += (1 - (cell->mask & 2)) * crealf(found);
-            llrs[2 * cell->point + 1] += (1 - 2 * (cell->mask & 1)) * cimagf(found);
+            stbc_header_llrs_add(&llrs, &rx->cells[symbol * n_carriers + c],
+                                 lane_get(rx->combined, 1, c));
         }
     }
-    int8_t soft[N_VECTORS * STBC_LANES];
-    STBC_CALL(stbc_quantize_llrs, sums, N_VECTORS, N_BITS, soft);
-    stbc_viterbi_decode(&rx->viterbi, soft, STBC_HEADER_BYTES, bytes);
+    stbc_header_decode(&llrs, &rx->viterbi, bytes);
 }
 
 /* With the header known, each entry of the channel is heard several times, which gives each
