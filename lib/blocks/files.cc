@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "files.h"
 
+#include "held_files.h"
+
 #include <gnuradio/thread/thread.h>
 
 #include <boost/crc.hpp>
@@ -30,6 +32,39 @@ void await_descriptor(int descriptor, short event)
     while (poll(&wanted, 1, pipe_poll_ms) <= 0) {
         boost::this_thread::interruption_point();
     }
+}
+
+constexpr std::string_view hidden_prefix = ".stbc-unfinished-";
+
+std::string new_hidden_name(const std::filesystem::path &folder)
+{
+    return folder / (std::string(hidden_prefix) + std::to_string(std::random_device()()));
+}
+
+bool is_hidden_name(const std::string &name)
+{
+    return name.size() > hidden_prefix.size() && name.rfind(hidden_prefix, 0) == 0 &&
+           name.find_first_not_of("0123456789", hidden_prefix.size()) == std::string::npos;
+}
+
+/* Through this, a file that has no name can be given one. */
+std::string path_of_descriptor(int descriptor)
+{
+    return "/proc/self/fd/" + std::to_string(descriptor);
+}
+
+/* -1 if the system or the file system has no such files. */
+int open_nameless([[maybe_unused]] const std::string &folder)
+{
+#ifdef O_TMPFILE
+    const int descriptor = ::open(folder.c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0666);
+    if (descriptor >= 0 && access(path_of_descriptor(descriptor).c_str(), F_OK) == 0) {
+        flock(descriptor, LOCK_SH); // for the hidden name that it has on the way to its place
+        return descriptor;
+    }
+    ::close(descriptor);
+#endif
+    return -1;
 }
 
 } // namespace
@@ -109,6 +144,11 @@ void open_file::write(const void *data, size_t n_bytes)
     }
 }
 
+void open_file::try_to_cut(uint64_t n_bytes)
+{
+    [[maybe_unused]] const int status = ftruncate(d_descriptor, static_cast<off_t>(n_bytes));
+}
+
 uint32_t open_file::crc32()
 {
     std::vector<char> chunk(file_chunk_bytes);
@@ -120,8 +160,7 @@ uint32_t open_file::crc32()
     return crc.checksum();
 }
 
-staged_file::staged_file(const std::string &path, bool must_seek)
-    : open_file(path, -1), d_target(path)
+staged_file::staged_file(const std::string &path, bool must_seek) : open_file(path, -1)
 {
     namespace fs = std::filesystem;
     if (path.empty()) {
@@ -141,13 +180,13 @@ staged_file::staged_file(const std::string &path, bool must_seek)
     if (!exists || d_replaces) {
         const fs::path target = fs::weakly_canonical(fs::absolute(path));
         d_target = target;
-        open_temporary(target.parent_path() / ".stbc-");
+        open_temporary(target.parent_path());
         if (d_replaces) {
             fchmod(d_descriptor, older.st_mode & 0777);
         }
     } else if (must_seek) {
-        open_temporary(fs::temp_directory_path() / "stbc-");
-        discard(); // it lives on, with no name, while it is open
+        open_temporary(fs::temp_directory_path());
+        fchmod(d_descriptor, 0600);
         d_is_spooled = true;
     } else {
         d_descriptor = ::open(path.c_str(), O_WRONLY | O_CLOEXEC);
@@ -160,36 +199,63 @@ staged_file::staged_file(const std::string &path, bool must_seek)
 
 void staged_file::discard()
 {
-    if (!d_temporary.empty()) {
-        unlink(std::exchange(d_temporary, {}).c_str());
+    if (!d_present.empty() && !d_is_kept) {
+        unlink(std::exchange(d_present, {}).c_str());
+    }
+    if (d_descriptor >= 0) {
+        ::close(std::exchange(d_descriptor, -1));
     }
 }
 
 /* Unlike mkstemp(), this gives the permissions that any new file would have. */
-void staged_file::open_temporary(const std::string &stem)
+void staged_file::open_temporary(const std::string &folder)
 {
-    std::string name;
-    do {
-        name = stem + std::to_string(std::random_device()());
-        d_descriptor = ::open(name.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-    } while (d_descriptor < 0 && errno == EEXIST);
-    if (d_descriptor < 0) {
-        fail("write");
+    clear_abandoned(folder, is_hidden_name);
+    d_descriptor = open_nameless(folder);
+    while (d_descriptor < 0) {
+        const std::string name = new_hidden_name(folder);
+        d_descriptor = open_held(name, O_CREAT | O_EXCL, 0666);
+        if (d_descriptor >= 0) {
+            d_present = name;
+        } else if (errno != EEXIST) {
+            fail("write");
+        }
     }
-    d_temporary = name;
 }
 
-void staged_file::close()
+/* Only a file that has a name can replace another. */
+void staged_file::give_hidden_name()
 {
-    if (d_descriptor < 0) {
+    const std::string source = path_of_descriptor(d_descriptor);
+    while (d_present.empty()) {
+        const std::string name = new_hidden_name(std::filesystem::path(d_target).parent_path());
+        if (linkat(AT_FDCWD, source.c_str(), AT_FDCWD, name.c_str(), AT_SYMLINK_FOLLOW) == 0) {
+            d_present = name;
+        } else if (errno != EEXIST) {
+            fail("write");
+        }
+    }
+}
+
+/* A network file system reports its errors when any copy of the descriptor is closed. */
+void staged_file::flush()
+{
+    if ((d_replaces && fsync(d_descriptor) != 0) || ::close(dup(d_descriptor)) != 0) {
+        fail("write");
+    }
+}
+
+void staged_file::keep_as(const std::string &path)
+{
+    if (d_target.empty()) {
         return;
     }
-    if (d_replaces && fsync(d_descriptor) != 0) {
+    give_hidden_name();
+    if (rename(d_present.c_str(), path.c_str()) != 0) {
         fail("write");
     }
-    if (::close(std::exchange(d_descriptor, -1)) != 0) {
-        fail("write");
-    }
+    d_present = path;
+    d_is_kept = true;
 }
 
 void staged_file::copy_to_target()
@@ -208,24 +274,22 @@ void staged_file::commit()
     if (d_is_spooled) {
         copy_to_target();
     }
-    close();
-    if (!d_temporary.empty() && rename(d_temporary.c_str(), d_target.c_str()) != 0) {
-        fail("write");
-    }
-    d_temporary.clear();
+    flush();
+    keep_as(d_target);
+    discard();
 }
 
 std::string staged_file::keep_as_partial()
 {
-    if (d_temporary.empty()) {
+    if (d_target.empty()) {
         return {};
     }
     std::string name = d_name + ".partial";
     for (int number = 2; std::filesystem::exists(name); number++) {
         name = d_name + ".partial" + std::to_string(number);
     }
-    d_target = name;
-    commit();
+    flush();
+    keep_as(name);
     return name;
 }
 

@@ -44,6 +44,9 @@ public:
 
     void write(const void *data, size_t n_bytes);
 
+    /* Shortens a regular file, if the system lets it. */
+    void try_to_cut(uint64_t n_bytes);
+
     /* Of the whole file. */
     uint32_t crc32();
 
@@ -58,9 +61,12 @@ protected:
     int d_descriptor;
 };
 
-/* An output that is written under a temporary name, and takes its place only on commit(), so that
- * a failed run leaves an older file as it was. Pipes and devices cannot be replaced: they are
- * written directly, or from a temporary file on commit() if the writer must seek. */
+/* An output that takes its place only on commit(), so that a failed run leaves an older file as it
+ * was. Until then it has no name, and so vanishes with a process that is killed. Where the file
+ * system cannot do that it has a hidden one, which the next output in that folder clears.
+ *
+ * Pipes and devices cannot be replaced: they are written directly, or from a temporary file on
+ * commit() if the writer must seek. */
 class GR_STBC_API staged_file : public open_file
 {
 public:
@@ -68,11 +74,15 @@ public:
     ~staged_file() { discard(); }
 
     /* Reports any write that the system had put off. Commit does this too. */
-    void close();
+    void flush();
+
+    /* From now on the file has this name, and is kept whatever happens. It may still be written,
+     * and commit() still moves it to its place. Does nothing for a pipe or a device. */
+    void keep_as(const std::string &path);
 
     void commit();
 
-    /* Removes what was written, unless it was committed. */
+    /* Closes it, and removes what was written unless that was kept or committed. */
     void discard();
 
     /* Keeps what was written beside the path, replacing nothing. Its name, or empty if the path is
@@ -80,11 +90,13 @@ public:
     std::string keep_as_partial();
 
 private:
-    void open_temporary(const std::string &stem);
+    void open_temporary(const std::string &folder);
+    void give_hidden_name();
     void copy_to_target();
 
-    std::string d_target;    // the path, past any symbolic links
-    std::string d_temporary; // empty if there is none to remove
+    std::string d_target;  // the path, past any symbolic links; empty for a pipe or a device
+    std::string d_present; // its name for now, if it has one
+    bool d_is_kept = false;
     bool d_is_spooled = false;
     bool d_replaces = false;
 };

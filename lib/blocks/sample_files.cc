@@ -4,40 +4,14 @@
 #include <gnuradio/io_signature.h>
 #include <volk/volk.h>
 
+#include <cmath>
+
 namespace gr::stbc
 {
 namespace
 {
 
-constexpr int ci16_bytes = 4;
-constexpr int cf32_bytes = 8;
-constexpr float ci16_full_scale = 32767;
-constexpr float ci8_full_scale = 127;
 constexpr long recording_buffer_samples = 1 << 16; // fewer thread switches than the default
-
-void samples_from_integers(const void *stored, int sample_bytes, size_t count, gr_complex *samples)
-{
-    auto *parts = reinterpret_cast<float *>(samples);
-    if (sample_bytes == ci16_bytes) {
-        volk_16i_s32f_convert_32f(parts, static_cast<const int16_t *>(stored), ci16_full_scale,
-                                  2 * count);
-    } else {
-        volk_8i_s32f_convert_32f(parts, static_cast<const int8_t *>(stored), ci8_full_scale,
-                                 2 * count);
-    }
-}
-
-/* Rounds, and clips at full scale. */
-void samples_to_integers(const gr_complex *samples, size_t count, int sample_bytes, void *stored)
-{
-    const auto *parts = reinterpret_cast<const float *>(samples);
-    if (sample_bytes == ci16_bytes) {
-        volk_32f_s32f_convert_16i(static_cast<int16_t *>(stored), parts, ci16_full_scale,
-                                  2 * count);
-    } else {
-        volk_32f_s32f_convert_8i(static_cast<int8_t *>(stored), parts, ci8_full_scale, 2 * count);
-    }
-}
 
 template <typename Element>
 Element *at_least(std::vector<Element> &buffer, size_t size)
@@ -53,6 +27,40 @@ int channels_in(const std::vector<sample_source::input> &inputs)
         count += input.layout.n_channels;
     }
     return count;
+}
+
+/* NaN gives infinity. */
+float power_without_dc(const std::vector<gr_complex> &samples)
+{
+    const auto n = static_cast<float>(samples.size());
+    gr_complex energy;
+    gr_complex sum;
+    volk_32fc_x2_conjugate_dot_prod_32fc(&energy, samples.data(), samples.data(), samples.size());
+    volk_32fc_accumulator_s32fc(&sum, samples.data(), samples.size());
+    const float power = energy.real() / n - std::norm(sum / n);
+    return std::isnan(power) ? INFINITY : power;
+}
+
+/* Fewer than n_bytes only at the end of the spans, or of the file. */
+size_t read_spans(sample_source::input &source, char *data, size_t n_bytes)
+{
+    size_t n_done = 0;
+    while (n_done < n_bytes && !source.spans.empty()) {
+        sample_source::span &next = source.spans.back();
+        if (next.offset > 0) { // a pipe cannot seek
+            source.file->seek(std::exchange(next.offset, 0));
+        }
+        const size_t n_wanted = std::min<uint64_t>(n_bytes - n_done, next.n_bytes);
+        const size_t n_read = source.file->read(data + n_done, n_wanted);
+        n_done += n_read;
+        next.n_bytes -= n_read;
+        if (n_read < n_wanted) {
+            source.spans.clear();
+        } else if (next.n_bytes == 0) {
+            source.spans.pop_back();
+        }
+    }
+    return n_done;
 }
 
 } // namespace
@@ -76,27 +84,26 @@ int sample_block::fail(const std::exception &cause)
     return WORK_DONE;
 }
 
-sample_source::sample_source(std::vector<input> inputs, uint64_t max_samples)
+sample_source::sample_source(std::vector<input> inputs, uint64_t max_samples, size_t n_padding)
     : sample_block("stbc_sample_source", 0, channels_in(inputs)), d_inputs(std::move(inputs)),
-      d_n_left(max_samples)
+      d_n_left(max_samples), d_n_padding(n_padding)
 {
     for (int port = 0; port < channels_in(d_inputs); port++) {
         set_min_output_buffer(port, recording_buffer_samples);
     }
 }
 
-size_t sample_source::read(const input &source, size_t n_samples, void *const *channels)
+size_t sample_source::read(input &source, size_t n_samples, void *const *channels)
 {
-    const auto [sample_bytes, n_channels] = source.layout;
+    const auto [format, n_channels] = source.layout;
     const size_t step = source.layout.step_bytes();
     gr_complex *samples = n_channels == 1 ? static_cast<gr_complex *>(channels[0])
                                           : at_least(d_interleaved, n_samples * n_channels);
-    if (sample_bytes == cf32_bytes) {
-        n_samples = source.file->read(samples, n_samples * step) / step;
-    } else {
-        char *stored = at_least(d_stored, n_samples * step);
-        n_samples = source.file->read(stored, n_samples * step) / step;
-        samples_from_integers(stored, sample_bytes, n_samples * n_channels, samples);
+    char *stored = format.is_native() ? reinterpret_cast<char *>(samples)
+                                      : at_least(d_stored, n_samples * step);
+    n_samples = read_spans(source, stored, n_samples * step) / step;
+    if (!format.is_native()) {
+        format.decode(stored, n_samples * n_channels, samples);
     }
     for (int channel = 0; n_channels > 1 && channel < n_channels; channel++) {
         auto *output = static_cast<gr_complex *>(channels[channel]);
@@ -107,12 +114,25 @@ size_t sample_source::read(const input &source, size_t n_samples, void *const *c
     return n_samples;
 }
 
+size_t sample_source::pad(size_t room, gr_vector_void_star &outputs)
+{
+    const size_t n_zeros = nitems_written(0) > 0 ? std::min(room, d_n_padding) : 0;
+    if (n_zeros > 0 && !std::exchange(d_is_padding, true)) {
+        add_item_tag(0, nitems_written(0), d_padding_key, pmt::PMT_T);
+    }
+    for (void *output : outputs) {
+        std::fill_n(static_cast<gr_complex *>(output), n_zeros, 0);
+    }
+    d_n_padding -= n_zeros;
+    return n_zeros;
+}
+
 int sample_source::work(int n_output, gr_vector_const_void_star &, gr_vector_void_star &outputs)
 {
     size_t n_samples = std::min<uint64_t>(n_output, d_n_left);
     void *const *channels = outputs.data();
     try {
-        for (const input &source : d_inputs) {
+        for (input &source : d_inputs) {
             n_samples = read(source, n_samples, channels);
             channels += source.layout.n_channels;
         }
@@ -120,6 +140,10 @@ int sample_source::work(int n_output, gr_vector_const_void_star &, gr_vector_voi
         return fail(cause);
     }
     d_n_left -= n_samples;
+    if (n_samples == 0) {
+        d_n_left = 0;
+        n_samples = pad(n_output, outputs);
+    }
     return n_samples > 0 ? static_cast<int>(n_samples) : WORK_DONE;
 }
 
@@ -131,7 +155,7 @@ sample_sink::sample_sink(std::vector<std::shared_ptr<staged_file>> files, sample
 
 void sample_sink::write(staged_file &file, size_t n_samples, const void *const *channels)
 {
-    const auto [sample_bytes, n_channels] = d_layout;
+    const auto [format, n_channels] = d_layout;
     const size_t n_bytes = n_samples * d_layout.step_bytes();
     const auto *samples = static_cast<const gr_complex *>(channels[0]);
     if (n_channels > 1) {
@@ -144,26 +168,93 @@ void sample_sink::write(staged_file &file, size_t n_samples, const void *const *
         }
         samples = interleaved;
     }
-    if (sample_bytes == cf32_bytes) {
+    if (format.is_native()) {
         file.write(samples, n_bytes);
     } else {
         char *stored = at_least(d_stored, n_bytes);
-        samples_to_integers(samples, n_samples * n_channels, sample_bytes, stored);
+        format.encode(samples, n_samples * n_channels, stored);
         file.write(stored, n_bytes);
+    }
+}
+
+void sample_sink::cut_to_common_length()
+{
+    const size_t step = d_layout.step_bytes();
+    uint64_t n_bytes = UINT64_MAX;
+    for (const auto &file : d_files) {
+        n_bytes = std::min(n_bytes, file->size().value_or(d_n_samples * step));
+    }
+    d_n_samples = n_bytes / step;
+    for (const auto &file : d_files) {
+        file->try_to_cut(d_n_samples * step);
     }
 }
 
 int sample_sink::work(int n_input, gr_vector_const_void_star &inputs, gr_vector_void_star &)
 {
+    if (d_is_padding) {
+        return n_input;
+    }
+    std::vector<tag_t> padding;
+    get_tags_in_window(padding, 0, 0, n_input, d_padding_key);
+    d_is_padding = !padding.empty();
+    const size_t n_samples = d_is_padding ? padding[0].offset - nitems_read(0) : n_input;
     try {
         for (size_t index = 0; index < d_files.size(); index++) {
-            write(*d_files[index], n_input, &inputs[index * d_layout.n_channels]);
+            write(*d_files[index], n_samples, &inputs[index * d_layout.n_channels]);
         }
     } catch (const std::exception &cause) {
+        cut_to_common_length();
         return fail(cause);
     }
-    d_n_samples += n_input;
+    d_n_samples += n_samples;
     return n_input;
+}
+
+sample_probe::sample_probe(int n_channels, size_t window_samples)
+    : sample_block("stbc_sample_probe", n_channels, 0), d_window_samples(window_samples),
+      d_window(n_channels), d_loudest(n_channels)
+{
+}
+
+void sample_probe::end_window()
+{
+    float power = 0;
+    for (const std::vector<gr_complex> &channel : d_window) {
+        power += power_without_dc(channel);
+    }
+    const bool is_remnant = d_window[0].size() < d_window_samples / 8 && !d_loudest[0].empty();
+    if (power > d_greatest_power && !is_remnant) {
+        d_greatest_power = power;
+        d_loudest.swap(d_window);
+    }
+    for (std::vector<gr_complex> &channel : d_window) {
+        channel.clear();
+    }
+}
+
+int sample_probe::work(int n_input, gr_vector_const_void_star &inputs, gr_vector_void_star &)
+{
+    if (d_is_resting) {
+        return n_input;
+    }
+    const size_t n_samples = std::min<size_t>(n_input, d_window_samples - d_window[0].size());
+    for (size_t port = 0; port < inputs.size(); port++) {
+        const auto *samples = static_cast<const gr_complex *>(inputs[port]);
+        d_window[port].insert(d_window[port].end(), samples, samples + n_samples);
+    }
+    if (d_window[0].size() == d_window_samples) {
+        end_window();
+    }
+    return static_cast<int>(n_samples);
+}
+
+const std::vector<std::vector<gr_complex>> &sample_probe::loudest()
+{
+    if (!d_window[0].empty()) {
+        end_window();
+    }
+    return d_loudest;
 }
 
 } // namespace gr::stbc

@@ -7,9 +7,12 @@
 #define INCLUDED_STBC_SAMPLE_FILES_H
 
 #include "files.h"
+#include "sample_format.h"
 
 #include <gnuradio/sync_block.h>
 
+#include <atomic>
+#include <cmath>
 #include <mutex>
 
 namespace gr::stbc
@@ -17,10 +20,10 @@ namespace gr::stbc
 
 /* How one file holds its samples. */
 struct sample_layout {
-    int sample_bytes; // 8, 4 or 2, for cf32, ci16 or ci8
-    int n_channels;   // interleaved
+    sample_format format;
+    int n_channels; // interleaved
 
-    size_t step_bytes() const { return static_cast<size_t>(sample_bytes) * n_channels; }
+    size_t step_bytes() const { return format.sample_bytes() * n_channels; }
 };
 
 /* The ports are the channels of each file in turn. The first error ends the block. */
@@ -34,6 +37,8 @@ protected:
 
     int fail(const std::exception &cause);
 
+    /* Tags the first of the zeros that a source adds, so that a sink leaves them out. */
+    const pmt::pmt_t d_padding_key = pmt::mp("stbc_padding");
     std::vector<char> d_stored;            // as in the file
     std::vector<gr_complex> d_interleaved; // [n_samples, n_channels]
 
@@ -45,26 +50,37 @@ private:
 class GR_STBC_API sample_source : public sample_block
 {
 public:
-    struct input {
-        std::shared_ptr<open_file> file; // at its first sample
-        sample_layout layout;
+    struct span {
+        uint64_t offset;
+        uint64_t n_bytes;
     };
 
-    /* Ends after max_samples, or with the shortest file. */
-    sample_source(std::vector<input> inputs, uint64_t max_samples);
+    struct input {
+        std::shared_ptr<open_file> file;
+        sample_layout layout;
+        std::vector<span> spans; // what is left to read, the next one last
+    };
+
+    /* Ends after max_samples, or with the shortest file. Unless that was empty, n_padding zeros
+     * follow, to push the last samples through a filter. */
+    sample_source(std::vector<input> inputs, uint64_t max_samples, size_t n_padding);
 
     int work(int n_output, gr_vector_const_void_star &, gr_vector_void_star &outputs) override;
 
 private:
-    size_t read(const input &source, size_t n_samples, void *const *channels);
+    size_t read(input &source, size_t n_samples, void *const *channels);
+    size_t pad(size_t room, gr_vector_void_star &outputs);
 
-    const std::vector<input> d_inputs;
+    std::vector<input> d_inputs;
     uint64_t d_n_left;
+    size_t d_n_padding; // still to add
+    bool d_is_padding = false;
 };
 
 class GR_STBC_API sample_sink : public sample_block
 {
 public:
+    /* If a write fails, the files are cut to the whole samples that all of them took. */
     sample_sink(std::vector<std::shared_ptr<staged_file>> files, sample_layout layout);
 
     int work(int n_input, gr_vector_const_void_star &inputs, gr_vector_void_star &) override;
@@ -74,10 +90,37 @@ public:
 
 private:
     void write(staged_file &file, size_t n_samples, const void *const *channels);
+    void cut_to_common_length();
 
     const std::vector<std::shared_ptr<staged_file>> d_files;
     const sample_layout d_layout;
     uint64_t d_n_samples = 0;
+    bool d_is_padding = false;
+};
+
+/* Keeps the loudest window of a stream, to tell from it why no frame was found. */
+class GR_STBC_API sample_probe : public sample_block
+{
+public:
+    sample_probe(int n_channels, size_t window_samples);
+
+    int work(int n_input, gr_vector_const_void_star &inputs, gr_vector_void_star &) override;
+
+    /* From now on it spends no time on the samples. */
+    void rest() { d_is_resting = true; }
+
+    /* [n_channels, n]. DC does not count, and NaN is loud. Call it once the flowgraph has stopped.
+     */
+    const std::vector<std::vector<gr_complex>> &loudest();
+
+private:
+    void end_window();
+
+    const size_t d_window_samples;
+    std::vector<std::vector<gr_complex>> d_window;
+    std::vector<std::vector<gr_complex>> d_loudest;
+    float d_greatest_power = -INFINITY;
+    std::atomic<bool> d_is_resting = false;
 };
 
 } // namespace gr::stbc

@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "air.h"
 
+#include "blocks/held_files.h"
+
 #include <uhd/exception.hpp>
 #include <uhd/utils/log.hpp>
 
 #include <fcntl.h>
-#include <sys/file.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -28,6 +29,23 @@ constexpr int64_t page_samples = 256;
 /* A full transmit buffer ahead of now, a full receive buffer behind it, and a margin. */
 constexpr int64_t pages_per_antenna = 2 * max_buffer / page_samples + 32;
 
+const char *const memory_folder = "/dev/shm";
+
+/* The start of the names of this user's airs. */
+std::string air_prefix()
+{
+    return "stbc_sim-nodes-" + std::to_string(getuid()) + "-";
+}
+
+/* Removes what killed processes left. The first release had shorter names, and the same locks. */
+void clear_abandoned_airs()
+{
+    const std::string first_prefix = "stbc_sim-" + std::to_string(getuid()) + "-";
+    clear_abandoned(memory_folder, [&](const std::string &name) {
+        return name.rfind(air_prefix(), 0) == 0 || name.rfind(first_prefix, 0) == 0;
+    });
+}
+
 [[noreturn]] void fail_to_share(int file, const std::string &path, const std::string &cause)
 {
     close(file);
@@ -35,17 +53,15 @@ constexpr int64_t pages_per_antenna = 2 * max_buffer / page_samples + 32;
 }
 
 /* The shared memory that this process has opened. It is held until the process exits, since a
- * flowgraph often never destroys its device. Each user holds a shared lock, and the last to leave
- * removes the memory. */
+ * flowgraph often never destroys its device. The last user to leave removes it. */
 class shared_airs
 {
 public:
     ~shared_airs()
     {
         for (const auto &[path, file] : d_files) {
-            if (flock(file, LOCK_EX | LOCK_NB) == 0) {
-                shm_unlink(path.c_str());
-            }
+            close(file);
+            remove_if_abandoned(path);
         }
     }
 
@@ -56,8 +72,8 @@ public:
         if (d_files.count(path)) {
             return;
         }
-        const int file = shm_open(path.c_str(), O_RDWR | O_CREAT, 0600);
-        const bool is_held = file >= 0 && flock(file, LOCK_SH) == 0 && ftruncate(file, size) == 0;
+        const int file = open_held(path, O_CREAT, 0600);
+        const bool is_held = file >= 0 && ftruncate(file, size) == 0;
         if (const int error = is_held ? posix_fallocate(file, 0, used) : errno) {
             fail_to_share(file, path, std::strerror(error));
         }
@@ -108,11 +124,12 @@ air::air(const std::string &name)
     : d_n_nodes(name.empty() ? 1 : max_nodes),
       d_size(offsetof(memory, rings) + d_n_nodes * sizeof(memory::rings[0]))
 {
+    clear_abandoned_airs();
     if (!name.empty()) {
         static shared_airs shared;
-        const std::string path = "/stbc_sim-nodes-" + std::to_string(getuid()) + "-" + name;
+        const std::string path = std::string(memory_folder) + "/" + air_prefix() + name;
         shared.hold(path, static_cast<off_t>(d_size), offsetof(memory, rings));
-        d_file = shm_open(path.c_str(), O_RDWR, 0);
+        d_file = open(path.c_str(), O_RDWR | O_CLOEXEC);
         d_node = take_free_node(d_file, path);
     }
     const int sharing = name.empty() ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED;

@@ -14,7 +14,6 @@ import numpy as np
 import pytest
 from common import gaussian, run_stbc
 from gnuradio import stbc
-from gnuradio.stbc._cli.main import main
 from link_helpers import DEADLINE, file_packet, frames, payloads, wait_until
 
 CONTENT, = payloads(1, 2300)
@@ -22,23 +21,8 @@ COMMAND = [sys.executable, "-m", "gnuradio.stbc"]
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def file_to_send(in_new_folder):
     Path("sent").write_bytes(CONTENT)
-
-
-@pytest.fixture
-def command(capfd):
-    def run(line, status=0):
-        """Returns the JSON summary, with standard error under "stderr"."""
-        try:
-            actual = main(line.split() + ["--json"])
-        except SystemExit as exit:  # from argparse
-            actual = exit.code
-        out, err = capfd.readouterr()
-        assert actual == status, err
-        return {**json.loads(out or "{}"), "stderr": err}
-    return run
 
 
 def write_antennas(samples):
@@ -120,7 +104,7 @@ def test_another_programs_sigmf_takes_the_waveform_from_flags(command):
 
 
 @pytest.mark.parametrize("change, words", [
-    ({"core:datatype": "ru8"}, "core:datatype is 'ru8'; allowed: cf32_le"),
+    ({"core:datatype": "ru8"}, "is 'ru8', which has real samples only; allowed: cf32_le"),
     ({"core:num_channels": 0}, "core:num_channels is 0"),
     ({"core:sample_rate": "fast"}, "core:sample_rate is 'fast'"),
     ({"core:extensions": [{"name": "packed", "optional": False}]}, "the extension 'packed'"),

@@ -5,10 +5,9 @@ import argparse
 import contextlib
 import os
 import random
-import tempfile
 from typing import Any, Iterator
 
-from . import channel_options, receiving, sending, summary, usrp
+from . import channel_options, receiving, recordings, sending, summary, usrp
 from .flowgraph import Flowgraph
 from .options import integer
 from .waveform import Waveform
@@ -34,11 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 @contextlib.contextmanager
 def random_file(size: int, seed: int) -> Iterator[str]:
     generator = random.Random(seed)
-    with tempfile.NamedTemporaryFile(prefix="stbc-") as file:
+    with sending.nameless_file() as (file, path):
         for first in range(0, size, CHUNK_BYTES):
             file.write(generator.randbytes(min(CHUNK_BYTES, size - first)))
         file.flush()
-        yield file.name
+        yield path
 
 
 def choose_file(args: argparse.Namespace) -> contextlib.AbstractContextManager[str]:
@@ -55,10 +54,10 @@ def simulate(args: argparse.Namespace, waveform: Waveform, packets: Any,
     sender = sending.Sender(graph, args, waveform, packets, radio=None)
     channel = channel_options.make_channel(args, waveform.fft_size, sender.block)
     graph.connect(sender.block, channel, sender.block.n_tx)
-    receiver.connect(graph, channel)
-    graph.run(receiver.has_failed, receiver.status, live=False)
+    receiver.connect(graph, channel, recordings.Tuning(args.rate, args.rate))
+    graph.run(receiver.poll, receiver.status, live=False)
     sender.check()
-    return {**receiver.finish(args.rate, None), "packets_sent": sender.n_sent(), **graph.timing()}
+    return {**receiver.finish(), "packets_sent": sender.n_sent(), **graph.timing()}
 
 
 def through_radio(args: argparse.Namespace, waveform: Waveform, packets: Any,
@@ -67,7 +66,8 @@ def through_radio(args: argparse.Namespace, waveform: Waveform, packets: Any,
     radio = usrp.open_radio(args, n_tx, args.rx)
     graph = Flowgraph()
     sender = sending.Sender(graph, args, waveform, packets, radio)
-    receiver.connect(graph, radio.source)
+    tuning = recordings.Tuning(radio.rate, radio.rate, frequency=radio.frequency)
+    receiver.connect(graph, radio.source, tuning)
 
     def poll() -> bool:
         radio.check()
@@ -75,7 +75,7 @@ def through_radio(args: argparse.Namespace, waveform: Waveform, packets: Any,
             radio.drain(sender.block.end_time())
             return True
         sender.check()
-        return receiver.has_failed()
+        return receiver.poll()
 
     def status() -> str:
         faults = {name: count for name, count in radio.counters().items() if count}
@@ -83,7 +83,7 @@ def through_radio(args: argparse.Namespace, waveform: Waveform, packets: Any,
 
     with receiver.keeping_results_of_device_failure():
         graph.run(poll, status, live=True)
-    return {**receiver.finish(radio.rate, radio.frequency), "packets_sent": sender.n_sent(),
+    return {**receiver.finish(), "packets_sent": sender.n_sent(),
             "usrp": args.usrp, **radio.counters(), **graph.timing()}
 
 

@@ -46,6 +46,7 @@ class Receiver(contextlib.AbstractContextManager):
         self._n_rx = n_rx
         self._max_size = max_size
         self._device_failure: str | None = None
+        self._diagnosis: recordings.Diagnosis | None = None
         self.block = stbc.frame_rx(n_rx=n_rx, receiver=args.receiver, **waveform.keywords())
         outputs = [] if args.out is None else [args.out]
         recordings.refuse_overlap(inputs, outputs)
@@ -58,11 +59,22 @@ class Receiver(contextlib.AbstractContextManager):
         if self._recorder:
             self._recorder.__exit__(*details)
 
-    def connect(self, graph: Flowgraph, source: Any) -> None:
-        graph.connect(source, self.block, self._n_rx)
+    def connect(self, graph: Flowgraph, source: Any, tuning: recordings.Tuning,
+                diagnosis: recordings.Diagnosis | None = None) -> None:
+        """Any recording starts here, so call it once all else is ready."""
+        self._tuning = tuning
+        self._diagnosis = diagnosis
+        tuned = source
+        if not tuning.is_direct:
+            tuned = recordings.Tuner(tuning, self._waveform.band(), self._n_rx)
+            graph.connect(source, tuned, self._n_rx)
+        graph.connect(tuned, self.block, self._n_rx)
         graph.top.msg_connect(self.block, "pdus", self._file, "pdus")
+        if diagnosis:
+            graph.connect(source, diagnosis.block, self._n_rx)
         if self._recorder:
             graph.connect(source, self._recorder.block, self._n_rx)
+            self._recorder.keep_from_now(self._waveform, tuning)
 
     @contextlib.contextmanager
     def keeping_results_of_device_failure(self) -> Iterator[None]:
@@ -75,7 +87,10 @@ class Receiver(contextlib.AbstractContextManager):
     def is_complete(self) -> bool:
         return self._file.status()["complete"]
 
-    def has_failed(self) -> bool:
+    def poll(self) -> bool:
+        """Call it often while the flowgraph runs. Tells whether an output has failed."""
+        if self._diagnosis and self.block.counters()["frames_ok"]:
+            self._diagnosis.block.rest()
         return bool(self._file.status()["error"] or self._recorder and self._recorder.block.error())
 
     def status(self) -> str:
@@ -90,11 +105,11 @@ class Receiver(contextlib.AbstractContextManager):
             parts.append(f"offset {quality['carrier_offset']:+.2f} carriers")
         return ", ".join(parts)
 
-    def finish(self, rate: float, frequency: float | None) -> dict[str, Any]:
+    def finish(self) -> dict[str, Any]:
         """Puts the outputs in place, and returns the summary."""
         self._file.finish()
         counters, quality, file = self.block.counters(), self.block.quality(), self._file.status()
-        problem = self._save_recording(rate, frequency) or self._device_failure or self._problem()
+        problem = self._save_recording() or self._device_failure or self._problem()
         means = {name: value for name in ("snr_db", "evm", "carrier_offset")
                  if math.isfinite(value := quality.get(f"mean_{name}", math.nan))}
         return {
@@ -124,10 +139,10 @@ class Receiver(contextlib.AbstractContextManager):
         print(f"stbc {self._args.command}: {warning}", file=sys.stderr)
         return [warning]
 
-    def _save_recording(self, rate: float, frequency: float | None) -> str | None:
+    def _save_recording(self) -> str | None:
         try:
             if self._recorder:
-                self._recorder.commit(self._waveform, rate, frequency)
+                self._recorder.commit(self._waveform, self._tuning)
         except (RuntimeError, Failure) as error:
             return str(error)
         return None
@@ -157,6 +172,8 @@ class Receiver(contextlib.AbstractContextManager):
         advice = "check the signal, --format and that the waveform's flags match the sender's"
         if self._args.command == "loopback":
             advice = "the signal is too weak or too distorted"
+        elif self._diagnosis:
+            advice = self._diagnosis.likely_cause(self._tuning, self._waveform) or advice
         if n_damaged := frames["bad_headers"] + frames["bad_payloads"]:
             return f"{n_damaged} frames were found, but none could be decoded; {advice}"
         return f"no frames were found in {frames['samples']} samples; {advice}"

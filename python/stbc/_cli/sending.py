@@ -35,6 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 @contextlib.contextmanager
+def nameless_file() -> Iterator[tuple[Any, str]]:
+    """A temporary file that even a kill does not leave behind, and a path that opens it."""
+    with tempfile.TemporaryFile() as file:
+        yield file, f"/dev/fd/{file.fileno()}"
+
+
+@contextlib.contextmanager
 def regular_file(path: str) -> Iterator[str]:
     """The path, or a copy if it is '-' or a pipe: each packet must know the file's size."""
     if path != "-" and not Path(path).is_fifo():
@@ -42,10 +49,10 @@ def regular_file(path: str) -> Iterator[str]:
         return
     with contextlib.ExitStack() as stack:
         source = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
-        copy = stack.enter_context(tempfile.NamedTemporaryFile(prefix="stbc-"))
+        copy, copy_path = stack.enter_context(nameless_file())
         shutil.copyfileobj(source, copy)
         copy.flush()
-        yield copy.name
+        yield copy_path
 
 
 def count_antennas(args: argparse.Namespace, waveform: Waveform) -> int:

@@ -12,12 +12,13 @@ from . import recordings, usrp, waveform
 from .errors import EXIT_FAILED, EXIT_OK
 from .options import integer, positive_number
 
+DEFAULT_RATE = 1e6
 RADIO_COUNTERS = ("underruns", "late_bursts", "overflows")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     recordings.add_arguments(parser)
-    parser.add_argument("--rate", type=positive_number, default=1e6, metavar="HZ",
+    parser.add_argument("--rate", type=positive_number, default=DEFAULT_RATE, metavar="HZ",
                         help="samples per second (default: 1M)")
     parser.add_argument("--seed", type=integer(0, 2**63), default=0,
                         help="of everything random (default: 0)")

@@ -28,7 +28,7 @@ def record(args: argparse.Namespace, waveform: Waveform, packets: Any, n_tx: int
         sender.check()
         if graph.interrupted and not (args.repeat == 0 and sender.sent_whole_file()):
             raise KeyboardInterrupt
-        writer.commit(waveform, args.rate)
+        writer.commit(waveform, recordings.Tuning(args.rate, args.rate))
     return {"ok": True, "error": None, "packets_sent": sender.n_sent(),
             "samples": writer.block.n_samples(), "recording": writer.paths, **graph.timing()}
 

@@ -32,6 +32,11 @@ class Waveform:
     def is_grassmann(self) -> bool:
         return isinstance(self.code, stbc.Codebook) or self.code_name.startswith("grassmann")
 
+    def band(self) -> tuple[float, float]:
+        """The outer edges of the carriers, in cycles per sample."""
+        carriers = stbc.Mapper(1, "stbc", self.fft_size, self.carriers or []).carriers
+        return (carriers[0] - 0.5) / self.fft_size, (carriers[-1] + 0.5) / self.fft_size
+
     def keywords(self) -> dict[str, Any]:
         """As the frame blocks take it."""
         return dict(vars(self))

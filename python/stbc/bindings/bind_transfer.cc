@@ -79,20 +79,42 @@ void bind_transfer_blocks(py::module_ &module)
              "Takes no more packets, and keeps an incomplete file as PATH.partial.");
 }
 
-/* Each input is (path, the offset of its first sample, bytes per sample, channels). */
-std::shared_ptr<sample_source> make_sample_source(const py::list &inputs, uint64_t max_samples)
+/* From a SampleFormat of the command's. */
+sample_layout layout_of(const py::handle &format, int n_channels)
 {
-    std::vector<sample_source::input> opened;
-    for (const py::handle &input : inputs) {
-        const auto [path, offset, sample_bytes, n_channels] =
-            input.cast<std::tuple<py::object, uint64_t, int, int>>();
-        opened.push_back(
-            {std::make_shared<open_file>(system_path(path)), {sample_bytes, n_channels}});
-        if (offset > 0) {
-            opened.back().file->seek(offset);
+    return {{format.attr("kind").cast<char>(), format.attr("part_bytes").cast<int>(),
+             format.attr("is_big_endian").cast<bool>()},
+            n_channels};
+}
+
+/* From the command's SampleFile objects. */
+std::shared_ptr<sample_source> make_sample_source(const py::list &files, uint64_t max_samples,
+                                                  size_t n_padding)
+{
+    std::vector<sample_source::input> inputs;
+    for (const py::handle &file : files) {
+        std::vector<sample_source::span> spans;
+        for (const py::handle &span : file.attr("spans")) {
+            const auto [offset, n_bytes] = span.cast<std::pair<uint64_t, uint64_t>>();
+            spans.push_back({offset, n_bytes});
         }
+        inputs.push_back({std::make_shared<open_file>(system_path(file.attr("path"))),
+                          layout_of(file.attr("format"), file.attr("n_channels").cast<int>()),
+                          {spans.rbegin(), spans.rend()}});
     }
-    return gnuradio::make_block_sptr<sample_source>(opened, max_samples);
+    return gnuradio::make_block_sptr<sample_source>(std::move(inputs), max_samples, n_padding);
+}
+
+complex_array loudest_window(sample_probe &probe)
+{
+    const auto &channels = probe.loudest();
+    const size_t n = channels[0].size();
+    complex_array samples =
+        new_array({static_cast<py::ssize_t>(channels.size()), static_cast<py::ssize_t>(n)});
+    for (size_t channel = 0; channel < channels.size(); channel++) {
+        std::copy_n(channels[channel].data(), n, samples.mutable_data() + channel * n);
+    }
+    return samples;
 }
 
 void bind_recording_classes(py::module_ &module)
@@ -104,19 +126,24 @@ void bind_recording_classes(py::module_ &module)
         }))
         .def("write", [](staged_file &file,
                          const std::string &bytes) { file.write(bytes.data(), bytes.size()); })
-        .def("close", &staged_file::close)
+        .def("flush", &staged_file::flush)
+        .def("keep_as",
+             [](staged_file &file, const py::object &path) { file.keep_as(system_path(path)); })
         .def("commit", &staged_file::commit)
         .def("discard", &staged_file::discard);
     block_class<sample_source>(module, "_sample_source")
         .def(py::init(&make_sample_source))
         .def("error", block_error<sample_source>);
     block_class<sample_sink>(module, "_sample_sink")
-        .def(py::init([](const staged_files &files, int sample_bytes, int n_channels) {
-            return gnuradio::make_block_sptr<sample_sink>(files,
-                                                          sample_layout{sample_bytes, n_channels});
+        .def(py::init([](const staged_files &files, const py::object &format, int n_channels) {
+            return gnuradio::make_block_sptr<sample_sink>(files, layout_of(format, n_channels));
         }))
         .def("n_samples", &sample_sink::n_samples)
         .def("error", block_error<sample_sink>);
+    block_class<sample_probe>(module, "_sample_probe")
+        .def(py::init(&gnuradio::make_block_sptr<sample_probe, int, size_t>))
+        .def("rest", &sample_probe::rest)
+        .def("loudest", loudest_window);
 }
 
 } // namespace

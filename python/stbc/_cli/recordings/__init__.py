@@ -1,0 +1,22 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Recordings of samples. docs/recordings.md describes them.
+
+Each kind of file has a module that turns it into SampleFile objects, which say where the samples
+lie and what type they have. Reader streams any of those, and Writer makes new ones.
+"""
+
+import argparse
+
+from .diagnosis import Diagnosis
+from .reader import Reader
+from .sample_files import FORMATS
+from .tuning import Tuner, Tuning
+from .writer import Writer, refuse_overlap
+
+__all__ = ["Diagnosis", "Reader", "Tuner", "Tuning", "Writer", "add_arguments", "refuse_overlap"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--format", choices=list(FORMATS), metavar="FORMAT",
+                        help=f"of the samples in raw files and new recordings: {', '.join(FORMATS)}"
+                        " (default: by the suffix, or else cf32)")

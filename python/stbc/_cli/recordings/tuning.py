@@ -1,0 +1,95 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Where a signal lies in a wider stream, and GNU Radio's filters that bring it out."""
+
+import dataclasses
+import math
+from typing import Any
+
+from gnuradio import gr
+
+MAX_RATIO = 2000  # of the rates; the first filter has about 3 taps for each
+STOP_BAND_DB = 70  # more rejects stronger neighbours, but rings for more of the cyclic prefix
+LEAST_TRANSITION = 0.05  # of the signal's rate; less would ring for longer than any prefix
+LONGEST_DELAY = 64  # of the filters, in samples of the signal, with the few that they hold back
+N_PHASES = 32  # of the resampler's bank; its error falls by 12 dB as they double
+
+
+def with_prefix(hertz: float, digits: int = 6) -> str:
+    """As a flag takes it: 2.5M or -400k."""
+    scale, prefix = next(((scale, prefix) for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k"))
+                          if abs(hertz) >= scale), (1, ""))
+    return f"{float(f'{hertz / scale:.{digits}g}'):g}{prefix}"
+
+
+@dataclasses.dataclass(frozen=True)
+class Tuning:
+    """All in Hz."""
+
+    rate: float  # of the stream
+    signal_rate: float  # the transmitter's
+    shift: float = 0  # of the signal, above the stream's centre
+    frequency: float | None = None  # of that centre
+
+    @property
+    def resamples(self) -> bool:
+        return not math.isclose(self.rate, self.signal_rate)
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether the receiver can take the stream as it is."""
+        return not (self.resamples or self.shift)
+
+    def n_padding(self) -> int:
+        """The zeros that push a stream's last samples through a Tuner."""
+        ratio = min(self.rate / self.signal_rate, MAX_RATIO)
+        return math.ceil(LONGEST_DELAY * ratio) if self.resamples else 0
+
+    def check(self, band: tuple[float, float]) -> None:
+        """band holds the signal's edges, in cycles per sample at its own rate."""
+        stream = f"at {with_prefix(self.rate)} samples per second"
+        lowest, highest = self.rate / MAX_RATIO, self.rate / (band[1] - band[0])
+        if self.resamples and not lowest <= self.signal_rate <= highest:
+            raise ValueError(f"the signal's rate is {with_prefix(self.signal_rate)}; allowed "
+                             f"{stream}: {with_prefix(lowest)} to {with_prefix(highest, 3)}, above "
+                             "which its carriers do not fit")
+        if abs(self.shift) > self.rate / 2:
+            raise ValueError(f"the shift is {with_prefix(self.shift)}; allowed {stream}: up to "
+                             f"{with_prefix(self.rate / 2)} either way")
+
+
+def low_pass(gain: float, rate: float, pass_edge: float, stop_edge: float) -> Any:
+    """A Kaiser window's design, at the length and shape that Kaiser gave for STOP_BAND_DB."""
+    from gnuradio import fft, filter  # slow to import
+
+    width = stop_edge - pass_edge
+    length_db = 22 * (STOP_BAND_DB - 7.95) / 14.36  # firdes takes dB / 22 taps per rate / width
+    return filter.firdes.low_pass_2(gain, rate, pass_edge + width / 2, width, length_db,
+                                    fft.window.WIN_KAISER, 0.1102 * (STOP_BAND_DB - 8.7))
+
+
+class Tuner(gr.hier_block2):
+    """Takes each antenna to the signal's rate and centre: a shift and a whole decimation that
+    leaves 2 to 4 samples for each, and then a resampler for the rest of the ratio."""
+
+    def __init__(self, tuning: Tuning, band: tuple[float, float], n_channels: int) -> None:
+        from gnuradio import filter  # slow to import
+
+        tuning.check(band)
+        ports = gr.io_signature(n_channels, n_channels, gr.sizeof_gr_complex)
+        super().__init__("stbc_tuner", ports, ports)
+        ratio = tuning.rate / tuning.signal_rate  # rates below are in units of the signal's
+        decimation = max(1, int(ratio / 2))
+        middle = ratio / decimation
+        # Only what would fold onto the carriers need be stopped.
+        narrowest = min(middle, 1)
+        edge = min(max(-band[0], band[1]), (narrowest - LEAST_TRANSITION) / 2)
+        coarse = low_pass(1, ratio, 0.5, middle - 0.5) if decimation > 1 else [1.0]
+        fine = low_pass(N_PHASES, N_PHASES * middle, edge, narrowest - edge)
+        for port in range(n_channels):
+            stages = []
+            if tuning.shift or decimation > 1:
+                stages.append(filter.freq_xlating_fir_filter_ccf(decimation, coarse, tuning.shift,
+                                                                 tuning.rate))
+            if tuning.resamples:
+                stages.append(filter.pfb_arb_resampler_ccf(1 / middle, fine, N_PHASES))
+            self.connect((self, port), *stages, (self, port))
