@@ -106,3 +106,31 @@ def test_cables_in_place_of_fading(code, n_rx):
     n_tx = stbc.Code(code).n_tx
     for gains in np.ones((n_tx, n_rx)), np.eye(n_tx, n_rx):
         round_trip(code, "qpsk", n_rx=n_rx, taps=gains[None])
+
+
+def count_delivered(count, code, modulation, snr_db, draw_taps, **waveform):
+    rng = np.random.default_rng(4)
+    transmitter = stbc.FrameTransmitter(code, modulation, **waveform)
+    receiver = stbc.FrameReceiver(code, draw_taps(rng).shape[2], "blind", **waveform)
+    delivered = 0
+    for packet in [rng.bytes(500) for _ in range(count)]:
+        samples = propagate(transmitter.transmit(packet), draw_taps(rng))
+        found = receiver.feed(add_noise(rng, samples, transmitter, snr_db))
+        delivered += [frame.payload for frame in found] == [packet]
+    return delivered
+
+
+@pytest.mark.parametrize("code, modulation, gains", [
+    ("rate34-4tx", "64qam", np.ones((4, 2))),
+    ("rate34-4tx", "16qam", np.ones((4, 2))),
+    ("rate12-3tx", "16qam", np.eye(3, 2)),
+    ("real-8tx", "bpsk", np.eye(8, 2).sum(axis=1, keepdims=True)),
+])
+def test_channels_with_symmetries_that_the_code_has_not(code, modulation, gains):
+    assert count_delivered(30, code, modulation, 30, lambda rng: gains[None]) == 30
+
+
+@pytest.mark.parametrize("modulation", ["16qam", "64qam"])
+def test_the_channel_changes_across_a_long_sfbc_block(modulation):
+    assert count_delivered(20, "rate12-4tx", modulation, 30, lambda rng: fading(rng, 4, 2),
+                           mapping="sfbc") == 20

@@ -29,12 +29,25 @@ static const float TWIN_DISTANCE = 0.05F;
  * size. */
 static const float DEEPEST_FADE = 0.01F;
 
+/* A prediction that leaves more basins than this in doubt, along each axis, is too loose for
+ * guesses near it to find the true one. Fewer start afresh more often, at many times the cost. */
+static const float TOO_LOOSE = 3;
+
+/* A subband with fewer parts than this fits too many wrong channels to be solved on its own. */
+enum { TELLING_PARTS = 24 };
+
+/* A channel is surely the true one if its decisions have this quality, and stand this many standard
+ * deviations above those of a wrong one. Less ends a search sooner, and sometimes wrongly. */
+static const float SURE_QUALITY = 0.5F;
+static const float SURE_DEVIATIONS = 4.5F;
+
 /* Eight guesses, one per lane. */
 typedef struct {
     int parents[STBC_LANES];
     stbc_cvec prediction[STBC_MAX_PAIRS];
     stbc_cvec channel[STBC_MAX_PAIRS];
     stbc_vec score;
+    stbc_vec miss; /* as in stbc_expectation */
 } batch;
 
 static void predict(stbc_beam *state, int parent)
@@ -109,6 +122,7 @@ static void climb(const stbc_beam *state, float noise, batch *guesses)
         guesses->channel[path] = cvec_add(guesses->channel[path], cvec_scale(pull, size));
         gain += size * cvec_power(pull) - ridge * cvec_power(miss);
     }
+    guesses->miss = fit.miss;
     guesses->score = fit.likelihood + gain / noise;
 }
 
@@ -179,14 +193,21 @@ static void offer(stbc_beam *state, const batch *guesses, int lane)
         survivors[place] = survivors[place - 1];
     }
     survivors[place].branch = (stbc_branch){score, parent};
+    survivors[place].miss = guesses->miss[lane];
     memcpy(survivors[place].channel, channel, state->n_paths * sizeof *channel);
 }
 
-/* Enough guesses to land in each basin that the prediction leaves in doubt. */
-static int count_guesses(const stbc_beam *state, float power, int most)
+/* Those that the prediction leaves in doubt, along one axis, for a channel of this power. */
+static float count_basins(const stbc_beam *state, float power)
 {
     const float doubt = sqrtf(STBC_MIN(state->variance / power, 1));
-    const float basins = 2 * doubt / stbc_decision_margin(state->link.modulation);
+    return 2 * doubt / stbc_decision_margin(state->link.modulation);
+}
+
+/* Enough guesses to land in each basin. */
+static int count_guesses(const stbc_beam *state, float power, int most)
+{
+    const float basins = count_basins(state, power);
     const float wanted = state->n_parents * (1 + basins * basins * basins);
     return (int)STBC_MIN(wanted, (float)most);
 }
@@ -209,33 +230,86 @@ static void load_starter(stbc_beam *state, float power)
                       power);
 }
 
+static void offer_all(stbc_beam *state, const batch *guesses)
+{
+    for (int lane = 0; lane < STBC_LANES; lane++) {
+        offer(state, guesses, lane);
+    }
+}
+
+static void search_near_predictions(stbc_beam *state, float power)
+{
+    const int n_guesses = count_guesses(state, power, state->growth.max_guesses);
+    for (int first = 0; first < n_guesses; first += STBC_LANES) {
+        batch guesses;
+        guess_near_predictions(state, first, &guesses);
+        anneal(state, state->variance * (first ? LATER_HEAT : FIRST_HEAT), state->growth.iterations,
+               &guesses);
+        offer_all(state, &guesses);
+    }
+}
+
+/* Makes fresh guesses continue the best path, each under the symmetry that suits its prediction. */
+static void join_best_path(const stbc_beam *state, batch *guesses)
+{
+    const stbc_symmetries *group = state->solver->symmetries;
+    const stbc_complex *prediction = state->predictions[0];
+    stbc_complex channels[STBC_LANES * STBC_MAX_PAIRS];
+    stbc_lanes_unpack(guesses->channel, STBC_LANES, state->n_paths, channels);
+    for (int lane = 0; lane < STBC_LANES; lane++) {
+        stbc_complex *channel = channels + lane * state->n_paths;
+        stbc_symmetry_map_channels(group, stbc_symmetry_nearest(group, channel, prediction, 1),
+                                   channel, 1);
+    }
+    stbc_lanes_pack(channels, STBC_LANES, state->n_paths, guesses->channel);
+    for (int path = 0; path < state->n_paths; path++) {
+        guesses->prediction[path] = cvec_splat(prediction[path]);
+    }
+    climb(state, state->noise, guesses);
+}
+
+static bool is_solved(const stbc_beam *state)
+{
+    const float n_symbols = 0.5F * state->n_blocks * state->link.n_parts;
+    const float quality =
+        stbc_decision_quality(state->link.modulation, state->survivors[0].miss / n_symbols);
+    return quality > STBC_MAX(SURE_QUALITY, SURE_DEVIATIONS / sqrtf(2 * n_symbols));
+}
+
+static void search_afresh(stbc_beam *state, float power, bool is_first)
+{
+    load_starter(state, power);
+    for (int first = 0; first < state->growth.max_starts && (is_first || !is_solved(state));
+         first += STBC_LANES) {
+        batch guesses;
+        guess_afresh(state, &guesses);
+        if (state->n_blocks >= LEAST_ANNEALING_BLOCKS &&
+            first / STBC_LANES % ANNEALING_PERIOD == 1) {
+            anneal(state, ANNEALING_NOISE * power, ANNEALING_ITERATIONS, &guesses);
+        } else {
+            anneal(state, state->noise, state->growth.iterations + START_ITERATIONS, &guesses);
+        }
+        if (!is_first) {
+            join_best_path(state, &guesses);
+        }
+        offer_all(state, &guesses);
+    }
+}
+
+/* Positions lie so far apart under a long SFBC block, or across a hole, that one says little about
+ * the next. A subband with blocks enough is then solved afresh. */
 static void search_subband(stbc_beam *state, float power)
 {
     const bool is_first = stbc_chain_depth(&state->solver->chain, state->subband) == 0;
-    const stbc_growth growth = state->growth;
-    int n_guesses = count_guesses(state, power, growth.max_guesses);
-    if (is_first) {
-        n_guesses = growth.max_starts;
-        load_starter(state, power);
-    }
+    const bool is_far = state->growth.restarts &&
+                        state->n_blocks * state->link.n_parts >= TELLING_PARTS &&
+                        count_basins(state, state->solver->subbands.power) > TOO_LOOSE;
     state->n_survivors = 0;
-    for (int first = 0; first < n_guesses; first += STBC_LANES) {
-        batch guesses;
-        if (!is_first) {
-            guess_near_predictions(state, first, &guesses);
-            anneal(state, state->variance * (first ? LATER_HEAT : FIRST_HEAT), growth.iterations,
-                   &guesses);
-        } else if (state->n_blocks >= LEAST_ANNEALING_BLOCKS &&
-                   first / STBC_LANES % ANNEALING_PERIOD == 1) {
-            guess_afresh(state, &guesses);
-            anneal(state, ANNEALING_NOISE * power, ANNEALING_ITERATIONS, &guesses);
-        } else {
-            guess_afresh(state, &guesses);
-            anneal(state, state->noise, growth.iterations + START_ITERATIONS, &guesses);
-        }
-        for (int lane = 0; lane < STBC_LANES; lane++) {
-            offer(state, &guesses, lane);
-        }
+    if (!is_first) {
+        search_near_predictions(state, power);
+    }
+    if (is_first || is_far) {
+        search_afresh(state, power, is_first);
     }
 }
 

@@ -12,6 +12,7 @@ enum { STBC_TELLING_BLOCKS = 6 };
 
 typedef struct {
     stbc_branch branch;
+    float miss; /* as in stbc_expectation */
     stbc_complex channel[STBC_MAX_PAIRS];
 } stbc_survivor;
 

@@ -272,11 +272,10 @@ static float settle(stbc_blind_decoder *decoder, const stbc_blind_burst *burst)
         stbc_match_add(decoder->link, moments.cross, known_channel(decoder, i), match);
     }
     const stbc_choice choice = stbc_solver_settle(&decoder->solver, match);
+    stbc_symmetry_map_channels(&decoder->solver.twins, choice.twin, decoder->channel,
+                               burst->n_blocks);
     stbc_symmetry_map_channels(&decoder->symmetries, choice.symmetry, decoder->channel,
                                burst->n_blocks);
-    for (size_t i = 0; i < burst->n_blocks * stbc_count_paths(decoder->link); i++) {
-        decoder->channel[i] *= choice.phase;
-    }
     return choice.probability;
 }
 

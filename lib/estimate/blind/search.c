@@ -73,8 +73,9 @@ static bool is_over(const stbc_search *search)
 
 typedef enum { EXHAUSTED, GROWN, ALTERED } proposal;
 
-static proposal grow(stbc_solver *solver, stbc_delay_profile profile, float anchor)
+static proposal grow(const stbc_search *search, stbc_delay_profile profile, float anchor)
 {
+    stbc_solver *solver = search->solver;
     const stbc_link link = solver->subbands.grid.link;
     const bool is_dense = link.modulation > STBC_QPSK;
     const stbc_growth thorough = {.beam = 6,
@@ -83,7 +84,8 @@ static proposal grow(stbc_solver *solver, stbc_delay_profile profile, float anch
                                   .iterations = 3,
                                   .order = 12,
                                   .coarseness = 1,
-                                  .anchor = anchor};
+                                  .anchor = anchor,
+                                  .restarts = search->limits.restarts};
     solver->trial.profile = profile;
     /* A wrong solution with a dense constellation takes its own misfit for noise. */
     solver->trial.noise =
@@ -101,7 +103,7 @@ static proposal first_profile(stbc_search *search, float anchor)
     if (search->n_proposed > 0 || !(is_flat || usual.width > 0)) {
         return EXHAUSTED;
     }
-    return grow(search->solver, is_flat ? flat : usual, anchor);
+    return grow(search, is_flat ? flat : usual, anchor);
 }
 
 /* Even a growth that fails shows roughly how wide the profile is. */
@@ -114,7 +116,7 @@ static proposal learned_profile(stbc_search *search, float anchor)
         return EXHAUSTED;
     }
     profile.tail = STBC_USUAL_TAIL;
-    return grow(search->solver, profile, anchor);
+    return grow(search, profile, anchor);
 }
 
 /* Windows from the widest to nearly flat, each centred this many of its widths from zero. */
@@ -133,7 +135,7 @@ static proposal each_width(stbc_search *search, float shift)
             break;
         }
         if (fabsf(shift * width) <= DELAY_SLACK * max_delay) {
-            return grow(solver, (stbc_delay_profile){shift * width, width, STBC_USUAL_TAIL},
+            return grow(search, (stbc_delay_profile){shift * width, width, STBC_USUAL_TAIL},
                         STBC_STRONGEST);
         }
     }
@@ -156,7 +158,7 @@ static proposal retry(stbc_search *search, float unused)
         profile.centre += RETRY_SHIFT * profile.width * ((float)stbc_random_uniform(random) - 0.5F);
         profile.tail = STBC_USUAL_TAIL;
     }
-    return grow(solver, profile, (float)stbc_random_uniform(random));
+    return grow(search, profile, (float)stbc_random_uniform(random));
 }
 
 /* Undoes each likely slip of a new best solution in turn, and looks again whenever that helps. */

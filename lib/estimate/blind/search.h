@@ -15,6 +15,7 @@ typedef struct {
     int max_tries;
     int n_agreements; /* the search ends once this many other tries reach the best solution */
     int max_slips;    /* to try on each solution, up to STBC_MAX_SLIPS */
+    bool restarts;    /* as in stbc_growth */
 } stbc_search_limits;
 
 /* Start with the first two fields, on a loaded solver, and zeros in the rest. */

@@ -24,6 +24,7 @@ void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_lanes, stbc_a
     STBC_ALLOC(arena, solver->best.channel, (size_t)stbc_groups(max_lanes) * n_paths);
     STBC_ALLOC(arena, solver->trial.channel, (size_t)stbc_groups(max_lanes) * n_paths);
     STBC_ALLOC(arena, solver->splice.channel, (size_t)stbc_groups(max_lanes) * n_paths);
+    STBC_ALLOC(arena, solver->twins.channel_maps, STBC_MAX_TWINS * link.n_tx * link.n_tx);
     STBC_ALLOC(arena, solver->blocks, STBC_MAX_SUBBAND_BLOCKS * link.n_slots * link.n_rx);
     STBC_ALLOC(arena, solver->repeated, STBC_MAX_SUBBAND_BLOCKS * stbc_block_size(link));
     STBC_ALLOC(arena, solver->branches, n_subbands * STBC_MAX_BEAM);

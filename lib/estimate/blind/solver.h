@@ -9,7 +9,7 @@
 #include "estimate/blind/subbands.h"
 #include "estimate/settle.h"
 
-enum { STBC_MAX_BEAM = 8, STBC_MAX_SLIPS = 6, STBC_MAX_TURNS = 4 };
+enum { STBC_MAX_BEAM = 8, STBC_MAX_SLIPS = 6, STBC_MAX_TWINS = 8 };
 
 /* The tail of a delay profile that has not been learned yet. */
 #define STBC_USUAL_TAIL 0.01F
@@ -36,6 +36,7 @@ typedef struct {
     int order;        /* subbands that predict the next, up to STBC_MAX_ORDER */
     float coarseness; /* the subbands' width, over the usual */
     float anchor;     /* where to start, from 0 to 1 across the band, or STBC_STRONGEST */
+    bool restarts;    /* subbands that cannot be predicted get as many guesses as the first */
 } stbc_growth;
 
 /* From this lane up, the channel may have followed another symmetry. */
@@ -59,6 +60,7 @@ typedef struct {
     float first_noise; /* presumed until there is a solution */
 
     const stbc_symmetries *symmetries;
+    stbc_symmetries twins; /* of the best solution, as last found; they have no part maps */
     stbc_detector detector;
     stbc_subbands subbands;
     stbc_chain chain;
@@ -85,23 +87,23 @@ void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_lanes, stbc_a
 bool stbc_solver_load(stbc_solver *solver, const stbc_grid *grid, const stbc_vec *interference,
                       const stbc_symmetries *symmetries, float least_noise);
 
-/* The channel that known blocks choose is the best solution's, mapped and then turned. */
+/* Some channels, such as one with all paths equal or with an antenna unused, have symmetries that
+ * the code has not. Finds the maps that make such twins of the best solution, and returns their
+ * number. The first is the identity. */
+int stbc_solver_find_twins(stbc_solver *solver);
+
+/* Makes solver->trial one of those twins. */
+void stbc_solver_take_twin(stbc_solver *solver, int twin);
+
+/* The channel that known blocks choose is a twin of the best solution's, mapped by a symmetry. */
 typedef struct {
+    int twin;
     int symmetry;
-    stbc_complex phase;
     float probability;
 } stbc_choice;
 
 /* The known blocks' log-likelihood under U H is 2 Re <U, match> / noise, for match [n_tx, n_tx]. */
 stbc_choice stbc_solver_settle(stbc_solver *solver, const stbc_complex *match);
-
-/* Some channels, such as one with all paths equal, have symmetries that the code has not: turning
- * their phase by pi k / n leaves valid blocks. This is n, or 1 if the group has those turns. */
-int stbc_count_turns(const stbc_symmetries *group);
-
-/* Makes solver->trial the best solution turned by this phase, and returns its gain in likelihood.
- */
-double stbc_solver_turn(stbc_solver *solver, stbc_complex phase);
 
 /* ---- Steps ---- */
 

@@ -6,8 +6,11 @@
  */
 #include "frame/receivers/receiver.h"
 
+#include "estimate/blind/flatten.h"
 #include "estimate/blind/search.h"
 #include "fec/codec.h"
+
+#include <string.h>
 
 /* Stretches, in OFDM symbols. A short one suffers less from drift, and a long one from noise. */
 enum { BRIEF_STRETCH = 4, SHORT_STRETCH = 24, LONG_STRETCH = 80 };
@@ -22,6 +25,10 @@ enum { QUICK_PROBE_BYTES = 8 };
 /* Few agreements and slips are needed, since the CRC says when a solution is right. */
 enum { AGREEMENTS = 2, MAX_SLIPS = 3 };
 
+/* Blocks that span this many carriers are flattened before the searches. Shorter ones seldom need
+ * it, and under some codes it bends them, so it is their last resort. Its tries are costly. */
+enum { LONG_BLOCK = 6, FLATTENED_TRIES = 3 };
+
 /* No payload decodes with less than this many times the SNR that capacity asks for. More gives up
  * sooner on weak frames, and on some that could be saved. */
 static const float CODING_GAP = 1.4F;
@@ -35,9 +42,6 @@ static const float DRIFT_LIMITED = 1.8F;
 static const double OUTSIDE_CHANCE = 12;
 static const double CLEAR_GAIN = 3;
 
-/* A turned solution is tried unless it loses more than this many nats per block. */
-static const double TURN_LOSS = 0.1;
-
 /* The usual delays span this many samples times the root of the FFT size: longer transforms are
  * chosen for longer delays, but with room to spare. A quick growth allows for a heavier tail, since
  * it has no second try at the width. */
@@ -49,12 +53,13 @@ typedef struct {
     stbc_solver solver;
     stbc_vec *interference; /* [n_groups] */
     stbc_vec *weights;      /* [n_groups] */
+    stbc_grid flat;         /* has room only where blocks span carriers */
 
     /* The frame in hand. */
     float noise;
     bool is_drift_limited;
     stbc_search search;
-    int n_turned;            /* solutions offered since the search ended */
+    bool has_solution;       /* from the last effort, in solver.best */
     double tracked_evidence; /* of the best solution that has had all sweeps */
 } blind_receiver;
 
@@ -70,6 +75,9 @@ static void *create(const stbc_reception *reception, const char *name, stbc_aren
     stbc_solver_init(&receiver->solver, link, reception->largest.n_lanes, arena);
     STBC_ALLOC(arena, receiver->interference, reception->largest.n_groups);
     STBC_ALLOC(arena, receiver->weights, reception->largest.n_groups);
+    if (stbc_block_span(&reception->layout) > 1) {
+        receiver->flat = stbc_reception_grid(reception, arena);
+    }
     for (int i = 0; i < STBC_N_MODULATIONS; i++) {
         link.modulation = i;
         if (stbc_code_check_modulation(link.code, link.modulation, NULL) != STBC_OK) {
@@ -133,6 +141,7 @@ static void propose(const blind_receiver *receiver, const stbc_job *job,
 {
     const int n_symbols = receiver->solver.subbands.grid.n_rows * job->grid->symbols_per_row;
     stbc_tracker_start *start = &candidate->start;
+    candidate->grid = job->grid;
     *start = stbc_start_from(&job->frame->opening, solution->channel,
                              STBC_MIN(n_symbols, SHORT_STRETCH));
     start->phase = from_middle(start->phase, n_symbols);
@@ -168,15 +177,15 @@ static bool offer_quick(void *state, const stbc_job *job, int n_rows, int n_offe
     if (n_offered > 0 || (is_hasty && link.modulation > STBC_QPSK)) {
         return false;
     }
-    const bool has_signal = load_rows(receiver, job, n_rows);
+    receiver->has_solution = load_rows(receiver, job, n_rows);
     receiver->is_drift_limited = headroom(receiver, job) > DRIFT_LIMITED;
-    if (has_signal) {
+    if (receiver->has_solution) {
         solution->profile = (stbc_delay_profile){0, usual_width(job), QUICK_TAIL};
         stbc_solver_grow(&receiver->solver, is_hasty ? hasty : careful, solution);
         propose(receiver, job, solution, false, candidate);
         candidate->probe_bytes = QUICK_PROBE_BYTES;
     }
-    return has_signal;
+    return receiver->has_solution;
 }
 
 enum { FIRST_SEARCH, SECOND_SEARCH, THIRD_SEARCH, N_SEARCHES };
@@ -199,7 +208,6 @@ static bool begin_search(blind_receiver *receiver, const stbc_job *job, int inde
     if (n_rows == 0 || (index > FIRST_SEARCH && n_rows == receiver->solver.subbands.grid.n_rows)) {
         return false;
     }
-    receiver->n_turned = 0;
     receiver->search =
         (stbc_search){.solver = &receiver->solver,
                       .limits = {.usual_width = usual_width(job),
@@ -210,32 +218,17 @@ static bool begin_search(blind_receiver *receiver, const stbc_job *job, int inde
     return load_rows(receiver, job, n_rows) && headroom(receiver, job) > 1;
 }
 
-/* The best solution at the further phases that some channels leave open. */
-static bool offer_turned(blind_receiver *receiver, const stbc_job *job, stbc_candidate *candidate)
-{
-    stbc_solver *solver = &receiver->solver;
-    const int n_turns = stbc_count_turns(solver->symmetries);
-    if (++receiver->n_turned >= n_turns) {
-        return false;
-    }
-    const double gain =
-        stbc_solver_turn(solver, stbc_phasor((float)M_PI * receiver->n_turned / n_turns));
-    if (gain > -TURN_LOSS * solver->subbands.n_blocks) {
-        propose(receiver, job, &solver->trial, true, candidate);
-    }
-    return true;
-}
-
 static bool offer_searched(void *state, const stbc_job *job, int index, int n_offered,
                            stbc_candidate *candidate)
 {
     blind_receiver *receiver = state;
-    if (n_offered == 0 && !begin_search(receiver, job, index)) {
-        return false;
+    if (n_offered == 0) {
+        receiver->has_solution = begin_search(receiver, job, index);
     }
-    const stbc_solution *solution = receiver->n_turned ? NULL : stbc_search_next(&receiver->search);
+    const stbc_solution *solution =
+        receiver->has_solution ? stbc_search_next(&receiver->search) : NULL;
     if (!solution) {
-        return offer_turned(receiver, job, candidate);
+        return false;
     }
     if (solution->evidence > receiver->solver.best.evidence - OUTSIDE_CHANCE) {
         const bool is_clear_gain = solution->evidence > receiver->tracked_evidence + CLEAR_GAIN;
@@ -246,10 +239,70 @@ static bool offer_searched(void *state, const stbc_job *job, int index, int n_of
     return true;
 }
 
+/* The twins of the last effort's best solution, which only the FEC can tell from it. */
+static bool offer_twin(void *state, const stbc_job *job, int has_all_sweeps, int n_offered,
+                       stbc_candidate *candidate)
+{
+    blind_receiver *receiver = state;
+    stbc_solver *solver = &receiver->solver;
+    if (!receiver->has_solution || n_offered + 1 >= stbc_solver_find_twins(solver)) {
+        return false;
+    }
+    stbc_solver_take_twin(solver, n_offered + 1);
+    propose(receiver, job, &solver->trial, has_all_sweeps, candidate);
+    return true;
+}
+
+static bool flatten(blind_receiver *receiver, const stbc_job *job)
+{
+    stbc_solver *solver = &receiver->solver;
+    stbc_local_estimators *local = &solver->starter.estimators[job->grid->link.modulation];
+    receiver->flat.link = job->grid->link;
+    receiver->flat.n_rows = job->grid->n_rows;
+    return receiver->flat.y && local->has_form &&
+           STBC_CALL(stbc_flatten_blocks, job->grid, &local->form, solver->blocks, &receiver->flat);
+}
+
+/* A search on SFBC blocks that have been flattened. Each position may be solved by itself, since
+ * the slopes across the blocks then join them. */
+static bool offer_flattened(void *state, const stbc_job *job, int for_long_blocks, int n_offered,
+                            stbc_candidate *candidate)
+{
+    blind_receiver *receiver = state;
+    stbc_solver *solver = &receiver->solver;
+    const stbc_job flat_job = {job->frame, &receiver->flat, job->tracker, job->llrs};
+    if (n_offered == 0) {
+        const bool is_long = stbc_block_span(&job->frame->reception->layout) >= LONG_BLOCK;
+        if (is_long != for_long_blocks || !flatten(receiver, job) ||
+            !begin_search(receiver, &flat_job, FIRST_SEARCH)) {
+            return false;
+        }
+        receiver->search.limits.max_tries = FLATTENED_TRIES;
+        receiver->search.limits.max_slips = 0;
+        receiver->search.limits.restarts = true;
+    }
+    const stbc_solution *solution = stbc_search_next(&receiver->search);
+    if (solution == &solver->best) {
+        const size_t size = sizeof(stbc_cvec) * stbc_channel_groups(job->frame->reception);
+        memcpy(solver->splice.channel, solution->channel, size);
+        STBC_CALL(stbc_join_positions, job->grid, solver->symmetries, solver->splice.channel);
+        propose(receiver, &flat_job, &solver->splice, true, candidate);
+    }
+    return solution != NULL;
+}
+
 static const stbc_effort EFFORTS[] = {
-    {offer_quick, HASTY_ROWS, 1},      {offer_quick, CAREFUL_ROWS, 2},
-    {offer_searched, FIRST_SEARCH, 8}, {offer_searched, SECOND_SEARCH, 8},
+    {offer_quick, HASTY_ROWS, 1},
+    {offer_quick, CAREFUL_ROWS, 2},
+    {offer_twin, false, 0},
+    {offer_flattened, true, 16},
+    {offer_searched, FIRST_SEARCH, 8},
+    {offer_twin, true, 0},
+    {offer_searched, SECOND_SEARCH, 8},
+    {offer_twin, true, 0},
     {offer_searched, THIRD_SEARCH, 8},
+    {offer_twin, true, 0},
+    {offer_flattened, false, 16},
 };
 
 const stbc_receiver_kind stbc_receiver_blind = {
