@@ -1,71 +1,98 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Codebook files: what Codebook.load() and Codebook.save() do."""
 
-import os
+import io
+import math
+import re
 from pathlib import Path
 from typing import Any, Union
 
 import numpy as np
 
-from . import stbc_python
+from . import _mat_file, _npy_header, _text_matrix, stbc_python
 
 MAX_FILE_BYTES = 64 << 20  # the largest codebook takes half of this in double precision
+MAX_VALUES = MAX_FILE_BYTES // 16
+ALLOWED = "allowed: a NumPy .npy file, a MATLAB .mat file or a matrix in text"
+SAVE_AGAIN = "allowed: one saved with -v7"
+# By how they start.
+UNREAD_KINDS = {
+    rb"MATLAB 7\.3": f"it is a MATLAB 7.3 file, which is HDF5; {SAVE_AGAIN}",
+    rb"\x89HDF": f"it is an HDF5 file, as Octave's -hdf5 writes; {SAVE_AGAIN}",
+    rb"(\xef\xbb\xbf)?[#%] (Created by Octave|name: )": f"it is an Octave text file; {SAVE_AGAIN}",
+    rb"Octave-1-": f"it is an Octave binary file; {SAVE_AGAIN}",
+    rb"\x1f\x8b|PK\x03\x04": f"it is compressed, or a .npz or a spreadsheet; {ALLOWED}",
+    rb"\x80[\x02-\x05]": f"it holds pickled objects, which are never loaded; {ALLOWED}",
+}
 
 
-def read_npy(path: Path) -> Any:
+def has_equal_norms(rows: np.ndarray) -> bool:
+    with np.errstate(all="ignore"):
+        norms = np.linalg.norm(rows.astype(complex), axis=1)
+        return bool(np.ptp(norms) <= 0.01 * norms.max())
+
+
+def from_matrix(matrix: np.ndarray) -> np.ndarray:
+    """One antenna's codewords, [Q, L, 1]. They are the rows or the columns: those that alone have
+    equal norms, or else those of which there are more, or else the rows."""
+    if min(matrix.shape) < 2:
+        raise ValueError(f"its shape is {matrix.shape}; allowed: 2 or more codewords of 2 or more "
+                         "slots")
+    return max(matrix, matrix.T, key=lambda rows: (has_equal_norms(rows), len(rows)))[..., None]
+
+
+def read_npy(content: bytes) -> np.ndarray:
+    header = _npy_header.read_header(io.BytesIO(content))
+    if header.dtype.kind not in "iufc":
+        raise ValueError(f"it holds values of type {header.dtype!s:.60}; allowed: numbers")
+    count = math.prod(header.shape)
+    if header.n_bytes + count * header.dtype.itemsize > len(content):
+        raise ValueError("it is truncated: it holds less than its header says")
+    values = np.frombuffer(content, header.dtype, count, header.n_bytes)
+    return values.reshape(header.shape, order="F" if header.is_fortran else "C")
+
+
+def choose_variable(shapes: dict[str, tuple[int, ...]]) -> str:
+    """Cbest, or else the only one with three axes, or else the only matrix."""
+    names = [name for name, shape in shapes.items() if len(shape) == 3]
+    names = names or [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
+    names = ["Cbest"] if "Cbest" in names else names
+    if len(names) != 1 or math.prod(shapes[names[0]]) > MAX_VALUES:
+        raise ValueError(f"its variables have shapes {shapes!s:.200}; allowed: one array of numbers"
+                         " of L x n_tx x Q, or one matrix")
+    return names[0]
+
+
+def read_mat(content: bytes) -> np.ndarray:
+    """MATLAB's last axis counts the codewords."""
+    arrays = _mat_file.list_arrays(content)
+    name = choose_variable({name: array.shape for name, array in arrays.items()})
+    return np.moveaxis(arrays[name].read(), -1, 0)
+
+
+def read_array(path: Path) -> np.ndarray:
+    """The first axis counts the codewords, by the custom of each kind of file."""
     with path.open("rb") as file:
-        try:
-            version = np.lib.format.read_magic(file)
-            read_header = (np.lib.format.read_array_header_1_0 if version == (1, 0)
-                           else np.lib.format.read_array_header_2_0)
-            dtype = read_header(file)[2]
-        except Exception as error:  # numpy raises many kinds on a damaged header
-            raise ValueError("its .npy header is damaged") from error
-    if dtype.hasobject:
-        raise ValueError("it holds pickled objects, which are never loaded; allowed: numbers")
-    try:  # a map checks the header's shape against the file before anything is allocated
-        return np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, OverflowError) as error:
-        raise ValueError("it is truncated: it holds less than its header says") from error
-
-
-def read_mat(path: Path) -> Any:
-    from scipy import io  # slow to import
-
-    try:
-        shapes = {name: shape for name, shape, _ in io.whosmat(path)}
-        names = [name for name, shape in shapes.items() if len(shape) == 3]
-        names = ["Cbest"] if "Cbest" in names else names
-        usable = len(names) == 1 and np.prod(shapes[names[0]], dtype=float) <= MAX_FILE_BYTES / 16
-        if usable:
-            return np.moveaxis(io.loadmat(path, variable_names=names)[names[0]], 2, 0)
-    except NotImplementedError as error:
-        raise ValueError("it is a MATLAB 7.3 file; allowed: one saved with -v7") from error
-    except Exception as error:  # scipy raises many kinds on a damaged file
-        raise ValueError(f"it is not a readable MATLAB file ({error})") from error
-    raise ValueError(f"its variables have shapes {shapes}; allowed: one of L x n_tx x Q")
-
-
-def read_codewords(path: Path) -> Any:
-    with path.open("rb") as file:
-        start = file.read(6)
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise ValueError(f"it has {path.stat().st_size} bytes; allowed: up to {MAX_FILE_BYTES}")
-    if start == b"\x93NUMPY":
-        return read_npy(path)
-    if start == b"MATLAB" or path.suffix.lower() == ".mat":
-        return read_mat(path)
-    is_pickle = start[:1] == b"\x80"
-    kind = "holds pickled objects, which are never loaded" if is_pickle else "has an unknown format"
-    raise ValueError(f"it {kind}; allowed: a NumPy .npy file or a MATLAB .mat file")
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise ValueError(f"it has {path.stat().st_size} bytes; allowed: up to {MAX_FILE_BYTES}")
+        content = file.read(path.stat().st_size)
+    for start, refusal in UNREAD_KINDS.items():
+        if re.match(start, content):
+            raise ValueError(refusal)
+    if content.startswith(_npy_header.MAGIC):
+        return read_npy(content)
+    text = _text_matrix.decode(content)
+    if text is None and (content.startswith(b"MATLAB") or path.suffix.lower() == ".mat"):
+        return read_mat(content)
+    if not text:
+        raise ValueError(f"it {'has an unknown format' if content else 'is empty'}; {ALLOWED}")
+    return _text_matrix.parse(text).T
 
 
 def load(path: Union[str, Path]) -> Any:
     try:
-        codewords = read_codewords(Path(path))
-        if codewords.dtype.kind not in "iufc":
-            raise ValueError(f"it holds values of type {codewords.dtype}; allowed: numbers")
-        return stbc_python.Codebook(np.asarray(codewords))
+        values = read_array(Path(path))
+        return stbc_python.Codebook(from_matrix(values) if values.ndim == 2 else values)
     except OSError as error:
         raise ValueError(f"cannot read codebook {path}: {error.strerror}") from error
     except ValueError as error:
@@ -73,16 +100,11 @@ def load(path: Union[str, Path]) -> Any:
 
 
 def save(codebook: Any, path: Union[str, Path]) -> None:
-    target = Path(path).resolve()
-    in_place = target.exists() and not target.is_file()  # a device is never replaced
-    partial = target if in_place else target.with_name(f".{target.name}.{os.getpid()}.part")
+    content = io.BytesIO()
+    np.save(content, codebook.codewords)
     try:
-        with partial.open("wb") as file:
-            np.save(file, codebook.codewords)
-        if not in_place:
-            partial.replace(target)
-    except OSError as error:
-        raise OSError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        if not in_place and partial.exists():
-            partial.unlink()
+        file = stbc_python._StagedFile(path)
+        file.write(content.getvalue())
+        file.commit()
+    except RuntimeError as error:
+        raise OSError(str(error)) from None

@@ -178,7 +178,7 @@ def replaced(index, codeword):
 
 
 @pytest.mark.parametrize("codewords, message", [
-    (RANDOM[0], r"shape \(5, 2\)"),
+    (RANDOM[0, :, 0], r"shape \(5,\)"),
     (RANDOM.swapaxes(1, 2), "more than n_tx"),
     (RANDOM[:0], "size is 0"),
     (replaced(3, np.nan), "NaN"),

@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     design.add_argument("--seed", type=integer(0, 2**64 - 1), default=0)
     summary = "show a codebook's distances, or those of all that are built in"
     info = actions.add_parser("info", help=summary, description=summary)
-    info.add_argument("codebook", nargs="?", help="a built-in name, or a .npy or .mat file")
+    info.add_argument("codebook", nargs="?", help="a built-in name, or a .npy, .mat or text file")
     for action in (design, info):
         action.add_argument("--order", type=COUNT, default=0, metavar="D",
                             help="the order of the GLRT that will decode it (default: 0)")

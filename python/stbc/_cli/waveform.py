@@ -63,7 +63,7 @@ class Waveform:
 
 def load_code(choice: str) -> Any:
     """A built-in name as it is, or the Code or Codebook in a file."""
-    if choice.lower().endswith((".npy", ".mat")):
+    if choice.lower().endswith((".npy", ".mat", ".txt", ".csv", ".tsv", ".dat")):
         try:
             return stbc.Codebook.load(choice)
         except OSError as error:
@@ -144,8 +144,9 @@ def carrier_list(text: str) -> list[int]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("waveform (the same at both ends)")
-    group.add_argument("--code", help="a name from 'stbc codes', a codebook's .npy or .mat file, "
-                       "or a .npz file of a code's matrices a and b (default: alamouti)")
+    group.add_argument("--code", help="a name from 'stbc codes', a codebook's .npy, .mat, .txt "
+                       "or .csv file, or a .npz file of a code's matrices a and b "
+                       "(default: alamouti)")
     group.add_argument("--mapping", choices=["stbc", "sfbc"],
                        help="a block spans OFDM symbols, or adjacent carriers (default: stbc)")
     group.add_argument("--fft-size", type=integer(64, MAX_FFT), metavar="N",

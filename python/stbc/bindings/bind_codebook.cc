@@ -238,7 +238,10 @@ void bind_codebook(py::module_ &module)
         .def_static("names", builtin_codebook_names, "The names of the built-in codebooks.")
         .def_static(
             "load", [](const py::object &path) { return codebook_file_function("load")(path); },
-            "path"_a, "Reads a .npy file of [Q, L, n_tx], or a MATLAB .mat file of L x n_tx x Q.")
+            "path"_a,
+            "Reads a .npy file of [Q, L, n_tx], or a MATLAB .mat file of L x n_tx x Q.\n\n"
+            "A matrix, in either or in text, holds one antenna's codewords as its rows or its "
+            "columns.")
         .def(
             "save",
             [](const py::object &self, const py::object &path) {
