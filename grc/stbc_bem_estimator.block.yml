@@ -20,6 +20,12 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'none' if code == 'custom' else 'all' }
+- id: frames
+  label: Input
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Untagged stream, Frames]
 - id: modulation
   label: Modulation
   dtype: enum
@@ -27,6 +33,7 @@ parameters:
   # list: modulations
   options: [bpsk, qpsk, 8psk, 16qam, 64qam]
   option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+  hide: ${ 'all' if frames else 'none' }
 - id: n_rx
   label: Receive Antennas
   dtype: int
@@ -35,6 +42,7 @@ parameters:
   label: Window (blocks)
   dtype: int
   default: '2'
+  hide: ${ 'all' if frames else 'none' }
 - id: variant
   label: Variant
   dtype: enum
@@ -45,20 +53,22 @@ parameters:
   label: Basis
   dtype: raw
   default: stbc.delay_basis(stbc.Mapper(4).positions, 64, 4)
+  hide: ${ 'all' if frames else 'none' }
 - id: rotations
   label: Rotations
   dtype: raw
   default: None
-  hide: part
+  hide: ${ 'all' if frames else 'part' }
 - id: known
   label: Known Symbols
   dtype: complex_vector
   default: '[]'
+  hide: ${ 'all' if frames else 'none' }
 - id: known_every
   label: Known Every (windows)
   dtype: int
   default: '1'
-  hide: part
+  hide: ${ 'all' if frames else 'part' }
 
 inputs:
 - label: rx
@@ -80,20 +90,21 @@ outputs:
 
 asserts:
 - ${ code != 'custom' or hasattr(custom_code, 'n_slots') }
-- ${ modulation == 'bpsk' or not code.startswith('real') }
+- ${ frames or modulation == 'bpsk' or not code.startswith('real') }
 - ${ (2 if code.startswith(('rate34', 'quasi')) else 1) <= n_rx <= 8 }
 - ${ code != 'quasi-4tx' or rotations is not None }
 - ${ window >= 1 }
 - ${ 1 <= len(basis[0]) <= len(basis) }
 - ${ rotations is None or len(rotations) == len(basis) }
-- ${ len(known) % (int(code.n_symbols) or getattr(custom_code, 'n_symbols', 1)) == 0 }
+- ${ frames or len(known) % (int(code.n_symbols) or getattr(custom_code, 'n_symbols', 1)) == 0 }
 - ${ known_every >= 0 }
 
 templates:
   imports: from gnuradio import stbc
   make: |-
     stbc.estimator(
-        'bem', ${ custom_code if str(code) == 'custom' else repr(str(code)) }, '${modulation}', ${n_rx}, ${window},
+        'bem', ${ custom_code if str(code) == 'custom' else repr(str(code)) }, '${modulation}', ${n_rx},
+        ${ '0' if str(frames) == 'True' else window },
         variant='${variant}', known=${known}, known_every=${known_every},
         n_subchannels=len(${basis}), basis=${basis}, rotations=${rotations})
 
@@ -107,5 +118,7 @@ documentation: |-
   Known Every: the windows from one set of known blocks to the next, or 0 if they come only once. The windows between follow the last estimate.
 
   The samples pass through unchanged, and each window's estimate rides on them as a tag for the STBC Combiner. The "estimate" port sends it as a PDU, [sub-channels, n_tx, n_rx] with noise_power and quality (0 to 1). The "paths" port sends it one path after another, for a QT GUI Time Sink of type Complex Message. A window of zeros or NaN repeats the last estimate with quality 0.
+
+  Input: choose Frames behind an STBC Frame Synchroniser. Each frame is then one window, with its own modulation and carriers, and its opening stands in for the known symbols.
 
 file_format: 1

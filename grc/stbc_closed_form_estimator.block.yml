@@ -19,6 +19,12 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'none' if code == 'custom' else 'all' }
+- id: frames
+  label: Input
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Untagged stream, Frames]
 - id: modulation
   label: Modulation
   dtype: enum
@@ -26,6 +32,7 @@ parameters:
   # list: modulations
   options: [bpsk, qpsk, 8psk, 16qam, 64qam]
   option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+  hide: ${ 'all' if frames else 'none' }
 - id: n_rx
   label: Receive Antennas
   dtype: int
@@ -34,6 +41,7 @@ parameters:
   label: Window (blocks)
   dtype: int
   default: '100'
+  hide: ${ 'all' if frames else 'none' }
 - id: variant
   label: Variant
   dtype: enum
@@ -44,16 +52,17 @@ parameters:
   label: Sub-channels
   dtype: int
   default: '1'
-  hide: ${ 'part' if n_subchannels == 1 else 'none' }
+  hide: ${ 'all' if frames else 'part' if n_subchannels == 1 else 'none' }
 - id: known
   label: Known Symbols
   dtype: complex_vector
   default: '[]'
+  hide: ${ 'all' if frames else 'none' }
 - id: known_every
   label: Known Every (windows)
   dtype: int
   default: '1'
-  hide: part
+  hide: ${ 'all' if frames else 'part' }
 
 inputs:
 - label: rx
@@ -75,18 +84,19 @@ outputs:
 
 asserts:
 - ${ code != 'custom' or hasattr(custom_code, 'n_slots') }
-- ${ modulation == 'bpsk' or not code.startswith('real') }
+- ${ frames or modulation == 'bpsk' or not code.startswith('real') }
 - ${ (1 if code == 'custom' else 2) <= n_rx <= 8 }
 - ${ window >= 3 }
 - ${ 1 <= n_subchannels <= 65536 }
-- ${ len(known) % (int(code.n_symbols) or getattr(custom_code, 'n_symbols', 1)) == 0 }
+- ${ frames or len(known) % (int(code.n_symbols) or getattr(custom_code, 'n_symbols', 1)) == 0 }
 - ${ known_every >= 0 }
 
 templates:
   imports: from gnuradio import stbc
   make: |-
     stbc.estimator(
-        'closed-form', ${ custom_code if str(code) == 'custom' else repr(str(code)) }, '${modulation}', ${n_rx}, ${window},
+        'closed-form', ${ custom_code if str(code) == 'custom' else repr(str(code)) }, '${modulation}', ${n_rx},
+        ${ '0' if str(frames) == 'True' else window },
         variant='${variant}', known=${known}, known_every=${known_every},
         n_subchannels=${n_subchannels})
 
@@ -99,5 +109,7 @@ documentation: |-
   Known Every: the windows from one set of known blocks to the next, or 0 if they come only once. The windows between follow the last estimate.
 
   The samples pass through unchanged, and each window's estimate rides on them as a tag for the STBC Combiner. The "estimate" port sends it as a PDU, [sub-channels, n_tx, n_rx] with noise_power and quality (0 to 1). The "paths" port sends it one path after another, for a QT GUI Time Sink of type Complex Message. A window of zeros or NaN repeats the last estimate with quality 0.
+
+  Input: choose Frames behind an STBC Frame Synchroniser. Each frame is then one window, with its own modulation and carriers, and its opening stands in for the known symbols.
 
 file_format: 1

@@ -79,7 +79,7 @@ templates:
 documentation: |-
   Turns the slots of each receive antenna back into symbols, on the constellation's scale: by a matched filter for orthogonal codes, and by MMSE for the others. Follow it with a Constellation Decoder.
 
-  Put any STBC estimator before it. The combiner takes the channel and the noise power from that block's "stbc_estimate" tags, and gives zeros until it has a channel.
+  Put any STBC estimator before it. The combiner takes the channel and the noise power from that block's "stbc_estimate" tags, and warns and gives zeros until it has a channel. Behind an STBC Frame Synchroniser, each frame sets the modulation; turn on the LLR output for the STBC Frame Decoder.
 
   LLR Output: adds ln(P(0) / P(1)) for each bit, first bit first.
   Fixed Channel: for use without an estimator. It is [n_tx, n_rx], or [C, n_tx, n_rx] if block b meets channel b % C.

@@ -105,7 +105,7 @@ templates:
         memory_limit=(${memory_limit}) << 20)
 
 documentation: |-
-  Decodes Grassmann codewords by the generalised likelihood ratio test, with no channel estimate. Feed it from STBC OFDM Demapper with SFBC mapping, a block length of L, and the same FFT size and carriers. Any level will do.
+  Decodes Grassmann codewords by the generalised likelihood ratio test, with no channel estimate. Feed it from STBC OFDM Demapper with SFBC mapping, a block length of L, and the same FFT size and carriers; or from an STBC Frame Synchroniser, with LLRs as the output for the STBC Frame Decoder. Any level will do.
 
   Codebook: the encoder's. Custom takes a stbc.Codebook, such as stbc.Codebook.load("book.npy").
   Channel Model: Automatic finds the timing within the prefix, the delay spread and the SNR by itself. Polynomial is far faster, and fits a polynomial of order D over K adjacent codewords; it needs M(D+1) < LK for M transmit antennas, and warns unless 2M(D+1) <= LK.

@@ -21,6 +21,12 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'none' if code == 'custom' else 'all' }
+- id: frames
+  label: Input
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Untagged stream, Frames]
 - id: modulation
   label: Modulation
   dtype: enum
@@ -28,6 +34,7 @@ parameters:
   # list: modulations
   options: [bpsk, qpsk, 8psk, 16qam, 64qam]
   option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+  hide: ${ 'all' if frames else 'none' }
 - id: n_rx
   label: Receive Antennas
   dtype: int
@@ -36,6 +43,7 @@ parameters:
   label: Window (blocks)
   dtype: int
   default: '100'
+  hide: ${ 'all' if frames else 'none' }
 - id: variant
   label: Variant
   dtype: enum
@@ -46,26 +54,27 @@ parameters:
   label: Sub-channels
   dtype: int
   default: '1'
-  hide: ${ 'part' if n_subchannels == 1 else 'none' }
+  hide: ${ 'all' if frames else 'part' if n_subchannels == 1 else 'none' }
 - id: basis
   label: Basis
   dtype: raw
   default: None
-  hide: part
+  hide: ${ 'all' if frames else 'part' }
 - id: rotations
   label: Rotations
   dtype: raw
   default: None
-  hide: part
+  hide: ${ 'all' if frames else 'part' }
 - id: known_at
   label: Known Blocks At
   dtype: int_vector
   default: '[]'
-  hide: part
+  hide: ${ 'all' if frames else 'part' }
 - id: known
   label: Known Symbols
   dtype: complex_vector
   default: '[1, 1]'
+  hide: ${ 'all' if frames else 'none' }
 
 inputs:
 - label: rx
@@ -87,19 +96,20 @@ outputs:
 
 asserts:
 - ${ code != 'custom' or hasattr(custom_code, 'n_slots') }
-- ${ modulation == 'bpsk' or not code.startswith('real') }
+- ${ frames or modulation == 'bpsk' or not code.startswith('real') }
 - ${ 1 <= n_rx <= 8 }
 - ${ window >= 1 }
-- ${ len(known) > 0 }
+- ${ frames or len(known) > 0 }
 - ${ basis is None or len(basis) == n_subchannels }
 - ${ 1 <= n_subchannels <= 65536 }
-- ${ len(known) % (int(code.n_symbols) or getattr(custom_code, 'n_symbols', 1)) == 0 }
+- ${ frames or len(known) % (int(code.n_symbols) or getattr(custom_code, 'n_symbols', 1)) == 0 }
 
 templates:
   imports: from gnuradio import stbc
   make: |-
     stbc.estimator(
-        'trained', ${ custom_code if str(code) == 'custom' else repr(str(code)) }, '${modulation}', ${n_rx}, ${window},
+        'trained', ${ custom_code if str(code) == 'custom' else repr(str(code)) }, '${modulation}', ${n_rx},
+        ${ '0' if str(frames) == 'True' else window },
         variant='${variant}', known=${known},
         n_subchannels=${n_subchannels}, basis=${basis}, rotations=${rotations}, known_at=${known_at})
 
@@ -114,5 +124,7 @@ documentation: |-
   Known Symbols: those of a window's first blocks, in the stream's order. Send them with a Vector Insert before the encoder: its offset is 0, and its period is a window's symbols.
 
   The samples pass through unchanged, and each window's estimate rides on them as a tag for the STBC Combiner. The "estimate" port sends it as a PDU, [sub-channels, n_tx, n_rx] with noise_power and quality (0 to 1). The "paths" port sends it one path after another, for a QT GUI Time Sink of type Complex Message. A window of zeros or NaN repeats the last estimate with quality 0.
+
+  Input: choose Frames behind an STBC Frame Synchroniser. Each frame is then one window, with its own modulation and carriers, and its opening stands in for the known symbols.
 
 file_format: 1

@@ -38,6 +38,17 @@ inline void deinterleave_antennas(const gr_complex *rows, size_t first, size_t n
     }
 }
 
+/* from [n_outer, n_inner, size] -> to [n_inner, n_outer, size]. Streams carry one row after
+ * another, and libstbc's windows one sub-channel after another. */
+template <typename Item>
+void swap_block_axes(const Item *from, size_t n_outer, size_t n_inner, size_t size, Item *to)
+{
+    for (size_t block = 0; block < n_outer * n_inner; block++) {
+        std::copy_n(from + block * size, size,
+                    to + (block % n_inner * n_outer + block / n_inner) * size);
+    }
+}
+
 inline int common_items(const gr_vector_int &n_input)
 {
     return *std::min_element(n_input.begin(), n_input.end());

@@ -84,7 +84,7 @@ private:
         for (unsigned input = 0; input < n_inputs; input++) {
             get_tags_in_window(tags, input, 0, n_chunks * d_in);
             for (tag_t &tag : tags) {
-                tag.offset = tag.offset / d_in * d_out;
+                tag.offset = nitems_written(0) + (tag.offset - nitems_read(input)) / d_in * d_out;
                 for (unsigned output = 0; output < n_outputs; output++) {
                     if (n_inputs != n_outputs || input == output) {
                         add_item_tag(output, tag);

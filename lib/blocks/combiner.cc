@@ -1,30 +1,35 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include <gnuradio/stbc/combiner.h>
 
-#include "antenna_streams.h"
 #include "chunked.h"
 #include "estimator_api.h"
+#include "frame_reader.h"
 
 #include <stbc/combiner.h>
 
+#include <map>
 #include <mutex>
-#include <utility>
 
 namespace gr::stbc
 {
+namespace
+{
 
-class combiner_impl : public combiner
+constexpr int most_bits = 8; // in a symbol of any frame
+
+class combiner_impl : public combiner, public frame_reader
 {
 public:
-    combiner_impl(owned<stbc_combiner> kernel, const stbc_code_info &info, int n_rx, int bits)
+    combiner_impl(const code &code, stbc_modulation modulation, int n_rx, bool has_llrs)
         : gr::block("stbc_combiner", complex_ports(n_rx),
-                    bits ? io_signature::makev(2, 2, {sizeof(gr_complex), sizeof(float)})
-                         : complex_ports(1)),
-          d_kernel(std::move(kernel)), d_slots(info.n_slots), d_symbols(info.n_symbols),
-          d_bits(bits), d_n_rx(n_rx), d_paths(info.n_tx * n_rx)
+                    has_llrs ? io_signature::makev(2, 2, {sizeof(gr_complex), sizeof(float)})
+                             : complex_ports(1)),
+          d_code(code), d_slots(code.info().n_slots), d_symbols(code.info().n_symbols),
+          d_n_rx(n_rx), d_paths(code.info().n_tx * n_rx)
     {
-        set_output_multiple(per_block(bits ? 1 : 0));
-        set_relative_rate(output_multiple(), d_slots);
+        use_modulation(modulation);
+        set_output_multiple(d_symbols * (has_llrs ? most_bits : 1));
+        set_relative_rate(per_block(has_llrs ? 1 : 0), d_slots);
         set_tag_propagation_policy(TPP_DONT);
     }
 
@@ -32,41 +37,29 @@ public:
     {
         const std::lock_guard<std::mutex> guard(d_mutex);
         take_channel(channel, noise_power, 0);
+        d_lacks_channel = channel.empty();
     }
 
-    void forecast(int n_output, gr_vector_int &required) override
+    void forecast(int, gr_vector_int &required) override
     {
-        std::fill(required.begin(), required.end(), n_output / output_multiple() * d_slots);
+        std::fill(required.begin(), required.end(), d_slots);
     }
 
     int general_work(int n_output, gr_vector_int &n_input, gr_vector_const_void_star &inputs,
                      gr_vector_void_star &outputs) override
     {
         const std::lock_guard<std::mutex> guard(d_mutex);
-        const int n_blocks =
-            std::min(n_output / output_multiple(), common_items(n_input) / d_slots);
-        const uint64_t start = nitems_read(0) / d_slots;
+        const stretch next = look_ahead(0, std::min(common_items(n_input), n_output * d_slots));
+        const bool has_opening = next.tag && next.end >= d_slots && take_frame(next.tag);
+        const int n_blocks = std::min(n_output / per_block(outputs.size() - 1), next.end / d_slots);
+        if (n_blocks == 0) { // a block that is cut short by a frame is dropped
+            consume_each(next.end < common_items(n_input) ? next.end : 0);
+            return 0;
+        }
         d_rx.resize(std::max(d_rx.size(), inputs.size() * n_blocks * d_slots));
         interleave_antennas(inputs, 0, n_blocks * d_slots, d_rx.data());
-        std::vector<tag_t> merged;
-        std::vector<tag_t> tags;
-        for (size_t port = 0; port < inputs.size(); port++) {
-            get_tags_in_window(tags, port, 0, n_blocks * d_slots);
-            merge_antenna_tags(merged, tags);
-        }
-        uint64_t next = start;
-        for (const tag_t &tag : merged) {
-            const uint64_t block = tag.offset / d_slots;
-            if (pmt::eqv(tag.key, d_key)) {
-                combine(start, next, block, outputs);
-                next = block;
-                take_tag(tag.value, block);
-            }
-            for (size_t port = 0; port < outputs.size(); port++) {
-                add_item_tag(port, block * per_block(port), tag.key, tag.value, tag.srcid);
-            }
-        }
-        combine(start, next, start + n_blocks, outputs);
+        d_lacks_estimate = has_opening;
+        combine_between_tags(n_blocks, outputs);
         consume_each(n_blocks * d_slots);
         for (size_t port = 0; port < outputs.size(); port++) {
             produce(port, n_blocks * per_block(port));
@@ -76,6 +69,24 @@ public:
 
 private:
     int per_block(size_t port) const { return port == 0 ? d_symbols : d_symbols * d_bits; }
+
+    /* Counted from the stream's start. */
+    uint64_t block_number(int block) { return nitems_read(0) / d_slots + block; }
+
+    void use_modulation(stbc_modulation modulation)
+    {
+        if (d_kernels.count(modulation) == 0) {
+            stbc_combiner_config config;
+            stbc_combiner_defaults(&config);
+            config.code = d_code.get();
+            config.modulation = modulation;
+            config.n_rx = d_n_rx;
+            d_kernels.emplace(modulation,
+                              own(call(stbc_combiner_create, &config), stbc_combiner_destroy));
+        }
+        d_kernel = d_kernels.at(modulation).get();
+        d_bits = stbc_modulation_bits(modulation);
+    }
 
     /* The channels are held twice over, so that a run of blocks can start at any of them. */
     void take_channel(const std::vector<gr_complex> &channel, float noise_power, uint64_t origin)
@@ -91,67 +102,125 @@ private:
         d_channels.resize(2 * d_n_channels * d_paths);
         d_noise_power = noise_power;
         d_origin = origin;
+        d_lacks_channel = false;
     }
 
-    void take_tag(const pmt::pmt_t &pdu, uint64_t block)
+    /* Returns whether the frame suits. Its opening's channel then holds until an estimate comes. */
+    bool take_frame(const pmt::pmt_t &tag)
     {
-        try {
-            const auto field = [&](const char *key, double otherwise) {
-                return pmt::to_double(
-                    pmt::dict_ref(pmt::car(pdu), pmt::intern(key), pmt::from_double(otherwise)));
-            };
-            const int n_tx = d_paths / d_n_rx;
-            if (field("n_rx", d_n_rx) != d_n_rx || field("n_tx", n_tx) != n_tx) {
-                throw std::invalid_argument("its n_tx or n_rx is not this block's");
+        take_channel({}, 0, 0);
+        d_frame.reset();
+        return attempt("a frame will be lost", [&] {
+            const frame_tag &frame = d_frame.emplace(tag);
+            frame.check_code(code_outline(d_code.info()));
+            frame_tag::check_setting("n_rx", d_n_rx, frame.n_rx);
+            use_modulation(frame.header.modulation);
+            take_channel(frame.channel, frame.noise_power, block_number(0));
+        });
+    }
+
+    void take_estimate(const pmt::pmt_t &pdu, int block)
+    {
+        const auto field = [&](const char *key, double otherwise) {
+            return pmt::to_double(
+                pmt::dict_ref(pmt::car(pdu), pmt::intern(key), pmt::from_double(otherwise)));
+        };
+        const int n_tx = d_paths / d_n_rx;
+        if (field("n_rx", d_n_rx) != d_n_rx || field("n_tx", n_tx) != n_tx) {
+            throw std::invalid_argument("its n_tx or n_rx is not this block's");
+        }
+        const std::vector<gr_complex> channel = pmt::c32vector_elements(pmt::cdr(pdu));
+        if (d_frame && channel.size() > static_cast<size_t>(d_paths)) {
+            frame_tag::check_setting("the length of its channel", channel.size(),
+                                     d_frame->channel.size());
+        }
+        take_channel(channel, field("noise_power", d_frame ? d_frame->noise_power : 0),
+                     block_number(block));
+    }
+
+    /* In a frame, a wrong estimate must not pass for the opening's. */
+    void try_estimate(const pmt::pmt_t &pdu, int block)
+    {
+        const char *consequence = d_frame
+                                      ? "giving zeros for a frame with a wrong tag stbc_estimate"
+                                      : "ignoring a tag stbc_estimate";
+        if (!attempt(consequence, [&] { take_estimate(pdu, block); }) && d_frame) {
+            take_channel({}, 0, 0);
+        }
+        d_lacks_estimate = false;
+    }
+
+    void combine_between_tags(int n_blocks, gr_vector_void_star &outputs)
+    {
+        std::vector<tag_t> merged;
+        std::vector<tag_t> tags;
+        for (int port = 0; port < d_n_rx; port++) {
+            get_tags_in_window(tags, port, 0, n_blocks * d_slots);
+            merge_antenna_tags(merged, tags);
+        }
+        int next = 0;
+        for (const tag_t &tag : merged) {
+            const auto block = static_cast<int>((tag.offset - nitems_read(0)) / d_slots);
+            if (pmt::eqv(tag.key, d_key)) {
+                combine(std::exchange(next, block), block, outputs);
+                try_estimate(tag.value, block);
             }
-            take_channel(pmt::c32vector_elements(pmt::cdr(pdu)), field("noise_power", 0), block);
-        } catch (const std::exception &error) {
-            if (!std::exchange(d_has_warned, true)) {
-                d_logger->warn("ignoring a tag {}, and any like it: {}", ESTIMATE_TAG,
-                               error.what());
+            for (size_t port = 0; port < outputs.size(); port++) {
+                add_item_tag(port, nitems_written(port) + block * per_block(port), tag.key,
+                             tag.value, tag.srcid);
             }
         }
+        combine(next, n_blocks, outputs);
     }
 
-    /* Blocks first ... last - 1, where the buffers begin at block start. */
-    void combine(uint64_t start, uint64_t first, uint64_t last, gr_vector_void_star &outputs)
+    /* Blocks first ... end - 1 of the buffers. */
+    void combine(int first, int end, gr_vector_void_star &outputs)
     {
-        const size_t skipped = first - start;
-        const size_t turn = (first - d_origin) % d_n_channels;
+        if (first == end) {
+            return;
+        }
+        if ((d_lacks_channel || d_lacks_estimate) && !std::exchange(d_has_warned, true)) {
+            d_logger->warn("{}: put an estimator before this block",
+                           d_lacks_channel ? "there is no channel, so the output is zeros"
+                                           : "a frame has no estimate, so it takes its opening's");
+        }
+        const size_t turn = (block_number(first) - d_origin) % d_n_channels;
         stbc_combiner_execute(
-            d_kernel.get(), d_rx.data() + skipped * d_slots * d_n_rx, last - first,
+            d_kernel, d_rx.data() + first * d_slots * d_n_rx, end - first,
             &d_channels[turn * d_paths], d_n_channels, d_noise_power,
-            static_cast<gr_complex *>(outputs[0]) + skipped * per_block(0),
-            d_bits ? static_cast<float *>(outputs[1]) + skipped * per_block(1) : nullptr);
+            static_cast<gr_complex *>(outputs[0]) + first * per_block(0),
+            outputs.size() > 1 ? static_cast<float *>(outputs[1]) + first * per_block(1) : nullptr);
     }
 
     const pmt::pmt_t d_key = pmt::intern(ESTIMATE_TAG);
-    const owned<stbc_combiner> d_kernel;
+    const code d_code;
     const int d_slots;
     const int d_symbols;
-    const int d_bits; // 0 without LLRs
     const int d_n_rx;
     const int d_paths;
     std::mutex d_mutex;
+    std::map<stbc_modulation, owned<stbc_combiner>> d_kernels;
+    stbc_combiner *d_kernel = nullptr; // for the modulation in use
+    int d_bits = 0;
+    std::optional<frame_tag> d_frame; // the latest
     std::vector<gr_complex> d_rx;
     std::vector<gr_complex> d_channels;
     size_t d_n_channels = 1;
     float d_noise_power = 0;
     uint64_t d_origin = 0; // a block that met the first of the channels
+    bool d_lacks_channel = true;
+    bool d_lacks_estimate = false;
     bool d_has_warned = false;
 };
+
+} // namespace
 
 combiner::sptr combiner::make(const code &code, const std::string &modulation, int n_rx, bool llrs,
                               const std::vector<gr_complex> &channel, float noise_power)
 {
-    stbc_combiner_config config;
-    stbc_combiner_defaults(&config);
-    config.code = code.get();
-    config.modulation = parse(stbc_modulation_parse, modulation);
-    config.n_rx = n_rx;
-    auto block = gnuradio::make_block_sptr<combiner_impl>(
-        own(call(stbc_combiner_create, &config), stbc_combiner_destroy), code.info(), n_rx,
-        llrs ? stbc_modulation_bits(config.modulation) : 0);
+    auto block =
+        gnuradio::make_block_sptr<combiner_impl>(code, parse(stbc_modulation_parse, modulation),
+                                                 in_range<int>("n_rx", n_rx, 1, STBC_MAX_RX), llrs);
     block->set_channel(channel, noise_power);
     return block;
 }

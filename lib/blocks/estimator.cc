@@ -1,30 +1,49 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include <gnuradio/stbc/estimator.h>
 
-#include "antenna_streams.h"
 #include "chunked.h"
-#include "estimator_api.h"
-
-#include <numeric>
+#include "frame_reader.h"
+#include "open_frame_api.h"
+#include "stream_estimator.h"
 
 namespace gr::stbc
 {
+namespace
+{
+
+/* The receiver of frames that is this estimator. */
+std::string receiver_name(const estimator_settings &settings)
+{
+    if (settings.method == "trained") {
+        return settings.variant == "refined" ? "semiblind" : "trained";
+    }
+    const bool has_variant = !settings.variant.empty() && settings.method != "blind";
+    return settings.method + (has_variant ? ":" + settings.variant : "");
+}
+
+/* What the block says of a window. */
+struct announcement {
+    std::vector<gr_complex> channel; // [n_subchannels, n_tx, n_rx]
+    float noise_power = 0;
+    float quality = 0;
+    bool is_settled = false;
+};
 
 /* It fills a window of its own and then drains it, so a window may exceed the stream's buffers. */
-class estimator_impl : public estimator
+class estimator_impl : public estimator, public frame_reader
 {
 public:
-    estimator_impl(owned<stbc_estimator> kernel, const estimator_settings &settings, int window,
-                   const std::vector<gr_complex> &known, int known_every,
-                   const std::vector<int> &known_at)
+    estimator_impl(const estimator_settings &settings, std::unique_ptr<stream_estimator> untagged)
         : gr::block("stbc_estimator", complex_ports(settings.n_rx), complex_ports(settings.n_rx)),
-          d_kernel(std::move(kernel)), d_settings(settings), d_known(known),
-          d_known_every(known_every), d_known_at(known_at),
-          d_row(size_t{1} * settings.n_subchannels * settings.code.info().n_slots),
-          d_length(d_row * window), d_held(d_length * settings.n_rx), d_sorted(d_held.size()),
-          d_channel(size_t{1} * settings.n_subchannels * settings.code.info().n_tx * settings.n_rx)
+          d_n_tx(settings.code.info().n_tx), d_n_rx(settings.n_rx),
+          d_has_unused_settings(settings.passes != STBC_AUTO_PASSES || !settings.rotations.empty()),
+          d_untagged(std::move(untagged)), d_decoders(settings.code, receiver_name(settings))
     {
-        check_known(window);
+        if (d_untagged) {
+            d_last.channel.resize(size_t{1} * settings.n_subchannels * d_n_tx * d_n_rx);
+        } else {
+            d_decoders.prepare(settings.code, d_n_rx);
+        }
         set_tag_propagation_policy(TPP_ONE_TO_ONE);
         message_port_register_out(d_port);
         message_port_register_out(d_paths_port);
@@ -33,34 +52,33 @@ public:
     bool start() override
     {
         if (nitems_read(0) == 0) { // new buffers: a new stream, not an unlock()
-            d_n_held = d_n_drained = d_n_windows = 0;
+            d_n_held = d_n_drained = 0;
             d_is_draining = false;
-            stbc_estimator_reset(d_kernel.get());
+            if (d_untagged) {
+                d_untagged->reset();
+            }
         }
         return true;
     }
 
     void forecast(int, gr_vector_int &required) override
     {
-        const bool needs_input = !d_is_draining && !(d_n_held > 0 && input_ends_after(*this, 0));
+        const bool needs_input = !d_is_draining && !holds_the_end();
         std::fill(required.begin(), required.end(), needs_input ? 1 : 0);
     }
 
     int general_work(int n_output, gr_vector_int &n_input, gr_vector_const_void_star &inputs,
                      gr_vector_void_star &outputs) override
     {
-        size_t n_read = 0;
+        int n_read = 0;
         size_t n_written = 0;
         while (n_written < static_cast<size_t>(n_output)) {
             if (!d_is_draining) {
-                const size_t n = std::min(common_items(n_input) - n_read, d_length - d_n_held);
-                interleave_antennas(inputs, n_read, n, d_held.data() + d_n_held * inputs.size());
-                d_n_held += n;
-                n_read += n;
-                if (d_n_held < d_length && !(d_n_held > 0 && input_ends_after(*this, 0))) {
+                if (!gather(inputs, n_read, common_items(n_input))) {
                     break;
                 }
-                announce(nitems_written(0) + n_written, estimate_window());
+                estimate(nitems_written(0) + n_written);
+                d_is_draining = true;
             }
             n_written += drain(outputs, n_written, n_output - n_written);
         }
@@ -69,118 +87,105 @@ public:
     }
 
 private:
-    void check_known(int window)
+    bool holds_the_end() const { return d_n_held > 0 && input_ends_after(*this, 0); }
+
+    /* Reads on from n_read. Returns whether the window is complete, or is cut short by a frame. */
+    bool gather(const gr_vector_const_void_star &inputs, int &n_read, int n_available)
     {
-        const int n_known =
-            count_whole_rows("known", d_known.size(), d_settings.code.info().n_symbols);
-        if (!optional_data("known_at", d_known_at, n_known)) {
-            d_known_at.resize(n_known);
-            std::iota(d_known_at.begin(), d_known_at.end(), 0);
+        const stretch next = look_ahead(n_read, n_available);
+        if (d_n_held > 0 && next.tag) {
+            return true;
         }
-        const int n_blocks = window * d_settings.n_subchannels;
-        for (const int at : d_known_at) {
-            if (at < 0 || at >= n_blocks) {
-                throw std::invalid_argument("a known block is at " + std::to_string(at) +
-                                            "; allowed: within the window, 0 to " +
-                                            std::to_string(n_blocks - 1));
-            }
+        if (d_n_held == 0) {
+            begin_window(next.tag, next.end - n_read);
         }
-        if (d_known_every < 0) {
-            throw std::invalid_argument("known_every is " + std::to_string(d_known_every) +
-                                        "; allowed: 0 or more");
-        }
-        const stbc_window plan = describe_window(window);
-        call(stbc_estimator_check_window, d_kernel.get(), &plan);
+        const size_t n = std::min<size_t>(next.end - n_read, d_length - d_n_held);
+        interleave_antennas(inputs, n_read, n, d_held.data() + d_n_held * d_n_rx);
+        d_n_held += n;
+        n_read += static_cast<int>(n);
+        return d_n_held > 0 && (d_n_held == d_length || n_read < n_available || holds_the_end());
     }
 
-    /* The window of the first n_rows rows, with the known blocks that fall inside it. */
-    stbc_window describe_window(int n_rows)
+    void begin_window(const pmt::pmt_t &tag, size_t n_ahead)
     {
-        const int n = d_settings.n_subchannels;
-        const int n_symbols = d_settings.code.info().n_symbols;
-        const bool has_known = d_known_every ? d_n_windows % d_known_every == 0 : d_n_windows == 0;
-        d_symbols.clear();
-        d_places.clear();
-        for (size_t k = 0; has_known && k < d_known_at.size(); k++) {
-            if (d_known_at[k] / n < n_rows) {
-                const auto symbols = d_known.begin() + k * n_symbols;
-                d_symbols.insert(d_symbols.end(), symbols, symbols + n_symbols);
-                d_places.push_back(d_known_at[k] % n * n_rows + d_known_at[k] / n);
-            }
+        d_frame.reset();
+        if (tag) {
+            attempt("ignoring a tag", [&] { d_frame.emplace(tag); });
         }
-        return {n == 1 ? d_held.data() : d_sorted.data(), n_rows, d_symbols.data(),
-                static_cast<int>(d_places.size()), d_places.data()};
+        const size_t untagged_length = d_untagged ? d_untagged->length() : n_ahead;
+        d_length = d_frame ? d_frame->n_items() : untagged_length;
+        d_held.resize(std::max(d_held.size(), d_length * d_n_rx));
     }
 
-    /* The stream's order is [row, sub-channel]; the kernel's is [sub-channel, row]. */
-    void sort_by_subchannel(size_t n_rows)
+    void estimate(uint64_t offset)
     {
-        const size_t n = d_settings.n_subchannels;
-        const size_t size = d_row / n * d_settings.n_rx;
-        for (size_t block = 0; n > 1 && block < n_rows * n; block++) {
-            std::copy_n(&d_held[block * size], size,
-                        &d_sorted[(block % n * n_rows + block / n) * size]);
+        if (d_frame) {
+            announcement found{std::vector<gr_complex>(d_frame->n_positions * d_n_tx * d_n_rx)};
+            attempt("no estimate for a frame", [&] { estimate_frame(found); });
+            announce(offset, found);
+        } else if (d_untagged) {
+            estimate_untagged();
+            announce(offset, d_last);
+        } else {
+            complain("passing on slots that belong to no frame: a window of 0 needs a Frame "
+                     "Synchroniser upstream");
         }
     }
 
-    /* Null if the window gives no estimate. */
-    const stbc_estimate *estimate_window()
+    void estimate_untagged()
     {
-        const stbc_window window = describe_window(d_n_held / d_row);
-        const bool is_remnant = 2 * d_n_held < d_length && d_n_windows > 0 && window.n_known == 0;
-        d_n_windows++;
-        d_is_draining = true;
-        if (is_remnant) { // the stream's last few blocks do better with the estimate before
-            return nullptr;
+        const stbc_estimate *found = d_untagged->estimate(d_held.data(), d_n_held, *d_logger);
+        d_last.quality = found ? found->quality : 0;
+        d_last.is_settled = found && found->is_settled;
+        if (found) {
+            std::copy_n(found->effective, d_last.channel.size(), d_last.channel.begin());
+            d_last.noise_power = found->noise_power;
         }
-        sort_by_subchannel(window.n_blocks);
-        stbc_error error{};
-        const stbc_estimate *estimate = stbc_estimator_execute(d_kernel.get(), &window, &error);
-        if (!estimate && !d_is_failing && d_n_held == d_length) {
-            d_logger->warn("no estimate from window {} on: {}", d_n_windows - 1, error.message);
-        }
-        d_is_failing = !estimate;
-        return estimate;
     }
 
-    void announce(uint64_t offset, const stbc_estimate *estimate)
+    /* A frame that is too weak for the method keeps a channel of zeros, and is not logged. */
+    void estimate_frame(announcement &found)
     {
-        if (estimate) {
-            std::copy_n(estimate->effective, d_channel.size(), d_channel.begin());
-            d_noise_power = estimate->noise_power;
+        const frame_tag &tag = *d_frame;
+        const size_t block_size = static_cast<size_t>(tag.n_slots) * d_n_rx;
+        frame_tag::check_setting("n_rx", d_n_rx, tag.n_rx);
+        frame_tag::check_setting("the number of slots that came", d_n_held, d_length);
+        stbc_payload_decoder *decoder = d_decoders.suited_to(tag);
+        if (std::exchange(d_has_unused_settings, false)) {
+            d_logger->warn("passes and rotations are not used on frames");
         }
-        const std::pair<const char *, pmt::pmt_t> fields[] = {
-            {"noise_power", pmt::from_double(d_noise_power)},
-            {"quality", pmt::from_double(estimate ? estimate->quality : 0)},
-            {"is_settled", pmt::from_bool(estimate && estimate->is_settled)},
-            {"n_subchannels", pmt::from_long(d_settings.n_subchannels)},
-            {"n_tx", pmt::from_long(d_settings.code.info().n_tx)},
-            {"n_rx", pmt::from_long(d_settings.n_rx)},
+        d_sorted.resize(d_n_held * d_n_rx);
+        swap_block_axes(d_held.data(), tag.n_rows, tag.n_positions, block_size, d_sorted.data());
+        const stbc_open_frame frame = tag.with_blocks(d_sorted.data());
+        if (const auto *result = stbc_payload_estimate(decoder, &frame, &found.quality, nullptr)) {
+            swap_block_axes(result->blocks, tag.n_positions, tag.n_rows, block_size, d_held.data());
+            std::copy_n(result->channel, found.channel.size(), found.channel.begin());
+            found.noise_power = result->noise_power;
+            found.is_settled = true;
+        }
+    }
+
+    void announce(uint64_t offset, const announcement &found)
+    {
+        const size_t n_paths = static_cast<size_t>(d_n_tx) * d_n_rx;
+        const size_t size = found.channel.size();
+        const pmt::pmt_t metadata = make_dict({
+            {"noise_power", pmt::from_double(found.noise_power)},
+            {"quality", pmt::from_double(found.quality)},
+            {"is_settled", pmt::from_bool(found.is_settled)},
+            {"n_subchannels", pmt::from_long(size / n_paths)},
+            {"n_tx", pmt::from_long(d_n_tx)},
+            {"n_rx", pmt::from_long(d_n_rx)},
             {"offset", pmt::from_uint64(offset)},
-        };
-        pmt::pmt_t metadata = pmt::make_dict();
-        for (const auto &[key, value] : fields) {
-            metadata = pmt::dict_add(metadata, pmt::intern(key), value);
-        }
-        const pmt::pmt_t pdu =
-            pmt::cons(metadata, pmt::init_c32vector(d_channel.size(), d_channel));
+        });
+        const pmt::pmt_t pdu = pmt::cons(metadata, pmt::init_c32vector(size, found.channel));
         add_item_tag(0, offset, d_key, pdu, alias_pmt());
         message_port_pub(d_port, pdu);
         if (!pmt::is_null(message_subscribers(d_paths_port))) {
-            message_port_pub(d_paths_port, pmt::cons(metadata, channel_by_path()));
+            std::vector<gr_complex> paths(size); // plots as one smooth curve after another
+            swap_block_axes(found.channel.data(), size / n_paths, n_paths, 1, paths.data());
+            message_port_pub(d_paths_port, pmt::cons(metadata, pmt::init_c32vector(size, paths)));
         }
-    }
-
-    /* [n_tx, n_rx, n_subchannels], which plots as one smooth curve after another. */
-    pmt::pmt_t channel_by_path() const
-    {
-        const size_t n = d_settings.n_subchannels;
-        const size_t n_paths = d_channel.size() / n;
-        std::vector<gr_complex> paths(d_channel.size());
-        for (size_t i = 0; i < paths.size(); i++) {
-            paths[i] = d_channel[i % n * n_paths + i / n];
-        }
-        return pmt::init_c32vector(paths.size(), paths);
     }
 
     size_t drain(gr_vector_void_star &outputs, size_t first, size_t room)
@@ -198,32 +203,36 @@ private:
     const pmt::pmt_t d_port = pmt::intern("estimate");
     const pmt::pmt_t d_paths_port = pmt::intern("paths");
     const pmt::pmt_t d_key = pmt::intern(ESTIMATE_TAG);
-    const owned<stbc_estimator> d_kernel;
-    const estimator_settings d_settings;
-    const std::vector<gr_complex> d_known;
-    const int d_known_every;
-    std::vector<int> d_known_at;
-    const size_t d_row;    // slots in one block of every sub-channel
-    const size_t d_length; // slots in a window
+    const int d_n_tx;
+    const int d_n_rx;
+    bool d_has_unused_settings;
+    const std::unique_ptr<stream_estimator> d_untagged; // null if only frames are expected
+    announcement d_last;                                // of the last untagged window
+    tagged_decoder d_decoders;
+
+    // The window in hand.
+    std::optional<frame_tag> d_frame;
+    size_t d_length = 0; // slots
     std::vector<gr_complex> d_held;
     std::vector<gr_complex> d_sorted;
-    std::vector<gr_complex> d_channel;
-    std::vector<gr_complex> d_symbols; // this window's known blocks, and their places
-    std::vector<int> d_places;
-    float d_noise_power = 0;
     size_t d_n_held = 0;
     size_t d_n_drained = 0;
-    uint64_t d_n_windows = 0;
     bool d_is_draining = false;
-    bool d_is_failing = false;
 };
+
+} // namespace
 
 estimator::sptr estimator::make(const estimator_settings &settings, int window,
                                 const std::vector<gr_complex> &known, int known_every,
                                 const std::vector<int> &known_at)
 {
-    return gnuradio::make_block_sptr<estimator_impl>(
-        make_estimator(settings, window, true), settings, window, known, known_every, known_at);
+    in_range<int>("n_rx", settings.n_rx, 1, STBC_MAX_RX);
+    std::unique_ptr<stream_estimator> untagged;
+    if (window != 0) {
+        untagged =
+            std::make_unique<stream_estimator>(settings, window, known, known_every, known_at);
+    }
+    return gnuradio::make_block_sptr<estimator_impl>(settings, std::move(untagged));
 }
 
 } // namespace gr::stbc

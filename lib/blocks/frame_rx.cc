@@ -3,6 +3,7 @@
 
 #include "antenna_streams.h"
 #include "frame_metadata.h"
+#include "packet_output.h"
 
 #include <gnuradio/io_signature.h>
 
@@ -13,7 +14,6 @@ namespace gr::stbc
 namespace
 {
 
-constexpr double consumer_patience = 5; // seconds that a stalled consumer may hold up the stream
 constexpr size_t max_plot_backlog = 2;
 constexpr size_t max_plotted_symbols = 2048;
 constexpr float min_plotted_power = 1e-12F;
@@ -79,7 +79,7 @@ public:
         const std::lock_guard lock(d_report_mutex);
         auto result = counters_by_name(d_counters);
         result["overflows"] = d_overflows;
-        result["dropped"] = d_dropped;
+        result["dropped"] = d_packets.n_dropped();
         return result;
     }
 
@@ -100,7 +100,7 @@ public:
 
     bool start() override
     {
-        d_pdu_consumers = consumers(*this, pmt::mp("pdus"));
+        d_packets.connect(*this);
         d_symbol_plots = consumers(*this, pmt::mp("symbols"));
         d_channel_plots = consumers(*this, pmt::mp("channel"));
         if (d_reader.lock() != detail()->input(0)) { // new buffers, so a break in the stream
@@ -121,9 +121,7 @@ public:
     int general_work(int, gr_vector_int &n_input, gr_vector_const_void_star &inputs,
                      gr_vector_void_star &) override
     {
-        // Waiting comes first, since a stop may interrupt it.
-        d_consumer_stalled =
-            !d_pdu_consumers.wait_for_room(d_consumer_stalled ? 0 : consumer_patience);
+        d_packets.wait_for_room();
         const int n_items = common_items(n_input);
         const bool is_last = input_ends_after(*this, n_items);
         {
@@ -149,14 +147,8 @@ public:
     void on_frame(const stbc_frame &frame)
     {
         note_quality(frame);
-        if (d_consumer_stalled) {
-            log_sparingly(*d_logger, increment(d_dropped),
-                          "dropped a frame: the block on \"pdus\" has stopped taking them");
-        } else if (!d_pdu_consumers.empty()) {
-            d_pdu_consumers.post(
-                pmt::cons(frame_metadata(frame, d_waveform, d_clock),
-                          pmt::init_u8vector(frame.header.n_bytes, frame.payload)));
-        }
+        d_packets.post(*d_logger, frame_metadata(frame, d_waveform, d_clock), frame.payload,
+                       frame.header.n_bytes);
         if (frame.n_symbols > 0 && wants_plot(d_symbol_plots)) {
             d_symbol_plots.post(constellation_plot(frame));
         }
@@ -178,16 +170,11 @@ private:
         };
         const auto on_overflow = [this] {
             stbc_frame_rx_flush(d_receiver.get());
-            increment(d_overflows);
+            const std::lock_guard lock(d_report_mutex);
+            d_overflows++;
         };
         get_tags_in_window(d_tags, 0, first, end);
         d_clock.feed(inputs, nitems_read(0), first, end, d_tags, take, on_overflow);
-    }
-
-    uint64_t increment(uint64_t &counter)
-    {
-        const std::lock_guard lock(d_report_mutex);
-        return ++counter;
     }
 
     void note_quality(const stbc_frame &frame)
@@ -216,10 +203,9 @@ private:
 
     // The block's own thread only.
     receive_clock d_clock;
-    consumers d_pdu_consumers;
+    packet_output d_packets;
     consumers d_symbol_plots;
     consumers d_channel_plots;
-    bool d_consumer_stalled = false;
     std::weak_ptr<buffer_reader> d_reader;
     bool d_stream_is_new = false;
     int d_n_held = 0; // samples that the receiver has had, but that are still in the buffers
@@ -228,7 +214,6 @@ private:
     mutable std::mutex d_report_mutex; // guards the rest
     stbc_frame_rx_counters d_counters{};
     uint64_t d_overflows = 0;
-    uint64_t d_dropped = 0;
     frame_quality d_last;
     frame_quality d_sum;
     uint64_t d_n_measured = 0;

@@ -2,6 +2,7 @@
 #include <gnuradio/stbc/grassmann.h>
 
 #include "chunked.h"
+#include "frame_reader.h"
 #include "mapper_api.h"
 
 #include <utility>
@@ -67,22 +68,68 @@ private:
     bool d_has_warned = false;
 };
 
-class grassmann_decoder_impl : public grassmann_decoder, public chunked_block
+class grassmann_decoder_impl : public grassmann_decoder, public chunked_block, public frame_reader
 {
 public:
-    grassmann_decoder_impl(owned<stbc_glrt> glrt, const stbc_glrt_config &config, int n_slots,
-                           codeword_items items)
+    grassmann_decoder_impl(owned<stbc_glrt> glrt, const stbc_glrt_config &config,
+                           const stbc_codebook_info &book, codeword_items items)
         : gr::block("stbc_grassmann_decoder", complex_ports(config.n_rx),
                     io_signature::make(1, 1, items.item_size)),
-          chunked_block(config.n_positions * n_slots, config.n_positions * items.per_codeword),
-          d_glrt(std::move(glrt)), d_items(items)
+          chunked_block(config.n_positions * book.n_slots, config.n_positions * items.per_codeword),
+          d_glrt(std::move(glrt)), d_book(book), d_items(items)
     {
+        set_output_multiple(STBC_GLRT_HOLD_ROWS * d_out); // so that the buffers hold as many
         if (const char *warning = stbc_glrt_warning(d_glrt.get())) {
             d_logger->warn("{}", warning);
         }
     }
 
+    void forecast(int, gr_vector_int &required) override
+    {
+        std::fill(required.begin(), required.end(), d_rows_needed * d_in);
+    }
+
+    /* A call stops at the next frame. A row that the frame cuts short is dropped. */
+    int general_work(int n_output, gr_vector_int &n_input, gr_vector_const_void_star &inputs,
+                     gr_vector_void_star &outputs) override
+    {
+        const stretch next = look_ahead(0, common_items(n_input));
+        const bool is_cut = next.end < common_items(n_input);
+        const int n_rows = next.end / d_in;
+        d_rows_needed = 1;
+        if (n_rows == 0) {
+            consume_each(is_cut ? next.end : 0);
+            return 0;
+        }
+        if (next.tag) {
+            const int n_first = check_frame(next.tag);
+            if (n_rows < n_first && !is_cut) {
+                d_rows_needed = n_first;
+                return 0;
+            }
+            stbc_glrt_hold(d_glrt.get(), reinterpret_cast<const gr_complex *const *>(inputs.data()),
+                           std::min(n_rows, n_first));
+        }
+        gr_vector_int n_usable(n_input.size(), next.end);
+        return chunked_block::general_work(n_output, n_usable, inputs, outputs);
+    }
+
 private:
+    /* Returns how many of its rows should choose the decoder's prior. */
+    int check_frame(const pmt::pmt_t &tag)
+    {
+        int n_rows = 1;
+        attempt("a frame will be lost", [&] {
+            const frame_tag frame(tag);
+            frame.check_code(d_book);
+            frame_tag::check_setting("n_rx", detail()->ninputs(), frame.n_rx);
+            frame_tag::check_setting("the number of positions that fft_size and carriers give",
+                                     d_in / d_book.n_slots, frame.n_positions);
+            n_rows = frame.n_rows;
+        });
+        return std::min<int>(n_rows, STBC_GLRT_HOLD_ROWS);
+    }
+
     void process(int n_rows, const gr_complex *const *inputs, gr_complex *const *outputs) override
     {
         const auto output_if = [&](int kind) -> void * {
@@ -95,7 +142,9 @@ private:
     }
 
     const owned<stbc_glrt> d_glrt;
+    const code_outline d_book;
     const codeword_items d_items;
+    int d_rows_needed = 1;
 };
 
 } // namespace
@@ -125,8 +174,7 @@ grassmann_decoder::sptr grassmann_decoder::make(const codebook &codebook, int n_
     config.rule = parse(stbc_glrt_rule_parse, rule);
     config.memory_limit = memory_limit;
     return gnuradio::make_block_sptr<grassmann_decoder_impl>(
-        own(call(stbc_glrt_create, &config), stbc_glrt_destroy), config, codebook.info().n_slots,
-        items);
+        own(call(stbc_glrt_create, &config), stbc_glrt_destroy), config, codebook.info(), items);
 }
 
 } // namespace gr::stbc

@@ -102,11 +102,36 @@ static int rows_in_pass(const stbc_glrt *glrt, size_t n_left)
     return (int)STBC_MIN(n_left, (size_t)(STBC_LANES - glrt->standing.n_rows));
 }
 
+static void hold_for_lanes(stbc_glrt *glrt, int n_rows)
+{
+    stbc_review_standing_prior(glrt, glrt->y, normalize_rows(glrt, n_rows));
+    glrt->standing.is_held = true;
+}
+
 void stbc_glrt_hold_prior(stbc_glrt *glrt, const stbc_complex *rx, int n_rows)
 {
     STBC_CALL(stbc_rows_to_lanes, rx, n_rows, samples_per_row(glrt), glrt->y, 1);
-    stbc_review_standing_prior(glrt, glrt->y, normalize_rows(glrt, n_rows));
-    glrt->standing.is_held = true;
+    hold_for_lanes(glrt, n_rows);
+}
+
+static void load_streams(stbc_glrt *glrt, const stbc_complex *const *antennas, size_t first_row,
+                         int n_rows)
+{
+    const int width = glrt->n_positions * glrt->n_slots;
+    for (int rx = 0; rx < glrt->n_rx; rx++) {
+        STBC_CALL(stbc_rows_to_lanes, antennas[rx] + first_row * width, n_rows, width, glrt->y + rx,
+                  glrt->n_rx);
+    }
+}
+
+void stbc_glrt_hold(stbc_glrt *glrt, const stbc_complex *const *antennas, size_t n_rows)
+{
+    const int n = (int)STBC_MIN(n_rows, (size_t)STBC_GLRT_HOLD_ROWS);
+    if (glrt->is_auto && n > 0) {
+        stbc_glrt_reset(glrt);
+        load_streams(glrt, antennas, 0, n);
+        hold_for_lanes(glrt, n);
+    }
 }
 
 void stbc_glrt_execute(stbc_glrt *glrt, const stbc_complex *rx, size_t n_rows, int32_t *indices,
@@ -124,14 +149,10 @@ void stbc_glrt_execute(stbc_glrt *glrt, const stbc_complex *rx, size_t n_rows, i
 void stbc_glrt_execute_streams(stbc_glrt *glrt, const stbc_complex *const *antennas, size_t n_rows,
                                int32_t *indices, uint8_t *bits, float *llrs)
 {
-    const int width = glrt->n_positions * glrt->n_slots;
     int n = 0;
     for (size_t first = 0; first < n_rows; first += n) {
         n = rows_in_pass(glrt, n_rows - first);
-        for (int rx = 0; rx < glrt->n_rx; rx++) {
-            STBC_CALL(stbc_rows_to_lanes, antennas[rx] + first * width, n, width, glrt->y + rx,
-                      glrt->n_rx);
-        }
+        load_streams(glrt, antennas, first, n);
         decode_lanes(glrt, n, (glrt_outputs){indices, bits, llrs}, first);
     }
 }

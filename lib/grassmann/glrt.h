@@ -62,8 +62,7 @@ stbc_prior_choice stbc_choose_priors(stbc_glrt *glrt, int n_rows, unsigned usabl
 /* Makes the standing choice the likeliest one for the usable lanes of y together. */
 void stbc_review_standing_prior(stbc_glrt *glrt, const stbc_cvec *y, unsigned usable);
 
-/* For STBC_GLRT_AUTO on rows known to share their timing, delay spread and SNR: chooses once, from
- * rx [n_rows, n_positions, n_slots, n_rx] of 1 to 8 rows, for all rows until the next reset. */
+/* stbc_glrt_hold(), from rx [n_rows, n_positions, n_slots, n_rx] of 1 to 8 rows. */
 void stbc_glrt_hold_prior(stbc_glrt *glrt, const stbc_complex *rx, int n_rows);
 
 #endif

@@ -48,6 +48,18 @@ static inline float stbc_drift_predict(const stbc_drift *drift, float n_symbols)
     return drift->value + n_symbols * drift->rate;
 }
 
+/* The turn of a grid's row that starts on the symbol after the drifts' own. */
+static inline stbc_turn stbc_predict_turn(const stbc_grid *grid, const stbc_drift *phase,
+                                          const stbc_drift *slope)
+{
+    const int per_row = grid->symbols_per_row;
+    stbc_turn turn = {.slope = stbc_drift_predict(slope, 0.5F * (per_row + 1))};
+    for (int slot = 0; slot < grid->link.n_slots; slot++) {
+        turn.phase[slot] = stbc_drift_predict(phase, per_row > 1 ? slot + 1 : 1);
+    }
+    return turn;
+}
+
 static inline void stbc_drift_advance(stbc_drift *drift, float n_symbols)
 {
     drift->value = stbc_drift_predict(drift, n_symbols);

@@ -16,7 +16,7 @@ from example_runner import N_BITS, N_PACKETS
 from gnuradio import gr
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
-PACKET_EXAMPLES = ["frame_link", "usrp_loopback"]
+PACKET_EXAMPLES = ["frame_link", "usrp_loopback", "receiver_in_parts"]
 PAIRED_EXAMPLES = ["usrp_tx", "usrp_rx"]
 BIT_EXAMPLES = [path.stem for path in EXAMPLES
                 if path.stem not in PACKET_EXAMPLES + PAIRED_EXAMPLES]
@@ -81,8 +81,9 @@ def test_the_frame_link_decodes_and_follows_its_sliders(results):
     assert link["lost_at_low_snr"] > 0 and link["responses_plotted"] > 0
 
 
-def test_the_usrp_loopback_decodes(results):
-    link = results["usrp_loopback"]
+@pytest.mark.parametrize("name", ["usrp_loopback", "receiver_in_parts"])
+def test_a_loopback_through_the_usrp_decodes(results, name):
+    link = results[name]
     assert link["received"] >= N_PACKETS and link["foreign"] == 0
 
 

@@ -13,7 +13,10 @@ namespace gr::stbc
  *
  * The channel comes from the tag "stbc_estimate" on any input, as the estimator block sets it, and
  * holds from the tag's block on. Until the first tag it is the one given here, and with none the
- * output is zeros. With C channels, the blocks from there on take them in turn.
+ * output is zeros, with a warning. With C channels, the blocks from there on take them in turn.
+ *
+ * A frame that a frame_sync has tagged sets the modulation, and brings its opening's channel, which
+ * serves if the frame has no estimate.
  *
  * Tags move to the first output of their block. One that several inputs carry is passed on once.
  */

@@ -19,6 +19,9 @@ namespace gr::stbc
  * included, with the keys noise_power, quality, is_settled, n_subchannels, n_tx, n_rx and offset.
  * The port "paths" sends it as [n_tx, n_rx, n_subchannels], the better order for a plot.
  * A window that gives no estimate, such as one of zeros or NaN, repeats the last with quality 0.
+ *
+ * A frame that a frame_sync has tagged is one window, and sets its own modulation and sub-channels.
+ * Its estimate is that of stbc_payload_estimate(), and so are the slots that are passed on.
  */
 class GR_STBC_API estimator : virtual public gr::block
 {
@@ -27,7 +30,7 @@ public:
 
     /*!
      * \param settings the method, the code and the sub-channels
-     * \param window blocks per sub-channel in each estimate
+     * \param window blocks per sub-channel in each estimate; 0 if all input is tagged frames
      * \param known the symbols of the first blocks of a window, in the stream's order
      * \param known_every the number of windows from one with known blocks to the next; 0 if only
      *        the first has them. Other windows take the symmetry nearest to the last estimate.

@@ -30,9 +30,9 @@ public:
 /*!
  * \brief GLRT decoder: one stream per receive antenna in, bits, indices or LLRs out.
  *
- * It follows an ofdm_demapper with SFBC mapping and the same fft_size and carriers, from which it
- * knows where each OFDM symbol ends and where blocks are adjacent. Tags go to the start of their
- * OFDM symbol.
+ * It follows a frame_sync, or an ofdm_demapper with SFBC mapping, that has the same fft_size and
+ * carriers, from which it knows where each OFDM symbol ends and where blocks are adjacent. Tags go
+ * to the start of their OFDM symbol.
  */
 class GR_STBC_API grassmann_decoder : virtual public gr::block
 {

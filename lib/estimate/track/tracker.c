@@ -114,18 +114,13 @@ static void end_sweep(stbc_tracker *tracker)
     update_noise(tracker, grid->n_rows);
 }
 
-/* The turn of the next row: predicted from the rows before it, or as smoothed since. */
-static stbc_turn next_turn(const stbc_tracker *tracker, int row, bool predict)
+static stbc_turn smoothed_turn(const stbc_tracker *tracker, int row)
 {
     const int per_row = tracker->grid.symbols_per_row;
-    stbc_turn turn = {0};
+    stbc_turn turn = {.slope = tracker->slopes[row]};
     for (int slot = 0; slot < tracker->grid.link.n_slots; slot++) {
-        const int symbol = per_row > 1 ? slot : 0;
-        turn.phase[slot] = predict ? stbc_drift_predict(&tracker->phase, symbol + 1)
-                                   : tracker->smooth_phases[row * per_row + symbol];
+        turn.phase[slot] = tracker->smooth_phases[row * per_row + (per_row > 1 ? slot : 0)];
     }
-    turn.slope =
-        predict ? stbc_drift_predict(&tracker->slope, 0.5F * (per_row + 1)) : tracker->slopes[row];
     return turn;
 }
 
@@ -176,7 +171,8 @@ static int sweep_segment(stbc_tracker *tracker, int segment, bool predict)
     design_filters(tracker, first);
     memset(tracker->gradient, 0, sizeof(stbc_cvec) * tracker->n_values);
     for (int row = first; row < end; row++) {
-        const stbc_turn turn = next_turn(tracker, row, predict);
+        const stbc_turn turn = predict ? stbc_predict_turn(grid, &tracker->phase, &tracker->slope)
+                                       : smoothed_turn(tracker, row);
         stbc_alignment alignment;
         tracker->detector.detect_row(grid, row, &turn, &pass, &alignment);
         observe_row(tracker, row, &turn, &alignment);
@@ -326,7 +322,7 @@ void stbc_tracker_take_out_drift(stbc_tracker *tracker, const stbc_grid *target)
 {
     smooth_phases(tracker);
     for (int row = 0; row < tracker->grid.n_rows; row++) {
-        const stbc_turn turn = next_turn(tracker, row, false);
+        const stbc_turn turn = smoothed_turn(tracker, row);
         STBC_CALL(stbc_grid_turn_back, &tracker->grid, row, &turn, target);
     }
 }

@@ -1,11 +1,18 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The receiver's first stage on its own: finds frames, and takes out their drift. */
 #include "base/error.h"
+#include "code/modulation.h"
 #include "frame/decode/report.h"
 #include "frame/finder.h"
 #include "frame/open/arrays.h"
 
 #include <stdlib.h>
+
+/* Decisions have gone astray if they leave this many times the opening's noise, and their quality
+ * is below this too. A stricter test gives up on drift that could be followed, and a looser one
+ * adds drift of its own to a payload whose channel is not the opening's. */
+static const float ASTRAY_NOISE = 4;
+static const float ASTRAY_QUALITY = 0.3F;
 
 struct stbc_frame_sync {
     stbc_arena arena;
@@ -19,25 +26,30 @@ struct stbc_frame_sync {
     void *user;
 };
 
-/* Soft decisions with the opening's channel show how each row has turned. */
-static void follow_payload(stbc_frame_sync *sync, const stbc_raw_frame *frame)
+/* Soft decisions with the opening's channel show how each row has turned. Returns false if they
+ * cannot be trusted. */
+static bool follow_payload(stbc_frame_sync *sync, const stbc_raw_frame *frame)
 {
     const stbc_opening *opening = &frame->opening;
     const stbc_tracker_start start =
         stbc_start_from(opening, opening->channel, stbc_opening_symbols(&sync->reception.layout));
-    stbc_tracker_sweep(&sync->tracker, &frame->grid, &start, STBC_SWEEP_PHASE);
-    stbc_tracker_take_out_drift(&sync->tracker, &sync->still);
+    stbc_tracker *tracker = &sync->tracker;
+    stbc_tracker_sweep(tracker, &frame->grid, &start, STBC_SWEEP_PHASE);
+    const float quality =
+        stbc_decision_quality(opening->header.modulation, tracker->evm * tracker->evm);
+    return tracker->noise < ASTRAY_NOISE || quality > ASTRAY_QUALITY;
 }
 
-/* With a codebook, a row is one symbol, and no decision needs its phase. */
+/* Takes out the drift that the opening predicts. */
 static void extend_opening(stbc_frame_sync *sync, const stbc_raw_frame *frame)
 {
+    stbc_drift phase = frame->opening.phase;
+    stbc_drift slope = frame->opening.slope;
     for (int row = 0; row < frame->grid.n_rows; row++) {
-        stbc_turn turn = {.slope = stbc_drift_predict(&frame->opening.slope, row + 1)};
-        for (int slot = 0; slot < frame->grid.link.n_slots; slot++) {
-            turn.phase[slot] = stbc_drift_predict(&frame->opening.phase, row + 1);
-        }
+        const stbc_turn turn = stbc_predict_turn(&frame->grid, &phase, &slope);
         STBC_CALL(stbc_grid_turn_back, &frame->grid, row, &turn, &sync->still);
+        stbc_drift_advance(&phase, frame->grid.symbols_per_row);
+        stbc_drift_advance(&slope, frame->grid.symbols_per_row);
     }
 }
 
@@ -47,8 +59,8 @@ static void open_frame(const stbc_raw_frame *frame, void *user)
     const bool is_linear = sync->reception.layout.code != NULL;
     sync->still.link = frame->grid.link;
     sync->still.n_rows = frame->grid.n_rows;
-    if (is_linear) {
-        follow_payload(sync, frame);
+    if (is_linear && follow_payload(sync, frame)) {
+        stbc_tracker_take_out_drift(&sync->tracker, &sync->still);
     } else {
         extend_opening(sync, frame);
     }

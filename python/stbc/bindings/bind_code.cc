@@ -107,6 +107,27 @@ combined combine_array(const complex_array &rx, const code &code, complex_array 
     return result;
 }
 
+/* rx [C, N, n_slots, n_rx], where sub-channel c has channel[c]. */
+combined combine_any_layout(const complex_array &rx, const code &code, const complex_array &channel,
+                            const std::optional<std::string> &modulation, float noise_power)
+{
+    if (rx.ndim() != 4) {
+        return combine_array(rx, code, channel, modulation, noise_power);
+    }
+    if (channel.ndim() != 2) {
+        check_shape("channel", channel, {{"C", rx.shape(0)}, {"n_tx"}, {"n_rx"}});
+    }
+    const complex_array in_turn = rx.attr("swapaxes")(0, 1).attr("reshape")(
+        rx.shape(0) * rx.shape(1), rx.shape(2), rx.shape(3));
+    const combined found = combine_array(in_turn, code, channel, modulation, noise_power);
+    const auto by_subchannel = [&](const py::array &values) {
+        std::vector<py::ssize_t> shape{rx.shape(1), rx.shape(0)};
+        shape.insert(shape.end(), values.shape() + 1, values.shape() + values.ndim());
+        return values.attr("reshape")(shape).attr("swapaxes")(0, 1);
+    };
+    return {by_subchannel(found.symbols), by_subchannel(found.llrs)};
+}
+
 void bind_code_class(py::module_ &module)
 {
     using info = stbc_code_info;
@@ -150,11 +171,13 @@ void bind_code(py::module_ &module)
     py::class_<combined>(module, "Combined", "The result of combine().")
         .def_readonly("symbols", &combined::symbols, "Unbiased estimates, [N, n_symbols].")
         .def_readonly("llrs", &combined::llrs, "Max-log ln(P(0) / P(1)), [N, n_symbols, bits].");
-    module.def("combine", combine_array, "rx"_a, "code"_a, "channel"_a, "modulation"_a = py::none(),
-               "noise_power"_a = 0.0F,
+    module.def("combine", combine_any_layout, "rx"_a, "code"_a, "channel"_a,
+               "modulation"_a = py::none(), "noise_power"_a = 0.0F,
                "Detects rx [N, n_slots, n_rx], given the channel [n_tx, n_rx].\n\n"
                "With channel [C, n_tx, n_rx], block b takes channel[b % C]. Non-orthogonal codes\n"
-               "get MMSE. The modulation defaults to 'qpsk', or 'bpsk' for a real code.");
+               "get MMSE. The modulation defaults to 'qpsk', or 'bpsk' for a real code.\n\n"
+               "rx may also be [C, N, n_slots, n_rx], as a frame's blocks are. The results then\n"
+               "start with [C, N] too.");
 }
 
 } // namespace gr::stbc

@@ -65,9 +65,10 @@ void bind_estimator_blocks(py::module_ &module)
         "in\n"
         "the stream's order, or those at known_at. They come every known_every windows; 0 is "
         "once.\n"
+        "A frame from a frame_sync is one window; window=0 takes nothing else.\n"
         "The port 'estimate' sends each estimate as a PDU. Other arguments are as for Estimator.")
         .def(py::init(&make_estimator_block), "method"_a, "code"_a, "modulation"_a, "n_rx"_a,
-             "window"_a, py::kw_only(), "variant"_a = py::none(), "known"_a = py::none(),
+             "window"_a = 0, py::kw_only(), "variant"_a = py::none(), "known"_a = py::none(),
              "known_every"_a = 1, "known_at"_a = std::vector<int>(), "passes"_a = py::none(),
              "n_subchannels"_a = 1, "basis"_a = py::none(), "rotations"_a = py::none(),
              "positions"_a = std::vector<float>(), "forgetting"_a = 0.99F);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The frame transmitter and receiver, as blocks and on numpy arrays. */
-#include "binding.h"
 #include "blocks/frame_api.h"
+#include "waveform_arguments.h"
 
 #include <gnuradio/stbc/frame_rx.h>
 #include <gnuradio/stbc/frame_tx.h>
@@ -15,33 +15,6 @@ namespace
 {
 
 using optional_name = std::optional<std::string>;
-using without_gil = py::call_guard<py::gil_scoped_release>;
-
-waveform waveform_of_code(const py::object &choice)
-{
-    if (py::isinstance<py::str>(choice)) {
-        return choice.cast<std::string>();
-    }
-    if (py::isinstance<code>(choice)) {
-        return choice.cast<code>();
-    }
-    if (py::isinstance<codebook>(choice)) {
-        return choice.cast<codebook>();
-    }
-    throw py::type_error(py::str("code is of type {}; allowed: a name, a Code or a Codebook")
-                             .format(choice.get_type().attr("__name__")));
-}
-
-waveform make_waveform(const py::object &code, const std::string &mapping, int fft_size, int prefix,
-                       const std::optional<std::vector<int>> &carriers)
-{
-    waveform result = waveform_of_code(code);
-    result.mapping = mapping;
-    result.fft_size = fft_size;
-    result.prefix = prefix;
-    result.carriers = carriers.value_or(std::vector<int>{});
-    return result;
-}
 
 class array_transmitter
 {
@@ -73,10 +46,7 @@ public:
     complex_array transmit(const py::buffer &payload, const optional_name &modulation,
                            const optional_name &fec)
     {
-        if (payload.request().itemsize != 1) {
-            throw py::type_error("payload has items of several bytes; allowed: bytes, or uint8");
-        }
-        const auto bytes = py::memoryview(payload).attr("tobytes")().cast<std::string>();
+        const std::string bytes = payload_bytes(payload);
         const stbc_frame_header header = make_header(bytes.size(), modulation, fec);
         const py::ssize_t length = frame_length(bytes.size(), modulation, fec);
         complex_array samples = new_array({n_tx(), length});
@@ -158,15 +128,11 @@ public:
 
     std::vector<received_frame> feed(const complex_array &samples)
     {
-        check_shape("samples", samples, {{"n_rx", d_n_rx}, {"n"}});
+        const auto antennas = antenna_rows(samples, d_n_rx);
         const size_t n_samples = samples.shape(1);
-        const stbc_complex *antennas[STBC_MAX_RX];
-        for (int antenna = 0; antenna < d_n_rx; antenna++) {
-            antennas[antenna] = samples.data() + antenna * n_samples;
-        }
         const py::gil_scoped_release released;
         const std::lock_guard lock(d_mutex);
-        stbc_frame_rx_execute(d_receiver.get(), antennas, n_samples);
+        stbc_frame_rx_execute(d_receiver.get(), antennas.data(), n_samples);
         return std::exchange(d_frames, {});
     }
 
@@ -220,9 +186,6 @@ frame_rx::sptr make_frame_rx(const py::object &code, int n_rx, const std::string
     return frame_rx::make(make_waveform(code, mapping, fft_size, prefix, carriers),
                           {n_rx, receiver, sample_rate});
 }
-
-#define STBC_OFDM_ARGUMENTS                                                                        \
-    "mapping"_a = "stbc", "fft_size"_a = 64, "prefix"_a = 16, "carriers"_a = py::none()
 
 bool accepts(const py::object &code, int n_rx, const std::string &receiver)
 {
@@ -359,8 +322,6 @@ void bind_frame_blocks(py::module_ &module)
              "snr_db, evm and carrier_offset of the last frame, and mean_snr_db and so on over\n"
              "all; empty before the first.");
 }
-
-#undef STBC_OFDM_ARGUMENTS
 
 } // namespace
 

@@ -1,0 +1,152 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include <gnuradio/stbc/open_frame.h>
+
+#include "antenna_streams.h"
+#include "chunked.h"
+#include "open_frame_api.h"
+
+#include <deque>
+#include <mutex>
+
+namespace gr::stbc
+{
+namespace
+{
+
+/* It takes no samples while frames wait to go out, so a frame may exceed the stream's buffers and
+ * memory stays bounded. */
+class frame_sync_impl : public frame_sync
+{
+public:
+    frame_sync_impl(const waveform &waveform, int n_rx, double sample_rate)
+        : gr::block("stbc_frame_sync", complex_ports(n_rx), complex_ports(n_rx)),
+          d_waveform(waveform), d_n_slots(code_outline::of(waveform).n_slots),
+          d_sync(make_c_frame_sync(waveform, n_rx, this)), d_clock(sample_rate)
+    {
+        set_tag_propagation_policy(TPP_DONT);
+    }
+
+    std::map<std::string, uint64_t> counters() const override
+    {
+        const std::lock_guard lock(d_report_mutex);
+        auto result = counters_by_name(d_counters);
+        result["overflows"] = d_overflows;
+        return result;
+    }
+
+    bool start() override
+    {
+        if (nitems_read(0) == 0) { // new buffers, so a break in the stream
+            flush();
+            d_clock.forget_time();
+            d_n_sent = 0;
+        }
+        return true;
+    }
+
+    void forecast(int, gr_vector_int &required) override
+    {
+        const bool needs_input = d_waiting.empty() && !must_flush();
+        std::fill(required.begin(), required.end(), needs_input ? 1 : 0);
+    }
+
+    int general_work(int n_output, gr_vector_int &n_input, gr_vector_const_void_star &inputs,
+                     gr_vector_void_star &outputs) override
+    {
+        if (d_waiting.empty()) {
+            take_samples(inputs, common_items(n_input));
+        }
+        int n_written = 0;
+        while (n_written < n_output && !d_waiting.empty()) {
+            n_written += send(outputs, n_written, n_output - n_written);
+        }
+        return n_written;
+    }
+
+    void on_frame(const stbc_open_frame &frame, const stbc_frame &report)
+    {
+        const size_t block_size = static_cast<size_t>(d_n_slots) * report.n_rx;
+        std::vector<gr_complex> slots(block_size * report.n_positions * frame.n_rows);
+        swap_block_axes(frame.blocks, report.n_positions, frame.n_rows, block_size, slots.data());
+        d_waiting.push_back({make_frame_tag(frame, report, d_waveform, d_clock), std::move(slots)});
+    }
+
+private:
+    struct waiting_frame {
+        pmt::pmt_t tag;
+        std::vector<gr_complex> slots; // [n_rows, n_positions, n_slots, n_rx]
+    };
+
+    bool must_flush() const { return d_holds_samples && input_ends_after(*this, 0); }
+
+    void flush()
+    {
+        if (std::exchange(d_holds_samples, false)) {
+            stbc_frame_sync_flush(d_sync.get());
+        }
+    }
+
+    void take_samples(const gr_vector_const_void_star &inputs, int n_items)
+    {
+        int n_overflows = 0;
+        const auto take = [this](const gr_complex *const *antennas, size_t n_samples) {
+            stbc_frame_sync_execute(d_sync.get(), antennas, n_samples);
+            d_holds_samples = d_holds_samples || n_samples > 0;
+        };
+        const auto on_overflow = [&] {
+            flush();
+            n_overflows++;
+        };
+        get_tags_in_window(d_tags, 0, 0, n_items);
+        d_clock.feed(inputs, nitems_read(0), 0, n_items, d_tags, take, on_overflow);
+        consume_each(n_items);
+        if (must_flush()) {
+            flush();
+        }
+        const std::lock_guard lock(d_report_mutex);
+        d_counters = *stbc_frame_sync_get_counters(d_sync.get());
+        d_overflows += n_overflows;
+    }
+
+    /* As much of the oldest frame as there is room for. */
+    int send(gr_vector_void_star &outputs, size_t first, size_t room)
+    {
+        const waiting_frame &frame = d_waiting.front();
+        const size_t n_items = frame.slots.size() / outputs.size();
+        for (size_t port = 0; d_n_sent == 0 && port < outputs.size(); port++) {
+            add_item_tag(port, nitems_written(port) + first, d_key, frame.tag, alias_pmt());
+        }
+        const size_t n = std::min(room, n_items - d_n_sent);
+        deinterleave_antennas(frame.slots.data() + d_n_sent * outputs.size(), first, n, outputs);
+        d_n_sent += n;
+        if (d_n_sent == n_items) {
+            d_n_sent = 0;
+            d_waiting.pop_front();
+        }
+        return static_cast<int>(n);
+    }
+
+    const waveform d_waveform;
+    const int d_n_slots;
+    const pmt::pmt_t d_key = pmt::mp(FRAME_TAG);
+    const owned<stbc_frame_sync> d_sync;
+    receive_clock d_clock;
+    bool d_holds_samples = false; // since the last flush
+    std::deque<waiting_frame> d_waiting;
+    size_t d_n_sent = 0; // items of the oldest frame
+    std::vector<tag_t> d_tags;
+
+    mutable std::mutex d_report_mutex; // guards the rest
+    stbc_frame_rx_counters d_counters{};
+    uint64_t d_overflows = 0;
+};
+
+} // namespace
+
+frame_sync::sptr frame_sync::make(const waveform &waveform, int n_rx, double sample_rate)
+{
+    return gnuradio::make_block_sptr<frame_sync_impl>(
+        waveform, in_range<int>("n_rx", n_rx, 1, STBC_MAX_RX), sample_rate);
+}
+
+} // namespace gr::stbc

@@ -1,0 +1,329 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The frame receiver in parts, as blocks and on numpy arrays. */
+#include "blocks/open_frame_api.h"
+#include "waveform_arguments.h"
+
+#include <gnuradio/stbc/open_frame.h>
+
+#include <mutex>
+
+namespace gr::stbc
+{
+namespace
+{
+
+/* What the frames of one source share. Python's lock guards it. */
+struct frame_workshop {
+    explicit frame_workshop(waveform given) : code(std::move(given)) {}
+
+    stbc_payload_decoder *decoder(const frame_tag &frame, const std::string &receiver = "semiblind")
+    {
+        return decoders.try_emplace(receiver, code, receiver).first->second.suited_to(frame);
+    }
+
+    const waveform code;
+    std::map<std::string, tagged_decoder> decoders; // by receiver
+};
+
+class array_frame
+{
+public:
+    /* blocks [n_positions, n_rows, n_slots, n_rx] */
+    array_frame(std::shared_ptr<frame_workshop> workshop, frame_tag description,
+                const stbc_complex *blocks)
+        : tag(std::move(description)), own_blocks(blocks, blocks + tag.n_items() * tag.n_rx),
+          d_workshop(std::move(workshop))
+    {
+    }
+
+    py::object decode(const std::optional<complex_array> &channel) const
+    {
+        const stbc_open_frame frame = view();
+        const complex_array used = channel ? for_each_position(*channel) : own_channel();
+        return to_bytes(call(stbc_payload_decode, d_workshop->decoder(tag), &frame, used.data()));
+    }
+
+    py::object decode_llrs(const array<float> &llrs) const
+    {
+        const stbc_payload_shape size = shape();
+        if (llrs.ndim() == 3) {
+            check_shape("llrs", llrs,
+                        {{"positions", tag.n_positions},
+                         {"rows", tag.n_rows},
+                         {"bits", size.n_labels * size.label_bits}});
+        } else {
+            check_shape("llrs", llrs,
+                        {{"positions", tag.n_positions},
+                         {"rows", tag.n_rows},
+                         {"n_symbols", size.n_labels},
+                         {"bits", size.label_bits}});
+        }
+        return to_bytes(
+            call(stbc_payload_decode_llrs, d_workshop->decoder(tag), &tag.header, llrs.data()));
+    }
+
+    array<int32_t> labels(const py::buffer &payload) const
+    {
+        const std::string bytes = payload_bytes(payload);
+        frame_tag::check_setting("the payload's length", bytes.size(), tag.header.n_bytes);
+        auto result = new_array<int32_t>({tag.n_positions, tag.n_rows, shape().n_labels});
+        call(stbc_payload_encode, d_workshop->decoder(tag), &tag.header,
+             reinterpret_cast<const uint8_t *>(bytes.data()), result.mutable_data());
+        return result;
+    }
+
+    py::object symbols(const py::buffer &payload) const
+    {
+        const stbc_codebook *book = d_workshop->code.get().codebook;
+        if (book) {
+            const stbc_codebook_info &info = *stbc_codebook_get_info(book);
+            const auto codewords = new_array({info.size, info.n_slots, info.n_tx}, info.codewords);
+            return codewords[labels(payload).attr("squeeze")(-1)];
+        }
+        const stbc_modulation modulation = tag.header.modulation;
+        return new_array({1 << stbc_modulation_bits(modulation)},
+                         stbc_modulation_points(modulation))[labels(payload)];
+    }
+
+    complex_array settle(const complex_array &channel) const
+    {
+        const stbc_open_frame frame = view();
+        complex_array result = for_each_position(channel);
+        call(stbc_payload_settle, d_workshop->decoder(tag), &frame, result.mutable_data());
+        return result;
+    }
+
+    array_frame estimate(const std::string &receiver) const
+    {
+        const stbc_open_frame frame = view();
+        stbc_error error{};
+        const stbc_open_frame *found =
+            stbc_payload_estimate(d_workshop->decoder(tag, receiver), &frame, nullptr, &error);
+        if (error.status == STBC_INVALID) {
+            throw std::invalid_argument(error.message);
+        }
+        array_frame result(d_workshop, tag, found ? found->blocks : frame.blocks);
+        std::fill(result.tag.channel.begin(), result.tag.channel.end(), 0);
+        if (found) {
+            std::copy_n(found->channel, tag.channel.size(), result.tag.channel.begin());
+            result.tag.noise_power = found->noise_power;
+        }
+        return result;
+    }
+
+    complex_array own_channel() const
+    {
+        return new_array({tag.n_positions, tag.n_tx, tag.n_rx}, tag.channel.data());
+    }
+
+    /* A new array [positions, n_tx, n_rx], from that or from one matrix for all. */
+    complex_array for_each_position(const complex_array &channel) const
+    {
+        if (channel.ndim() == 2) {
+            check_shape("channel", channel, {{"n_tx", tag.n_tx}, {"n_rx", tag.n_rx}});
+        } else {
+            check_shape("channel", channel,
+                        {{"positions", tag.n_positions}, {"n_tx", tag.n_tx}, {"n_rx", tag.n_rx}});
+        }
+        complex_array result = own_channel();
+        result[py::ellipsis()] = channel;
+        return result;
+    }
+
+    pmt::pmt_t measured(const char *key) const
+    {
+        return pmt::dict_ref(tag.metadata(), pmt::mp(key), pmt::PMT_NIL);
+    }
+
+    frame_tag tag;
+    std::vector<stbc_complex> own_blocks;
+
+private:
+    stbc_open_frame view() const { return tag.with_blocks(own_blocks.data()); }
+
+    stbc_payload_shape shape() const
+    {
+        return call(stbc_payload_get_shape, d_workshop->decoder(tag), &tag.header);
+    }
+
+    py::object to_bytes(const uint8_t *payload) const
+    {
+        if (!payload) {
+            return py::none();
+        }
+        return py::bytes(reinterpret_cast<const char *>(payload), tag.header.n_bytes);
+    }
+
+    std::shared_ptr<frame_workshop> d_workshop;
+};
+
+class array_frame_sync
+{
+public:
+    array_frame_sync(const py::object &code, int n_rx, const std::string &mapping, int fft_size,
+                     int prefix, const std::optional<std::vector<int>> &carriers)
+        : d_workshop(std::make_shared<frame_workshop>(
+              make_waveform(code, mapping, fft_size, prefix, carriers))),
+          d_n_rx(n_rx), d_sync(make_c_frame_sync(d_workshop->code, n_rx, this))
+    {
+    }
+
+    std::vector<array_frame> feed(const complex_array &samples)
+    {
+        const auto antennas = antenna_rows(samples, d_n_rx);
+        const size_t n_samples = samples.shape(1);
+        const py::gil_scoped_release released;
+        const std::lock_guard lock(d_mutex);
+        stbc_frame_sync_execute(d_sync.get(), antennas.data(), n_samples);
+        return std::exchange(d_frames, {});
+    }
+
+    std::vector<array_frame> flush()
+    {
+        const std::lock_guard lock(d_mutex);
+        stbc_frame_sync_flush(d_sync.get());
+        return std::exchange(d_frames, {});
+    }
+
+    std::map<std::string, uint64_t> counters()
+    {
+        const std::lock_guard lock(d_mutex);
+        return counters_by_name(*stbc_frame_sync_get_counters(d_sync.get()));
+    }
+
+    void on_frame(const stbc_open_frame &frame, const stbc_frame &report)
+    {
+        const frame_tag tag(make_frame_tag(frame, report, d_workshop->code, receive_clock(1)));
+        d_frames.emplace_back(d_workshop, tag, frame.blocks);
+    }
+
+private:
+    const std::shared_ptr<frame_workshop> d_workshop;
+    const int d_n_rx;
+    const owned<stbc_frame_sync> d_sync;
+    std::mutex d_mutex;
+    std::vector<array_frame> d_frames;
+};
+
+/* From a tag and its slots [n_rx, n], as a Python block has them. */
+array_frame frame_from_stream(const std::shared_ptr<frame_workshop> &workshop,
+                              const pmt::pmt_t &value, const complex_array &slots)
+{
+    const frame_tag tag(value);
+    tag.check_code(code_outline::of(workshop->code));
+    check_shape("the frame", slots,
+                {{"n_rx", tag.n_rx}, {"slots", static_cast<py::ssize_t>(tag.n_items())}});
+    const complex_array blocks =
+        slots.attr("reshape")(tag.n_rx, tag.n_rows, tag.n_positions, tag.n_slots)
+            .attr("transpose")(2, 1, 3, 0);
+    return {workshop, tag, blocks.data()};
+}
+
+void bind_open_frame_class(py::module_ &module)
+{
+    using frame = array_frame;
+    const auto blocks = [](const py::object &owner) {
+        const frame &self = owner.cast<const frame &>();
+        const frame_tag &tag = self.tag;
+        return complex_array({tag.n_positions, tag.n_rows, tag.n_slots, tag.n_rx},
+                             self.own_blocks.data(), owner);
+    };
+    const auto named = [](const char *key) {
+        return [key](const frame &self) { return self.tag.text(key); };
+    };
+    const auto count = [](const char *key) {
+        return [key](const frame &self) { return pmt::to_uint64(self.measured(key)); };
+    };
+    const auto real = [](const char *key) {
+        return [key](const frame &self) { return pmt::to_double(self.measured(key)); };
+    };
+    const auto positions = [](const frame &self) {
+        const std::vector<float> values = pmt::f32vector_elements(self.measured("positions"));
+        return new_array<float>({static_cast<py::ssize_t>(values.size())}, values.data());
+    };
+    py::class_<frame>(module, "OpenFrame", "A frame whose header is good, before any decoding.")
+        .def_property_readonly("blocks", blocks,
+                               "[positions, rows, n_slots, n_rx], with offsets and drift removed.")
+        .def_property_readonly("channel", &frame::own_channel,
+                               "[positions, n_tx, n_rx]: the opening's, on the blocks' scale.")
+        .def_property_readonly(
+            "noise_power", [](const frame &self) { return self.tag.noise_power; },
+            "Per sample of the blocks.")
+        .def_property_readonly("positions", positions, "In carriers.")
+        .def_property_readonly("n_bytes", [](const frame &self) { return self.tag.header.n_bytes; })
+        .def_property_readonly("modulation", named("modulation"))
+        .def_property_readonly("fec", named("fec"))
+        .def_property_readonly("offset", count("offset"),
+                               "Of its first sample, from the stream's start.")
+        .def_property_readonly("n_samples", count("n_samples"))
+        .def_property_readonly("snr_db", real("snr_db"), "Per occupied carrier.")
+        .def_property_readonly("carrier_offset", real("carrier_offset"), "In carriers.")
+        .def("decode", &frame::decode, "channel"_a = py::none(),
+             "The payload as bytes, or None if its CRC fails.\n\n"
+             "channel is [positions, n_tx, n_rx] or [n_tx, n_rx], and defaults to the frame's. A\n"
+             "Grassmann frame uses none.")
+        .def("decode_llrs", &frame::decode_llrs, "llrs"_a,
+             "The same from ln(P(0) / P(1)): [positions, rows, n_symbols, bits], or with the last\n"
+             "two axes as one.")
+        .def("settle", &frame::settle, "channel"_a,
+             "A blind estimate, mapped at each position by the code's symmetry that takes it\n"
+             "nearest to the frame's channel.")
+        .def("estimate", &frame::estimate, "receiver"_a,
+             "A copy with that receiver's channel and noise_power, and less any further drift.\n\n"
+             "The names are FrameReceiver's. The channel is zeros if the receiver finds none.")
+        .def("labels", &frame::labels, "payload"_a,
+             "What that payload would have sent, as indices into the constellation or codebook:\n"
+             "[positions, rows, n_symbols], where a codeword counts as one symbol.")
+        .def("symbols", &frame::symbols, "payload"_a,
+             "The same as symbols [positions, rows, n_symbols], or as codewords\n"
+             "[positions, rows, n_slots, n_tx].")
+        .def("_for_each_position", &frame::for_each_position);
+}
+
+frame_sync::sptr make_frame_sync(const py::object &code, int n_rx, const std::string &mapping,
+                                 int fft_size, int prefix,
+                                 const std::optional<std::vector<int>> &carriers,
+                                 double sample_rate)
+{
+    return frame_sync::make(make_waveform(code, mapping, fft_size, prefix, carriers), n_rx,
+                            sample_rate);
+}
+
+} // namespace
+
+void bind_open_frame(py::module_ &module)
+{
+    bind_open_frame_class(module);
+    py::class_<array_frame_sync>(module, "FrameSync",
+                                 "Finds frames in a stream, and leaves their decoding to you.\n\n"
+                                 "The waveform's arguments are those of FrameReceiver.")
+        .def(py::init<const py::object &, int, const std::string &, int, int,
+                      const std::optional<std::vector<int>> &>(),
+             "code"_a = "alamouti", "n_rx"_a = 2, STBC_OFDM_ARGUMENTS)
+        .def("feed", &array_frame_sync::feed, "samples"_a,
+             "The next samples [n_rx, n] -> a list of each OpenFrame that they complete.")
+        .def("flush", &array_frame_sync::flush, without_gil(),
+             "Marks the end of the stream, or a break in it; returns the frames that were held.")
+        .def("counters", &array_frame_sync::counters, without_gil(),
+             "As FrameReceiver's. frames_ok were given, and bad_payloads were cut short.");
+    py::class_<frame_workshop, std::shared_ptr<frame_workshop>>(module, "_TaggedFrames")
+        .def(py::init([](const code &code) { return std::make_shared<frame_workshop>(code); }))
+        .def_static("length", [](const pmt::pmt_t &tag) { return frame_tag(tag).n_items(); })
+        .def("open", frame_from_stream);
+    block_class<frame_sync>(
+        module, "frame_sync",
+        "Frame synchroniser: samples in, each frame's slots out, with a port per\n"
+        "antenna. A frame's first slot has the tag 'stbc_frame'.")
+        .def(py::init(&make_frame_sync), "code"_a = "alamouti", "n_rx"_a = 2, STBC_OFDM_ARGUMENTS,
+             "sample_rate"_a = 1e6)
+        .def("counters", &frame_sync::counters, "As FrameSync's, and overflows.");
+    block_class<frame_decoder>(module, "frame_decoder",
+                               "Frame decoder: the LLRs of tagged frames in, PDUs out on 'pdus'.")
+        .def(py::init([](const py::object &code) {
+                 return frame_decoder::make(waveform_of_code(code));
+             }),
+             "code"_a = "alamouti")
+        .def("counters", &frame_decoder::counters, "frames_ok, bad_payloads and dropped.");
+}
+
+} // namespace gr::stbc

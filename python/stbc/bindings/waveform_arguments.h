@@ -1,0 +1,66 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The arguments that the bindings of frames share. */
+#ifndef INCLUDED_STBC_WAVEFORM_ARGUMENTS_H
+#define INCLUDED_STBC_WAVEFORM_ARGUMENTS_H
+
+#include "binding.h"
+
+#include <gnuradio/stbc/waveform.h>
+
+#define STBC_OFDM_ARGUMENTS                                                                        \
+    "mapping"_a = "stbc", "fft_size"_a = 64, "prefix"_a = 16, "carriers"_a = py::none()
+
+namespace gr::stbc
+{
+
+using without_gil = py::call_guard<py::gil_scoped_release>;
+
+inline waveform waveform_of_code(const py::object &choice)
+{
+    if (py::isinstance<py::str>(choice)) {
+        return choice.cast<std::string>();
+    }
+    if (py::isinstance<code>(choice)) {
+        return choice.cast<code>();
+    }
+    if (py::isinstance<codebook>(choice)) {
+        return choice.cast<codebook>();
+    }
+    throw py::type_error(py::str("code is of type {}; allowed: a name, a Code or a Codebook")
+                             .format(py::type::of(choice).attr("__name__")));
+}
+
+inline waveform make_waveform(const py::object &code, const std::string &mapping, int fft_size,
+                              int prefix, const std::optional<std::vector<int>> &carriers)
+{
+    waveform result = waveform_of_code(code);
+    result.mapping = mapping;
+    result.fft_size = fft_size;
+    result.prefix = prefix;
+    result.carriers = carriers.value_or(std::vector<int>{});
+    return result;
+}
+
+/* The rows of samples [n_rx, n]. */
+inline std::array<const stbc_complex *, STBC_MAX_RX> antenna_rows(const complex_array &samples,
+                                                                  int n_rx)
+{
+    check_shape("samples", samples, {{"n_rx", n_rx}, {"n"}});
+    std::array<const stbc_complex *, STBC_MAX_RX> rows{};
+    for (int antenna = 0; antenna < n_rx; antenna++) {
+        rows[antenna] = samples.data() + antenna * samples.shape(1);
+    }
+    return rows;
+}
+
+inline std::string payload_bytes(const py::buffer &payload)
+{
+    if (payload.request().itemsize != 1) {
+        throw py::type_error("payload has items of several bytes; allowed: bytes, or uint8");
+    }
+    return py::memoryview(payload).attr("tobytes")().cast<std::string>();
+}
+
+} // namespace gr::stbc
+
+#endif
