@@ -3,8 +3,8 @@
  * Alamouti's with its algebra written out. The usual sizes are passed as constants, so that loops
  * unroll. */
 #include "detect/demap.h"
-#include "detect/linear_steps.h"
 #include "detect/posterior.h"
+#include "detect/row_steps.h"
 
 STBC_INLINE void alamouti_estimate(const float *gain, const stbc_cvec *correlation,
                                    const stbc_vec *filter, stbc_vec *z)
@@ -65,70 +65,7 @@ STBC_INLINE doubts decide(stbc_link link, bool is_alamouti, const stbc_cvec *cor
     return left;
 }
 
-/* gradient += share X'^H (Y - X' H). Returns share |Y - X' H|^2. */
-STBC_INLINE stbc_vec add_errors(stbc_link link, const stbc_cvec *y, const stbc_cvec *h,
-                                const stbc_cvec *x, stbc_vec share, stbc_cvec *gradient)
-{
-    stbc_cvec errors[STBC_MAX_BLOCK];
-    stbc_vec residual = {0};
-    link_propagate(link, x, h, errors);
-    for (int i = 0; i < stbc_block_size(link); i++) {
-        const stbc_cvec error = cvec_sub(y[i], errors[i]);
-        errors[i] = cvec_scale(error, share);
-        residual += cvec_dot(error, errors[i]);
-    }
-#pragma GCC unroll 2
-    for (int tx = 0; tx < link.n_tx; tx++) {
-        for (int rx = 0; rx < link.n_rx; rx++) {
-            stbc_cvec sum = gradient[tx * link.n_rx + rx];
-            for (int slot = 0; slot < link.n_slots; slot++) {
-                sum = cvec_mac_conj(sum, errors[slot * link.n_rx + rx], x[slot * link.n_tx + tx]);
-            }
-            gradient[tx * link.n_rx + rx] = sum;
-        }
-    }
-    return residual;
-}
-
-/* Completes the expectations of add_errors(), for decisions of this variance. */
-STBC_INLINE stbc_vec add_variance(stbc_link link, const stbc_cvec *h, stbc_vec variance,
-                                  stbc_cvec *gradient)
-{
-    stbc_vec residual = {0};
-    for (int path = 0; path < stbc_count_paths(link); path++) {
-        const stbc_cvec uncertain = cvec_scale(h[path], variance);
-        gradient[path] = cvec_sub(gradient[path], uncertain);
-        residual += cvec_dot(uncertain, h[path]);
-    }
-    return residual;
-}
-
 /* ---- A row at a time ---- */
-
-/* The sums of stbc_alignment, before their lanes are added up. */
-typedef struct {
-    stbc_cvec match[STBC_MAX_SLOTS];
-    stbc_cvec first_moment;
-    stbc_vec second_moment;
-} lane_alignment;
-
-STBC_INLINE void add_alignment(stbc_link link, const stbc_cvec *correlation, const stbc_cvec *x,
-                               stbc_vec weight, stbc_vec position, lane_alignment *sums)
-{
-    stbc_cvec total = {0};
-    for (int slot = 0; slot < link.n_slots; slot++) {
-        stbc_cvec match = {0};
-        for (int entry = slot * link.n_tx; entry < (slot + 1) * link.n_tx; entry++) {
-            match = cvec_mac_conj(match, correlation[entry], x[entry]);
-        }
-        match = cvec_scale(match, weight);
-        sums->match[slot] = cvec_add(sums->match[slot], match);
-        total = cvec_add(total, match);
-    }
-    total = cvec_scale(total, position);
-    sums->first_moment = cvec_add(sums->first_moment, total);
-    sums->second_moment += total.re * position;
-}
 
 STBC_INLINE void store_outputs(stbc_link link, const stbc_pass *pass, size_t block,
                                const stbc_vec *z, const stbc_vec *precision)
@@ -150,11 +87,7 @@ STBC_INLINE void detect_row(stbc_link link, bool is_alamouti, const stbc_grid *g
     stbc_cvec slot_turns[STBC_MAX_SLOTS / STBC_LANES];
     lane_alignment sums;
     find_slot_turns(link, turn, slot_turns);
-    sums.first_moment = (stbc_cvec){0};
-    sums.second_moment = vec_splat(0);
-    for (int slot = 0; slot < link.n_slots; slot++) {
-        sums.match[slot] = (stbc_cvec){0};
-    }
+    clear_alignment(link, &sums);
     for (int group = 0; group < grid->n_groups; group++) {
         const size_t block = (size_t)row * grid->n_groups + group;
         const stbc_vec position = ((const stbc_vec *)grid->positions)[group];
@@ -175,11 +108,7 @@ STBC_INLINE void detect_row(stbc_link link, bool is_alamouti, const stbc_grid *g
         pass->residual[group] += add_errors(link, y, h, x, vec_splat(1), gradient) +
                                  add_variance(link, h, left.variance, gradient);
     }
-    for (int slot = 0; slot < link.n_slots; slot++) {
-        alignment->match[slot] = cvec_sum(sums.match[slot]);
-    }
-    alignment->first_moment = cvec_sum(sums.first_moment);
-    alignment->second_moment = vec_sum(sums.second_moment);
+    finish_alignment(link, &sums, alignment);
 }
 
 /* ---- A group at a time ---- */
