@@ -107,6 +107,9 @@ typedef struct {
     const stbc_complex *channel; /* [n_positions, n_tx, n_rx], the transmit level included */
     size_t n_symbols;
     const stbc_complex *symbols; /* [n_symbols] combined payload symbols, if keep_symbols */
+    /* Interference and noise over noise alone, as they arrived; 0 if nothing was rejected. snr_db
+     * and channel are as they would be with no interference. */
+    float interference_db;
 } stbc_frame;
 
 typedef void (*stbc_frame_callback)(const stbc_frame *frame, void *user);

@@ -10,6 +10,11 @@ static const float STRENGTH_INSIDE_FRAME = 2.5F;
 
 /* ---- Steps ---- */
 
+static bool rejects_interference(const stbc_finder *finder)
+{
+    return finder->on_frame != NULL;
+}
+
 /* The count of samples at which the last FFT window of a frame's first n_samples is complete. */
 static int64_t due(const stbc_finder *finder, int64_t start, size_t n_samples)
 {
@@ -20,12 +25,32 @@ static int64_t header_due(const stbc_finder *finder)
 {
     const size_t n_samples =
         (size_t)stbc_opening_symbols(finder->layout) * finder->layout->symbol_length;
-    return finder->n_candidates ? due(finder, finder->candidates[0].start, n_samples) : INT64_MAX;
+    const int64_t start = finder->candidates[0].start + finder->cleaner.slack;
+    return finder->n_candidates ? due(finder, start, n_samples) : INT64_MAX;
 }
 
 static int64_t payload_due(const stbc_finder *finder, const stbc_pending_frame *frame)
 {
-    return frame->n_samples ? due(finder, frame->opening.sync.start, frame->n_samples) : INT64_MAX;
+    const int64_t start =
+        frame->opening.sync.start + (frame->is_crowded ? finder->cleaner.slack : 0);
+    return frame->n_samples ? due(finder, start, frame->n_samples) : INT64_MAX;
+}
+
+/* By then the first search has read the header of any frame that starts in the next stretch. Once a
+ * frame has needed cleaning, the second search waits only for the headers of its own finds, lest
+ * the first search pass a short one by. */
+static int second_search_lag(const stbc_finder *finder)
+{
+    const stbc_layout *layout = finder->layout;
+    const int n_symbols = finder->frame.rejection.has_changed ? layout->header_symbols - 1
+                                                              : stbc_opening_symbols(layout) + 2;
+    return finder->second_search.stretch + n_symbols * layout->symbol_length;
+}
+
+static int64_t second_search_due(const stbc_finder *finder)
+{
+    return rejects_interference(finder) ? finder->second_search.place + second_search_lag(finder)
+                                        : INT64_MAX;
 }
 
 static void synchronize(stbc_finder *finder, const stbc_detection *detection)
@@ -63,6 +88,15 @@ static stbc_pending_frame *least_needed(stbc_finder *finder)
     return oldest;
 }
 
+/* Only a certain preamble counts, and only once, though both searches may find it. */
+static void count_once(stbc_finder *finder, const stbc_sync *sync, uint64_t *counter)
+{
+    if (sync->is_certain && sync->start >= finder->next_bad) {
+        finder->next_bad = sync->start + finder->layout->symbol_length;
+        ++*counter;
+    }
+}
+
 static void occupy(stbc_finder *finder, int64_t start, size_t n_samples)
 {
     finder->next_start = start + finder->layout->symbol_length;
@@ -73,7 +107,7 @@ static void take_frame_header(stbc_finder *finder, stbc_pending_frame *frame)
 {
     const size_t n_samples = stbc_frame_samples(finder->layout, &frame->opening.header, NULL);
     if (n_samples == 0) {
-        finder->counters.unsupported_headers++;
+        count_once(finder, &frame->opening.sync, &finder->counters.unsupported_headers);
         return;
     }
     occupy(finder, frame->opening.sync.start, n_samples);
@@ -95,46 +129,127 @@ static void take_burst_header(stbc_finder *finder, const stbc_opening *opening)
     }
 }
 
-static void receive_header(stbc_finder *finder)
+/* Reads an opening from samples that are cleaned as in stbc_clean(). If that changes nothing, it
+ * only points the opening at the samples as they are. */
+static stbc_header_state read_cleaned(stbc_finder *finder, stbc_opening *opening, int n_symbols,
+                                      int n_trained)
 {
-    stbc_pending_frame *frame = least_needed(finder);
-    stbc_sync *sync = &frame->opening.sync;
-    *sync = finder->candidates[0];
-    finder->n_candidates--;
-    memmove(finder->candidates, finder->candidates + 1, sizeof *sync * finder->n_candidates);
-    if (sync->start < finder->next_start) {
-        return; /* the same frame detected twice, or part of a burst */
+    stbc_rejection *rejection = &finder->frame.rejection;
+    if (!stbc_clean(&finder->cleaner, &finder->history, n_symbols, n_trained, &opening->sync,
+                    rejection)) {
+        opening->sync.is_certain = false;
+        return STBC_HEADER_DAMAGED;
     }
+    return rejection->has_changed ? stbc_opening_receive(&finder->opening_rx, opening)
+                                  : STBC_HEADER_DAMAGED;
+}
+
+static stbc_header_state read_opening(stbc_finder *finder, stbc_pending_frame *frame,
+                                      bool may_clean)
+{
+    const int n_symbols = stbc_opening_symbols(finder->layout);
+    stbc_sync *sync = &frame->opening.sync;
     stbc_history_at(&finder->history, sync->start, sync->capture.samples);
     const stbc_header_state state = stbc_opening_receive(&finder->opening_rx, &frame->opening);
+    frame->is_crowded = false;
+    frame->is_cleaned = state == STBC_HEADER_DAMAGED && may_clean &&
+                        stbc_is_crowded(&finder->cleaner.differences, &sync->capture, n_symbols);
+    return frame->is_cleaned ? read_cleaned(finder, &frame->opening, n_symbols, n_symbols) : state;
+}
+
+static void receive_header(stbc_finder *finder, const stbc_sync *candidate, bool may_clean)
+{
+    if (candidate->start < finder->next_start) {
+        return; /* the same frame detected twice, or part of a burst */
+    }
+    stbc_pending_frame *frame = least_needed(finder);
+    frame->opening.sync = *candidate;
+    const stbc_header_state state = read_opening(finder, frame, may_clean);
     if (state == STBC_HEADER_VALID) {
         take_frame_header(finder, frame);
     } else if (state == STBC_HEADER_BURST) {
         take_burst_header(finder, &frame->opening);
     } else if (state == STBC_HEADER_UNKNOWN) {
-        finder->counters.unsupported_headers++;
-    } else if (sync->is_certain) {
-        finder->counters.bad_headers++;
+        count_once(finder, &frame->opening.sync, &finder->counters.unsupported_headers);
+    } else {
+        count_once(finder, &frame->opening.sync, &finder->counters.bad_headers);
     }
 }
 
+/* Interference itself makes many doubtful candidates, so those are left to the second search. */
+static void receive_oldest_header(stbc_finder *finder)
+{
+    receive_header(finder, finder->candidates,
+                   rejects_interference(finder) && finder->candidates->is_certain);
+    finder->n_candidates--;
+    memmove(finder->candidates, finder->candidates + 1, sizeof(stbc_sync) * finder->n_candidates);
+}
+
+/* It runs so far behind that the openings which it finds are complete. */
+static void search_again(stbc_finder *finder)
+{
+    stbc_second_search *search = &finder->second_search;
+    stbc_detection detection;
+    if (!stbc_second_search_advance(search, &finder->history,
+                                    finder->last_end + finder->layout->prefix)) {
+        return;
+    }
+    while (stbc_second_search_detect(search, &detection)) {
+        const stbc_complex *samples[STBC_MAX_RX];
+        stbc_sync sync;
+        stbc_history_at(&search->whitened, detection.start, samples);
+        if (stbc_synchronize(&finder->synchronizer, samples, &detection, &sync)) {
+            receive_header(finder, &sync, true);
+        }
+    }
+}
+
+/* Whether the raw frame now has an opening that was read from the whole frame's cleaned samples. */
+static bool clean_frame(stbc_finder *finder, const stbc_pending_frame *pending, int n_trained)
+{
+    stbc_opening *opening = &finder->frame.opening;
+    const int n_symbols = (int)(pending->n_samples / finder->layout->symbol_length);
+    opening->sync = pending->opening.sync;
+    return read_cleaned(finder, opening, n_symbols, n_trained) == STBC_HEADER_VALID &&
+           stbc_frame_samples(finder->layout, &opening->header, NULL) == pending->n_samples;
+}
+
 /* The frame and the pending place trade their openings, arrays and all. */
+static void take_as_it_is(stbc_raw_frame *frame, stbc_pending_frame *pending)
+{
+    const stbc_opening spare = frame->opening;
+    frame->opening = pending->opening;
+    frame->rejection.has_changed = false;
+    pending->opening = spare;
+}
+
 static void receive_payload(stbc_finder *finder, stbc_pending_frame *pending)
 {
+    const int n_symbols = (int)(pending->n_samples / finder->layout->symbol_length);
     stbc_raw_frame *frame = &finder->frame;
-    const stbc_pending_frame freed = {frame->opening, 0};
-    frame->opening = pending->opening;
+    stbc_sync *sync = &pending->opening.sync;
+    stbc_history_at(&finder->history, sync->start, sync->capture.samples);
+    if (!pending->is_crowded &&
+        (pending->is_cleaned ||
+         stbc_is_crowded(&finder->cleaner.differences, &sync->capture, n_symbols))) {
+        pending->is_crowded = true;
+        return;
+    }
+    /* What hit the opening alone may count for too little in the whole frame. */
+    if (!(pending->is_crowded && clean_frame(finder, pending, n_symbols)) &&
+        !(pending->is_cleaned &&
+          clean_frame(finder, pending, stbc_opening_symbols(finder->layout)))) {
+        take_as_it_is(frame, pending);
+    }
     frame->n_samples = pending->n_samples;
-    *pending = freed;
-    stbc_history_at(&finder->history, frame->opening.sync.start,
-                    frame->opening.sync.capture.samples);
+    pending->n_samples = 0;
     stbc_raw_frame_demodulate(frame, &finder->demodulator);
     finder->on_frame(frame, finder->user);
 }
 
 /* ---- Schedule ---- */
 
-/* Takes the headers and payloads that are complete by this count of samples, in that order. */
+/* Takes the steps that are due by this count of samples, in that order. */
 static void take_due_steps(stbc_finder *finder, int64_t now)
 {
     for (;;) {
@@ -143,12 +258,15 @@ static void take_due_steps(stbc_finder *finder, int64_t now)
              frame++) {
             first = payload_due(finder, frame) < payload_due(finder, first) ? frame : first;
         }
-        if (payload_due(finder, first) <= STBC_MIN(now, header_due(finder))) {
-            receive_payload(finder, first);
-        } else if (header_due(finder) <= now) {
-            receive_header(finder);
-        } else {
+        const int64_t next = STBC_MIN(payload_due(finder, first), header_due(finder));
+        if (second_search_due(finder) < STBC_MIN(next, now + 1)) {
+            search_again(finder);
+        } else if (next > now) {
             return;
+        } else if (next == payload_due(finder, first)) {
+            receive_payload(finder, first);
+        } else {
+            receive_oldest_header(finder);
         }
     }
 }
@@ -163,7 +281,11 @@ int64_t stbc_finder_oldest(const stbc_finder *finder)
          frame <= finder->pending + STBC_MAX_PENDING; frame++) {
         oldest = frame->n_samples ? STBC_MIN(oldest, frame->opening.sync.start) : oldest;
     }
-    return oldest;
+    if (rejects_interference(finder)) {
+        const stbc_second_search *search = &finder->second_search;
+        oldest = STBC_MIN(oldest, search->place - stbc_second_search_reach(search));
+    }
+    return oldest - finder->cleaner.lead - finder->cleaner.slack;
 }
 
 /* Appends samples, or zeros if antennas is NULL, and works through them if asked to. */
@@ -192,7 +314,10 @@ static void start_search(stbc_finder *finder)
     finder->n_candidates = 0;
     finder->next_start = INT64_MIN;
     finder->last_end = INT64_MIN;
+    finder->next_bad = INT64_MIN;
+    finder->frame.rejection.has_changed = false;
     stbc_trigger_reset(&finder->trigger, place);
+    stbc_second_search_reset(&finder->second_search, place);
     const int64_t oldest = stbc_finder_oldest(finder);
     stbc_history_reset(&finder->history, oldest);
     take_samples(finder, NULL, place - oldest, false);
@@ -204,11 +329,26 @@ void stbc_finder_execute(stbc_finder *finder, const stbc_complex *const *antenna
     take_samples(finder, antennas, n_samples, true);
 }
 
+/* Lets it catch up, on zeros that complete no payload. */
+static void finish_second_search(stbc_finder *finder)
+{
+    const int64_t end = finder->history.end;
+    while (rejects_interference(finder) && finder->second_search.place < end) {
+        while (finder->history.end < second_search_due(finder)) {
+            stbc_history_append(&finder->history, NULL, 0, finder->layout->fft_size,
+                                stbc_finder_oldest(finder));
+        }
+        search_again(finder);
+        take_due_steps(finder, end);
+    }
+}
+
 void stbc_finder_flush(stbc_finder *finder)
 {
     /* A frame that lacks no more than its last row may still decode. */
     const size_t n_symbols = finder->layout->blocks->symbols_per_row + 1;
     take_samples(finder, NULL, n_symbols * finder->layout->symbol_length, true);
+    finish_second_search(finder);
     for (int i = 0; i <= STBC_MAX_PENDING; i++) {
         give_up(finder, &finder->pending[i]);
     }
@@ -234,17 +374,22 @@ void stbc_finder_init(stbc_finder *finder, const stbc_reception *reception,
 {
     const stbc_layout *layout = finder->layout = &reception->layout;
     const int n_rx = reception->n_rx;
-    const size_t span = stbc_max_frame_samples(layout) + 4 * (size_t)layout->symbol_length;
     stbc_cell *cells = stbc_opening_cells(layout, arena);
     finder->on_frame = on_frame;
     finder->user = user;
-    stbc_history_init(&finder->history, n_rx, span, arena);
     stbc_trigger_init(&finder->trigger, layout->fft_size, layout->prefix, layout->preamble_symbols,
                       n_rx, arena);
     stbc_demodulator_init(&finder->demodulator, layout->fft_size, layout->prefix, n_rx, arena);
     stbc_synchronizer_init(&finder->synchronizer, layout, cells, &finder->demodulator, arena);
     stbc_opening_rx_init(&finder->opening_rx, layout, cells, &finder->demodulator,
                          smoother_over_carriers(finder, reception, arena), arena);
+    stbc_second_search_init(&finder->second_search, layout->fft_size, layout->prefix,
+                            layout->preamble_symbols, n_rx, arena);
+    stbc_cleaner_init(&finder->cleaner, &finder->synchronizer, arena);
+    stbc_history_init(&finder->history, n_rx,
+                      stbc_max_frame_samples(layout) + second_search_lag(finder) +
+                          stbc_second_search_reach(&finder->second_search),
+                      arena);
     stbc_raw_frame_init(&finder->frame, reception, arena);
     for (int i = 0; i <= STBC_MAX_PENDING; i++) {
         stbc_opening_init(&finder->pending[i].opening, layout, n_rx, arena);
@@ -264,6 +409,7 @@ void stbc_finder_init_for_bursts(stbc_finder *finder, const stbc_reception *rece
 
 void stbc_finder_release(stbc_finder *finder)
 {
+    stbc_cleaner_release(&finder->cleaner);
     stbc_synchronizer_release(&finder->synchronizer);
     stbc_demodulator_release(&finder->demodulator);
 }

@@ -3,13 +3,16 @@
  * detection and synchronisation, the header, and the payload's demodulation. The search for
  * preambles never pauses, so a frame that is cut short, or a false header, hides nothing behind it.
  *
+ * Each step is tried on the samples as they are. Where there is interference, a second search finds
+ * the preambles that it hid, and the opening and the payload are cleaned.
+ *
  * A finder looks for frames or for bursts, and skips the other kind. Of a burst it reads the
- * opening alone. */
+ * opening alone, and cleans nothing. */
 #ifndef STBC_FRAME_FINDER_H
 #define STBC_FRAME_FINDER_H
 
 #include "frame/raw_frame.h"
-#include "sync/history.h"
+#include "sync/interference/second_search.h"
 
 enum {
     STBC_MAX_CANDIDATES = 40, /* detections lie a symbol apart, and no header has this many */
@@ -25,6 +28,8 @@ typedef void (*stbc_burst_opening_callback)(const stbc_opening *opening, void *u
 typedef struct {
     stbc_opening opening;
     size_t n_samples; /* 0 if the place is free */
+    bool is_cleaned;  /* its opening could be read only so */
+    bool is_crowded;  /* it waits for the few more samples that cleaning needs */
 } stbc_pending_frame;
 
 typedef struct {
@@ -41,12 +46,15 @@ typedef struct {
     stbc_synchronizer synchronizer;
     stbc_smoother carrier_smoother; /* only where the payload's positions are not the carriers */
     stbc_opening_rx opening_rx;
+    stbc_second_search second_search;
+    stbc_cleaner cleaner;
     stbc_raw_frame frame;
 
     stbc_sync candidates[STBC_MAX_CANDIDATES]; /* waiting for their headers, oldest first */
     int n_candidates;
     int64_t next_start; /* the earliest that the last good header allows */
     int64_t last_end;   /* of that frame or burst */
+    int64_t next_bad;   /* the earliest start of a header that is not yet counted as bad */
     stbc_pending_frame
         pending[STBC_MAX_PENDING + 1]; /* waiting for their payloads; one is always free */
 } stbc_finder;

@@ -6,6 +6,7 @@
 #define STBC_FRAME_RAW_FRAME_H
 
 #include "estimate/track/tracker.h"
+#include "frame/clean/cleaner.h"
 #include "frame/opening/opening_rx.h"
 
 /* What all frames of a waveform share at one receiver. It never changes once it is made. */
@@ -36,6 +37,7 @@ typedef struct {
     const stbc_reception *reception;
     stbc_opening opening;
     size_t n_samples;
+    stbc_rejection rejection; /* the opening and the grid come after it */
     /* With DC and the carrier offset out, the delays centred on zero and each antenna's noise
      * near 1. */
     stbc_grid grid;

@@ -7,7 +7,7 @@ static const float CENTRING = 0.05F;
 void stbc_profiler_init(stbc_profiler *profiler, stbc_arena *arena)
 {
     const int n_groups = stbc_groups(profiler->n);
-    profiler->width = n_groups * STBC_LANES + 2 * profiler->max_shift;
+    profiler->width = (n_groups + stbc_groups(2 * profiler->max_shift)) * STBC_LANES;
     STBC_ALLOC(arena, profiler->templates, profiler->n_tx * profiler->n_symbols * n_groups);
     STBC_ALLOC(arena, profiler->spectra,
                profiler->n_rx * profiler->n_symbols * 2 * profiler->width);

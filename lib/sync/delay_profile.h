@@ -44,6 +44,9 @@ void stbc_profiler_init(stbc_profiler *profiler, stbc_arena *arena);
 STBC_DECLARE_KERNEL(void, stbc_profiler_load, stbc_profiler *profiler, int rx, int symbol,
                     const stbc_complex *spectrum, float gain);
 
+/* Leaves only the phase of each cell that was loaded. */
+STBC_DECLARE_KERNEL(void, stbc_profiler_flatten, stbc_profiler *profiler);
+
 /* The profile over all antenna pairs, if the carriers have moved up by shift bins and each symbol
  * is turned from the last by this many turns. */
 STBC_DECLARE_KERNEL(stbc_delay_cluster, stbc_profiler_measure, stbc_profiler *profiler, int shift,

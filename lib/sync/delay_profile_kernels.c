@@ -3,6 +3,7 @@
 
 #include "math/vec_functions.h"
 
+#include <float.h>
 #include <string.h>
 
 STBC_INLINE float *real_plane(const stbc_profiler *profiler, int rx, int symbol)
@@ -25,6 +26,21 @@ void STBC_KERNEL(stbc_profiler_load)(stbc_profiler *profiler, int rx, int symbol
     for (int i = 0; i < 2; i++) {
         memcpy(planes[i], planes[i] + n, sizeof(float) * margin);
         memcpy(planes[i] + margin + n, planes[i] + margin, sizeof(float) * margin);
+    }
+}
+
+void STBC_KERNEL(stbc_profiler_flatten)(stbc_profiler *profiler)
+{
+    const int width = profiler->width;
+    for (int row = 0; row < profiler->n_rx * profiler->n_symbols; row++) {
+        float *re = profiler->spectra + row * 2 * width;
+        for (int bin = 0; bin < width; bin += STBC_LANES) {
+            stbc_vec *parts[] = {(stbc_vec *)(re + bin), (stbc_vec *)(re + width + bin)};
+            const stbc_vec power = cvec_power((stbc_cvec){*parts[0], *parts[1]});
+            const stbc_vec scale = 1 / vec_square_root(power + FLT_MIN);
+            *parts[0] *= scale;
+            *parts[1] *= scale;
+        }
     }
 }
 

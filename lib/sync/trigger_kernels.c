@@ -125,3 +125,15 @@ void STBC_KERNEL(stbc_trigger_extend)(stbc_trigger *trigger, const stbc_complex 
     }
     trigger->n_hops = end;
 }
+
+int STBC_KERNEL(stbc_trigger_skip)(const stbc_trigger *trigger, int end)
+{
+    const float *power = trigger->metric + 2 * trigger->capacity;
+    stbc_vec most = {0};
+    for (int hop = trigger->next; hop < end; hop += STBC_LANES) {
+        most = vec_max(*(const stbc_vec *)(power + hop), most);
+    }
+    const float n_above =
+        vec_sum(vec_select(most > trigger->threshold, vec_splat(1), vec_splat(0)));
+    return n_above > 0 ? trigger->next : end;
+}

@@ -1,7 +1,12 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/decode/report.h"
 
+#include "estimate/track/time_smoother.h"
+
 #include <float.h>
+
+/* A channel that ends within this share of its power from its mean counts as still. */
+static const float STILL = 0.1F;
 
 void stbc_reporter_init(stbc_reporter *reporter, const stbc_reception *reception, bool keep_symbols,
                         stbc_arena *arena)
@@ -9,10 +14,24 @@ void stbc_reporter_init(stbc_reporter *reporter, const stbc_reception *reception
     const stbc_grid *largest = &reception->largest;
     STBC_ALLOC(arena, reporter->smoothed, stbc_channel_groups(reception));
     STBC_ALLOC(arena, reporter->channel, largest->n_lanes * stbc_count_paths(largest->link));
+    STBC_ALLOC(arena, reporter->mean, stbc_channel_groups(reception));
+    stbc_unwhitener_init(&reporter->unwhitener, &reception->smoother, reception->layout.n_tx,
+                         reception->n_rx, arena);
     if (reception->layout.code && keep_symbols) {
         STBC_ALLOC(arena, reporter->symbols,
                    (size_t)largest->n_rows * largest->n_lanes * largest->link.n_parts / 2);
     }
+}
+
+static float decibels(float ratio)
+{
+    return 10 * log10f(stbc_clamp(ratio, FLT_MIN, FLT_MAX));
+}
+
+/* From the reported channel's scale to that of an FFT's output. */
+static float transform_gain(const stbc_layout *layout)
+{
+    return layout->fft_size / sqrtf(layout->carriers->n_carriers);
 }
 
 /* channel and noise are on the grid's scale. */
@@ -22,20 +41,105 @@ static void report_channel(stbc_reporter *reporter, const stbc_raw_frame *frame,
     const stbc_layout *layout = &frame->reception->layout;
     const int n_paths = report->n_tx * report->n_rx;
     const int size = report->n_positions * n_paths;
-    const float transform_gain = layout->fft_size / sqrtf(layout->carriers->n_carriers);
     stbc_lanes_unpack(channel, report->n_positions, n_paths, reporter->channel);
     const float snr = (float)stbc_energy(reporter->channel, size) / ((float)size * noise);
     for (int antenna = 0; antenna < report->n_rx; antenna++) {
-        const float gain = frame->opening.sync.capture.gain[antenna] * transform_gain;
+        const float gain = frame->opening.sync.capture.gain[antenna] * transform_gain(layout);
         const float scale = gain > 0 ? 1 / gain : 0;
         for (int i = antenna; i < size; i += report->n_rx) {
             const stbc_complex entry = scale * reporter->channel[i];
             reporter->channel[i] = isfinite(stbc_power(entry)) ? entry : 0;
         }
     }
-    report->snr_db = 10 * log10f(stbc_clamp(snr, FLT_MIN, FLT_MAX));
-    report->channel = reporter->channel;
+    report->snr_db = decibels(snr);
 }
+
+/* ---- Cleaned frames ---- */
+
+/* responses [n_positions, n_rx, n_rx] lead from the reported channel to the grid's. */
+static void find_responses(const stbc_raw_frame *frame, stbc_complex *responses)
+{
+    const stbc_layout *layout = &frame->reception->layout;
+    const stbc_capture *capture = &frame->opening.sync.capture;
+    const int n_rx = frame->reception->n_rx;
+    for (int lane = 0; lane < layout->blocks->n_positions; lane++) {
+        const float carrier = layout->blocks->positions[lane] + (float)capture->carrier_offset;
+        stbc_whitener_response(&frame->rejection.whitener, carrier / layout->fft_size, responses);
+        for (int i = 0; i < n_rx * n_rx; i++) {
+            *responses++ *= capture->gain[i / n_rx] * transform_gain(layout);
+        }
+    }
+}
+
+/* The power at the antennas that gives 1 on the grid, in the directions that hold only noise. Those
+ * are the large eigenvalues of M = A^H A, and tr(M^2) / tr(M) picks them out. */
+static float noise_at_antennas(const stbc_complex *responses, int n_positions, int n_rx)
+{
+    double trace = 0;
+    double trace_of_square = 0;
+    for (int lane = 0; lane < n_positions; lane++, responses += n_rx * n_rx) {
+        for (int i = 0; i < n_rx * n_rx; i++) {
+            double complex entry = 0;
+            for (int out = 0; out < n_rx; out++) {
+                entry += conj(responses[out * n_rx + i / n_rx]) * responses[out * n_rx + i % n_rx];
+            }
+            trace += i % (n_rx + 1) == 0 ? creal(entry) : 0;
+            trace_of_square += creal(entry * conj(entry));
+        }
+    }
+    return (float)(trace / trace_of_square);
+}
+
+/* channel rests on n_symbols. It and noise are on the grid's scale. */
+static void report_cleaned(stbc_reporter *reporter, const stbc_raw_frame *frame,
+                           const stbc_cvec *channel, float n_symbols, float noise,
+                           stbc_frame *report)
+{
+    const stbc_layout *layout = &frame->reception->layout;
+    const stbc_foreign_power *foreign = &frame->rejection.foreign;
+    const int size = report->n_positions * report->n_tx * report->n_rx;
+    stbc_complex *responses = reporter->unwhitener.responses;
+    find_responses(frame, responses);
+    stbc_unwhiten(&reporter->unwhitener, channel,
+                  noise * report->n_tx / (n_symbols * stbc_block_span(layout)), reporter->channel);
+
+    /* Powers per sample. The noise shows beside a steady interferer, or between bursts. */
+    const float spread = (float)layout->fft_size / layout->carriers->n_carriers;
+    const float signal = (float)stbc_energy(reporter->channel, size) / (float)size;
+    const float floor =
+        fminf(spread * noise * noise_at_antennas(responses, report->n_positions, report->n_rx),
+              foreign->quiet);
+    /* What the signal leaves unexplained is exact for strong interference, and rough for weak. */
+    const float others = stbc_clamp(frame->rejection.received_power - signal,
+                                    fminf(foreign->preamble, foreign->prefixes),
+                                    fmaxf(foreign->preamble, foreign->prefixes));
+    report->snr_db = decibels(spread * signal / floor);
+    report->interference_db = fmaxf(decibels(others / floor), 0);
+}
+
+/* Along an interferer's direction the channel is barely seen, so all of the payload is needed. */
+static void report_cleaned_tracker(stbc_reporter *reporter, const stbc_raw_frame *frame,
+                                   const stbc_tracker *tracker, stbc_frame *report)
+{
+    const int n_values = tracker->n_values;
+    const int n_segments = (int)stbc_ceil_div(tracker->grid.n_rows, tracker->segment_rows);
+    const stbc_time_series series = {tracker->segments + n_values, tracker->weights_in_time + 1,
+                                     n_segments, n_values};
+    const float n_symbols = stbc_series_mean(series, reporter->mean);
+    float distance = 0;
+    for (int i = 0; i < n_values; i++) {
+        distance += vec_sum(cvec_power(cvec_sub(reporter->mean[i], tracker->channel[i])));
+    }
+    if (n_symbols > tracker->start.n_symbols &&
+        distance < STILL * stbc_lanes_energy(tracker->channel, n_values)) {
+        report_cleaned(reporter, frame, reporter->mean, n_symbols, tracker->noise, report);
+    } else {
+        report_cleaned(reporter, frame, tracker->channel, tracker->start.n_symbols, tracker->noise,
+                       report);
+    }
+}
+
+/* ---- Any frame ---- */
 
 static void report_symbols(stbc_reporter *reporter, const stbc_tracker *tracker, stbc_frame *report)
 {
@@ -63,7 +167,11 @@ static void report_tracker(stbc_reporter *reporter, const stbc_raw_frame *frame,
     report->evm = isfinite(tracker->evm) ? tracker->evm : 1;
     report->carrier_offset +=
         isfinite(rate) ? stbc_rate_in_carriers(&frame->reception->layout, rate) : 0;
-    report_channel(reporter, frame, tracker->channel, tracker->noise, report);
+    if (frame->rejection.has_changed) {
+        report_cleaned_tracker(reporter, frame, tracker, report);
+    } else {
+        report_channel(reporter, frame, tracker->channel, tracker->noise, report);
+    }
     if (reporter->symbols) {
         report_symbols(reporter, tracker, report);
     }
@@ -78,7 +186,12 @@ static void report_opening(stbc_reporter *reporter, const stbc_raw_frame *frame,
     const float error = stbc_opening_error(&frame->reception->layout);
     const stbc_delay_window window = stbc_smoother_choose(smoother, raw, n_paths, error);
     stbc_smoother_apply(smoother, window, raw, n_paths, error, reporter->smoothed);
-    report_channel(reporter, frame, reporter->smoothed, 1, report);
+    if (frame->rejection.has_changed) {
+        report_cleaned(reporter, frame, raw, stbc_opening_symbols(&frame->reception->layout), 1,
+                       report);
+    } else {
+        report_channel(reporter, frame, reporter->smoothed, 1, report);
+    }
 }
 
 stbc_frame stbc_report(stbc_reporter *reporter, const stbc_raw_frame *frame,
@@ -94,6 +207,7 @@ stbc_frame stbc_report(stbc_reporter *reporter, const stbc_raw_frame *frame,
         .n_rx = frame->reception->n_rx,
         .n_positions = layout->blocks->n_positions,
         .positions = layout->blocks->positions,
+        .channel = reporter->channel,
     };
     if (layout->code) {
         report_tracker(reporter, frame, tracker, removed_rate, &report);

@@ -3,12 +3,15 @@
 #ifndef STBC_FRAME_DECODE_REPORT_H
 #define STBC_FRAME_DECODE_REPORT_H
 
+#include "frame/clean/unwhitener.h"
 #include "frame/raw_frame.h"
 
 typedef struct {
     stbc_cvec *smoothed;   /* [n_groups, n_tx, n_rx] */
     stbc_complex *channel; /* [n_positions, n_tx, n_rx] */
     stbc_complex *symbols; /* NULL unless they are kept */
+    stbc_cvec *mean;       /* [n_groups, n_tx, n_rx], over the payload */
+    stbc_unwhitener unwhitener;
 } stbc_reporter;
 
 /* Failure shows in the arena. */

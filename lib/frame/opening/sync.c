@@ -11,6 +11,10 @@ enum { MOST_SHIFT = 16 };
 /* In standard deviations of noise. */
 static const float PLAUSIBLE = 6;
 static const float CERTAIN = 12;
+static const float TAIL = 3; /* more on one path, for each e-fold beyond FEW_CARRIERS */
+static const float FEW_CARRIERS = 16;
+/* What is left of a faint preamble's score when only its phases count. */
+static const float PHASE_SHARE = 0.75F;
 
 static void fill_templates(stbc_profiler *profiler, const stbc_mapper_info *map,
                            const stbc_cell *cells)
@@ -76,30 +80,38 @@ static void transform_preamble(stbc_synchronizer *synchronizer, const stbc_captu
     }
 }
 
-/* The receive antennas average out noise, but not the side lobes of the preamble's sequence. */
-static bool is_certain(const stbc_layout *layout, const stbc_delay_cluster *cluster)
+/* The receive antennas average out noise, but not the side lobes of the preamble's sequence. On few
+ * paths noise has a long tail, which a wide band has more delays to reach. */
+static bool is_certain(const stbc_profiler *profiler, const stbc_delay_cluster *cluster)
 {
-    return cluster->excess * sqrtf(layout->n_tx) > CERTAIN * cluster->mean;
+    const float tail = TAIL * fmaxf(logf(profiler->n_carriers / FEW_CARRIERS), 0);
+    const float needed = CERTAIN / sqrtf(profiler->n_tx) + tail / (profiler->n_tx * profiler->n_rx);
+    return cluster->excess > needed * cluster->mean;
+}
+
+static stbc_delay_cluster measure_shift(stbc_synchronizer *synchronizer, float fraction, int shift)
+{
+    const stbc_layout *layout = synchronizer->layout;
+    const float turns = (fraction + shift) * layout->symbol_length / layout->fft_size;
+    return STBC_CALL(stbc_profiler_measure, &synchronizer->profiler, shift, turns,
+                     synchronizer->profile);
 }
 
 /* Tries shifts of 0, 2, -2, 4 ... carriers, and leaves the best one's profile in best_profile. */
 static stbc_delay_cluster search_shifts(stbc_synchronizer *synchronizer, float fraction,
                                         int *best_shift)
 {
-    const stbc_layout *layout = synchronizer->layout;
     const int max_shift = synchronizer->profiler.max_shift;
     stbc_delay_cluster best = {0};
     for (int shift = 0; shift <= max_shift; shift = shift > 0 ? -shift : 2 - shift) {
-        const float turns = (fraction + shift) * layout->symbol_length / layout->fft_size;
-        const stbc_delay_cluster cluster = STBC_CALL(stbc_profiler_measure, &synchronizer->profiler,
-                                                     shift, turns, synchronizer->profile);
+        const stbc_delay_cluster cluster = measure_shift(synchronizer, fraction, shift);
         if (cluster.excess > best.excess) {
             float *spare = synchronizer->best_profile;
             synchronizer->best_profile = synchronizer->profile;
             synchronizer->profile = spare;
             best = cluster;
             *best_shift = shift;
-            if (is_certain(layout, &best)) {
+            if (is_certain(&synchronizer->profiler, &best)) {
                 break;
             }
         }
@@ -128,10 +140,17 @@ bool stbc_synchronize(stbc_synchronizer *synchronizer, const stbc_complex *const
     if (!(cluster.excess > needed * cluster.mean)) {
         return false;
     }
+    /* Another system's signal may gather its power in a few cells, which then match by chance. In
+     * phase alone, any signal but a preamble scores as noise does. */
+    STBC_CALL(stbc_profiler_flatten, &synchronizer->profiler);
+    const stbc_delay_cluster phases = measure_shift(synchronizer, detection->carrier_offset, shift);
+    if (!(phases.excess > PHASE_SHARE * needed * phases.mean)) {
+        return false;
+    }
     const int lead = layout->prefix - stbc_window_start(layout->prefix);
     const int middle = stbc_middle_delay(synchronizer->best_profile, n, layout->prefix, &cluster);
     sync->start = detection->start + (middle - lead + n + n / 2) % n - n / 2;
-    sync->is_certain = is_certain(layout, &cluster);
+    sync->is_certain = is_certain(&synchronizer->profiler, &phases);
     capture->carrier_offset += shift;
     return true;
 }

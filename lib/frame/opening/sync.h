@@ -15,7 +15,7 @@
 typedef struct {
     int64_t start; /* the frame's first sample, as it arrives over the middle of the delays */
     stbc_capture capture; /* less its samples; DC is rough, and gains bring antennas to one level */
-    bool is_certain;      /* noise would not pass for this */
+    bool is_certain;      /* no other signal would pass for this */
 } stbc_sync;
 
 typedef struct {

@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Rejects the interference in one frame's samples. Short, narrow bursts are cut out, and the rest
+ * meets one whitener, which holds still so that the frame still has one channel. */
+#ifndef STBC_FRAME_CLEAN_CLEANER_H
+#define STBC_FRAME_CLEAN_CLEANER_H
+
+#include "frame/clean/differences.h"
+#include "frame/opening/sync.h"
+#include "sync/history.h"
+#include "sync/interference/excisor.h"
+
+/* What was done to a frame's samples. The rest means nothing unless they were changed. */
+typedef struct {
+    bool has_changed;
+    stbc_whitener whitener;     /* comes before the capture's gains */
+    stbc_foreign_power foreign; /* as it arrived */
+    float received_power;       /* per sample on the mean antenna, signal included */
+} stbc_rejection;
+
+typedef struct {
+    stbc_synchronizer *synchronizer;
+    stbc_differences differences;
+    stbc_excisor excisor;
+    int slack;                          /* samples by which cleaning may move a frame's start */
+    int lead;                           /* samples that it reads before the start */
+    stbc_complex *samples[STBC_MAX_RX]; /* from lead before the start, with room on either side */
+} stbc_cleaner;
+
+/* The cleaner starts as all zeros, and needs stbc_cleaner_release() even after a failure, which
+ * shows in the arena. The synchroniser must outlive it. */
+void stbc_cleaner_init(stbc_cleaner *cleaner, stbc_synchronizer *synchronizer, stbc_arena *arena);
+void stbc_cleaner_release(stbc_cleaner *cleaner);
+
+/* Cleans the first n_symbols of the frame at sync->start, with a whitener that is trained on the
+ * first n_trained. The history must reach cleaner->slack past their last FFT window.
+ *
+ * If that changes the samples, the frame is synchronised again on them, and sync's capture points
+ * at them until the next call. Returns false if they then show no preamble. */
+bool stbc_clean(stbc_cleaner *cleaner, const stbc_history *history, int n_symbols, int n_trained,
+                stbc_sync *sync, stbc_rejection *rejection);
+
+#endif
