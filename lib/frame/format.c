@@ -29,8 +29,23 @@ static bool unpack_1(uint32_t fields, stbc_frame_header *header)
     return header->modulation <= STBC_64QAM && (fields & 7) == 0;
 }
 
+/* Version 2: length 12, modulation 3, FEC 4, reserved 1. */
+static bool pack_2(const stbc_frame_header *header, uint32_t *fields)
+{
+    *fields = header->n_bytes << 8 | header->modulation << 5 | header->fec << 1;
+    return true;
+}
+
+static bool unpack_2(uint32_t fields, stbc_frame_header *header)
+{
+    *header = (stbc_frame_header){fields >> 8 & 0xfff, fields >> 5 & 7, fields >> 1 & 15};
+    return stbc_modulation_name(header->modulation) && stbc_fec_name(header->fec) &&
+           (fields & 1) == 0;
+}
+
 static const format FORMATS[] = {
     {1, pack_1, unpack_1},
+    {2, pack_2, unpack_2},
 };
 
 static unsigned check_of(const uint8_t *bytes)
@@ -59,14 +74,21 @@ bool stbc_header_read(const uint8_t bytes[STBC_HEADER_BYTES], uint32_t *fields)
     return check_of(bytes) == (unsigned)(bytes[3] << 8 | bytes[4]);
 }
 
-void stbc_header_pack(const stbc_frame_header *header, uint8_t bytes[STBC_HEADER_BYTES])
+void stbc_header_pack(const stbc_frame_header *header, unsigned least_version,
+                      uint8_t bytes[STBC_HEADER_BYTES])
 {
     const format *chosen = FORMATS;
     uint32_t fields = 0;
-    while (!chosen->pack(header, &fields) && chosen + 1 < FORMATS + STBC_COUNT(FORMATS)) {
+    while ((!chosen->pack(header, &fields) || chosen->version < least_version) &&
+           chosen + 1 < FORMATS + STBC_COUNT(FORMATS)) {
         chosen++;
     }
     stbc_header_write(chosen->version << VERSION_SHIFT | fields, bytes);
+}
+
+unsigned stbc_header_version(const uint8_t bytes[STBC_HEADER_BYTES])
+{
+    return bytes[0] >> (VERSION_SHIFT - 16);
 }
 
 stbc_header_state stbc_header_unpack(const uint8_t bytes[STBC_HEADER_BYTES],

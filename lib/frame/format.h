@@ -21,8 +21,11 @@ void stbc_header_write(uint32_t fields, uint8_t bytes[STBC_HEADER_BYTES]);
 /* Returns whether the check is good. */
 bool stbc_header_read(const uint8_t bytes[STBC_HEADER_BYTES], uint32_t *fields);
 
-/* In the earliest version that can carry the frame. */
-void stbc_header_pack(const stbc_frame_header *header, uint8_t bytes[STBC_HEADER_BYTES]);
+/* In the earliest version, from that one on, that can carry the frame. */
+void stbc_header_pack(const stbc_frame_header *header, unsigned least_version,
+                      uint8_t bytes[STBC_HEADER_BYTES]);
+
+unsigned stbc_header_version(const uint8_t bytes[STBC_HEADER_BYTES]);
 
 /* Writes the check over the fields, whatever they hold. */
 void stbc_header_seal(uint8_t bytes[STBC_HEADER_BYTES]);

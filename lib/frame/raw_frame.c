@@ -2,6 +2,7 @@
 #include "frame/raw_frame.h"
 
 #include "base/error.h"
+#include "frame/dither.h"
 
 #include <string.h>
 
@@ -69,5 +70,8 @@ void stbc_raw_frame_demodulate(stbc_raw_frame *frame, stbc_demodulator *demodula
     frame->grid.n_rows = stbc_payload_rows(layout, &frame->opening.header);
     stbc_demodulate(demodulator, capture, &frame->reception->lanes, stbc_opening_symbols(layout),
                     frame->grid.n_rows, frame->grid.y);
+    if (layout->codebook && frame->opening.version >= STBC_FIRST_DITHERED_VERSION) {
+        stbc_undo_dither(layout, &frame->grid);
+    }
     memset(capture->samples, 0, sizeof capture->samples);
 }

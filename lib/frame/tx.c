@@ -3,6 +3,7 @@
 
 #include "base/error.h"
 #include "frame/bits/bit_encoder.h"
+#include "frame/dither.h"
 #include "frame/opening/opening.h"
 #include "math/vec.h"
 #include "ofdm/modulator.h"
@@ -134,12 +135,13 @@ static void encode_blocks(stbc_frame_tx *tx, stbc_modulation modulation, int n_b
     stbc_code_encode_streams(tx->layout.code, symbols, n_blocks, tx->slots);
 }
 
-static float send_payload(stbc_frame_tx *tx, const stbc_frame_header *header,
+static float send_payload(stbc_frame_tx *tx, const stbc_frame_header *header, unsigned version,
                           const uint8_t *payload, stbc_complex *const *antennas)
 {
     const stbc_layout *layout = &tx->layout;
     const stbc_mapper_info *map = layout->blocks;
     const int n_rows = stbc_payload_rows(layout, header);
+    const bool is_dithered = layout->codebook && version >= STBC_FIRST_DITHERED_VERSION;
     float peak = 0;
     stbc_bit_encoder_load(&tx->encoder, header, payload);
     for (int first = 0; first < n_rows; first += ROWS_AT_ONCE) {
@@ -149,6 +151,9 @@ static float send_payload(stbc_frame_tx *tx, const stbc_frame_header *header,
                                     tx->labels + row * map->n_positions * layout->labels_per_block);
         }
         encode_blocks(tx, header->modulation, n * map->n_positions);
+        for (int i = 0; is_dithered && i < layout->n_tx; i++) {
+            stbc_dither(layout, tx->slots[i], n);
+        }
         const int first_symbol = stbc_opening_symbols(layout) + first * map->symbols_per_row;
         peak = fmaxf(peak, send_rows(tx, map, n, first_symbol, antennas));
     }
@@ -165,7 +170,9 @@ stbc_status stbc_frame_tx_forge(stbc_frame_tx *tx, const stbc_frame_header *head
         return STBC_INVALID;
     }
     const float opening_peak = send_opening(tx, header_bytes, antennas);
-    const float peak = sqrtf(fmaxf(opening_peak, send_payload(tx, header, payload, antennas)));
+    const float payload_peak =
+        send_payload(tx, header, stbc_header_version(header_bytes), payload, antennas);
+    const float peak = sqrtf(fmaxf(opening_peak, payload_peak));
     for (int i = 0; peak > STBC_FULL_SCALE && i < tx->layout.n_tx; i++) {
         stbc_scale(antennas[i], n_samples, STBC_FULL_SCALE / peak);
     }
@@ -181,6 +188,6 @@ stbc_status stbc_frame_tx_execute(stbc_frame_tx *tx, const stbc_frame_header *he
     if (tx->layout.codebook) {
         sent.modulation = STBC_BPSK; /* the field is unused, and sent as zero */
     }
-    stbc_header_pack(&sent, header_bytes);
+    stbc_header_pack(&sent, tx->layout.codebook ? STBC_FIRST_DITHERED_VERSION : 1, header_bytes);
     return stbc_frame_tx_forge(tx, &sent, header_bytes, payload, antennas, error);
 }

@@ -80,7 +80,7 @@ static void check_header(const uint8_t *bytes)
     stbc_frame_header header;
     uint8_t again[STBC_HEADER_BYTES];
     if (stbc_header_unpack(bytes, &header) == STBC_HEADER_VALID) {
-        stbc_header_pack(&header, again);
+        stbc_header_pack(&header, stbc_header_version(bytes), again);
         REQUIRE(memcmp(bytes, again, sizeof again) == 0);
     }
 }
@@ -92,7 +92,7 @@ static void choose_header_bytes(const fuzzed_link *link, choices *input, stbc_fr
     if (choose_rarely(input, 8)) {
         header = choose_header(link, input);
     }
-    stbc_header_pack(&header, bytes);
+    stbc_header_pack(&header, 1 + choose_below(input, 2), bytes);
     if (choose_rarely(input, 5)) {
         const size_t index = choose_below(input, STBC_HEADER_BYTES);
         bytes[index] ^= choose_byte(input);

@@ -4,6 +4,7 @@
 import math
 import re
 import zlib
+from collections import namedtuple
 
 import numpy as np
 from common import ROOT
@@ -12,6 +13,8 @@ MODULATIONS = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6}
 PUNCTURING = {"none": None, "1/2": "1", "2/3": "1110", "3/4": "111001"}
 MATRICES = dict(re.findall(r"^\| `([\w-]+)` \| `(a[^`]*)` \|$",
                            (ROOT / "docs" / "frame-format.md").read_text(), re.MULTILINE))
+# encode takes the bits of a block, and gives [slots, antennas].
+Code = namedtuple("Code", "block_bits encode is_codebook")
 
 
 def make_sequence():
@@ -48,7 +51,6 @@ def point(bits):
 
 
 def linear_code(name, modulation):
-    """(bits of a block, function from those bits to [slots, antennas])."""
     entries = [row.split() for row in MATRICES[name].split(";")]
     letters = sorted(set(re.findall("[a-h]", MATRICES[name])))
     scale = np.sqrt(len(entries) / len(re.findall("[a-h]", MATRICES[name])))
@@ -60,16 +62,16 @@ def linear_code(name, modulation):
                 values.update({text: value, "-" + text: -value})
         return scale * np.array([[values[entry] for entry in row] for row in entries])
 
-    return len(letters) * MODULATIONS[modulation], encode
+    return Code(len(letters) * MODULATIONS[modulation], encode, False)
 
 
 def codebook(codewords):
-    return int(np.log2(len(codewords))), lambda bits: codewords[to_number(bits)]
+    return Code(int(np.log2(len(codewords))), lambda bits: codewords[to_number(bits)], True)
 
 
 def header_bytes(n_bytes, modulation, fec, version=1):
     fields = (version << 20 | n_bytes << 8 | list(MODULATIONS).index(modulation) << 5
-              | list(PUNCTURING).index(fec) << 3).to_bytes(3, "big")
+              | list(PUNCTURING).index(fec) << (3 if version == 1 else 1)).to_bytes(3, "big")
     return fields + (zlib.crc32(fields) & 0xFFFF).to_bytes(2, "big")
 
 
@@ -112,8 +114,8 @@ def sfbc_positions(carriers, n_slots):
             for first in range(0, len(run) - n_slots + 1, n_slots)]
 
 
-def payload_cells(payload, code, fec, mapping, carriers):
-    block_bits, encode = code
+def payload_cells(payload, code, version, fec, mapping, carriers):
+    block_bits, encode, is_codebook = code
     n_slots, n_tx = encode(np.zeros(block_bits, int)).shape
     positions = sfbc_positions(carriers, n_slots) if mapping == "sfbc" else range(len(carriers))
     rows = payload_rows(payload, fec, len(positions) * block_bits)
@@ -121,6 +123,9 @@ def payload_cells(payload, code, fec, mapping, carriers):
     for row, bits in zip(cells, rows):
         for position, block in zip(positions, bits.reshape(-1, block_bits)):
             row[0 if mapping == "sfbc" else slice(None), position] = encode(block)
+    if is_codebook and version == 2:
+        for i, carrier in enumerate(np.concatenate(positions)):
+            cells[:, :, carrier] *= 1j ** to_number(SEQUENCE[2 * i:2 * i + 2])
     return cells.reshape(-1, len(carriers), n_tx)
 
 
@@ -129,7 +134,7 @@ def transmit(payload, code, header, fec="1/2", mapping="stbc", fft_size=64, pref
     """[antennas, samples]"""
     edge = 26 * fft_size // 64
     carriers = np.sort(carriers or [k for k in range(-edge, edge + 1) if k])
-    data = payload_cells(payload, code, fec, mapping, carriers)
+    data = payload_cells(payload, code, header[0] >> 4, fec, mapping, carriers)
     cells = np.concatenate([opening(header, carriers, data.shape[2]), data])
     waves = np.exp(2j * np.pi * np.outer(np.arange(-prefix, fft_size), carriers) / fft_size)
     samples = (0.25 / np.sqrt(len(carriers)) * waves @ cells).reshape(-1, data.shape[2]).T

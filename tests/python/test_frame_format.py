@@ -4,6 +4,7 @@
 import frame_reference as reference
 import numpy as np
 import pytest
+from common import gaussian
 from gnuradio import stbc
 
 PAYLOAD = np.random.default_rng(1).bytes(77)
@@ -38,12 +39,41 @@ def test_other_waveforms(waveform):
     assert_matches("alamouti", "qpsk", **waveform)
 
 
-def test_grassmann_frames():
+def grassmann_frame(name, version):
+    return reference.transmit(PAYLOAD, reference.codebook(stbc.Codebook(name).codewords),
+                              reference.header_bytes(len(PAYLOAD), "bpsk", "1/2", version),
+                              mapping="sfbc")
+
+
+@pytest.mark.parametrize("name", ["grassmann-2tx-4x16", "grassmann-4tx-8x16"])
+def test_grassmann_frames(name):
+    np.testing.assert_allclose(stbc.FrameTransmitter(name).transmit(PAYLOAD),
+                               grassmann_frame(name, 2), atol=1e-5)
+
+
+def test_both_versions_decode_in_one_stream():
     name = "grassmann-2tx-4x16"
-    expected = reference.transmit(PAYLOAD, reference.codebook(stbc.Codebook(name).codewords),
-                                  reference.header_bytes(len(PAYLOAD), "bpsk", "1/2"),
-                                  mapping="sfbc")
-    np.testing.assert_allclose(stbc.FrameTransmitter(name).transmit(PAYLOAD), expected, atol=1e-5)
+    linear = [reference.transmit(PAYLOAD, reference.linear_code("alamouti", "16qam"),
+                                 reference.header_bytes(len(PAYLOAD), "16qam", "2/3", version),
+                                 "2/3") for version in (2, 1, 2)]
+    for code, sent in ("alamouti", linear), (name, [grassmann_frame(name, v) for v in (2, 1, 2)]):
+        found = stbc.FrameReceiver(code).feed(np.hstack(sent))
+        assert [frame.payload for frame in found] == [PAYLOAD] * 3
+
+
+def lopsided_codebook():
+    """Its codewords are all close to one that is constant over 16 slots."""
+    return stbc.Codebook(1 + 0.2 * gaussian(np.random.default_rng(0), 8, 16, 1))
+
+
+@pytest.mark.parametrize("fft_size", [64, 256, 2048])
+@pytest.mark.parametrize("name", [*stbc.Codebook.names(), "lopsided"])
+def test_grassmann_frames_peak_no_more_than_noise_does(name, fft_size):
+    book = lopsided_codebook() if name == "lopsided" else stbc.Codebook(name)
+    sent = stbc.FrameTransmitter(book, fft_size=fft_size, prefix=fft_size // 8, level=0.1).transmit(
+        np.random.default_rng(2).bytes(1500))
+    powers = abs(sent) ** 2
+    assert 10 * np.log10(np.max(powers.T / powers.mean(axis=1))) < 12.5
 
 
 def test_a_payload_that_undoes_the_scrambler_stays_within_full_scale_and_decodes():

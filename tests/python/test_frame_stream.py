@@ -57,7 +57,7 @@ def test_good_frames_decode_inside_the_length_that_cut_ones_claimed(code, receiv
 def test_foreign_and_damaged_frames_are_counted_by_cause_and_skipped():
     code = reference.linear_code("alamouti", "qpsk")
     packet = payloads(1, 60)[0]
-    headers = [reference.header_bytes(60, "qpsk", "1/2", version=2),
+    headers = [reference.header_bytes(60, "qpsk", "1/2", version=3),
                reference.header_bytes(0, "qpsk", "1/2"),
                reference.header_bytes(60, "qpsk", "1/2")[:4] + b"?",
                reference.header_bytes(59, "qpsk", "1/2"),

@@ -317,6 +317,7 @@ stbc_header_state stbc_opening_receive(stbc_opening_rx *rx, stbc_opening *openin
         opening->stretch_length = stbc_header_stretch_length(bytes);
     }
     if (state == STBC_HEADER_VALID || state == STBC_HEADER_BURST) {
+        opening->version = stbc_header_version(bytes);
         align_opening(rx, bytes);
         export_opening(rx, opening);
     }

@@ -14,6 +14,7 @@
 typedef struct {
     stbc_sync sync; /* its gains now bring each antenna's noise to 1 */
     stbc_frame_header header;
+    unsigned version;
     size_t stretch_length;       /* in place of the header, if this opens a burst */
     stbc_cvec *preamble_channel; /* [n_groups, n_tx, n_rx], not smoothed */
     stbc_cvec *channel;          /* the same from the preamble and header together */
