@@ -5,6 +5,7 @@
 #include "base/error.h"
 #include "estimate/checks.h"
 #include "estimate/method.h"
+#include "estimate/modulation_check.h"
 #include "math/random.h"
 
 #include <stdlib.h>
@@ -19,6 +20,7 @@ struct stbc_estimator {
     int passes; /* to make here, after the method */
     stbc_blocks blocks;
     stbc_refiner refiner;
+    stbc_modulation_check modulation_check;
     stbc_moments *known;     /* [C] */
     int *known_at;           /* [C max_blocks] */
     stbc_complex *next;      /* [C, n_tx, n_rx], as are the two below */
@@ -101,6 +103,7 @@ static void allocate_buffers(stbc_estimator *estimator)
                   config->rotations, arena);
     estimator->refiner.fit.order = estimator->refiner.fit.basis ? config->order : 1;
     stbc_refiner_init(&estimator->refiner, stbc_decide_blocks, &estimator->blocks, arena);
+    stbc_modulation_check_init(&estimator->modulation_check, link, arena);
 }
 
 /* A frame receiver gives its own list of those that would suit. */
@@ -179,6 +182,7 @@ void stbc_estimator_destroy(stbc_estimator *estimator)
     if (estimator->state && estimator->method->destroy) {
         estimator->method->destroy(estimator->state);
     }
+    stbc_modulation_check_free(&estimator->modulation_check);
     stbc_arena_free(&estimator->arena);
     stbc_code_destroy(estimator->code);
     free(estimator);
@@ -289,6 +293,18 @@ static float agreement_with_known(const stbc_estimator *estimator, const stbc_fi
     return stbc_misfit_agreement(&misfit, first->noise_power);
 }
 
+/* A frame's header gives its modulation, so that one is never in doubt. */
+static bool is_other_modulation(stbc_estimator *estimator, const stbc_window *window,
+                                const stbc_first_estimate *first)
+{
+    const size_t n = window->n_blocks;
+    const stbc_heard_blocks heard = {window->rx, n * estimator->setup.config.n_subchannels,
+                                     first->channel, n, first->noise_power};
+    return !estimator->is_for_frames && !estimator->setup.link.is_gaussian && first->quality > 0 &&
+           stbc_may_hide_other_modulation(&estimator->modulation_check, &heard) &&
+           stbc_hears_other_modulation(&estimator->modulation_check, &heard);
+}
+
 static const stbc_estimate *publish(stbc_estimator *estimator, const stbc_first_estimate *first,
                                     bool is_settled)
 {
@@ -364,7 +380,7 @@ const stbc_estimate *stbc_estimator_execute_guided(stbc_estimator *estimator,
         return NULL;
     }
     const float agreement = guide ? 1 : agreement_with_known(estimator, &first);
-    first.quality *= agreement;
+    first.quality *= is_other_modulation(estimator, window, &first) ? 0 : agreement;
     return publish(estimator, &first, is_settled && agreement == 1);
 }
 

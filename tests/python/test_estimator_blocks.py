@@ -100,6 +100,15 @@ def test_the_online_estimator_needs_known_blocks_only_once():
     assert_decodes(receive(rx, estimator, stbc.combiner(code, "qpsk", 2))[0], symbols)
 
 
+def test_the_online_estimator_decodes_from_the_first_block_with_windows_of_one():
+    code = stbc.Code("rate34-4tx")
+    for seed in range(10):
+        symbols, _, rx = windows_of_blocks(np.random.default_rng(seed), code, 1, 100, 2)
+        estimator = stbc.estimator("closed-form-online", code, "qpsk", 2, 1, known=symbols[0, :1],
+                                   known_every=100)
+        assert_decodes(receive(rx, estimator, stbc.combiner(code, "qpsk", 2))[0], symbols)
+
+
 @pytest.mark.parametrize("junk", [0, np.nan, np.inf, 1e30])
 def test_a_window_of_junk_is_flagged_and_passed(junk):
     code = stbc.Code("alamouti")

@@ -4,6 +4,7 @@
 #include "detect/linear.h"
 #include "detect/posterior.h"
 #include "estimate/bem/format.h"
+#include "estimate/modulation_check.h"
 #include "estimate/refine.h"
 #include "math/rows.h"
 
@@ -162,11 +163,37 @@ static stbc_agreement decide_precoded(void *opaque, const stbc_complex *channels
     return (stbc_agreement){.quality = quality};
 }
 
+/* The known symbols' misses against those of the decisions. Each is weighed by its symbol's SNR,
+ * g / (1 - g) for an MMSE gain g, so that a known symbol in a fade may miss by more. */
+static float agreement_with_known(stbc_bem_decoder *decoder)
+{
+    const int per_row = decoder->n_symbols / decoder->n_rows;
+    stbc_misfit misfit = {.n_samples = (float)decoder->n_known};
+    float noise = 0;
+    find_shrinkage(decoder);
+    for (int i = 0; i < decoder->n_symbols; i++) {
+        const float gain = decoder->gains[i % per_row];
+        const float weight = gain / fmaxf(1 - gain, FLT_EPSILON);
+        const float miss = weight * stbc_power(decoder->estimates[i] - decoder->decisions[i]);
+        if (i < decoder->n_known) {
+            misfit.residual += miss;
+            misfit.energy += weight * stbc_power(decoder->estimates[i]);
+        } else {
+            noise += miss;
+        }
+    }
+    return stbc_misfit_agreement(&misfit, noise / (float)(decoder->n_symbols - decoder->n_known));
+}
+
 static stbc_estimate describe(stbc_bem_decoder *decoder, float quality)
 {
     const stbc_link link = decoder->link;
     const stbc_complex *rotations = decoder->layout.rotations;
     const int n_paths = link.n_tx * link.n_rx;
+    const float agreement = decoder->n_known > 0 ? agreement_with_known(decoder) : 1;
+    const bool is_misdeclared =
+        !link.code->info.is_real &&
+        stbc_is_other_modulation(decoder->modulation, decoder->estimates, decoder->n_symbols);
     for (int c = 0; rotations && c < decoder->layout.n_subchannels; c++) {
         stbc_multiply(rotations + c * link.n_tx * link.n_tx, true, decoder->effective + c * n_paths,
                       link.n_tx, link.n_rx, decoder->channel + c * n_paths);
@@ -174,8 +201,8 @@ static stbc_estimate describe(stbc_bem_decoder *decoder, float quality)
     return (stbc_estimate){.channel = rotations ? decoder->channel : decoder->effective,
                            .effective = decoder->effective,
                            .noise_power = decoder->noise_power,
-                           .quality = stbc_clamp(quality, 0, 1),
-                           .is_settled = decoder->n_known > 0};
+                           .quality = is_misdeclared ? 0 : agreement * stbc_clamp(quality, 0, 1),
+                           .is_settled = decoder->n_known > 0 && agreement == 1};
 }
 
 static bool create_stages(stbc_bem_decoder *decoder, const stbc_bem_decoder_config *config,

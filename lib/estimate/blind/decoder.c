@@ -3,6 +3,7 @@
 
 #include "base/error.h"
 #include "estimate/blind/search.h"
+#include "estimate/modulation_check.h"
 
 #include <stbc/combiner.h>
 #include <stdlib.h>
@@ -41,6 +42,7 @@ struct stbc_blind_decoder {
     stbc_symmetries symmetries;
     stbc_solver solver;
     stbc_combiner *combiner;
+    stbc_modulation_check modulation_check;
     stbc_estimator *trained; /* for a flat burst that the known blocks contradict */
 
     placement *placements; /* [n_blocks], in order of position */
@@ -66,6 +68,7 @@ static void allocate(stbc_blind_decoder *decoder)
     stbc_arena *arena = &decoder->arena;
     stbc_solver_init(&decoder->solver, link, (int)n, arena);
     stbc_starter_init(&decoder->solver.starter, link, STBC_MAX_SUBBAND_BLOCKS, arena);
+    stbc_modulation_check_init(&decoder->modulation_check, link, arena);
 
     STBC_ALLOC(arena, decoder->placements, n);
     STBC_ALLOC(arena, decoder->positions, n);
@@ -131,6 +134,7 @@ void stbc_blind_destroy(stbc_blind_decoder *decoder)
     if (decoder) {
         stbc_estimator_destroy(decoder->trained);
         stbc_combiner_destroy(decoder->combiner);
+        stbc_modulation_check_free(&decoder->modulation_check);
         stbc_arena_free(&decoder->arena);
         stbc_code_destroy(decoder->code);
         free(decoder);
@@ -397,6 +401,11 @@ const stbc_blind_result *stbc_blind_decode(stbc_blind_decoder *decoder,
         certainty = use_known(decoder, burst, certainty);
     }
     const float share_right = decide_burst(decoder, n);
+    const stbc_heard_blocks heard = {decoder->rx, n, decoder->channel, 1,
+                                     decoder->solver.best.noise};
+    if (stbc_hears_other_modulation(&decoder->modulation_check, &heard)) {
+        certainty = 0;
+    }
     stbc_scale(decoder->channel, n * stbc_count_paths(decoder->link), rms);
     decoder->result = (stbc_blind_result){.symbols = decoder->symbols,
                                           .channel = decoder->channel,

@@ -83,8 +83,9 @@ typedef struct {
     stbc_closed_form form;
     float *covariances;    /* [C, y_size, y_size] */
     stbc_moments *decided; /* [C] */
-    double weight;         /* of all the blocks remembered */
-    int n_seen;            /* blocks, counted up to LEAST_BLOCKS */
+    bool has_decided;
+    double weight; /* of all the blocks remembered */
+    int n_seen;    /* blocks, counted up to ENOUGH_BLOCKS */
 } memory;
 
 static void *create_online(const stbc_setup *setup, stbc_arena *arena, stbc_error *error)
@@ -106,6 +107,7 @@ static void reset_online(void *state)
     memory *past = state;
     past->weight = 0;
     past->n_seen = 0;
+    past->has_decided = false;
 }
 
 static void remember_blocks(memory *past, const stbc_problem *problem)
@@ -120,7 +122,7 @@ static void remember_blocks(memory *past, const stbc_problem *problem)
                                  1, kept, past->covariances + c * real->y_size * real->y_size);
         }
         past->weight = kept * past->weight + 1;
-        past->n_seen = STBC_MIN(past->n_seen + 1, LEAST_BLOCKS);
+        past->n_seen = STBC_MIN(past->n_seen + 1, ENOUGH_BLOCKS);
     }
 }
 
@@ -138,10 +140,8 @@ static float weigh_by_age(const stbc_problem *problem)
     return (float)weight;
 }
 
-/* Least squares on the new decisions together with the remembered ones, if they are to be trusted.
- */
-static void refine_online(memory *past, const stbc_problem *problem, bool trusts_past,
-                          stbc_first_estimate *result)
+/* Least squares on the new decisions together with the remembered ones. */
+static void refine_online(memory *past, const stbc_problem *problem, stbc_first_estimate *result)
 {
     const stbc_estimator_config *config = &problem->setup->config;
     const stbc_link link = problem->setup->link;
@@ -150,7 +150,7 @@ static void refine_online(memory *past, const stbc_problem *problem, bool trusts
     for (int c = 0; c < config->n_subchannels; c++) {
         stbc_complex *channel = result->channel + c * n_paths;
         stbc_moments earlier = {0};
-        if (trusts_past) {
+        if (past->has_decided) {
             stbc_moments_merge(&earlier, link, &past->decided[c], kept);
         }
         past->decided[c] = earlier;
@@ -163,18 +163,30 @@ static void refine_online(memory *past, const stbc_problem *problem, bool trusts
     for (int c = 0; c < config->n_subchannels; c++) {
         past->decided[c] = problem->refiner->moments[c];
     }
+    past->has_decided = true;
     stbc_blocks_load(problem->blocks, problem->window.rx, problem->window.n_blocks);
 }
 
-static stbc_status estimate_online(void *state, const stbc_problem *problem,
-                                   stbc_first_estimate *result, stbc_error *error)
+/* Until the blocks determine the closed form, any known ones give the channel. Later estimates
+ * follow this one, so the sign that it fixes is not lost. */
+static bool start_from_known(memory *past, const stbc_problem *problem, stbc_first_estimate *result)
 {
-    memory *past = state;
-    const stbc_setup *setup = problem->setup;
+    for (int c = 0; c < problem->setup->config.n_subchannels; c++) {
+        if (!past->has_decided) {
+            past->decided[c] = (stbc_moments){0};
+        }
+        stbc_moments_merge(&past->decided[c], problem->setup->link, &problem->known[c], 1);
+    }
+    past->has_decided = true;
+    return stbc_fit_solve(&problem->refiner->fit, past->decided, result->channel,
+                          &result->noise_power);
+}
+
+static stbc_status solve_remembered(memory *past, const stbc_setup *setup,
+                                    stbc_first_estimate *result, stbc_error *error)
+{
     const size_t y_size = past->form.real.y_size;
     const int n = setup->config.n_subchannels;
-    const bool had_enough = past->n_seen == LEAST_BLOCKS;
-    remember_blocks(past, problem);
     if (past->n_seen < LEAST_BLOCKS) {
         return stbc_fail(error, STBC_FAILED, "too few blocks so far, %d; an estimate needs %d",
                          past->n_seen, LEAST_BLOCKS);
@@ -186,10 +198,25 @@ static stbc_status estimate_online(void *state, const stbc_problem *problem,
         result->noise_power += found.noise_power / n;
         result->quality += found.gap / n;
     }
-    if (setup->variant == REFINED && !setup->link.is_gaussian && setup->config.passes != 0) {
-        refine_online(past, problem, had_enough, result);
-    }
     return check_gap(result->quality, error);
+}
+
+static stbc_status estimate_online(void *state, const stbc_problem *problem,
+                                   stbc_first_estimate *result, stbc_error *error)
+{
+    memory *past = state;
+    const stbc_setup *setup = problem->setup;
+    stbc_error failure;
+    remember_blocks(past, problem);
+    if (solve_remembered(past, setup, result, &failure) != STBC_OK) {
+        const bool has_start =
+            past->n_seen < ENOUGH_BLOCKS && start_from_known(past, problem, result);
+        return has_start ? STBC_OK : stbc_fail(error, failure.status, "%s", failure.message);
+    }
+    if (setup->variant == REFINED && !setup->link.is_gaussian && setup->config.passes != 0) {
+        refine_online(past, problem, result);
+    }
+    return STBC_OK;
 }
 
 const stbc_method stbc_method_closed_form_online = {
