@@ -37,7 +37,7 @@ typedef struct {
     float noise_power;
     /* The share of the decisions that are expected to be right, going by the estimated channel and
      * noise. It allows for rival channels that the search met, and for the chance that the known
-     * blocks, if any, chose the wrong symmetry. */
+     * blocks, if any, chose the wrong symmetry. It is 0 if the symbols show another modulation. */
     float quality;
 } stbc_blind_result;
 

@@ -71,7 +71,8 @@ typedef struct {
     float noise_power;             /* per complex sample */
     /* From 0 to 1. It is 1 if the combined symbols lie on the constellation, about 0.7 at a bit
      * error rate of 1e-3, and 0 if they fill the decision regions evenly. With any_modulation it
-     * is how far the method's best solution stands out from its second best. */
+     * is how far the method's best solution stands out from its second best. It falls if known
+     * blocks do not fit, and is 0 if the symbols show another modulation. */
     float quality;
     bool is_settled; /* known blocks, here or in a window that this follows, fit a symmetry */
 } stbc_estimate;
