@@ -152,8 +152,9 @@ static stbc_header_state read_opening(stbc_finder *finder, stbc_pending_frame *f
     stbc_history_at(&finder->history, sync->start, sync->capture.samples);
     const stbc_header_state state = stbc_opening_receive(&finder->opening_rx, &frame->opening);
     frame->is_crowded = false;
-    frame->is_cleaned = state == STBC_HEADER_DAMAGED && may_clean &&
-                        stbc_is_crowded(&finder->cleaner.differences, &sync->capture, n_symbols);
+    frame->is_cleaned =
+        state == STBC_HEADER_DAMAGED && may_clean &&
+        stbc_is_crowded(&finder->cleaner.tutor.differences, &sync->capture, n_symbols);
     return frame->is_cleaned ? read_cleaned(finder, &frame->opening, n_symbols, n_symbols) : state;
 }
 
@@ -210,8 +211,14 @@ static bool clean_frame(stbc_finder *finder, const stbc_pending_frame *pending, 
     stbc_opening *opening = &finder->frame.opening;
     const int n_symbols = (int)(pending->n_samples / finder->layout->symbol_length);
     opening->sync = pending->opening.sync;
-    return read_cleaned(finder, opening, n_symbols, n_trained) == STBC_HEADER_VALID &&
-           stbc_frame_samples(finder->layout, &opening->header, NULL) == pending->n_samples;
+    if (read_cleaned(finder, opening, n_symbols, n_trained) != STBC_HEADER_VALID ||
+        stbc_frame_samples(finder->layout, &opening->header, NULL) != pending->n_samples) {
+        return false;
+    }
+    if (finder->frame.rejection.is_whitened) {
+        stbc_keep_weights(finder->layout, finder->history.n_rx, opening);
+    }
+    return true;
 }
 
 /* The frame and the pending place trade their openings, arrays and all. */
@@ -231,7 +238,7 @@ static void receive_payload(stbc_finder *finder, stbc_pending_frame *pending)
     stbc_history_at(&finder->history, sync->start, sync->capture.samples);
     if (!pending->is_crowded &&
         (pending->is_cleaned ||
-         stbc_is_crowded(&finder->cleaner.differences, &sync->capture, n_symbols))) {
+         stbc_is_crowded(&finder->cleaner.tutor.differences, &sync->capture, n_symbols))) {
         pending->is_crowded = true;
         return;
     }

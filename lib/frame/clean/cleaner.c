@@ -11,14 +11,17 @@
  * it moves the start by little, and the offset by less than this many carriers. */
 static const float SETTLED = 0.02F;
 enum { MOST_ROUNDS = 3 };
+/* Nats by which a whitener alone must promise more. Its promise overlooks the loudest few symbols,
+ * which cutting mends. */
+static const float FAVOUR_CUTTING = 0.5F;
 
 void stbc_cleaner_init(stbc_cleaner *cleaner, stbc_synchronizer *synchronizer, stbc_arena *arena)
 {
     const stbc_layout *layout = synchronizer->layout;
     const int n_rx = synchronizer->demodulator->n_rx;
     cleaner->synchronizer = synchronizer;
-    stbc_differences_init(&cleaner->differences, layout, n_rx, arena);
-    const int max_order = cleaner->differences.trainer.max_order;
+    stbc_tutor_init(&cleaner->tutor, layout, n_rx, arena);
+    const int max_order = cleaner->tutor.trainer.max_order;
     cleaner->slack = STBC_MAX(layout->prefix / 2, max_order / 2);
     cleaner->lead = max_order + cleaner->slack;
     const size_t most = cleaner->lead + stbc_max_frame_samples(layout) + cleaner->slack;
@@ -54,7 +57,7 @@ static float load(stbc_cleaner *cleaner, const stbc_history *history, int64_t st
 
 static void point_at(const stbc_cleaner *cleaner, int64_t offset, stbc_capture *capture)
 {
-    for (int rx = 0; rx < cleaner->differences.n_rx; rx++) {
+    for (int rx = 0; rx < cleaner->tutor.differences.n_rx; rx++) {
         capture->samples[rx] = cleaner->samples[rx] + cleaner->lead + offset;
     }
 }
@@ -92,19 +95,50 @@ static float offset_error(const stbc_layout *layout, int n_rx, const stbc_captur
     return isfinite(error) ? error * (float)M_1_PI : 0;
 }
 
-/* Cleans the n samples that are loaded, to which the capture points. */
-static void clean_once(stbc_cleaner *cleaner, stbc_capture capture, int n, int n_trained,
-                       stbc_rejection *rejection)
+/* The samples that are being cleaned. */
+typedef struct {
+    const stbc_history *history;
+    int64_t origin; /* the frame's start, as first given */
+    int n_samples;
+    int n_trained; /* symbols */
+} excerpt;
+
+/* Leaves the whitener, and the samples with their bursts cut out if that promises as much. Returns
+ * whether the whitener pays. */
+static bool cut_or_null(stbc_cleaner *cleaner, const excerpt *part, stbc_capture capture,
+                        stbc_rejection *rejection)
 {
-    stbc_differences *differences = &cleaner->differences;
-    rejection->has_changed = STBC_CALL(stbc_excise, &cleaner->excisor, cleaner->samples, n);
+    stbc_tutor *tutor = &cleaner->tutor;
+    const stbc_promise uncut = stbc_tutor_train(tutor, &capture, part->n_trained, &cleaner->uncut);
+    rejection->has_changed =
+        STBC_CALL(stbc_excise, &cleaner->excisor, cleaner->samples, part->n_samples);
     if (rejection->has_changed) {
-        stbc_refine_dc(differences->layout, differences->n_rx, &capture);
+        stbc_refine_dc(tutor->differences.layout, part->history->n_rx, &capture);
+        const stbc_promise cut =
+            stbc_tutor_train(tutor, &capture, part->n_trained, &rejection->whitener);
+        if (!uncut.pays || uncut.merit < cut.merit + FAVOUR_CUTTING) {
+            return cut.pays;
+        }
+        load(cleaner, part->history, part->origin, part->n_samples);
     }
-    if (stbc_train_on_differences(differences, &capture, n_trained, &rejection->whitener)) {
+    rejection->whitener = cleaner->uncut;
+    return uncut.pays;
+}
+
+static void clean_once(stbc_cleaner *cleaner, const excerpt *part, int n_symbols,
+                       const stbc_sync *sync, stbc_rejection *rejection)
+{
+    stbc_differences *differences = &cleaner->tutor.differences;
+    stbc_capture capture = sync->capture;
+    rejection->received_power = load(cleaner, part->history, part->origin, part->n_samples);
+    point_at(cleaner, sync->start - part->origin, &capture);
+    stbc_refine_dc(differences->layout, differences->n_rx, &capture);
+    rejection->foreign = stbc_measure_foreign(differences, &capture, n_symbols);
+    rejection->is_whitened = cut_or_null(cleaner, part, capture, rejection);
+    if (rejection->is_whitened) {
+        const int n_blocks = (int)stbc_ceil_div(part->n_samples, STBC_WHITENER_BLOCK);
         STBC_CALL(stbc_whiten, &rejection->whitener, (const stbc_complex *const *)cleaner->samples,
-                  (int)stbc_ceil_div(n, STBC_WHITENER_BLOCK) * STBC_WHITENER_BLOCK,
-                  cleaner->samples);
+                  n_blocks * STBC_WHITENER_BLOCK, cleaner->samples);
         rejection->has_changed = true;
     }
 }
@@ -112,23 +146,17 @@ static void clean_once(stbc_cleaner *cleaner, stbc_capture capture, int n, int n
 bool stbc_clean(stbc_cleaner *cleaner, const stbc_history *history, int n_symbols, int n_trained,
                 stbc_sync *sync, stbc_rejection *rejection)
 {
-    const stbc_layout *layout = cleaner->differences.layout;
-    const int64_t origin = sync->start;
-    const int n =
-        cleaner->lead + n_symbols * layout->symbol_length - layout->prefix / 2 + cleaner->slack;
+    const stbc_layout *layout = cleaner->tutor.differences.layout;
+    const int length = n_symbols * layout->symbol_length - layout->prefix / 2;
+    const excerpt part = {history, sync->start, cleaner->lead + length + cleaner->slack, n_trained};
     for (int round = 0; round < MOST_ROUNDS; round++) {
         const int64_t start = sync->start;
-        stbc_capture capture = sync->capture;
-        rejection->received_power = load(cleaner, history, origin, n);
-        point_at(cleaner, start - origin, &capture);
-        stbc_refine_dc(layout, history->n_rx, &capture);
-        rejection->foreign = stbc_measure_foreign(&cleaner->differences, &capture, n_symbols);
-        clean_once(cleaner, capture, n, n_trained, rejection);
+        clean_once(cleaner, &part, n_symbols, sync, rejection);
         if (!rejection->has_changed) {
             rejection->has_changed = round > 0; /* then its timing and offset have */
             return true;
         }
-        if (!synchronize_again(cleaner, origin, sync)) {
+        if (!synchronize_again(cleaner, part.origin, sync)) {
             return false;
         }
         const float error = offset_error(layout, history->n_rx, &sync->capture);
@@ -138,4 +166,21 @@ bool stbc_clean(stbc_cleaner *cleaner, const stbc_history *history, int n_symbol
         }
     }
     return true;
+}
+
+void stbc_keep_weights(const stbc_layout *layout, int n_rx, stbc_opening *opening)
+{
+    const float most = 1 / sqrtf((float)layout->fft_size); /* for noise of power 1 */
+    const int n_values = stbc_groups(layout->blocks->n_positions) * layout->n_tx * n_rx;
+    for (int rx = 0; rx < n_rx; rx++) {
+        float *gain = opening->sync.capture.gain + rx;
+        if (*gain > most) {
+            const stbc_vec share = vec_splat(most / *gain);
+            for (int i = rx; i < n_values; i += n_rx) {
+                opening->preamble_channel[i] = cvec_scale(opening->preamble_channel[i], share);
+                opening->channel[i] = cvec_scale(opening->channel[i], share);
+            }
+            *gain = most;
+        }
+    }
 }

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/clean/differences.h"
 
-#include "math/linalg.h"
 #include "ofdm/samples.h"
 #include "sync/interference/probe.h"
 #include "sync/trigger.h"
@@ -11,66 +10,42 @@
 #include <string.h>
 
 enum {
-    LEAST_ORDER = 12,   /* allowed whatever the prefix: three interferers of four paths need 9 */
     PROBED_SYMBOLS = 4, /* every preamble has as many */
-    SNAPSHOTS_PER_INPUT = 16, /* at most, from the preamble and again from the prefixes */
-    LOUD_ONE_IN = 16,         /* symbols; so few are cheaper to erase than to filter for */
-    JUDGED_CARRIERS = 16,
+    PREFIX_PARTS = 4,   /* of its middle quarter, which are kept or dropped */
 };
 
-/* Shares of an antenna's power. What lies below the first harms no modulation, and the second is as
- * deep as a whitener looks. */
-static const float HARMLESS = 1e-3F;
-static const float DEEPEST = 1e-5F;
-/* The prefixes' power over the preamble's that shows an interferer: in one symbol, and on average.
- */
+/* Prefixes this much louder than the preamble show an interferer: one of them, and their mean. */
 static const float BURST = 16;
 static const float RISE = 2;
-/* Nats per carrier, over all antennas, that are worth a longer channel and the whitener's errors.
- */
-static const float LEAST_GAIN = 0.7F;
-/* Antennas that are more alike than this carry the same stream. */
-static const float ALIKE = 0.99999F;
+/* Echoes reach a part of the prefix that is this much louder than the quietest part, or throughout
+ * than the preamble. */
+static const float ECHO_OVER_PART = 1.6F;
+static const float ECHO_OVER_PREAMBLE = 4;
 
-/* Where in a symbol some twins lie. */
-typedef struct {
-    int first; /* of the earlier ones */
-    int count;
-    int lag;
-    stbc_complex turn; /* of the signal, over the lag */
-} twins;
-
-/* The halves of the FFT's window, so their differences are the preamble's empty cells. */
-static twins preamble_twins(const stbc_layout *layout, const stbc_capture *capture, int symbol)
+stbc_twins stbc_preamble_twins(const stbc_layout *layout, const stbc_capture *capture, int symbol)
 {
     const float turns = 0.5F * ((float)capture->carrier_offset + stbc_preamble_parity(symbol));
-    return (twins){stbc_window_start(layout->prefix), layout->fft_size / 2, layout->fft_size / 2,
-                   stbc_phasor(STBC_TURN * turns)};
+    return (stbc_twins){stbc_window_start(layout->prefix), layout->fft_size / 2,
+                        layout->fft_size / 2, stbc_phasor(STBC_TURN * turns)};
 }
 
 /* count samples around the start of the FFT's window, where delays either way reach least. */
-static twins prefix_twins(const stbc_layout *layout, const stbc_capture *capture, int count)
+static stbc_twins prefix_twins(const stbc_layout *layout, const stbc_capture *capture, int count)
 {
-    return (twins){stbc_window_start(layout->prefix) - count / 2 - count % 2, count,
-                   layout->fft_size, stbc_phasor(STBC_TURN * (float)capture->carrier_offset)};
-}
-
-static int prefix_count(const stbc_layout *layout)
-{
-    return (layout->prefix + 3) / 4;
+    return (stbc_twins){stbc_window_start(layout->prefix) - count / 2 - count % 2, count,
+                        layout->fft_size, stbc_phasor(STBC_TURN * (float)capture->carrier_offset)};
 }
 
 static stbc_complex difference(const stbc_capture *capture, int rx, ptrdiff_t place,
-                               const twins *pair)
+                               const stbc_twins *pair)
 {
     const stbc_complex *earlier = capture->samples[rx] + place;
     const stbc_complex dc = capture->dc[rx];
     return (float)M_SQRT1_2 * (earlier[pair->lag] - dc - pair->turn * (earlier[0] - dc));
 }
 
-/* Puts a symbol's differences in the runs, from this offset on. */
-static void subtract(stbc_differences *differences, const stbc_capture *capture, int symbol,
-                     twins pair, int offset)
+void stbc_subtract_twins(stbc_differences *differences, const stbc_capture *capture, int symbol,
+                         stbc_twins pair, int offset)
 {
     const ptrdiff_t first = (ptrdiff_t)symbol * differences->layout->symbol_length + pair.first;
     for (int rx = 0; rx < differences->n_rx; rx++) {
@@ -80,7 +55,7 @@ static void subtract(stbc_differences *differences, const stbc_capture *capture,
     }
 }
 
-static float antenna_power(const stbc_layout *layout, const stbc_capture *capture, int rx)
+float stbc_antenna_power(const stbc_layout *layout, const stbc_capture *capture, int rx)
 {
     const stbc_complex *window = capture->samples[rx] + stbc_window_start(layout->prefix);
     const float power =
@@ -89,16 +64,13 @@ static float antenna_power(const stbc_layout *layout, const stbc_capture *captur
 }
 
 void stbc_differences_init(stbc_differences *differences, const stbc_layout *layout, int n_rx,
-                           stbc_arena *arena)
+                           int room, stbc_arena *arena)
 {
     const size_t max_symbols = stbc_max_frame_samples(layout) / layout->symbol_length;
     differences->layout = layout;
     differences->n_rx = n_rx;
-    stbc_trainer_init(&differences->trainer, n_rx, STBC_MAX(3 * layout->prefix / 4, LEAST_ORDER),
-                      arena);
     for (int rx = 0; rx < n_rx; rx++) {
-        STBC_ALLOC(arena, differences->run[rx],
-                   layout->fft_size / 2 + STBC_PROBE_LENGTH + STBC_WHITENER_INPUTS);
+        STBC_ALLOC(arena, differences->run[rx], layout->fft_size / 2 + STBC_PROBE_LENGTH + room);
     }
     STBC_ALLOC(arena, differences->powers, max_symbols);
     STBC_ALLOC(arena, differences->sorted, max_symbols);
@@ -111,7 +83,7 @@ static bool has_loud_prefixes(const stbc_differences *differences, const stbc_ca
                               int n_symbols, const float *usual)
 {
     const stbc_layout *layout = differences->layout;
-    const twins pair = prefix_twins(layout, capture, 1);
+    const stbc_twins pair = prefix_twins(layout, capture, 1);
     for (int rx = 0; rx < differences->n_rx; rx++) {
         float sum = 0;
         float most = 0;
@@ -133,15 +105,15 @@ bool stbc_is_crowded(stbc_differences *differences, const stbc_capture *capture,
     const stbc_layout *layout = differences->layout;
     const int count = STBC_PROBE_LENGTH / PROBED_SYMBOLS;
     for (int symbol = 0; symbol < PROBED_SYMBOLS; symbol++) {
-        twins pair = preamble_twins(layout, capture, symbol);
+        stbc_twins pair = stbc_preamble_twins(layout, capture, symbol);
         pair.first += (pair.count - count) / 2;
         pair.count = count;
-        subtract(differences, capture, symbol, pair, symbol * count);
+        stbc_subtract_twins(differences, capture, symbol, pair, symbol * count);
     }
     float floors[STBC_MAX_RX];
     float usual[STBC_MAX_RX];
     for (int rx = 0; rx < differences->n_rx; rx++) {
-        floors[rx] = HARMLESS * antenna_power(layout, capture, rx);
+        floors[rx] = STBC_HARMLESS * stbc_antenna_power(layout, capture, rx);
         usual[rx] = floors[rx] +
                     (float)stbc_energy(differences->run[rx], STBC_PROBE_LENGTH) / STBC_PROBE_LENGTH;
     }
@@ -153,30 +125,73 @@ bool stbc_is_crowded(stbc_differences *differences, const stbc_capture *capture,
 /* ---- Levels ---- */
 
 /* NaN gives 0. */
-static float mean_power(stbc_differences *differences, const stbc_capture *capture, int symbol,
-                        twins pair)
+static float mean_power(const stbc_differences *differences, const stbc_capture *capture,
+                        ptrdiff_t symbol, stbc_twins pair)
 {
+    const ptrdiff_t first = symbol * differences->layout->symbol_length + pair.first;
     float sum = 0;
-    subtract(differences, capture, symbol, pair, 0);
     for (int rx = 0; rx < differences->n_rx; rx++) {
         for (int i = 0; i < pair.count; i++) {
-            sum += stbc_power(differences->run[rx][i]);
+            sum += stbc_power(difference(capture, rx, first + i, &pair));
         }
     }
     return isnormal(sum) ? sum / (float)(pair.count * differences->n_rx) : 0;
 }
 
+static float mean_over_symbols(const stbc_differences *differences, const stbc_capture *capture,
+                               int n_symbols, stbc_twins pair)
+{
+    float mean = 0;
+    for (int symbol = 0; symbol < n_symbols; symbol++) {
+        mean += mean_power(differences, capture, symbol, pair) / (float)n_symbols;
+    }
+    return mean;
+}
+
+/* Parts first ... end - 1 of n_parts. */
+static stbc_twins parts_of(stbc_twins pair, int first, int end, int n_parts)
+{
+    pair.first += first * pair.count / n_parts;
+    pair.count = end * pair.count / n_parts - first * pair.count / n_parts;
+    return pair;
+}
+
+/* An echo that reaches a few samples harms a symbol little, but would pass for an interferer. */
+static stbc_twins choose_prefix(const stbc_differences *differences, const stbc_capture *capture,
+                                int n_symbols, float preamble_power)
+{
+    const stbc_layout *layout = differences->layout;
+    stbc_twins chosen = prefix_twins(layout, capture, (layout->prefix + 3) / 4);
+    const int n_parts = STBC_MIN(chosen.count, PREFIX_PARTS);
+    if (n_parts == 0) {
+        return chosen;
+    }
+    float powers[PREFIX_PARTS] = {0};
+    int best = 0;
+    for (int i = 0; i < n_parts; i++) {
+        powers[i] =
+            mean_over_symbols(differences, capture, n_symbols, parts_of(chosen, i, i + 1, n_parts));
+        best = powers[i] < powers[best] ? i : best;
+    }
+    int first = best;
+    int end = best + 1;
+    while (first > 0 && powers[first - 1] <= ECHO_OVER_PART * powers[best]) {
+        first--;
+    }
+    while (end < n_parts && powers[end] <= ECHO_OVER_PART * powers[best]) {
+        end++;
+    }
+    chosen = parts_of(chosen, first, end, n_parts);
+    const float early = mean_over_symbols(differences, capture, layout->preamble_symbols, chosen);
+    if (fminf(early, powers[best]) > ECHO_OVER_PREAMBLE * preamble_power) {
+        chosen.count = 0;
+    }
+    return chosen;
+}
+
 static int compare_floats(const void *a, const void *b)
 {
     return (*(const float *)a > *(const float *)b) - (*(const float *)a < *(const float *)b);
-}
-
-/* The power that rank others of the first n_symbols lie below. */
-static float ranked_power(stbc_differences *differences, int n_symbols, int rank)
-{
-    memcpy(differences->sorted, differences->powers, sizeof(float) * n_symbols);
-    qsort(differences->sorted, n_symbols, sizeof(float), compare_floats);
-    return differences->sorted[rank];
 }
 
 /* Of the mean of n powers of unit noise, by Wilson and Hilferty's formula. */
@@ -190,123 +205,21 @@ stbc_foreign_power stbc_measure_foreign(stbc_differences *differences, const stb
                                         int n_symbols)
 {
     const stbc_layout *layout = differences->layout;
-    const twins prefix = prefix_twins(layout, capture, prefix_count(layout));
     stbc_foreign_power found = {0};
+    for (int symbol = 0; symbol < layout->preamble_symbols; symbol++) {
+        const stbc_twins pair = stbc_preamble_twins(layout, capture, symbol);
+        found.preamble +=
+            mean_power(differences, capture, symbol, pair) / (float)layout->preamble_symbols;
+    }
+    differences->prefix = choose_prefix(differences, capture, n_symbols, found.preamble);
     for (int symbol = 0; symbol < n_symbols; symbol++) {
-        differences->powers[symbol] = mean_power(differences, capture, symbol, prefix);
+        differences->powers[symbol] = mean_power(differences, capture, symbol, differences->prefix);
         found.prefixes += differences->powers[symbol] / (float)n_symbols;
     }
-    const float quartile = ranked_power(differences, n_symbols, n_symbols / 4);
-    found.quiet =
-        quartile > 0 ? quartile / lower_quartile(prefix.count * differences->n_rx) : INFINITY;
-    for (int symbol = 0; symbol < layout->preamble_symbols; symbol++) {
-        differences->powers[symbol] =
-            mean_power(differences, capture, symbol, preamble_twins(layout, capture, symbol));
-        found.preamble += differences->powers[symbol] / (float)layout->preamble_symbols;
-    }
+    memcpy(differences->sorted, differences->powers, sizeof(float) * n_symbols);
+    qsort(differences->sorted, n_symbols, sizeof(float), compare_floats);
+    const float quartile = differences->sorted[n_symbols / 4];
+    const int n_looks = differences->prefix.count * differences->n_rx;
+    found.quiet = quartile > 0 ? quartile / lower_quartile(n_looks) : INFINITY;
     return found;
-}
-
-/* ---- Training ---- */
-
-/* Shared noise would pass for an interferer that can be nulled entirely. */
-static bool repeats_an_antenna(const stbc_layout *layout, const stbc_capture *capture, int rx)
-{
-    const int n = layout->preamble_symbols * layout->symbol_length;
-    const stbc_complex *own = capture->samples[rx];
-    for (int other = 0; other < rx; other++) {
-        stbc_complex product;
-        cblas_cdotc_sub(n, capture->samples[other], 1, own, 1, &product);
-        if (stbc_power(product) >
-            ALIKE * stbc_energy(own, n) * stbc_energy(capture->samples[other], n)) {
-            return true;
-        }
-    }
-    return false;
-}
-
-typedef struct {
-    const stbc_capture *capture;
-    bool is_copy[STBC_MAX_RX];
-    float limit; /* a louder prefix is scaled down to this power */
-} lesson;
-
-/* Adds evenly spread snapshots from the first n_symbols, all of which have the given twins or else
- * the preamble's. */
-static void add_symbols(stbc_differences *differences, const lesson *from, int n_symbols,
-                        const twins *prefix)
-{
-    const stbc_layout *layout = differences->layout;
-    stbc_whitener_trainer *trainer = &differences->trainer;
-    const int count = prefix ? prefix->count : layout->fft_size / 2;
-    const int stride = STBC_MAX(n_symbols * count / (SNAPSHOTS_PER_INPUT * trainer->size), 1);
-    for (int symbol = 0, place = 0; symbol < n_symbols; symbol++, place -= count) {
-        if (place >= count) {
-            continue;
-        }
-        twins pair = prefix ? *prefix : preamble_twins(layout, from->capture, symbol);
-        pair.first -= trainer->max_order;
-        pair.count += trainer->max_order;
-        subtract(differences, from->capture, symbol, pair, 0);
-        for (int rx = 0; rx < differences->n_rx; rx++) {
-            if (from->is_copy[rx]) {
-                memset(differences->run[rx], 0, sizeof(stbc_complex) * pair.count);
-            }
-        }
-        const float power = differences->powers[symbol];
-        const float scale = prefix && power > from->limit ? sqrtf(from->limit / power) : 1;
-        for (; place < count; place += stride) {
-            stbc_trainer_add(trainer, (const stbc_complex *const *)differences->run,
-                             trainer->max_order + place, scale);
-        }
-    }
-}
-
-/* The mean over the occupied carriers of ln |det|^2 of its response. */
-static float in_band_gain(const stbc_whitener *whitener, const stbc_mapper_info *map)
-{
-    const int n_rx = whitener->n_rx;
-    float sum = 0;
-    for (int i = 0; i < JUDGED_CARRIERS; i++) {
-        const int carrier = map->carriers[(2 * i + 1) * map->n_carriers / (2 * JUDGED_CARRIERS)];
-        stbc_complex response[STBC_MAX_RX * STBC_MAX_RX];
-        lapack_int pivots[STBC_MAX_RX];
-        stbc_whitener_response(whitener, (float)carrier / (float)map->fft_size, response);
-        LAPACKE_cgetf2_work(LAPACK_COL_MAJOR, n_rx, n_rx, response, n_rx, pivots);
-        for (int rx = 0; rx < n_rx; rx++) {
-            sum += 2 * logf(cabsf(response[rx * (n_rx + 1)]));
-        }
-    }
-    return sum / JUDGED_CARRIERS;
-}
-
-/* Unfiltered, all of an antenna's foreign power may leak into any carrier. Noise that merely rolls
- * off outside the band so promises no gain. */
-bool stbc_train_on_differences(stbc_differences *differences, const stbc_capture *capture,
-                               int n_symbols, stbc_whitener *whitener)
-{
-    const stbc_layout *layout = differences->layout;
-    const twins prefix = prefix_twins(layout, capture, prefix_count(layout));
-    stbc_measure_foreign(differences, capture, n_symbols);
-    lesson from = {
-        .capture = capture,
-        .limit = ranked_power(differences, n_symbols, n_symbols - 1 - n_symbols / LOUD_ONE_IN)};
-    for (int rx = 0; rx < differences->n_rx; rx++) {
-        from.is_copy[rx] = repeats_an_antenna(layout, capture, rx);
-    }
-    stbc_trainer_begin(&differences->trainer);
-    add_symbols(differences, &from, layout->preamble_symbols, NULL);
-    add_symbols(differences, &from, n_symbols, &prefix);
-    float floors[STBC_MAX_RX];
-    float gain = 0;
-    for (int rx = 0; rx < differences->n_rx; rx++) {
-        floors[rx] = DEEPEST * antenna_power(layout, capture, rx) + FLT_MIN;
-        gain += logf(stbc_trainer_power(&differences->trainer, rx) + floors[rx]);
-    }
-    if (stbc_trainer_solve(&differences->trainer, floors, whitener) &&
-        gain + in_band_gain(whitener, layout->carriers) > LEAST_GAIN) {
-        return true;
-    }
-    stbc_whitener_bypass(whitener, differences->n_rx);
-    return false;
 }

@@ -3,13 +3,25 @@
  *
  * A preamble symbol repeats after half an FFT, and every symbol's prefix after a whole one. The
  * difference of such twins, over sqrt(2), holds interference and noise at their own power, and of
- * the signal only what also leaks between its symbols. */
+ * the signal only what leaks between its symbols.
+ *
+ * A capture's timing, DC and offset must be about right. */
 #ifndef STBC_FRAME_CLEAN_DIFFERENCES_H
 #define STBC_FRAME_CLEAN_DIFFERENCES_H
 
 #include "frame/layout.h"
 #include "ofdm/demodulator.h"
-#include "sync/interference/whitener.h"
+
+/* Below this share of an antenna's power, interference harms no modulation. */
+#define STBC_HARMLESS 1e-3F
+
+/* Where in a symbol some twins lie. */
+typedef struct {
+    int first; /* of the earlier ones */
+    int count;
+    int lag;
+    stbc_complex turn; /* of the signal, over the lag */
+} stbc_twins;
 
 /* Powers per sample, on the mean antenna. */
 typedef struct {
@@ -21,27 +33,31 @@ typedef struct {
 typedef struct {
     const stbc_layout *layout;
     int n_rx;
-    stbc_whitener_trainer trainer;
     stbc_complex *run[STBC_MAX_RX]; /* one symbol's differences */
-    float *powers;                  /* [n_symbols], of each one's */
-    float *sorted;                  /* the same shape */
+    stbc_twins prefix;              /* as last chosen; there may be none */
+    float *powers;                  /* [n_symbols] of each prefix, as last measured */
+    float *sorted;                  /* the same, ascending */
 } stbc_differences;
 
-/* Failure shows in the arena. */
+/* A run has room for a symbol's twins and so many more. Failure shows in the arena. */
 void stbc_differences_init(stbc_differences *differences, const stbc_layout *layout, int n_rx,
-                           stbc_arena *arena);
+                           int room, stbc_arena *arena);
 
-/* In all that follow, the capture's timing, DC and offset must be about right, and it has samples
- * from trainer.max_order before its start to the end of the last symbol's FFT window. */
+/* The halves of the FFT's window, so their differences are the preamble's empty cells. */
+stbc_twins stbc_preamble_twins(const stbc_layout *layout, const stbc_capture *capture, int symbol);
+
+/* Puts a symbol's differences in the runs, from this offset on. */
+void stbc_subtract_twins(stbc_differences *differences, const stbc_capture *capture, int symbol,
+                         stbc_twins twins, int offset);
+
+/* Per sample at the preamble's start, signal included and DC not. */
+float stbc_antenna_power(const stbc_layout *layout, const stbc_capture *capture, int rx);
 
 /* A quick look at the first n_symbols: whether anything there is worth trying to reject. */
 bool stbc_is_crowded(stbc_differences *differences, const stbc_capture *capture, int n_symbols);
 
+/* Chooses the twins of the prefix that the channel's echoes leave alone, and measures them. */
 stbc_foreign_power stbc_measure_foreign(stbc_differences *differences, const stbc_capture *capture,
                                         int n_symbols);
-
-/* Trains on the first n_symbols. Returns false, and a bypass, if it would gain too little. */
-bool stbc_train_on_differences(stbc_differences *differences, const stbc_capture *capture,
-                               int n_symbols, stbc_whitener *whitener);
 
 #endif

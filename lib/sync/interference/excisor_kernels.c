@@ -11,6 +11,10 @@
 static const float PEAK = 3.6F;
 static const float SKIRT = 1.6F;
 
+/* A burst's edges are wide, and leave spikes. Four samples with this many times the usual power are
+ * taken for one. */
+static const float SPIKE = 3;
+
 STBC_INLINE int groups_of(const stbc_excisor *excisor)
 {
     return excisor->size / STBC_LANES;
@@ -128,18 +132,51 @@ STBC_INLINE void cut_window(const stbc_excisor *excisor, bool is_cut, stbc_compl
     }
 }
 
+/* Per sample, over all antennas. The mean logarithm of a Gaussian's power falls short of the
+ * logarithm of its mean, by about 1 / 2 for each of them. */
+STBC_INLINE float usual_power(const stbc_excisor *excisor)
+{
+    float sum = 0;
+    for (int i = 0; i < excisor->size; i++) {
+        sum += expf(((const float *)excisor->usual)[i] + 0.5F / (float)excisor->n_rx);
+    }
+    return 2 * sum / (float)(excisor->size * excisor->size);
+}
+
+/* Scales the spikes in half a window by the share of them that is likely to be signal. */
+STBC_INLINE void damp_spikes(const stbc_excisor *excisor, stbc_complex *const *samples, int first,
+                             float usual)
+{
+    enum { RUN = STBC_LANES / 2 };
+    for (int i = first; i < first + excisor->size / 2; i += RUN) {
+        stbc_vec energy = {0};
+        for (int rx = 0; rx < excisor->n_rx; rx++) {
+            const stbc_vec parts = *(const stbc_vec *)(samples[rx] + i);
+            energy += parts * parts;
+        }
+        const float power = vec_sum(energy) / RUN;
+        for (int rx = 0; rx < excisor->n_rx && power > SPIKE * usual; rx++) {
+            *(stbc_vec *)(samples[rx] + i) *= usual / power;
+        }
+    }
+}
+
 bool STBC_KERNEL(stbc_excise)(stbc_excisor *excisor, stbc_complex *const *samples, int n)
 {
     const int half = excisor->size / 2;
     const int n_windows = (int)stbc_ceil_div(n, half) + 1;
     survey(excisor, samples, n_windows);
     memset(excisor->owed, 0, sizeof *excisor->owed * excisor->n_rx * half);
+    const float usual = usual_power(excisor);
     bool was_cut = false;
     bool has_changed = false;
     for (int i = 0; i < n_windows; i++) {
         const bool is_cut = choose_cells(excisor, excisor->levels + (size_t)i * groups_of(excisor));
         for (int rx = 0; rx < excisor->n_rx && (is_cut || was_cut); rx++) {
             cut_window(excisor, is_cut, samples[rx] + (i - 1) * half, excisor->owed + rx * half);
+        }
+        if (is_cut || was_cut) {
+            damp_spikes(excisor, samples, (i - 1) * half, usual);
         }
         was_cut = is_cut;
         has_changed |= is_cut;

@@ -16,6 +16,10 @@ enum {
 static const float JUMP = 4;
 /* A whitener is kept while its output's power is within this factor of 1. */
 static const float MISFIT = 1.5F;
+/* The share of an antenna's power that is as deep as it looks. With no noise at that depth, the
+ * output is fainter than the second. */
+static const float DEEPEST = 1e-6F;
+static const float FAINT = 0.1F;
 /* No filter predicts an onset, so whitened samples are limited to this power. */
 static const float SPIKE = 6;
 
@@ -105,9 +109,8 @@ static void whiten_block(stbc_second_search *search, const stbc_complex *const *
     STBC_CALL(stbc_whiten, &search->whitener, samples, search->stretch / 2, search->block);
 }
 
-/* Whether the block's power is near 1 on the mean antenna that has any. A whitener that was trained
- * across a change may pass that and yet be poor, so the block must also be white. */
-static bool whitener_fits(const stbc_second_search *search)
+/* On the mean antenna that has any. */
+static float block_power(const stbc_second_search *search)
 {
     const int n = search->stretch / 2;
     double energy = 0;
@@ -117,7 +120,18 @@ static bool whitener_fits(const stbc_second_search *search)
         energy += own;
         n_live += own != 0;
     }
-    return energy <= MISFIT * n * n_live && MISFIT * energy >= n * n_live &&
+    return (float)(energy / (n * STBC_MAX(n_live, 1)));
+}
+
+/* A whitener that was trained across a change may give the right power and yet be poor, so the
+ * block must also be white. */
+static bool whitener_fits(const stbc_second_search *search)
+{
+    const float power = block_power(search);
+    if (search->is_faint) {
+        return power < FAINT;
+    }
+    return power < MISFIT && power > 1 / MISFIT &&
            !STBC_CALL(stbc_is_coloured, (const stbc_complex *const *)search->block,
                       search->trigger.n_rx, search->n_lags, NO_FLOORS);
 }
@@ -131,7 +145,11 @@ static void train(stbc_second_search *search, const stbc_complex *const *samples
     for (int place = -margin; place < search->stretch - margin; place += stride) {
         stbc_trainer_add(&search->trainer, samples, place, 1);
     }
-    stbc_trainer_solve(&search->trainer, NO_FLOORS, &search->whitener);
+    float floors[STBC_MAX_RX];
+    for (int rx = 0; rx < search->trainer.n_rx; rx++) {
+        floors[rx] = DEEPEST * stbc_trainer_power(&search->trainer, rx);
+    }
+    stbc_trainer_solve(&search->trainer, floors, &search->whitener);
 }
 
 static void limit_spikes(stbc_complex *samples, int n)
@@ -160,11 +178,14 @@ static void extend(stbc_second_search *search, const stbc_history *history, bool
     if (must_train || !whitener_fits(search)) {
         train(search, samples);
         whiten_block(search, samples);
+        search->is_faint = block_power(search) < FAINT;
         for (int rx = 0; rx < history->n_rx; rx++) {
             limit_spikes(search->block[rx], n);
         }
     }
-    stbc_history_append(&search->whitened, (const stbc_complex *const *)search->block, 0, n,
+    /* What is faint is rounding error, whose patterns would trip the trigger. */
+    stbc_history_append(&search->whitened,
+                        search->is_faint ? NULL : (const stbc_complex *const *)search->block, 0, n,
                         oldest_whitened(search));
 }
 

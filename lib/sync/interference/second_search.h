@@ -23,6 +23,7 @@ typedef struct {
 
     stbc_whitener_trainer trainer;
     stbc_whitener whitener;
+    bool is_faint;                    /* its output was, on the block that it was trained for */
     stbc_complex *block[STBC_MAX_RX]; /* [half a stretch], whitened */
     stbc_history whitened;
     stbc_trigger trigger;
