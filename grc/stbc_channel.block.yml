@@ -143,6 +143,12 @@ parameters:
   dtype: real_vector
   default: '[]'
   hide: part
+- id: interferers
+  label: Interferers
+  category: Radio Faults
+  dtype: raw
+  default: '[]'
+  hide: ${ 'none' if interferers else 'part' }
 
 inputs:
 - label: tx
@@ -200,7 +206,8 @@ templates:
           rx_gains=${rx_gains},
           rx_noise=${rx_noise},
           tx_skew=${tx_skew},
-          rx_skew=${rx_skew})
+          rx_skew=${rx_skew},
+          interferers=${interferers})
   callbacks:
   - set_doppler(${doppler})
   - set_noise_power(${noise_power})
@@ -216,6 +223,7 @@ templates:
   - set_tx_gains(${tx_gains})
   - set_rx_gains(${rx_gains})
   - set_rx_noise(${rx_noise})
+  - set_interferers(${interferers})
 
 documentation: |-
   A MIMO fading channel with the faults of real radios: a stream per transmit antenna in, a
@@ -238,6 +246,9 @@ documentation: |-
   DC Power, Tone Power: added at each receive antenna with a random phase.
   IQ Gain, IQ Phase: the receiver's Q branch against its I branch.
   Level: scales the whole output, noise included.
+  Interferers: other transmitters, such as [dict(kind="wideband", power=0.6)]. The kinds are
+  neighbour, tone, wideband and hopper. Further keys change a kind: frequency, width, n_paths,
+  and for hopping dwell (samples), span and duty.
 
   TX Gains, RX Gains: each antenna's amplitude, on the signal alone. 0 is a dead antenna.
   RX Noise Ratios: each antenna's noise power over Noise Power.

@@ -109,7 +109,7 @@ documentation: |-
   Receiver: where the payload's channel comes from. semiblind starts from the preamble and refines on the data, blind uses the payload alone, and trained the preamble alone. closed-form, bem and cumulant are the papers' estimators: the first two suit the rate34 codes, and the last alamouti. A Grassmann code takes glrt, glrt:auto, or a typed glrt:D:K[:RULE]. The block turns red if the receiver does not suit the code and antennas. It may change while the flowgraph runs.
   Sample Rate: for timestamps and carrier_offset_hz, until an rx_rate tag gives it.
 
-  pdus: each packet that passed its CRC, with rx_time (seconds, fraction), offset and n_samples (samples), snr_db, evm (a ratio), carrier_offset (carriers), carrier_offset_hz, modulation, fec, n_tx, n_rx, positions (carriers) and channel [positions, n_tx, n_rx].
+  pdus: each packet that passed its CRC, with rx_time (seconds, fraction), offset and n_samples (samples), snr_db, interference_db (over the noise), evm (a ratio), carrier_offset (carriers), carrier_offset_hz, modulation, fec, n_tx, n_rx, positions (carriers) and channel [positions, n_tx, n_rx].
   symbols: the combined symbols, for a QT GUI Constellation Sink of type Complex Message.
   channel: each antenna pair's gains in dB, one pair after another, for a QT GUI Time Sink of type Float Message.
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* A streaming MIMO fading channel, with the faults of real radios. In order, it applies
  *     antenna gains, skew and multipath -> clock offset -> carrier offset and phase noise
- *     -> tone and noise -> IQ imbalance -> DC -> level.
+ *     -> tone, noise and interferers -> IQ imbalance -> DC -> level.
  * Times are in samples, and frequencies in cycles per sample (hertz over the sample rate).
  * How the stream is cut into calls never changes the result. */
 #ifndef STBC_CHANNEL_H
@@ -30,6 +30,20 @@ typedef struct {
     double rx_gains[STBC_MAX_RX];
     double rx_noise[STBC_MAX_RX]; /* each antenna's noise power over noise_power */
 } stbc_impairments;
+
+enum { STBC_MAX_INTERFERERS = 16, STBC_INTERFERER_MAX_PATHS = 64 };
+
+/* Another transmitter, which sends Gaussian noise or a tone. For each dwell it draws afresh whether
+ * it is on, and its frequency. Its paths hold still. */
+typedef struct {
+    double power;     /* while it is on, at the mean antenna */
+    double frequency; /* of its middle, -0.5 to 0.5 */
+    double width;     /* of its band, between the 3 dB points: 1e-4 to 1, or 0 for a tone */
+    double span;      /* 0 to 1: its middle hops within half as much either side of frequency */
+    double duty;      /* the chance that it is on, 0 to 1 */
+    int dwell;        /* samples */
+    int n_paths;      /* 1 to 64 Rayleigh paths, a sample apart, whose gains are scaled to 1 */
+} stbc_interferer;
 
 typedef struct {
     int n_tx; /* 1 to 8 */
@@ -69,7 +83,22 @@ STBC_API stbc_status stbc_channel_set_impairments(stbc_channel *channel,
                                                   const stbc_impairments *impairments,
                                                   stbc_error *error);
 
-/* Starts again, as if just created with this seed and the present impairments. */
+/* An interferer of power 1, made for the default waveform, whose band is +-26 / 64:
+ *   "neighbour"  fills what lies beyond +-28.5 / 64
+ *   "tone"       at 10.3 / 64
+ *   "wideband"   fills every frequency, through 4 paths
+ *   "hopper"     3 / 64 wide, through 4 paths, anywhere in the band, for a fifth of its dwells of
+ *                400 samples */
+STBC_API stbc_status stbc_interferer_defaults(stbc_interferer *interferer, const char *kind,
+                                              stbc_error *error);
+
+/* Replaces the channel's interferers, of which it starts with none, from the next output sample.
+ * The paths of each depend on the seed and its place in interferers [n] alone. */
+STBC_API stbc_status stbc_channel_set_interferers(stbc_channel *channel,
+                                                  const stbc_interferer *interferers, int n,
+                                                  stbc_error *error);
+
+/* Starts again, as if just created with this seed and the present impairments and interferers. */
 STBC_API void stbc_channel_reset(stbc_channel *channel, uint64_t seed);
 
 /* Draws independent fading for the output from here on. Fixed taps stay as they are. */

@@ -115,4 +115,12 @@ STBC_API stbc_status stbc_experiment_run(const stbc_experiment_config *config, d
                                          uint64_t first, size_t n_draws, stbc_score *scores,
                                          stbc_error *error);
 
+/* The same for "link" among interferers [n_interferers], whose powers are relative to the signal's.
+ * Each draw gives them new paths, and "true" does not meet them. */
+STBC_API stbc_status stbc_experiment_run_among(const stbc_experiment_config *config,
+                                               const stbc_interferer *interferers,
+                                               int n_interferers, double snr_db, uint64_t first,
+                                               size_t n_draws, stbc_score *scores,
+                                               stbc_error *error);
+
 #endif

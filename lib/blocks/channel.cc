@@ -40,6 +40,12 @@ public:
         call(stbc_channel_set_impairments, d_channel.get(), &impairments);
     }
 
+    void set_interferers(const std::vector<stbc_interferer> &interferers) override
+    {
+        const std::lock_guard lock(d_mutex);
+        call(stbc_channel_set_interferers, d_channel.get(), interferers.data(), interferers.size());
+    }
+
     void redraw() override
     {
         const std::lock_guard lock(d_mutex);

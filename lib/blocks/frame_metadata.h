@@ -23,6 +23,7 @@ inline pmt::pmt_t frame_metadata(const stbc_frame &frame, const waveform &wavefo
         {"modulation", pmt::mp(waveform.modulation_name(frame.header.modulation))},
         {"carrier_offset_hz", pmt::from_double(frame.carrier_offset * carrier_spacing)},
         {"carrier_offset", pmt::from_double(frame.carrier_offset)},
+        {"interference_db", pmt::from_double(frame.interference_db)},
         {"evm", pmt::from_double(frame.evm)},
         {"snr_db", pmt::from_double(frame.snr_db)},
         {"n_samples", pmt::from_uint64(frame.n_samples)},

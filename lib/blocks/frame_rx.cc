@@ -22,6 +22,7 @@ struct frame_quality {
     double snr_db = 0;
     double evm = 0;
     double carrier_offset = 0;
+    double interference_db = 0;
 };
 
 /* At most max_plotted_symbols, spread over the frame. */
@@ -93,9 +94,11 @@ public:
         return {{"snr_db", d_last.snr_db},
                 {"evm", d_last.evm},
                 {"carrier_offset", d_last.carrier_offset},
+                {"interference_db", d_last.interference_db},
                 {"mean_snr_db", d_sum.snr_db / count},
                 {"mean_evm", d_sum.evm / count},
-                {"mean_carrier_offset", d_sum.carrier_offset / count}};
+                {"mean_carrier_offset", d_sum.carrier_offset / count},
+                {"mean_interference_db", d_sum.interference_db / count}};
     }
 
     bool start() override
@@ -180,8 +183,9 @@ private:
     void note_quality(const stbc_frame &frame)
     {
         const std::lock_guard lock(d_report_mutex);
-        d_last = {frame.snr_db, frame.evm, frame.carrier_offset};
+        d_last = {frame.snr_db, frame.evm, frame.carrier_offset, frame.interference_db};
         d_sum.snr_db += frame.snr_db;
+        d_sum.interference_db += frame.interference_db;
         d_sum.evm += frame.evm;
         d_sum.carrier_offset += frame.carrier_offset;
         d_n_measured++;

@@ -155,6 +155,17 @@ stbc_status stbc_channel_set_impairments(stbc_channel *channel, const stbc_impai
     return STBC_OK;
 }
 
+stbc_status stbc_channel_set_interferers(stbc_channel *channel, const stbc_interferer *interferers,
+                                         int n, stbc_error *error)
+{
+    if (!stbc_check_interferers(interferers, n, error)) {
+        return STBC_INVALID;
+    }
+    stbc_front_end_end_chunk(&channel->front);
+    stbc_interferers_set(&channel->front.interferers, interferers, n);
+    return STBC_OK;
+}
+
 void stbc_channel_reset(stbc_channel *channel, uint64_t seed)
 {
     stbc_multipath_reset(&channel->multipath, seed);

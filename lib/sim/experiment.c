@@ -1,4 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "sim/interferers.h"
 #include "sim/trial.h"
 
 #include <stbc/direct.h>
@@ -80,14 +81,30 @@ static bool run_draws(const stbc_trial_kind *kind, stbc_trial *trial, uint64_t f
 stbc_status stbc_experiment_run(const stbc_experiment_config *config, double snr_db, uint64_t first,
                                 size_t n_draws, stbc_score *scores, stbc_error *error)
 {
+    return stbc_experiment_run_among(config, NULL, 0, snr_db, first, n_draws, scores, error);
+}
+
+stbc_status stbc_experiment_run_among(const stbc_experiment_config *config,
+                                      const stbc_interferer *interferers, int n_interferers,
+                                      double snr_db, uint64_t first, size_t n_draws,
+                                      stbc_score *scores, stbc_error *error)
+{
     stbc_error own_error;
     error = error ? error : &own_error;
     const stbc_trial_kind *kind = find_kind(config->kind, error);
     if (!kind || !stbc_check_real("snr", snr_db, -100, 300, error) ||
-        !check_contenders(config, error)) {
+        !check_contenders(config, error) ||
+        !stbc_check_interferers(interferers, n_interferers, error)) {
         return STBC_INVALID;
     }
-    stbc_trial trial = {.config = config, .snr_db = snr_db};
+    if (n_interferers > 0 && kind != &stbc_trial_link) {
+        return stbc_fail(error, STBC_INVALID, "kind is '%s'; allowed with interferers: link",
+                         config->kind);
+    }
+    stbc_trial trial = {.config = config,
+                        .interferers = interferers,
+                        .n_interferers = n_interferers,
+                        .snr_db = snr_db};
     stbc_channel_config channel = config->channel;
     channel.impairments.noise_power = 0; /* each kind sets it from the SNR */
     trial.channel = stbc_channel_create(&channel, error);

@@ -12,6 +12,7 @@ void stbc_front_end_init(stbc_front_end *front, const stbc_channel_info *info, s
     front->oscillator = stbc_planes_alloc(1, arena);
     front->tone = stbc_planes_alloc(1, arena);
     front->added = stbc_planes_alloc(info->n_rx, arena);
+    stbc_interferers_init(&front->interferers, info->n_rx, arena);
 }
 
 void stbc_front_end_reset(stbc_front_end *front, uint64_t seed)
@@ -22,6 +23,7 @@ void stbc_front_end_reset(stbc_front_end *front, uint64_t seed)
         front->tone_phasors[rx] = stbc_phasor(2 * M_PI * stbc_random_uniform(&front->walk_random));
         front->dc_phasors[rx] = stbc_phasor(2 * M_PI * stbc_random_uniform(&front->walk_random));
     }
+    stbc_interferers_reset(&front->interferers, seed);
     front->carrier_phase = 0;
     front->tone_phase = 0;
     front->is_prepared = false;
@@ -96,6 +98,7 @@ static void prepare_chunk(stbc_front_end *front)
             .dc = level * sqrtf(impairments->dc_power) * front->dc_phasors[rx],
         };
     }
+    stbc_interferers_add(&front->interferers, front->added);
     front->is_prepared = true;
 }
 

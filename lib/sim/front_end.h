@@ -5,8 +5,7 @@
 #define STBC_SIM_FRONT_END_H
 
 #include "base/arena.h"
-#include "math/planes.h"
-#include "math/random.h"
+#include "sim/interferers.h"
 
 #include <stbc/channel.h>
 
@@ -16,6 +15,7 @@ typedef struct {
     stbc_random walk_random;
     stbc_complex tone_phasors[STBC_MAX_RX];
     stbc_complex dc_phasors[STBC_MAX_RX];
+    stbc_interferers interferers;
     stbc_mixer mixers[STBC_MAX_RX];
     double carrier_phase; /* in turns, at the chunk's start */
     double tone_phase;
@@ -24,14 +24,14 @@ typedef struct {
     float walk[STBC_PLANE_CHUNK + 1]; /* phase noise since the chunk's start, in turns */
     stbc_planes oscillator;
     stbc_planes tone;
-    stbc_planes added; /* the tone and the noise at each antenna */
+    stbc_planes added; /* the tone, the noise and the interferers at each antenna */
 } stbc_front_end;
 
 void stbc_front_end_init(stbc_front_end *front, const stbc_channel_info *info, stbc_arena *arena);
 
 void stbc_front_end_reset(stbc_front_end *front, uint64_t seed);
 
-/* Drops the rest of the prepared chunk. Call before the impairments change. */
+/* Drops the rest of the prepared chunk. Call before the impairments or interferers change. */
 void stbc_front_end_end_chunk(stbc_front_end *front);
 
 /* signal -> rx [n_rx] of [first ... first + n - 1]. */

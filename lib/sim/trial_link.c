@@ -2,7 +2,8 @@
 /* One frame of the link, at a random time in noise, through the whole channel and receiver.
  *
  * "true" is the yardstick. It meets the same fading, held still, and the same noise, but none of
- * the radio's faults, and it is told the frame's start, its header and the channel. */
+ * the radio's faults or interferers, and it is told the frame's start, its header and the channel.
+ */
 #include "sim/ideal_rx.h"
 #include "sim/trial.h"
 
@@ -18,7 +19,8 @@ typedef struct {
     stbc_frame_rx *receivers[STBC_MAX_CONTENDERS]; /* NULL for "true" */
     stbc_ideal_rx *ideal;
     float level;
-    stbc_impairments faults; /* at the transmitter's level */
+    stbc_impairments faults;                           /* at the transmitter's level */
+    stbc_interferer interferers[STBC_MAX_INTERFERERS]; /* likewise */
     size_t frame_length;
     size_t margin; /* silence on either side of the frame; the lead-in is up to twice as long */
     uint8_t payload[STBC_MAX_PAYLOAD];
@@ -127,6 +129,10 @@ static bool create(void *state, stbc_trial *trial, stbc_error *error)
         self->faults.noise_power = stbc_frame_tx_noise_power(self->transmitter, trial->snr_db);
         self->faults.dc_power *= tx.level * tx.level;
         self->faults.tone_power *= tx.level * tx.level;
+        for (int i = 0; i < trial->n_interferers; i++) {
+            self->interferers[i] = trial->interferers[i];
+            self->interferers[i].power *= tx.level * tx.level;
+        }
         self->margin = 4 * link->fft_size + stbc_channel_get_info(trial->channel)->n_taps;
         allocate(self, &trial->arena);
     }
@@ -168,10 +174,11 @@ static void antennas_at(const link_trial *self, size_t offset, stbc_complex **an
 
 /* Fills self->rx. Returns its length, or 0 if the impairments are not allowed. */
 static size_t send_frame(link_trial *self, size_t lead_in, stbc_impairments impairments,
-                         stbc_error *error)
+                         int n_interferers, stbc_error *error)
 {
     stbc_channel *channel = self->trial->channel;
-    if (stbc_channel_set_impairments(channel, &impairments, error) != STBC_OK) {
+    if (stbc_channel_set_impairments(channel, &impairments, error) != STBC_OK ||
+        stbc_channel_set_interferers(channel, self->interferers, n_interferers, error) != STBC_OK) {
         return 0;
     }
     stbc_channel_reset(channel, self->trial->channel_seed);
@@ -240,12 +247,13 @@ static bool receive(link_trial *self, stbc_frame_rx *receiver, size_t n_samples)
 static bool run_receivers(link_trial *self, bool ideal, size_t lead_in,
                           stbc_impairments impairments, stbc_score *scores, stbc_error *error)
 {
+    const int n_interferers = ideal ? 0 : self->trial->n_interferers;
     size_t n = 0;
     for (int i = 0; i < self->config->n_contenders; i++) {
         if ((self->receivers[i] == NULL) != ideal) {
             continue;
         }
-        n = n > 0 ? n : send_frame(self, lead_in, impairments, error);
+        n = n > 0 ? n : send_frame(self, lead_in, impairments, n_interferers, error);
         if (n == 0) {
             return false;
         }

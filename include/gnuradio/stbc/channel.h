@@ -39,6 +39,9 @@ public:
 
     //! [frequencies, n_tx, n_rx], at frequencies in cycles per sample.
     virtual std::vector<gr_complex> response(const std::vector<double> &frequencies) const = 0;
+
+    //! Replaces the interferers. Throws, and keeps the old ones, if one is not allowed.
+    virtual void set_interferers(const std::vector<stbc_interferer> &interferers) = 0;
 };
 
 } // namespace gr::stbc

@@ -39,8 +39,8 @@ public:
     virtual std::map<std::string, uint64_t> counters() const = 0;
 
     /*!
-     * "snr_db", "evm" and "carrier_offset" of the last good frame, and their means over all good
-     * frames as "mean_snr_db" and so on. Empty before the first.
+     * "snr_db", "interference_db", "evm" and "carrier_offset" of the last good frame, and their
+     * means over all good frames as "mean_snr_db" and so on. Empty before the first.
      */
     virtual std::map<std::string, double> quality() const = 0;
 };

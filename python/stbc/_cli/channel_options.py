@@ -28,6 +28,30 @@ def decibel_list(text: str) -> list[float]:
     return [decibels(item) for item in text.split(",")]
 
 
+INTERFERER_BANDS = {"frequency": (-0.5, 0.5), "width": (0, 1), "span": (0, 1)}  # cycles per sample
+INTERFERER_FIELDS: dict[str, Any] = {"frequency": number, "width": number, "span": number,
+                                     "duty": number, "paths": integer(1, 64),
+                                     "dwell": integer(1, 2**31 - 1)}
+
+
+def read_interferer(text: str) -> dict[str, Any]:
+    """In the flag's own units."""
+    kind, *rest = text.split(":")
+    pairs = [field.partition("=")[::2] for field in rest[1:]]
+    if not rest or any(name not in INTERFERER_FIELDS for name, _ in pairs):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not KIND:DB[:NAME=VALUE ...]; allowed: such as wideband:10 or "
+            f"hopper:20:duty=0.5, with the names {', '.join(INTERFERER_FIELDS)}")
+    return {"kind": kind, "db": decibels(rest[0]),
+            **{name: INTERFERER_FIELDS[name](value) for name, value in pairs}}
+
+
+def interferer_list(text: str) -> list[str]:
+    for item in text.split(","):
+        read_interferer(item)
+    return text.split(",")
+
+
 FLAGS: list[tuple[str, Any, str, str]] = [
     ("snr", decibels, "DB", f"mean, per occupied carrier (default: {DEFAULT_SNR_DB:g})"),
     ("taps", integer(1, 1024), "N", f"Rayleigh paths, a sample apart (default: {DEFAULT_TAPS})"),
@@ -41,6 +65,9 @@ FLAGS: list[tuple[str, Any, str, str]] = [
     ("dc", decibels, "DB", "DC, relative to the signal"),
     ("tone", decibels, "DB", "an interfering tone, relative to the signal"),
     ("tone-frequency", number, "CARRIERS", "where that tone is (default: 10.3)"),
+    ("interferers", interferer_list, "KIND:DB,...", "other transmitters, relative to the signal: "
+     "neighbour, tone, wideband or hopper. Each may go on with :NAME=VALUE, for its frequency, "
+     "width and span in carriers, its paths, its dwell in samples and its duty"),
     ("iq-gain", number, "DB", "the receiver's IQ imbalance in gain"),
     ("iq-phase", number, "DEGREES", "and in phase"),
     ("rx-level", decibels, "DB", "scales all that is received, noise included"),
@@ -74,14 +101,29 @@ def power_ratio(value_db: float) -> float:
     return 10 ** (value_db / 10)
 
 
-def cycles_per_sample(args: argparse.Namespace, name: str, default: float, per_cycle: float,
-                      allowed: tuple[float, float]) -> float:
+def in_cycles(name: str, value: float, per_cycle: float, allowed: tuple[float, float]) -> float:
     """Checked here, so that the message is in the flag's own unit."""
-    value = default if getattr(args, name) is None else getattr(args, name)
     low, high = (limit * per_cycle for limit in allowed)
     if not low <= value <= high:
-        raise ValueError(f"--{name.replace('_', '-')} is {value:g}; allowed: {low:g} to {high:g}")
+        raise ValueError(f"{name} is {value:g}; allowed: {low:g} to {high:g}")
     return value / per_cycle
+
+
+def cycles_per_sample(args: argparse.Namespace, name: str, default: float, per_cycle: float,
+                      allowed: tuple[float, float]) -> float:
+    value = default if getattr(args, name) is None else getattr(args, name)
+    return in_cycles(f"--{name.replace('_', '-')}", value, per_cycle, allowed)
+
+
+def interferer_settings(text: str, fft_size: int, signal_power: float) -> dict[str, Any]:
+    fields = read_interferer(text)
+    fields["power"] = signal_power * power_ratio(fields.pop("db"))
+    if "paths" in fields:
+        fields["n_paths"] = fields.pop("paths")
+    for name in fields.keys() & INTERFERER_BANDS:
+        fields[name] = in_cycles(f"an interferer's {name}", fields[name], fft_size,
+                                 INTERFERER_BANDS[name])
+    return fields
 
 
 def path_settings(args: argparse.Namespace) -> dict[str, Any]:
@@ -104,6 +146,8 @@ def settings(args: argparse.Namespace, fft_size: int, signal_power: float) -> di
         "phase_noise": cycles_per_sample(args, "phase_noise", 0, args.rate, (0, 0.1)),
         "dc_power": None if args.dc is None else signal_power * power_ratio(args.dc),
         "tone_power": None if args.tone is None else signal_power * power_ratio(args.tone),
+        "interferers": args.interferers and [interferer_settings(text, fft_size, signal_power)
+                                             for text in args.interferers],
         "iq_gain_db": args.iq_gain,
         "iq_phase_deg": args.iq_phase,
         "level_db": args.rx_level,

@@ -102,6 +102,8 @@ class Receiver(contextlib.AbstractContextManager):
             parts.append(f"{counters['overflows']} overflows")
         if quality:
             parts.append(f"SNR {quality['snr_db']:.1f} dB")
+            if quality["interference_db"]:
+                parts.append(f"interference {quality['interference_db']:.0f} dB")
             parts.append(f"offset {quality['carrier_offset']:+.2f} carriers")
         return ", ".join(parts)
 
@@ -110,7 +112,7 @@ class Receiver(contextlib.AbstractContextManager):
         self._file.finish()
         counters, quality, file = self.block.counters(), self.block.quality(), self._file.status()
         problem = self._save_recording() or self._device_failure or self._problem()
-        means = {name: value for name in ("snr_db", "evm", "carrier_offset")
+        means = {name: value for name in ("snr_db", "interference_db", "evm", "carrier_offset")
                  if math.isfinite(value := quality.get(f"mean_{name}", math.nan))}
         return {
             "warnings": self._warn_of_other_files(),
@@ -121,7 +123,7 @@ class Receiver(contextlib.AbstractContextManager):
             "bytes_received": file["bytes_received"], "missing": self._file.missing(),
             "out": self._args.out if file["complete"] else None,
             "partial_out": file["partial_path"],
-            "snr_db": None, "evm": None, "carrier_offset": None, **means,
+            "snr_db": None, "interference_db": None, "evm": None, "carrier_offset": None, **means,
             "code": self._waveform.code_name, "n_rx": self._n_rx,
             "receiver": self._receiver_name(),
         }

@@ -13,6 +13,7 @@ from .errors import EXIT_FAILED, EXIT_OK
 from .options import integer, positive_number
 
 DEFAULT_RATE = 1e6
+LEAST_INTERFERENCE_DB = 1  # that is worth a row
 RADIO_COUNTERS = ("underruns", "late_bursts", "overflows")
 
 
@@ -41,6 +42,8 @@ def reception_rows(summary: dict[str, Any]) -> dict[str, str]:
         evm = f", EVM {100 * summary['evm']:.1f}%" if summary["evm"] else ""
         rows["Signal"] = (f"SNR {summary['snr_db']:.1f} dB{evm}, "
                           f"carrier offset {summary['carrier_offset']:+.3f} carriers")
+    if (summary["interference_db"] or 0) >= LEAST_INTERFERENCE_DB:
+        rows["Rejected"] = f"interference {summary['interference_db']:.1f} dB above the noise"
     if summary["complete"]:
         rows["File"] = f"{summary['size']} bytes, intact"
         rows["File"] += f", in {summary['out']}" if summary["out"] else ""

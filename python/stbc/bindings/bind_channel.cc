@@ -4,6 +4,8 @@
 
 #include <gnuradio/stbc/channel.h>
 
+#include <map>
+
 namespace gr::stbc
 {
 namespace
@@ -27,12 +29,23 @@ These also have a method set_NAME(), and impairments() gives their values:
   carrier_offset  one carrier is 1 / fft_size
   clock_offset    in ppm; above 0 the receiver takes more samples
   phase_noise     the oscillator's 3 dB linewidth
-  tone_power, tone_frequency    an interferer
+  tone_power, tone_frequency    a tone of the same power at each antenna
   iq_gain_db, iq_phase_deg      the receiver's IQ imbalance
   dc_power
   level_db        scales the whole output, noise included
   tx_gains, rx_gains    each antenna's amplitude, on the signal alone; 0 is a dead antenna
-  rx_noise        each antenna's noise power over noise_power)";
+  rx_noise        each antenna's noise power over noise_power
+
+interferers, also with a setter, is a list of other transmitters. Each is a dict such as
+dict(kind="hopper", power=10). Its kind is "neighbour", "tone", "wideband" or "hopper", and gives
+the defaults of its other keys:
+
+  power           while it is on
+  frequency, width    of its band; a width of 0 is a tone
+  n_paths         Rayleigh paths, a sample apart
+  dwell           samples from one hop to the next
+  span            the band over which its middle hops
+  duty            the chance that it is on in a dwell)";
 
 struct impairment_field {
     const char *name;
@@ -100,6 +113,47 @@ std::vector<double> impairment_values(const impairment_field &field, const stbc_
     return {channel_value<double>(field.name, value, "a number")};
 }
 
+void set_interferer_field(stbc_interferer &interferer, const std::string &name, py::handle value)
+{
+    const std::map<std::string, double stbc_interferer::*> numbers = {
+        {"power", &stbc_interferer::power},
+        {"frequency", &stbc_interferer::frequency},
+        {"width", &stbc_interferer::width},
+        {"span", &stbc_interferer::span},
+        {"duty", &stbc_interferer::duty}};
+    if (const auto number = numbers.find(name); number != numbers.end()) {
+        interferer.*number->second = channel_value<double>(name, value, "a number");
+    } else if (name == "n_paths" || name == "dwell") {
+        (name == "dwell" ? interferer.dwell : interferer.n_paths) =
+            channel_value<int>(name, value, "a whole number");
+    } else if (name != "kind") {
+        throw py::type_error(
+            "an interferer has no setting '" + name +
+            "'; allowed: kind, power, frequency, width, n_paths, dwell, span, duty");
+    }
+}
+
+std::vector<stbc_interferer> read_interferers(py::handle list)
+{
+    using fields = std::map<std::string, py::object>;
+    std::vector<stbc_interferer> interferers;
+    if (list.is_none()) {
+        return interferers;
+    }
+    for (const fields &given :
+         channel_value<std::vector<fields>>("interferers", list, "a list of dicts")) {
+        const py::object kind = given.count("kind") ? given.at("kind") : py::none();
+        stbc_interferer &interferer = interferers.emplace_back();
+        call(stbc_interferer_defaults, &interferer,
+             channel_value<std::string>("kind", kind, "neighbour, tone, wideband or hopper")
+                 .c_str());
+        for (const auto &[name, value] : given) {
+            set_interferer_field(interferer, name, value);
+        }
+    }
+    return interferers;
+}
+
 /* The numpy form, with the block's methods so that one template binds both. It keeps the GIL,
  * which is what lets Python threads share one. */
 class channel_kernel
@@ -110,6 +164,7 @@ public:
     {
         const channel_settings settings(n_tx, n_rx, keywords);
         d_channel.reset(call(stbc_channel_create, &settings.config));
+        set_interferers(settings.interferers);
     }
 
     stbc_channel_info info() const { return *stbc_channel_get_info(d_channel.get()); }
@@ -121,6 +176,11 @@ public:
         stbc_impairments impairments = info().impairments;
         change(impairments);
         call(stbc_channel_set_impairments, d_channel.get(), &impairments);
+    }
+
+    void set_interferers(const std::vector<stbc_interferer> &interferers)
+    {
+        call(stbc_channel_set_interferers, d_channel.get(), interferers.data(), interferers.size());
     }
 
     std::vector<gr_complex> taps() const
@@ -196,10 +256,14 @@ void def_channel_methods(Class &bound)
         };
         bound.def(("set_" + std::string(field.name)).c_str(), set, py::arg(field.name));
     }
+    bound.def(
+        "set_interferers",
+        [](Self &self, py::handle list) { self.set_interferers(read_interferers(list)); },
+        "interferers"_a);
     bound.def("redraw", &Self::redraw, "Draws independent fading for the output from here on.");
     bound.def(
         "impairments", [](const Self &self) { return impairments_dict(self.info()); },
-        "The present value of each setting that has a setter.");
+        "The present value of each setting that has a setter, but for the interferers.");
     bound.def(
         "first_delay", [](const Self &self) { return self.info().first_delay; },
         "The delay of taps()[0]: 0, or below 0 where a fractional delay rings early.");
@@ -218,7 +282,10 @@ void def_channel_methods(Class &bound)
 channel::sptr make_channel_block(int n_tx, int n_rx, const std::string &redraw_tag,
                                  const py::kwargs &keywords)
 {
-    return channel::make(channel_settings(n_tx, n_rx, keywords).config, redraw_tag);
+    const channel_settings settings(n_tx, n_rx, keywords);
+    channel::sptr block = channel::make(settings.config, redraw_tag);
+    block->set_interferers(settings.interferers);
+    return block;
 }
 
 } // namespace
@@ -248,7 +315,8 @@ void channel_settings::count_paths(const char *name, size_t n)
 
 void channel_settings::set(const std::string &name, py::handle value)
 {
-    std::string allowed = "delays, powers, rician_k, taps, tx_skew, rx_skew, redraw_period, seed";
+    std::string allowed =
+        "delays, powers, rician_k, taps, tx_skew, rx_skew, redraw_period, seed, interferers";
     for (const impairment_field &field : impairment_fields) {
         if (name == field.name) {
             const auto values =
@@ -279,6 +347,8 @@ void channel_settings::set(const std::string &name, py::handle value)
         const bool is_tx = name == "tx_skew";
         const auto values = per_antenna(name, value, is_tx ? config.n_tx : config.n_rx, 0);
         std::copy(values.begin(), values.end(), is_tx ? config.tx_skew : config.rx_skew);
+    } else if (name == "interferers") {
+        interferers = read_interferers(value);
     } else if (name == "rician_k") {
         config.rician_k = channel_value<double>(name, value, "a number");
     } else if (name == "redraw_period" || name == "seed") {

@@ -209,6 +209,8 @@ void bind_frame_class(py::module_ &module)
         .def_readonly("offset", &frame::offset, "Of its first sample, from the stream's start.")
         .def_readonly("n_samples", &frame::n_samples)
         .def_readonly("snr_db", &frame::snr_db, "Per occupied carrier.")
+        .def_readonly("interference_db", &frame::interference_db,
+                      "Interference and noise over noise alone; 0 if nothing was rejected.")
         .def_readonly("evm", &frame::evm, "RMS error of the combined symbols, as a ratio.")
         .def_readonly("carrier_offset", &frame::carrier_offset, "In carriers.")
         .def_property_readonly(
@@ -319,8 +321,8 @@ void bind_frame_blocks(py::module_ &module)
              "samples, frames_ok, bad_headers, unsupported_headers, bad_payloads, overflows and\n"
              "dropped.")
         .def("quality", &frame_rx::quality,
-             "snr_db, evm and carrier_offset of the last frame, and mean_snr_db and so on over\n"
-             "all; empty before the first.");
+             "snr_db, interference_db, evm and carrier_offset of the last frame, and mean_snr_db\n"
+             "and so on over all; empty before the first.");
 }
 
 } // namespace

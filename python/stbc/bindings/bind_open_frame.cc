@@ -257,6 +257,9 @@ void bind_open_frame_class(py::module_ &module)
                                "Of its first sample, from the stream's start.")
         .def_property_readonly("n_samples", count("n_samples"))
         .def_property_readonly("snr_db", real("snr_db"), "Per occupied carrier.")
+        .def_property_readonly(
+            "interference_db", real("interference_db"),
+            "Interference and noise over noise alone; 0 if nothing was rejected.")
         .def_property_readonly("carrier_offset", real("carrier_offset"), "In carriers.")
         .def("decode", &frame::decode, "channel"_a = py::none(),
              "The payload as bytes, or None if its CRC fails.\n\n"

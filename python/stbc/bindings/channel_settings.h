@@ -18,6 +18,7 @@ public:
     channel_settings(const channel_settings &) = delete;
 
     stbc_channel_config config;
+    std::vector<stbc_interferer> interferers;
 
 private:
     void set(const std::string &name, py::handle value);

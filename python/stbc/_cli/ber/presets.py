@@ -68,6 +68,16 @@ LINK = {
          "dead rx": "--rx-gains 1,0",
          "loud, noisy rx": "--rx-gains 1,10 --rx-noise 1,3000",
          "dead tx": "--tx-gains 1,0"}),
+    "link-interference": Preset(
+        "The link at 25 dB among interferers: Alamouti, 500 bytes, QPSK, rate 1/2",
+        "--system link --receivers trained semiblind blind --snr 25 --draws 500",
+        {"1 rx, neighbour": "--rx 1 --interferers neighbour:20",
+         "1 rx, tone": "--rx 1 --interferers tone:20:span=52:dwell=1000000000",
+         "1 rx, hopper": "--rx 1 --interferers hopper:20",
+         "2 rx, wideband": "--interferers wideband:20",
+         "2 rx, wideband in bursts": "--interferers wideband:10:dwell=3000:duty=0.5",
+         "2 rx, hopper": "--interferers hopper:20",
+         "4 rx, three wideband": "--rx 4 --interferers wideband:10,wideband:10,wideband:10"}),
     "link-walk": Preset(
         "The link at a walk: 1,500 bytes, Doppler 1e-3 of the OFDM symbol rate",
         "--system link --receivers true semiblind blind --packet-size 1500 --snr 1:5 "
