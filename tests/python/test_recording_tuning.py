@@ -2,12 +2,13 @@
 """Recordings that are wider than their signal or off its centre, and those that hold no frame."""
 
 import json
+import os
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from common import gaussian, new_usrp_address
+from common import gaussian, new_usrp_address, run_stbc
 from gnuradio.stbc._cli.options import number
 from link_helpers import frames
 from recording_helpers import CONTENT, DATATYPES, PACKETS, signal, stored, write_sigmf
@@ -131,6 +132,15 @@ def test_a_wrong_datatype_is_blamed_on_the_metadata(command):
 def test_the_samples_show_why_there_is_no_frame(command, samples, words):
     samples().astype(np.complex64).tofile("x")
     assert words in command("rx x --fft-size 256", 1)["error"]
+
+
+def test_a_pipe_is_judged_as_it_passes():
+    content = noisy(signal()).real.astype(np.complex64).tobytes()
+    reading, writing = os.pipe()
+    with open(reading) as pipe:
+        os.write(writing, content[:4096])  # no more than any pipe holds
+        os.close(writing)
+        assert "are real" in run_stbc("rx", "/dev/stdin", stdin=pipe).stderr
 
 
 @pytest.mark.parametrize("rate, shift", [(2.5e6, 400e3), (1.25e6, 0), (20e6, -6e6), (1e6, 300e3)])

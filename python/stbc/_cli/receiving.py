@@ -71,7 +71,7 @@ class Receiver(contextlib.AbstractContextManager):
         graph.connect(tuned, self.block, self._n_rx)
         graph.top.msg_connect(self.block, "pdus", self._file, "pdus")
         if diagnosis:
-            graph.connect(source, diagnosis.block, self._n_rx)
+            diagnosis.connect(graph, source)
         if self._recorder:
             graph.connect(source, self._recorder.block, self._n_rx)
             self._recorder.keep_from_now(self._waveform, tuning)
@@ -90,7 +90,7 @@ class Receiver(contextlib.AbstractContextManager):
     def poll(self) -> bool:
         """Call it often while the flowgraph runs. Tells whether an output has failed."""
         if self._diagnosis and self.block.counters()["frames_ok"]:
-            self._diagnosis.block.rest()
+            self._diagnosis.rest()
         return bool(self._file.status()["error"] or self._recorder and self._recorder.block.error())
 
     def status(self) -> str:
@@ -175,7 +175,8 @@ class Receiver(contextlib.AbstractContextManager):
         if self._args.command == "loopback":
             advice = "the signal is too weak or too distorted"
         elif self._diagnosis:
-            advice = self._diagnosis.likely_cause(self._tuning, self._waveform) or advice
+            cause = self._diagnosis.likely_cause(self._tuning, self._waveform, frames["samples"])
+            advice = cause or advice
         if n_damaged := frames["bad_headers"] + frames["bad_payloads"]:
             return f"{n_damaged} frames were found, but none could be decoded; {advice}"
         return f"no frames were found in {frames['samples']} samples; {advice}"

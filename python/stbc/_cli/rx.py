@@ -62,7 +62,7 @@ def replay(args: argparse.Namespace) -> dict[str, Any]:
     with receiving.Receiver(args, waveform, reader.n_channels, args.max_size,
                             reader.paths()) as receiver:
         source = reader.source(tuning.n_padding())
-        diagnosis = recordings.Diagnosis(reader.n_channels, reader.files)
+        diagnosis = recordings.Diagnosis(reader.n_channels, reader)
         receiver.connect(graph, source, tuning, diagnosis)
         graph.run(receiver.poll, receiver.status, live=False)
         if source.error():
@@ -79,7 +79,7 @@ def listen(args: argparse.Namespace) -> dict[str, Any]:
         radio = usrp.open_radio(args, 0, n_rx)
         tuning = recordings.Tuning(radio.rate, args.signal_rate or radio.rate, args.shift or 0,
                                    radio.frequency)
-        receiver.connect(graph, radio.source, tuning, recordings.Diagnosis(n_rx, []))
+        receiver.connect(graph, radio.source, tuning, recordings.Diagnosis(n_rx, None))
         max_samples = (args.duration or math.inf) * tuning.signal_rate
 
         def poll() -> bool:

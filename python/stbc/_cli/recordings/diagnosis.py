@@ -3,12 +3,14 @@
 
 import math
 import os
-from typing import Sequence
+from typing import Any
 
 import numpy as np
 
 from ... import stbc_python as stbc
+from ..flowgraph import Flowgraph
 from ..waveform import Waveform
+from .reader import Reader
 from .sample_files import FORMATS, SampleFile, SampleFormat
 from .tuning import Tuning, with_prefix
 
@@ -159,15 +161,33 @@ def wrong_tuning(samples: np.ndarray, tuning: Tuning, band: tuple[float, float],
 
 
 class Diagnosis:
-    """Its block listens to the stream as it was recorded."""
+    """Listens to a radio or a pipe as it runs. Files are read again instead, and only if a cause is
+    wanted, so that a run that succeeds pays nothing."""
 
-    def __init__(self, n_channels: int, files: Sequence[SampleFile]) -> None:
-        self.block = stbc._sample_probe(n_channels, WINDOW_SAMPLES)
-        self._files = files
+    def __init__(self, n_channels: int, reader: Reader | None) -> None:
+        self._probe = stbc._sample_probe(n_channels, WINDOW_SAMPLES)
+        self._n_channels = n_channels
+        self._files = reader.files if reader else []
+        is_on_disk = all(os.path.isfile(file.path) for file in self._files)
+        self._to_read_again = reader if is_on_disk else None
 
-    def likely_cause(self, tuning: Tuning, waveform: Waveform) -> str | None:
-        """Call it once the flowgraph has stopped."""
-        samples = self.block.loudest()
+    def connect(self, graph: Flowgraph, source: Any) -> None:
+        if not self._to_read_again:
+            graph.connect(source, self._probe, self._n_channels)
+
+    def rest(self) -> None:
+        """No cause will be wanted."""
+        self._probe.rest()
+
+    def likely_cause(self, tuning: Tuning, waveform: Waveform, n_heard: int) -> str | None:
+        """Call it once the flowgraph has stopped, after n_heard samples at the signal's rate."""
+        if self._to_read_again:
+            graph = Flowgraph()
+            n_samples = math.ceil(n_heard * tuning.rate / tuning.signal_rate)
+            graph.connect(self._to_read_again.source(max_samples=n_samples), self._probe,
+                          self._n_channels)
+            graph.run(lambda: False, lambda: "no frames; looking for the cause", live=False)
+        samples = self._probe.loudest()
         if samples.shape[1] < 2:
             return None
         with np.errstate(all="ignore"):

@@ -106,10 +106,10 @@ class Reader:
         self.warnings: list[str] = []
         self.n_samples = self._common_length()  # ENDLESS if all are pipes
 
-    def source(self, n_padding: int = 0) -> Any:
+    def source(self, n_padding: int = 0, max_samples: int = ENDLESS) -> Any:
         """A block with an output for each antenna, which ends with this many zeros. Once it has
         stopped, its error() tells whether reading failed."""
-        return stbc._sample_source(self.files, self.n_samples, n_padding)
+        return stbc._sample_source(self.files, min(self.n_samples, max_samples), n_padding)
 
     def paths(self) -> list[str]:
         """Of every file that was read."""
