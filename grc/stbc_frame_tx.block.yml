@@ -38,7 +38,7 @@ parameters:
   dtype: string
   default: 1/2
   # list: FECs
-  options: [none, 1/2, 2/3, 3/4]
+  options: [none, 1/2, 2/3, 3/4, ldpc-1/3, ldpc-1/2, ldpc-2/3, ldpc-3/4, ldpc-5/6]
 - id: level
   label: Level (RMS)
   dtype: real
@@ -120,7 +120,7 @@ asserts:
 - ${ modulation in ('bpsk', 'qpsk', '8psk', '16qam', '64qam') }  # list: modulations
 - ${ modulation == 'bpsk' or not code.startswith('real') }
 - ${ modulation == 'bpsk' or code != 'custom' or not getattr(custom_code, 'is_real', False) }
-- ${ fec in ('none', '1/2', '2/3', '3/4') }  # list: FECs
+- ${ fec in ('none', '1/2', '2/3', '3/4', 'ldpc-1/3', 'ldpc-1/2', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6') }  # list: FECs
 - ${ 0 < level <= 1 }
 - ${ gap >= 0 }
 - ${ lead_time >= 0 }

@@ -6,12 +6,23 @@
 #include <stbc/code.h>
 #include <stbc/ofdm.h>
 
+/* The version is the default frame's. A receiver also takes version 2. */
 enum { STBC_FRAME_VERSION = 1, STBC_MAX_PAYLOAD = 4095 };
 
 /* These values go on the air in the frame header. */
-typedef enum { STBC_FEC_NONE, STBC_FEC_1_2, STBC_FEC_2_3, STBC_FEC_3_4 } stbc_fec;
+typedef enum {
+    STBC_FEC_NONE,
+    STBC_FEC_1_2, /* convolutional, as are the next two */
+    STBC_FEC_2_3,
+    STBC_FEC_3_4,
+    STBC_FEC_LDPC_1_3,
+    STBC_FEC_LDPC_1_2,
+    STBC_FEC_LDPC_2_3,
+    STBC_FEC_LDPC_3_4,
+    STBC_FEC_LDPC_5_6,
+} stbc_fec;
 
-/* "none", "1/2", "2/3" or "3/4"; NULL for any other value. */
+/* "none", "1/2", "2/3", "3/4", and "ldpc-1/3" to "ldpc-5/6"; NULL for any other value. */
 STBC_API const char *stbc_fec_name(stbc_fec fec);
 
 STBC_API stbc_status stbc_fec_parse(const char *name, stbc_fec *fec, stbc_error *error);

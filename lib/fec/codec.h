@@ -9,7 +9,7 @@
 
 #include <stbc/frame.h>
 
-enum { STBC_N_CODECS = STBC_FEC_3_4 + 1 };
+enum { STBC_N_CODECS = STBC_FEC_LDPC_5_6 + 1 };
 
 typedef struct stbc_codec stbc_codec;
 
@@ -27,10 +27,19 @@ struct stbc_codec {
     void (*decode)(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes,
                    uint8_t *bytes);
 
-    /* The share of the soft weight that disagrees with the nearest codeword, given only the first
-     * sent_bits(n_bytes) of a longer message. n_bytes is at most STBC_MAX_PROBE_BYTES. May be NULL.
-     */
+    stbc_soft_scale scale;
+    bool gives_beliefs; /* decode() replaces soft by the posterior LLRs, scale.per_nat to the nat */
+
+    /* How far soft is from a codeword, at a fraction of the cost of decoding it; 0 if it is plainly
+     * one. May be NULL. */
     float (*misfit)(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes);
+    /* One that is worth decoding has less than this share of the misfit of random bits. More
+     * decodes whole payloads on wrong channels, and less passes over right ones near the threshold.
+     */
+    float stands_out;
+    /* misfit() takes the first sent_bits(n_bytes) of a longer message, for n_bytes of at most
+     * STBC_MAX_PROBE_BYTES. Otherwise it takes a whole one. */
+    bool is_sequential;
 };
 
 enum { STBC_MAX_PROBE_BYTES = 64 };

@@ -8,12 +8,18 @@ extern const stbc_codec stbc_uncoded;
 extern const stbc_codec stbc_convolutional_1_2;
 extern const stbc_codec stbc_convolutional_2_3;
 extern const stbc_codec stbc_convolutional_3_4;
+extern const stbc_codec stbc_ldpc_1_3;
+extern const stbc_codec stbc_ldpc_1_2;
+extern const stbc_codec stbc_ldpc_2_3;
+extern const stbc_codec stbc_ldpc_3_4;
+extern const stbc_codec stbc_ldpc_5_6;
 
 static const stbc_codec *const CODECS[STBC_N_CODECS] = {
-    [STBC_FEC_NONE] = &stbc_uncoded,
-    [STBC_FEC_1_2] = &stbc_convolutional_1_2,
-    [STBC_FEC_2_3] = &stbc_convolutional_2_3,
-    [STBC_FEC_3_4] = &stbc_convolutional_3_4,
+    [STBC_FEC_NONE] = &stbc_uncoded,          [STBC_FEC_1_2] = &stbc_convolutional_1_2,
+    [STBC_FEC_2_3] = &stbc_convolutional_2_3, [STBC_FEC_3_4] = &stbc_convolutional_3_4,
+    [STBC_FEC_LDPC_1_3] = &stbc_ldpc_1_3,     [STBC_FEC_LDPC_1_2] = &stbc_ldpc_1_2,
+    [STBC_FEC_LDPC_2_3] = &stbc_ldpc_2_3,     [STBC_FEC_LDPC_3_4] = &stbc_ldpc_3_4,
+    [STBC_FEC_LDPC_5_6] = &stbc_ldpc_5_6,
 };
 
 const stbc_codec *stbc_codec_of(stbc_fec fec)

@@ -62,6 +62,7 @@ static void decode(const stbc_codec *codec, void *viterbi, int8_t *soft, size_t 
     stbc_viterbi_decode(viterbi, soft, n_bytes, bytes);
 }
 
+/* The share of the soft weight that disagrees with the nearest codeword. */
 static float misfit(const stbc_codec *codec, void *viterbi, int8_t *soft, size_t n_bytes)
 {
     const size_t n_bits = 16 * n_bytes;
@@ -85,8 +86,13 @@ static const pattern ALL = {1, 1};
 static const pattern THREE_OF_FOUR = {4, 0x07}; /* 1 1 1 0 */
 static const pattern FOUR_OF_SIX = {6, 0x27};   /* 1 1 1 0 0 1 */
 
-const stbc_codec stbc_convolutional_1_2 = {"1/2", &ALL, sent_bits, encode, create, decode, misfit};
-const stbc_codec stbc_convolutional_2_3 = {"2/3",  &THREE_OF_FOUR, sent_bits, encode,
-                                           create, decode,         misfit};
-const stbc_codec stbc_convolutional_3_4 = {"3/4",  &FOUR_OF_SIX, sent_bits, encode,
-                                           create, decode,       misfit};
+#define PUNCTURED(rate, kept)                                                                      \
+    {                                                                                              \
+        .name = (rate), .settings = &(kept), .sent_bits = sent_bits, .encode = encode,             \
+        .create = create, .decode = decode, .scale = STBC_ANY_SCALE, .misfit = misfit,             \
+        .stands_out = 0.75F, .is_sequential = true                                                 \
+    }
+
+const stbc_codec stbc_convolutional_1_2 = PUNCTURED("1/2", ALL);
+const stbc_codec stbc_convolutional_2_3 = PUNCTURED("2/3", THREE_OF_FOUR);
+const stbc_codec stbc_convolutional_3_4 = PUNCTURED("3/4", FOUR_OF_SIX);

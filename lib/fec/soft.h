@@ -7,13 +7,46 @@
 #include "math/dispatch.h"
 #include "math/vec.h"
 
-/* LLRs are scaled to a mean magnitude of STBC_SOFT_MEAN, rounded and clipped at +-STBC_SOFT_MAX.
- * The scale does not fall below about 4 per unit of LLR: in a deep fade at high SNR, the errors
- * come from bits far weaker than the mean. */
 enum { STBC_SOFT_MAX = 63, STBC_SOFT_MEAN = 32 };
+
+/* LLRs are scaled to a mean magnitude, or by per_nat if that is more. They are then rounded, and
+ * clipped at +-limit. */
+typedef struct {
+    float mean;
+    float per_nat;
+    float limit;
+} stbc_soft_scale;
+
+/* For a decoder that needs only the LLRs' ratios. Scaling by the mean alone would round doubtful
+ * bits to nothing on a channel that is very strong on most carriers; 16 nats is as good as certain.
+ */
+#define STBC_ANY_SCALE                                                                             \
+    {                                                                                              \
+        STBC_SOFT_MEAN, STBC_SOFT_MAX / 16.0F, STBC_SOFT_MAX                                       \
+    }
 
 /* llrs [n] -> soft [n, 8]. n_used counts the LLRs that are not in unused lanes. */
 STBC_DECLARE_KERNEL(void, stbc_quantize_llrs, const stbc_vec *llrs, size_t n, size_t n_used,
-                    int8_t *soft);
+                    stbc_soft_scale wanted, int8_t *soft);
+
+/* bytes [n] -> bits [8 n], the most significant first. */
+static inline void stbc_unpack_bits(const uint8_t *bytes, size_t n, uint8_t *bits)
+{
+    for (size_t i = 0; i < 8 * n; i++) {
+        bits[i] = bytes[i / 8] >> (7 - i % 8) & 1;
+    }
+}
+
+/* The reverse, from the signs of soft [8 n]. The product gathers eight of them in its top byte. */
+static inline void stbc_decide_bytes(const int8_t *soft, size_t n, uint8_t *bytes)
+{
+    for (size_t i = 0; i < n; i++) {
+        uint64_t eight = 0;
+        for (int k = 0; k < 8; k++) {
+            eight |= (uint64_t)(uint8_t)soft[8 * i + k] << 8 * k;
+        }
+        bytes[i] = (eight >> 7 & 0x0101010101010101U) * 0x8040201008040201U >> 56;
+    }
+}
 
 #endif

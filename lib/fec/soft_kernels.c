@@ -1,10 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "fec/soft.h"
 
-/* An LLR this large is as good as certain. Scaling by the mean alone would round doubtful bits to
- * nothing on a channel that is very strong on most carriers. */
-static const float CERTAIN = 16;
-
 STBC_INLINE void store_bytes(stbc_vec values, int8_t *bytes)
 {
     const stbc_vec rounded = values + vec_flip(vec_splat(0.5F), values);
@@ -20,15 +16,16 @@ STBC_INLINE void store_bytes(stbc_vec values, int8_t *bytes)
 #endif
 }
 
-void STBC_KERNEL(stbc_quantize_llrs)(const stbc_vec *llrs, size_t n, size_t n_used, int8_t *soft)
+void STBC_KERNEL(stbc_quantize_llrs)(const stbc_vec *llrs, size_t n, size_t n_used,
+                                     stbc_soft_scale wanted, int8_t *soft)
 {
     stbc_vec sum = {0};
     for (size_t i = 0; i < n; i++) {
         sum += vec_abs(llrs[i]);
     }
-    const float by_mean = STBC_SOFT_MEAN * (float)n_used / vec_sum(sum);
-    const float scale = stbc_clamp(by_mean, STBC_SOFT_MAX / CERTAIN, 1e30F);
+    const float by_mean = wanted.mean * (float)n_used / vec_sum(sum);
+    const float scale = stbc_clamp(by_mean, wanted.per_nat, 1e30F);
     for (size_t i = 0; i < n; i++) {
-        store_bytes(vec_limit(llrs[i] * scale, STBC_SOFT_MAX), soft + i * STBC_LANES);
+        store_bytes(vec_limit(llrs[i] * scale, wanted.limit), soft + i * STBC_LANES);
     }
 }

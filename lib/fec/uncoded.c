@@ -10,19 +10,20 @@ static size_t sent_bits(const stbc_codec *codec, size_t n_bytes)
 
 static void encode(const stbc_codec *codec, const uint8_t *bytes, size_t n_bytes, uint8_t *bits)
 {
-    for (size_t i = 0; i < sent_bits(codec, n_bytes); i++) {
-        bits[i] = bytes[i / 8] >> (7 - i % 8) & 1;
-    }
+    (void)codec;
+    stbc_unpack_bits(bytes, n_bytes, bits);
 }
 
 static void decode(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes,
                    uint8_t *bytes)
 {
     (void)memory;
-    for (size_t i = 0; i < sent_bits(codec, n_bytes); i++) {
-        bytes[i / 8] = bytes[i / 8] << 1 | (soft[i] < 0);
-    }
+    (void)codec;
+    stbc_decide_bytes(soft, n_bytes, bytes);
 }
 
-const stbc_codec stbc_uncoded = {
-    .name = "none", .sent_bits = sent_bits, .encode = encode, .decode = decode};
+const stbc_codec stbc_uncoded = {.name = "none",
+                                 .sent_bits = sent_bits,
+                                 .encode = encode,
+                                 .decode = decode,
+                                 .scale = STBC_ANY_SCALE};

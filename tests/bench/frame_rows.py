@@ -11,16 +11,16 @@ MOST_LOST = 0.05  # of the frames, in a fading channel at 15 dB
 RECEIVERS = ["semiblind", "blind"]
 
 
-def receiver(name, code="alamouti", n_rx=2, fft_size=64, n_bytes=500):
-    return NativeWork("receiver", name, code, n_rx, fft_size, n_bytes, most_errors=MOST_LOST)
+def receiver(name, code="alamouti", n_rx=2, fft_size=64, n_bytes=500, fec="1/2"):
+    return NativeWork("receiver", name, code, n_rx, fft_size, n_bytes, fec, most_errors=MOST_LOST)
 
 
 def liquid_receiver():
     return NativeWork("liquid_receiver", most_errors=MOST_LOST)
 
 
-def receiver_row(name, target, code="alamouti"):
-    return compare(receiver(name, code), liquid_receiver(), "liquid-dsp", "S/s", target)
+def receiver_row(name, target, code="alamouti", **settings):
+    return compare(receiver(name, code, **settings), liquid_receiver(), "liquid-dsp", "S/s", target)
 
 
 def idle_row():
@@ -56,6 +56,8 @@ def memory_row(n_bytes, is_bpsk):
 PEERS = {
     "receiver/semiblind": partial(receiver_row, "semiblind", 3),
     "receiver/blind": partial(receiver_row, "blind", 1.7),
+    "receiver/semiblind/ldpc": partial(receiver_row, "semiblind", 2.5, fec="ldpc-1/2"),
+    "receiver/blind/ldpc": partial(receiver_row, "blind", None, fec="ldpc-1/2"),
     "receiver/trained": partial(receiver_row, "trained", None),
     "receiver/cumulant": partial(receiver_row, "cumulant", 0.5),
     **{f"receiver/{name}/{code}": partial(receiver_row, name, 0.5, code)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The Viterbi decoder, the combiner and the encoders."""
+"""The FEC decoders, the combiner and the encoders."""
 
 from functools import partial
 
@@ -24,6 +24,10 @@ def viterbi_row():
                    "bit/s", 2)
 
 
+def ldpc_row():
+    return compare(NativeWork("ldpc"), best_cc_decoder(), "fec.cc_decoder", "bit/s", 1)
+
+
 def combiner_row(n_rx):
     return compare(NativeWork("combiner", n_rx, False), NativeWork("combiner", n_rx, True),
                    "VOLK calls", "sym/s", 2)
@@ -44,6 +48,7 @@ def itpp_row(code):
 
 PEERS = {
     "viterbi": viterbi_row,
+    "ldpc": ldpc_row,
     **{f"combiner/{n_rx}rx": partial(combiner_row, n_rx) for n_rx in [1, 2]},
     **{f"encoder/{code}": partial(encoder_row, code) for code in stbc.Code.names()},
     **{f"encoder/{code}/itpp": partial(itpp_row, code) for code in ITPP_CODES},

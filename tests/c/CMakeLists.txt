@@ -24,6 +24,8 @@ foreach(source ${tests})
     add_test(NAME ${name} COMMAND ${name})
 endforeach()
 target_link_libraries(test_encoder PRIVATE stbc_itpp)
+target_compile_definitions(test_ldpc PRIVATE
+    STBC_DEFAULT_DATA="${PROJECT_SOURCE_DIR}/../shared/data")
 
 # Whole frames and estimates again, as a processor without AVX2 would run them.
 foreach(name test_estimate test_linalg test_receivers)

@@ -156,7 +156,8 @@ static void run_quantizer(int path, float *in, float *out, stbc_arena *arena)
     (void)arena;
     int8_t soft[1 + 13 * STBC_LANES];
     in[5] = 40;
-    ON_PATH(path, stbc_quantize_llrs, (stbc_vec *)in, 13, 100, soft + 1);
+    ON_PATH(path, stbc_quantize_llrs, (stbc_vec *)in, 13, 100, (stbc_soft_scale)STBC_ANY_SCALE,
+            soft + 1);
     for (int i = 1; i < STBC_COUNT(soft); i++) {
         out[i] = soft[i];
     }

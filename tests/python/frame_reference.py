@@ -5,12 +5,15 @@ import math
 import re
 import zlib
 from collections import namedtuple
+from fractions import Fraction
 
+import ldpc_reference
 import numpy as np
 from common import ROOT
 
 MODULATIONS = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6}
-PUNCTURING = {"none": None, "1/2": "1", "2/3": "1110", "3/4": "111001"}
+PUNCTURING = {"1/2": "1", "2/3": "1110", "3/4": "111001"}
+FECS = ["none", *PUNCTURING, *(f"ldpc-{rate}" for rate in ("1/3", "1/2", "2/3", "3/4", "5/6"))]
 MATRICES = dict(re.findall(r"^\| `([\w-]+)` \| `(a[^`]*)` \|$",
                            (ROOT / "docs" / "frame-format.md").read_text(), re.MULTILINE))
 # encode takes the bits of a block, and gives [slots, antennas].
@@ -69,9 +72,11 @@ def codebook(codewords):
     return Code(int(np.log2(len(codewords))), lambda bits: codewords[to_number(bits)], True)
 
 
-def header_bytes(n_bytes, modulation, fec, version=1):
+def header_bytes(n_bytes, modulation, fec, version=None):
+    is_new = FECS.index(fec) > 3 or list(MODULATIONS).index(modulation) > 4
+    version = version or 1 + is_new
     fields = (version << 20 | n_bytes << 8 | list(MODULATIONS).index(modulation) << 5
-              | list(PUNCTURING).index(fec) << (3 if version == 1 else 1)).to_bytes(3, "big")
+              | FECS.index(fec) << (3 if version == 1 else 1)).to_bytes(3, "big")
     return fields + (zlib.crc32(fields) & 0xFFFF).to_bytes(2, "big")
 
 
@@ -96,7 +101,9 @@ def opening(header, carriers, n_tx):
 def payload_rows(payload, fec, width):
     bits = to_bits(payload + zlib.crc32(payload).to_bytes(4, "little"))
     bits ^= SEQUENCE[:len(bits)]
-    if PUNCTURING[fec]:
+    if fec.startswith("ldpc"):
+        bits = ldpc_reference.encode(bits, Fraction(fec[-3:]))
+    elif fec != "none":
         bits = convolve(bits).ravel()
         bits = bits[np.resize([keep == "1" for keep in PUNCTURING[fec]], len(bits))]
     bits = np.concatenate([bits, SEQUENCE[:-len(bits) % width]])

@@ -25,7 +25,7 @@ def test_every_code(code, mapping):
     assert_matches(code, "bpsk" if stbc.Code(code).is_real else "qpsk", mapping=mapping)
 
 
-@pytest.mark.parametrize("fec", reference.PUNCTURING)
+@pytest.mark.parametrize("fec", reference.FECS)
 @pytest.mark.parametrize("modulation", reference.MODULATIONS)
 def test_every_modulation_and_rate(modulation, fec):
     assert_matches("alamouti", modulation, fec)
@@ -93,7 +93,7 @@ def test_the_default_frame_of_a_file_is_within_its_budget():
     (dict(prefix=65), "prefix is 65; allowed: 0 to 64"),
     (dict(carriers=[2, 4, 6, 8, 1]), "4 even and 1 odd ones; allowed in a frame: at least 4"),
     (dict(carriers=[40]), "carrier is 40; allowed: -32 to 31"),
-    (dict(fec="5/6"), 'fec is "5/6"; allowed: none, 1/2, 2/3, 3/4'),
+    (dict(fec="5/6"), 'fec is "5/6"; allowed: none, 1/2, 2/3, 3/4, ldpc-1/3'),
     (dict(level=0), "level is 0; allowed: above 0"),
     (dict(code="real-4tx", modulation="qpsk"), "real symbols only; allowed: bpsk"),
 ])

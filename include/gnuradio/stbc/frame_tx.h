@@ -13,7 +13,7 @@ namespace gr::stbc
 
 struct frame_tx_options {
     std::string modulation;  //!< empty takes QPSK, or BPSK for a real code
-    std::string fec = "1/2"; //!< "none", "1/2", "2/3" or "3/4"
+    std::string fec = "1/2"; //!< as in stbc_fec_name()
     float level = 0.25F;     //!< RMS of all antennas together
     int gap = 160;           //!< zeros after each frame, in samples
     /*!

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "estimate/track/tracker.h"
 
+#include "detect/aided.h"
 #include "estimate/track/time_smoother.h"
 
 #include <string.h>
@@ -174,7 +175,11 @@ static int sweep_segment(stbc_tracker *tracker, int segment, bool predict)
         const stbc_turn turn = predict ? stbc_predict_turn(grid, &tracker->phase, &tracker->slope)
                                        : smoothed_turn(tracker, row);
         stbc_alignment alignment;
-        tracker->detector.detect_row(grid, row, &turn, &pass, &alignment);
+        if (tracker->is_aided) {
+            STBC_CALL(stbc_aided_row, grid, row, &turn, &pass, tracker->aid_map, &alignment);
+        } else {
+            tracker->detector.detect_row(grid, row, &turn, &pass, &alignment);
+        }
         observe_row(tracker, row, &turn, &alignment);
     }
     /* Lanes under an interferer take a shorter step. */
@@ -301,6 +306,14 @@ void stbc_tracker_sweep(stbc_tracker *tracker, const stbc_grid *grid,
     } else {
         follow(tracker, grid, start, sweep);
     }
+}
+
+void stbc_tracker_aid(stbc_tracker *tracker, const float *map)
+{
+    tracker->is_aided = true;
+    tracker->aid_map = map;
+    refine(tracker);
+    tracker->is_aided = false;
 }
 
 void stbc_tracker_hold_mean(stbc_tracker *tracker, stbc_cvec *mean)

@@ -41,6 +41,8 @@ typedef struct {
     stbc_drift slope;
 
     stbc_detector detector;
+    bool is_aided; /* in stbc_tracker_aid() */
+    const float *aid_map;
     const stbc_smoother *smoother;
     stbc_grid grid;
     stbc_tracker_start start;
@@ -83,6 +85,10 @@ static inline stbc_vec *stbc_tracker_precisions(const stbc_tracker *tracker, int
 /* Copies the last sweep's grid to one of the same shape, or to itself, less the phase and clock
  * drift that the sweep found. */
 void stbc_tracker_take_out_drift(stbc_tracker *tracker, const stbc_grid *target);
+
+/* Refines the last sweep's estimates, with a decoder's beliefs in tracker->llrs in place of the
+ * detector's decisions. map is as in stbc_aided_row(). A STBC_SWEEP_REFINE must follow. */
+void stbc_tracker_aid(stbc_tracker *tracker, const float *map);
 
 /* If the last sweep let the channel move, sweeps again with one channel for the whole grid: the
  * mean of the track that ends in tracker->channel. mean [n_values] is work space. */

@@ -23,4 +23,11 @@ void stbc_bit_decoder_init(stbc_bit_decoder *decoder, const stbc_layout *layout,
 bool stbc_bit_decoder_decode(stbc_bit_decoder *decoder, const stbc_frame_header *header,
                              const stbc_vec *llrs);
 
+/* The codec's misfit to the same LLRs, if it is not sequential. */
+float stbc_bit_decoder_misfit(stbc_bit_decoder *decoder, const stbc_frame_header *header,
+                              const stbc_vec *llrs);
+
+/* After a decode by a codec that gives beliefs: its posterior LLRs, in the layout of its input. */
+void stbc_bit_decoder_beliefs(const stbc_bit_decoder *decoder, stbc_vec *llrs);
+
 #endif

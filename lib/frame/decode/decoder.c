@@ -57,6 +57,20 @@ static bool can_afford(const stbc_frame_decoder *decoder, int cost)
     return decoder->spent + cost <= decoder->budget;
 }
 
+/* What a decoder believes of a damaged payload is nearer the truth than the detector's decisions.
+ */
+static void aid_tracker(stbc_frame_decoder *decoder, const stbc_job *job,
+                        const stbc_candidate *candidate)
+{
+    const float *map = candidate->symmetries ? decoder->relabeller.last_map : NULL;
+    if (stbc_codec_of(job->frame->opening.header.fec)->gives_beliefs &&
+        (map || !candidate->symmetries) && can_afford(decoder, 2)) {
+        stbc_bit_decoder_beliefs(&decoder->bits, job->llrs);
+        stbc_tracker_aid(job->tracker, map);
+        decoder->spent++;
+    }
+}
+
 /* A sweep that found no codeword had a wrong channel, which refining would not mend. */
 static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
                           const stbc_candidate *candidate)
@@ -66,6 +80,9 @@ static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
          i < candidate->sweeps.count && verdict != STBC_DECODED && can_afford(decoder, 1); i++) {
         const stbc_sweep sweep = candidate->sweeps.sweeps[i];
         if (sweep != STBC_SWEEP_REFINE || verdict != STBC_NO_CODEWORD) {
+            if (sweep == STBC_SWEEP_REFINE) {
+                aid_tracker(decoder, job, candidate);
+            }
             stbc_tracker_sweep(job->tracker, candidate->grid, &candidate->start, sweep);
             verdict = check(decoder, job, candidate);
             decoder->spent++;

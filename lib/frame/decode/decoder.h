@@ -6,9 +6,9 @@
 #include "frame/decode/relabel.h"
 #include "frame/receivers/receiver.h"
 
-/* The most work for one frame, in sweeps of the tracker. It lets the longest list of efforts run to
- * its end once, and part of the way again with bursts erased. */
-enum { STBC_FRAME_BUDGET = 400 };
+/* The most work for one frame, in sweeps of the tracker. Half of it costs `blind` 0.5 dB with LDPC
+ * on one antenna. */
+enum { STBC_FRAME_BUDGET = 800 };
 
 typedef struct {
     const stbc_reception *reception;

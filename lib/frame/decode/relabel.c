@@ -6,12 +6,8 @@
 
 #include <string.h>
 
-/* A codeword leaves less than this share of the misfit that the worst labels leave. More decodes
- * whole payloads on wrong channels, and less passes over right ones near the threshold. */
-static const float STANDS_OUT = 0.75F;
-
-/* Negated labels form a codeword too, in all but the first few bits, so the runner-up is tried as
- * well. */
+/* Negated labels form a convolutional codeword too, in all but the first few bits, so the runner-up
+ * is tried as well. */
 enum { N_LIKELIEST = 2 };
 
 void stbc_relabeller_init(stbc_relabeller *relabeller, const stbc_grid *largest,
@@ -61,8 +57,8 @@ static void load_probe(stbc_relabeller *relabeller, int n_groups)
     }
 }
 
-static float probe(stbc_relabeller *relabeller, stbc_fec fec, const float *map, int n_groups,
-                   int n_bytes)
+static float probe_first_bits(stbc_relabeller *relabeller, stbc_fec fec, const float *map,
+                              int n_groups, int n_bytes)
 {
     const stbc_codec *codec = stbc_codec_of(fec);
     stbc_bit_decoder *bits = relabeller->bits;
@@ -73,8 +69,29 @@ static float probe(stbc_relabeller *relabeller, stbc_fec fec, const float *map, 
             ((const float *)relabeller->probe_llrs)[relabeller->probe_places[i]];
     }
     STBC_CALL(stbc_quantize_llrs, relabeller->own_llrs, n_groups, (size_t)n_groups * STBC_LANES,
-              bits->soft);
+              codec->scale, bits->soft);
     return codec->misfit(codec, bits->memories[fec], bits->soft, n_bytes);
+}
+
+/* Replaces the tracker's LLRs. */
+static void relabel_all(stbc_relabeller *relabeller, const float *map)
+{
+    stbc_tracker *tracker = relabeller->tracker;
+    const stbc_grid *grid = &tracker->grid;
+    const size_t row_parts = (size_t)grid->n_groups * grid->link.n_parts;
+    const size_t row_bits = row_parts / 2 * stbc_modulation_bits(grid->link.modulation);
+    for (int row = 0; row < grid->n_rows; row++) {
+        STBC_CALL(stbc_relabel, grid->link, map, tracker->z + row * row_parts,
+                  stbc_tracker_precisions(tracker, row), grid->n_groups,
+                  tracker->llrs + row * row_bits, relabeller->mapped_z + row * row_parts);
+    }
+}
+
+static float probe_whole(stbc_relabeller *relabeller, const stbc_frame_header *header,
+                         const float *map)
+{
+    relabel_all(relabeller, map);
+    return stbc_bit_decoder_misfit(relabeller->bits, header, relabeller->tracker->llrs);
 }
 
 static bool decode_under(stbc_relabeller *relabeller, const stbc_frame_header *header,
@@ -82,13 +99,8 @@ static bool decode_under(stbc_relabeller *relabeller, const stbc_frame_header *h
 {
     stbc_tracker *tracker = relabeller->tracker;
     const stbc_grid *grid = &tracker->grid;
-    const size_t row_parts = (size_t)grid->n_groups * grid->link.n_parts;
-    const size_t row_bits = row_parts / 2 * stbc_modulation_bits(grid->link.modulation);
-    for (int row = 0; row < grid->n_rows; row++) {
-        STBC_CALL(stbc_relabel, grid->link, part_map(group, index), tracker->z + row * row_parts,
-                  stbc_tracker_precisions(tracker, row), grid->n_groups,
-                  tracker->llrs + row * row_bits, relabeller->mapped_z + row * row_parts);
-    }
+    relabeller->last_map = part_map(group, index);
+    relabel_all(relabeller, relabeller->last_map);
     if (!stbc_bit_decoder_decode(relabeller->bits, header, tracker->llrs)) {
         return false;
     }
@@ -102,25 +114,41 @@ static bool decode_under(stbc_relabeller *relabeller, const stbc_frame_header *h
     return true;
 }
 
+/* Fills the fits, up to the first that is perfect. Returns how many that is. */
+static int rank_symmetries(stbc_relabeller *relabeller, const stbc_frame_header *header,
+                           const stbc_symmetries *group, int probe_bytes)
+{
+    const stbc_codec *codec = stbc_codec_of(header->fec);
+    const int n_groups = stbc_groups((int)codec->sent_bits(codec, probe_bytes));
+    int n = 0;
+    if (codec->is_sequential) {
+        stbc_interleaver_prepare(&relabeller->bits->interleaver, relabeller->bits->layout, header);
+        load_probe(relabeller, n_groups);
+    }
+    do {
+        const float *map = part_map(group, n);
+        relabeller->fits[n] = codec->is_sequential ? -probe_first_bits(relabeller, header->fec, map,
+                                                                       n_groups, probe_bytes)
+                                                   : -probe_whole(relabeller, header, map);
+    } while (relabeller->fits[n++] < 0 && n < group->count);
+    return n;
+}
+
 static stbc_verdict decode_likeliest(stbc_relabeller *relabeller, const stbc_frame_header *header,
                                      const stbc_symmetries *group, int probe_bytes)
 {
     const stbc_codec *codec = stbc_codec_of(header->fec);
-    const int n_groups = stbc_groups((int)codec->sent_bits(codec, probe_bytes));
+    const int n = rank_symmetries(relabeller, header, group, probe_bytes);
     float *fits = relabeller->fits;
     float worst = 0;
-    int n = 0;
-    stbc_interleaver_prepare(&relabeller->bits->interleaver, relabeller->bits->layout, header);
-    load_probe(relabeller, n_groups);
-    do {
-        fits[n] = -probe(relabeller, header->fec, part_map(group, n), n_groups, probe_bytes);
-        worst = STBC_MIN(worst, fits[n]);
-    } while (fits[n++] < 0 && n < group->count);
-
+    for (int i = 0; i < n; i++) {
+        worst = STBC_MIN(worst, fits[i]);
+    }
     const bool can_compare = n == group->count && n > N_LIKELIEST;
-    for (int rank = 0; rank < STBC_MIN(n, N_LIKELIEST); rank++) {
+    const int n_tried = codec->is_sequential ? STBC_MIN(n, N_LIKELIEST) : 1;
+    for (int rank = 0; rank < n_tried; rank++) {
         const int index = stbc_best_score(fits, n);
-        if (can_compare && fits[index] < STANDS_OUT * worst) {
+        if (can_compare && fits[index] < codec->stands_out * worst) {
             return rank == 0 ? STBC_NO_CODEWORD : STBC_DAMAGED;
         }
         if (decode_under(relabeller, header, group, index)) {
@@ -142,5 +170,6 @@ stbc_verdict stbc_relabel_and_decode(stbc_relabeller *relabeller, const stbc_fra
             return STBC_DECODED;
         }
     }
+    relabeller->last_map = NULL;
     return STBC_DAMAGED;
 }

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Decodes a payload that was tracked on a channel right only up to a symmetry of the code.
  *
- * Each symmetry relabels the combined symbols. The codec's misfit to the first few bytes under each
- * shows which labels form a codeword, so that the whole payload is usually decoded once. */
+ * Each symmetry relabels the combined symbols. The codec's misfit under each shows which labels
+ * form a codeword, so that the whole payload is usually decoded once. */
 #ifndef STBC_FRAME_DECODE_RELABEL_H
 #define STBC_FRAME_DECODE_RELABEL_H
 
@@ -15,7 +15,12 @@ typedef struct {
     stbc_bit_decoder *bits;
     stbc_vec *mapped_z; /* takes the place of the tracker's symbols after a success */
 
-    /* The probe is the first sent bits, each with its block in a lane of its own. */
+    /* After STBC_DAMAGED: the map of the parts under which the payload was last decoded, or NULL if
+     * that was no likelier than the others. */
+    const float *last_map;
+
+    /* For a sequential codec the probe is the first sent bits, each with its block in a lane of its
+     * own. */
     stbc_vec *probe_z;          /* [probe groups, n_parts] */
     stbc_vec *probe_precisions; /* the same shape */
     stbc_vec *probe_llrs;       /* [probe groups, block bits] */

@@ -29,7 +29,8 @@ static inline void stbc_header_decode(const stbc_header_llrs *llrs, stbc_viterbi
                                       uint8_t bytes[STBC_HEADER_BYTES])
 {
     int8_t soft[STBC_HEADER_VECTORS * STBC_LANES];
-    STBC_CALL(stbc_quantize_llrs, llrs->sums, STBC_HEADER_VECTORS, STBC_HEADER_BITS, soft);
+    STBC_CALL(stbc_quantize_llrs, llrs->sums, STBC_HEADER_VECTORS, STBC_HEADER_BITS,
+              (stbc_soft_scale)STBC_ANY_SCALE, soft);
     stbc_viterbi_decode(viterbi, soft, STBC_HEADER_BYTES, bytes);
 }
 

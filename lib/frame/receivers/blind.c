@@ -22,24 +22,31 @@ enum { HASTY_ROWS = 4, CAREFUL_ROWS = 12 };
  * little. */
 enum { QUICK_PROBE_BYTES = 8 };
 
-/* Few agreements and slips are needed, since the CRC says when a solution is right. */
-enum { AGREEMENTS = 2, MAX_SLIPS = 3 };
+/* Few slips are needed, since the CRC says when a solution is right. */
+enum { MAX_SLIPS = 3 };
 
 /* Blocks that span this many carriers are flattened before the searches. Shorter ones seldom need
  * it, and under some codes it bends them, so it is their last resort. Its tries are costly. */
 enum { LONG_BLOCK = 6, FLATTENED_TRIES = 3 };
 
-/* No payload decodes with less than this many times the SNR that capacity asks for. More gives up
- * sooner on weak frames, and on some that could be saved. */
-static const float CODING_GAP = 1.4F;
+/* How long to go on. Each of these trades failed frames' time for a few saved. */
+typedef struct {
+    float coding_gap; /* no payload decodes with less than this times the SNR that capacity asks for
+                       */
+    int tries;        /* times those of the table of searches */
+    int agreements;
+    double outside_chance; /* a solution this many nats behind the best is still worth a sweep */
+} persistence;
+
+/* LDPC decodes so near to capacity that the evidence is a poor guide, and its checks must choose.
+ */
+static const persistence USUAL = {1.4F, 1, 2, 12};
+static const persistence WITH_LDPC = {1, 3, 6, 30};
 
 /* With more headroom than this, a frame fails from drift rather than from noise. */
 static const float DRIFT_LIMITED = 1.8F;
 
-/* In nats against the best solution so far: one this far behind may still be the true one, and is
- * worth a sweep; one this far ahead is worth them all. Each trades failed frames' time for a few
- * saved. */
-static const double OUTSIDE_CHANCE = 12;
+/* A solution this many nats ahead of the best so far is worth all sweeps. */
 static const double CLEAR_GAIN = 3;
 
 /* The usual delays span this many samples times the root of the FFT size: longer transforms are
@@ -107,14 +114,19 @@ static bool load_rows(blind_receiver *receiver, const stbc_job *job, int n_rows)
                             &receiver->symmetries[stretch.link.modulation], receiver->noise);
 }
 
+static persistence persistence_for(const stbc_job *job)
+{
+    return stbc_codec_of(job->frame->opening.header.fec)->gives_beliefs ? WITH_LDPC : USUAL;
+}
+
 /* The channel's capacity over the payload's rate. Below 1 the frame is hopeless. */
 static float headroom(const blind_receiver *receiver, const stbc_job *job)
 {
     const stbc_link link = job->grid->link;
     const stbc_frame_header *header = &job->frame->opening.header;
     const float snr = STBC_MAX(receiver->solver.subbands.power / receiver->noise - 1, 0);
-    const float capacity =
-        log2f(1 + snr / CODING_GAP * link.n_rx * link.n_slots * 2 / link.n_parts);
+    const float capacity = log2f(1 + snr / persistence_for(job).coding_gap * link.n_rx *
+                                         link.n_slots * 2 / link.n_parts);
     const float rate = 8.0F * (header->n_bytes + STBC_CRC_BYTES) / stbc_sent_bits(header);
     return capacity / (rate * stbc_modulation_bits(link.modulation));
 }
@@ -212,8 +224,9 @@ static bool begin_search(blind_receiver *receiver, const stbc_job *job, int inde
         (stbc_search){.solver = &receiver->solver,
                       .limits = {.usual_width = usual_width(job),
                                  .max_delay = stbc_max_delay(&job->frame->reception->layout),
-                                 .max_tries = SEARCHES[receiver->is_drift_limited][index].max_tries,
-                                 .n_agreements = AGREEMENTS,
+                                 .max_tries = persistence_for(job).tries *
+                                              SEARCHES[receiver->is_drift_limited][index].max_tries,
+                                 .n_agreements = persistence_for(job).agreements,
                                  .max_slips = MAX_SLIPS}};
     return load_rows(receiver, job, n_rows) && headroom(receiver, job) > 1;
 }
@@ -230,7 +243,7 @@ static bool offer_searched(void *state, const stbc_job *job, int index, int n_of
     if (!solution) {
         return false;
     }
-    if (solution->evidence > receiver->solver.best.evidence - OUTSIDE_CHANCE) {
+    if (solution->evidence > receiver->solver.best.evidence - persistence_for(job).outside_chance) {
         const bool is_clear_gain = solution->evidence > receiver->tracked_evidence + CLEAR_GAIN;
         receiver->tracked_evidence =
             is_clear_gain ? solution->evidence : receiver->tracked_evidence;

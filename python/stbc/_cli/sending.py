@@ -22,7 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("transmitter")
     group.add_argument("--modulation", help="bpsk, qpsk, 8psk, 16qam or 64qam (default: qpsk, or "
                        "bpsk for a real code)")
-    group.add_argument("--fec", default="1/2", help="1/2, 2/3, 3/4 or none (default: 1/2)")
+    group.add_argument("--fec", default="1/2",
+                       help="none; convolutional 1/2, 2/3 or 3/4; or ldpc-1/3, -1/2, -2/3, -3/4 "
+                            "or -5/6 (default: 1/2)")
     group.add_argument("--packet-size", type=integer(1, MAX_PACKET_SIZE), default=500,
                        metavar="BYTES", help="of the file in each packet (default: 500)")
     group.add_argument("--gap", type=integer(0, 10**9), default=160, metavar="SAMPLES",

@@ -73,7 +73,7 @@ def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
 def add_system_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("link").add_argument
     add("--packet-size", type=integer(1, 4095), metavar="BYTES", help="of payload (default: 500)")
-    add("--fec", help="none, 1/2, 2/3 or 3/4 (default: 1/2)")
+    add("--fec", help="none, 1/2, 2/3, 3/4, or ldpc-1/3, -1/2, -2/3, -3/4 or -5/6 (default: 1/2)")
     add("--carrier-spread", type=number, metavar="CARRIERS", help="each frame's carrier offset is "
         "random within so much of --carrier-offset (default: 0.5, unless that is given)")
     add("--clock-spread", type=number, metavar="PPM", help="likewise for --clock-offset")
