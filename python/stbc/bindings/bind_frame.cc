@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The frame transmitter and receiver, as blocks and on numpy arrays. */
 #include "blocks/frame_api.h"
+#include "timing.h"
 #include "waveform_arguments.h"
 
 #include <gnuradio/stbc/frame_rx.h>
@@ -278,16 +279,12 @@ void bind_frame_blocks(py::module_ &module)
     const auto set_modulation = [](frame_tx &self, const optional_name &modulation) {
         self.set_modulation(modulation.value_or(""));
     };
-    const auto set_time = [](frame_tx &self, std::optional<double> device_time) {
-        if (device_time) {
-            self.set_time(*device_time);
-        }
-    };
-    block_class<frame_tx>(
+    block_class<frame_tx> transmitter(
         module, "frame_tx",
         "Frame transmitter: PDUs in on 'pdus', a stream per antenna out.\n\n"
         "code is a name, a Code or a Codebook. mode is 'burst', 'timed' (tx_time\n"
-        "on every burst) or 'continuous' (zeros when idle). gap is in samples.")
+        "on every burst) or 'continuous' (zeros when idle). gap is in samples.");
+    transmitter
         .def(py::init(&make_frame_tx), "code"_a = "alamouti", "modulation"_a = py::none(),
              "fec"_a = defaults.fec, STBC_OFDM_ARGUMENTS, "level"_a = defaults.level,
              "gap"_a = defaults.gap, "mode"_a = defaults.mode,
@@ -300,15 +297,9 @@ void bind_frame_blocks(py::module_ &module)
              "Samples per antenna at the present settings, less the gap.")
         .def("set_modulation", set_modulation, "modulation"_a, without_gil())
         .def("set_fec", &frame_tx::set_fec, "fec"_a)
-        .def("set_gap", &frame_tx::set_gap, "gap"_a)
-        .def("set_time", set_time, "device_time"_a,
-             "The device's time now, in seconds; None is ignored. Until then Unix time is used.\n"
-             "With a USRP Sink downstream, the block reads that one's clock instead.")
-        .def("set_warm_up", &frame_tx::set_warm_up, "seconds"_a,
-             "Zeros that open each burst. None is 100e-6 with a USRP Sink downstream, or else 0.")
-        .def("end_time", &frame_tx::end_time, "The device's time when the last timed burst ends.")
         .def("room", &frame_tx::room, "How many more PDUs the queue can take.")
         .def("counters", &frame_tx::counters, "frames, samples, dropped and bad_pdus.");
+    bind_timing(transmitter);
     block_class<frame_rx>(module, "frame_rx",
                           "Frame receiver: a stream per antenna in, PDUs out on 'pdus'.\n\n"
                           "code is a name, a Code or a Codebook. 'symbols' and 'channel' carry\n"
