@@ -105,7 +105,7 @@ templates:
       )
 
 documentation: |-
-  Blind receiver for the STBC Basis Expansion Encoder (Via, Santamaria, Perez and Vielva, 2009). It estimates the channel of each window from the data, and gives soft symbols for a Constellation Decoder, less the known ones. It does not synchronise: the inputs must start on a window.
+  Blind receiver for the STBC Basis Expansion Encoder (Via, Santamaria, Perez and Vielva, 2009). It estimates the channel of each window from the data, and gives soft symbols for a Constellation Decoder, less the known ones. It does not synchronise: the inputs must start on a window, as they do behind an STBC Burst Synchroniser.
 
   Basis: a matrix [sub-channels, order] whose columns span the channel, and no more than that.
     OFDM or SFBC: stbc.delay_basis(mapper positions, FFT size, delays in samples)

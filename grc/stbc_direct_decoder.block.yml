@@ -62,7 +62,7 @@ templates:
   make: stbc.direct_decoder(${n_rx}, ${burst_length}, ${oversampling}, ${order}, '${form}', ${smoothing})
 
 documentation: |-
-  Decodes the bursts of the STBC Direct Encoder in multipath, with no pilots and no channel estimate (Zhao, Yin, Zhang and Deng, 2003). It does not synchronise: the inputs must start on a burst, and have no carrier offset.
+  Decodes the bursts of the STBC Direct Encoder in multipath, with no pilots and no channel estimate (Zhao, Yin, Zhang and Deng, 2003). It does not synchronise: the inputs must start on a burst, and have no carrier offset, as they do behind an STBC Burst Synchroniser.
 
   Channel Order: the length of the pulse and the channel together, in symbol periods, less one. Estimate tries 0 to 3 on each burst.
   Form: Refined goes on from the subspace solution to search for the most likely bits. The other two are much more fragile.

@@ -55,6 +55,10 @@ STBC_DECLARE_KERNEL(void, stbc_planes_oscillate, float phase, float frequency, c
 STBC_DECLARE_KERNEL(void, stbc_planes_scale, stbc_planes in, stbc_complex gain, int n,
                     stbc_planes out);
 
+/* out[i] = (in[i] - dc) oscillator[i], for one antenna. in is read in whole groups of eight. */
+STBC_DECLARE_KERNEL(void, stbc_planes_split, const stbc_complex *in, stbc_complex dc,
+                    stbc_planes oscillator, int n, stbc_planes out);
+
 /* out [n] = the mixer's output for z = signal oscillator + added. out needs no padding. */
 STBC_DECLARE_KERNEL(void, stbc_planes_mix, stbc_planes signal, stbc_planes oscillator,
                     stbc_planes added, const stbc_mixer *mixer, int n, stbc_complex *out);

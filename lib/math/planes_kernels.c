@@ -86,6 +86,15 @@ void STBC_KERNEL(stbc_planes_scale)(stbc_planes in, stbc_complex gain, int n, st
     }
 }
 
+void STBC_KERNEL(stbc_planes_split)(const stbc_complex *in, stbc_complex dc, stbc_planes oscillator,
+                                    int n, stbc_planes out)
+{
+    for (int i = 0; i < n; i += STBC_LANES) {
+        const stbc_cvec centred = cvec_sub(cvec_load(in + i), cvec_splat(dc));
+        planes_store(out, i, cvec_mul(centred, planes_load(oscillator, i)));
+    }
+}
+
 void STBC_KERNEL(stbc_planes_mix)(stbc_planes signal, stbc_planes oscillator, stbc_planes added,
                                   const stbc_mixer *mixer, int n, stbc_complex *out)
 {

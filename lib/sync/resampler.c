@@ -95,6 +95,14 @@ void stbc_resampler_set_offset(stbc_resampler *resampler, double ppm)
     resampler->is_active |= resampler->step != UNIT_STEP;
 }
 
+void stbc_resampler_start(stbc_resampler *resampler, double step, double fraction)
+{
+    stbc_resampler_reset(resampler);
+    resampler->step = (uint64_t)llround((double)UNIT_STEP * step);
+    resampler->fraction = (uint32_t)((double)UNIT_STEP * fraction);
+    resampler->is_active = true;
+}
+
 static const float *present_sinc(stbc_resampler *resampler)
 {
     const uint32_t phase = resampler->fraction >> PHASE_SHIFT;

@@ -40,6 +40,10 @@ void stbc_resampler_reset(stbc_resampler *resampler);
 
 void stbc_resampler_set_offset(stbc_resampler *resampler, double ppm);
 
+/* Resets it to take `step` inputs for each output, the first of which lies a fraction, 0 to below
+ * 1, past the first input. */
+void stbc_resampler_start(stbc_resampler *resampler, double step, double fraction);
+
 /* Call after appending n samples to the line. Returns how many samples *output holds. */
 int stbc_resampler_execute(stbc_resampler *resampler, int n, stbc_planes *output);
 

@@ -8,7 +8,7 @@
 #ifndef STBC_FRAME_BURST_FORMAT_H
 #define STBC_FRAME_BURST_FORMAT_H
 
-#include "frame/layout.h"
+#include "frame/opening/opening.h"
 
 enum {
     /* Silent samples: more than a prefix and half the resampler's filter. */
@@ -16,6 +16,7 @@ enum {
     /* The markers on each side take this share of the stretch's length. The first ones alone must
      * tell how many whole turns the carrier makes before the last. */
     STBC_STRETCH_PER_MARKER = 32,
+    STBC_BURST_CARRIERS = 52,
 };
 
 /* In samples, from the burst's first. */
@@ -35,5 +36,23 @@ static inline stbc_burst_parts stbc_burst_parts_of(const stbc_layout *layout, si
     const size_t closing = stretch + stretch_length + STBC_BURST_GAP;
     return (stbc_burst_parts){(int)n_markers, stretch, closing, closing + n_markers * marker};
 }
+
+/* The default waveform, on n_tx antennas. *code serves only to count them, and the caller destroys
+ * it. */
+bool stbc_burst_waveform(int n_tx, stbc_waveform *waveform, stbc_code **code, stbc_error *error);
+
+/* The cells of a burst's known symbols. */
+typedef struct {
+    const stbc_layout *layout;
+    stbc_cell *opening;      /* [opening symbols, n_carriers] */
+    stbc_cell *numbered;     /* the same, with the number for its header */
+    const stbc_cell *marker; /* [header_symbols, n_carriers]: that header */
+} stbc_burst_cells;
+
+/* Failure shows in the arena. */
+void stbc_burst_cells_init(stbc_burst_cells *cells, const stbc_layout *layout, stbc_arena *arena);
+
+void stbc_burst_cells_set_length(stbc_burst_cells *cells, size_t stretch_length);
+void stbc_burst_cells_set_number(stbc_burst_cells *cells, uint32_t number);
 
 #endif
