@@ -12,12 +12,13 @@ import sys
 import time
 
 import numpy as np
-from gnuradio import blocks, gr
+from gnuradio import blocks, gr, stbc
 from gnuradio.stbc._cli.usrp_radio import SinkReports
 from PyQt5 import Qt
 
 N_BITS = 30000
 N_PACKETS = 20
+N_BURSTS = 40
 
 
 def run_until(condition):
@@ -35,6 +36,12 @@ def measure_bits(top):
     top.start()
     run_until(lambda: errors.nitems_read(0) == N_BITS)
     return {"bits": len(errors.data()), "bit_error_rate": float(np.mean(errors.data()))}
+
+
+def measure_bursts(top):
+    top.start()
+    run_until(lambda: top.meter.counters()["bursts"] >= N_BURSTS)
+    return top.meter.counters()
 
 
 def measure_packets(top):
@@ -74,7 +81,9 @@ def run(name, device):
         tops = [build(f"usrp_{end}", f"{device},serial={end}") for end in ("tx", "rx")]
     else:
         tops = [build(name, device)]
-    if hasattr(tops[0], "usrp_sink"):
+    if isinstance(getattr(tops[0], "meter", None), stbc.error_meter):
+        result = measure_bursts(tops[0])
+    elif hasattr(tops[0], "usrp_sink"):
         result = measure_radio(tops[0], tops[-1])
     else:
         result = measure_packets(tops[0]) if hasattr(tops[0], "meter") else measure_bits(tops[0])

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Every example compiles with grcc, runs with no display, and decodes its data."""
+"""Every example compiles with grcc, runs with no display, and decodes its data. The papers'
+examples run in test_paper_examples.py."""
 
 import json
 import os
@@ -18,8 +19,9 @@ from gnuradio import gr
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
 PACKET_EXAMPLES = ["frame_link", "usrp_loopback", "receiver_in_parts"]
 PAIRED_EXAMPLES = ["usrp_tx", "usrp_rx"]
+PAPER_EXAMPLES = ["closed_form", "cumulant", "basis_expansion", "direct", "grassmann"]
 BIT_EXAMPLES = [path.stem for path in EXAMPLES
-                if path.stem not in PACKET_EXAMPLES + PAIRED_EXAMPLES]
+                if path.stem not in PACKET_EXAMPLES + PAIRED_EXAMPLES + PAPER_EXAMPLES]
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +40,7 @@ def compile_examples(tmp_path_factory, examples):
 def link_stock_definitions(folder):
     """Only those that the examples use: grcc takes many seconds to read all of GNU Radio's."""
     block_id = re.compile(r"^ *id: (\w+)", re.MULTILINE)
-    used = {"options", *block_id.findall("".join(path.read_text() for path in EXAMPLES))}
+    used = {"options", "import_", *block_id.findall("".join(path.read_text() for path in EXAMPLES))}
     for path in Path(gr.prefix(), "share/gnuradio/grc/blocks").glob("*.yml"):
         if path.name.endswith(".domain.yml") or used & set(block_id.findall(path.read_text())):
             (folder / path.name).symlink_to(path)
