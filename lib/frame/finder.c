@@ -289,8 +289,7 @@ int64_t stbc_finder_oldest(const stbc_finder *finder)
         oldest = frame->n_samples ? STBC_MIN(oldest, frame->opening.sync.start) : oldest;
     }
     if (rejects_interference(finder)) {
-        const stbc_second_search *search = &finder->second_search;
-        oldest = STBC_MIN(oldest, search->place - stbc_second_search_reach(search));
+        oldest = STBC_MIN(oldest, stbc_second_search_oldest(&finder->second_search));
     }
     return oldest - finder->cleaner.lead - finder->cleaner.slack;
 }

@@ -25,7 +25,7 @@ static void make_room(stbc_history *history, size_t n, int64_t oldest)
     }
     const size_t dropped = oldest - history->first;
     const size_t kept = history->end - oldest;
-    if (dropped > 6 * kept || dropped + kept + n > history->capacity) {
+    if (dropped > 3 * kept || dropped + kept + n > history->capacity) {
         for (int rx = 0; rx < history->n_rx; rx++) {
             memmove(history->samples[rx], history->samples[rx] + dropped,
                     sizeof(stbc_complex) * kept);

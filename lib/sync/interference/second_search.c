@@ -39,7 +39,7 @@ static int run_up(const stbc_second_search *search)
 
 int stbc_second_search_reach(const stbc_second_search *search)
 {
-    return run_up(search) + preamble_length(search) + search->stretch;
+    return run_up(search) + preamble_length(search) + 2 * search->stretch;
 }
 
 void stbc_second_search_init(stbc_second_search *search, int fft_size, int prefix, int n_symbols,
@@ -167,6 +167,17 @@ static int64_t oldest_whitened(const stbc_second_search *search)
     return stbc_trigger_oldest(&search->trigger) - search->trigger.symbol_length;
 }
 
+static bool has_lapsed(const stbc_second_search *search, int64_t place)
+{
+    return search->whitened.end < place - run_up(search);
+}
+
+int64_t stbc_second_search_oldest(const stbc_second_search *search)
+{
+    const int64_t oldest = search->place - run_up(search) - search->stretch / 2;
+    return has_lapsed(search, search->place) ? oldest : STBC_MIN(oldest, oldest_whitened(search));
+}
+
 static void extend(stbc_second_search *search, const stbc_history *history, bool must_train)
 {
     const int n = search->stretch / 2;
@@ -192,6 +203,7 @@ static void extend(stbc_second_search *search, const stbc_history *history, bool
 /* Starts the trigger from silence at this place. */
 static void resume(stbc_second_search *search, const stbc_history *history, int64_t place)
 {
+    search->resumed_at = place;
     stbc_trigger_reset(&search->trigger, place);
     const int64_t oldest = oldest_whitened(search);
     stbc_history_reset(&search->whitened, oldest);
@@ -212,7 +224,7 @@ bool stbc_second_search_advance(stbc_second_search *search, const stbc_history *
     if (!is_free || start >= search->busy_until) {
         return false;
     }
-    if (search->whitened.end < start - run_up(search)) {
+    if (has_lapsed(search, start)) {
         resume(search, history, start - run_up(search));
     }
     while (search->whitened.end < search->place) {
@@ -224,6 +236,11 @@ bool stbc_second_search_advance(stbc_second_search *search, const stbc_history *
 bool stbc_second_search_detect(stbc_second_search *search, stbc_detection *detection)
 {
     const stbc_history *whitened = &search->whitened;
-    return stbc_trigger_search(&search->trigger, (const stbc_complex *const *)whitened->samples,
-                               whitened->first, whitened->end, detection);
+    while (stbc_trigger_search(&search->trigger, (const stbc_complex *const *)whitened->samples,
+                               whitened->first, whitened->end, detection)) {
+        if (detection->start >= search->resumed_at) {
+            return true;
+        }
+    }
+    return false;
 }

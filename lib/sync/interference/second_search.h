@@ -26,6 +26,7 @@ typedef struct {
     bool is_faint;                    /* its output was, on the block that it was trained for */
     stbc_complex *block[STBC_MAX_RX]; /* [half a stretch], whitened */
     stbc_history whitened;
+    int64_t resumed_at; /* the whitened samples before it are zeros */
     stbc_trigger trigger;
 } stbc_second_search;
 
@@ -36,7 +37,10 @@ void stbc_second_search_init(stbc_second_search *search, int fft_size, int prefi
 /* Forgets the past, and starts at this sample. */
 void stbc_second_search_reset(stbc_second_search *search, int64_t place);
 
-/* How far before search->place it reads samples, and its detections' frames may start. */
+/* It reads no sample before this one, and finds no frame that starts before it. */
+int64_t stbc_second_search_oldest(const stbc_second_search *search);
+
+/* The most by which that lies before search->place. */
 int stbc_second_search_reach(const stbc_second_search *search);
 
 /* Takes the next stretch, which the history holds with a quarter of a stretch after it. Frames have
