@@ -113,6 +113,14 @@ def test_steady_interferers_are_rejected(other, n_rx, db):
     assert Air(other, db, n_rx).share() >= 0.95
 
 
+@pytest.mark.parametrize("scale", [1e-8, 1e-3, 1e6])
+@pytest.mark.parametrize("other", [wideband(), tones(13.3), hopper(400)])
+def test_the_level_does_not_matter(other, scale):
+    air = Air(other, 20, count=8)
+    air.samples *= scale
+    assert air.share() == 1
+
+
 @pytest.mark.parametrize("gap", [0, 600])
 def test_four_antennas_reject_three_interferers(gap):
     assert Air(wideband(3), 10, n_rx=4, count=40, gap=gap).share() >= 0.95

@@ -136,8 +136,8 @@ static bool whitener_fits(const stbc_second_search *search)
                       search->trigger.n_rx, search->n_lags, NO_FLOORS);
 }
 
-/* On the block and half as much on either side. */
-static void train(stbc_second_search *search, const stbc_complex *const *samples)
+/* On the block and half as much on either side. Returns false if they are silent. */
+static bool train(stbc_second_search *search, const stbc_complex *const *samples)
 {
     const int margin = search->stretch / 4;
     const int stride = STBC_MAX(search->stretch / (SNAPSHOTS_PER_INPUT * search->trainer.size), 1);
@@ -149,7 +149,7 @@ static void train(stbc_second_search *search, const stbc_complex *const *samples
     for (int rx = 0; rx < search->trainer.n_rx; rx++) {
         floors[rx] = DEEPEST * stbc_trainer_power(&search->trainer, rx);
     }
-    stbc_trainer_solve(&search->trainer, floors, &search->whitener);
+    return stbc_trainer_solve(&search->trainer, floors, &search->whitener);
 }
 
 static void limit_spikes(stbc_complex *samples, int n)
@@ -187,9 +187,9 @@ static void extend(stbc_second_search *search, const stbc_history *history, bool
         whiten_block(search, samples);
     }
     if (must_train || !whitener_fits(search)) {
-        train(search, samples);
+        const bool is_trained = train(search, samples);
         whiten_block(search, samples);
-        search->is_faint = block_power(search) < FAINT;
+        search->is_faint = is_trained && block_power(search) < FAINT;
         for (int rx = 0; rx < history->n_rx; rx++) {
             limit_spikes(search->block[rx], n);
         }
