@@ -61,6 +61,10 @@ static void synchronize(stbc_finder *finder, const stbc_detection *detection)
     }
     const stbc_complex *samples[STBC_MAX_RX];
     stbc_history_at(&finder->history, detection->start, samples);
+    if (rejects_interference(finder) &&
+        stbc_second_search_adopt(&finder->second_search, samples, detection)) {
+        return;
+    }
     if (finder->n_candidates < STBC_MAX_CANDIDATES &&
         stbc_synchronize(&finder->synchronizer, samples, detection,
                          &finder->candidates[finder->n_candidates])) {

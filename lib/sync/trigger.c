@@ -121,6 +121,7 @@ static bool find_peak(stbc_trigger *trigger, stbc_detection *detection)
                 .start = preamble_start(trigger, hop),
                 .carrier_offset = atan2f(metric[trigger->capacity], metric[0]) * (float)M_1_PI,
                 .strength = power[hop] / trigger->threshold,
+                .share = sqrtf(power[hop]) / (float)(trigger->n_rx * trigger->n_symbols),
                 .known_at = hop_position(trigger, needed) + trigger->lag,
             };
             trigger->next = hop + 1;

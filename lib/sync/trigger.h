@@ -49,6 +49,7 @@ typedef struct {
     int64_t start;        /* roughly the preamble's first sample */
     float carrier_offset; /* -1 to 1 carriers */
     float strength;       /* the metric's power over the threshold */
+    float share;          /* of the mean antenna's power that is preamble */
     int64_t known_at;     /* the count of samples that the detection needed */
 } stbc_detection;
 

@@ -147,6 +147,10 @@ def test_other_frames_are_served(settings):
     assert Air(wideband(), 10, **settings).share() >= 0.95
 
 
+def test_a_long_preamble_that_is_barely_heard_is_timed_again():
+    assert Air(wideband(), 15, fft_size=2048, prefix=256, size=100).share() == 1
+
+
 @pytest.mark.parametrize("paths", [1, 4, 15])
 @pytest.mark.parametrize("snr", [5, 40, 200])
 def test_a_frame_alone_is_left_alone(snr, paths):

@@ -20,6 +20,8 @@ static const float MISFIT = 1.5F;
  * output is fainter than the second. */
 static const float DEEPEST = 1e-6F;
 static const float FAINT = 0.1F;
+/* A preamble with less than this share of the power cannot be decoded as it is. */
+static const float BURIED = 0.12F;
 /* No filter predicts an onset, so whitened samples are limited to this power. */
 static const float SPIKE = 6;
 
@@ -100,6 +102,25 @@ static bool is_suspect(stbc_second_search *search, const stbc_history *history)
     search->next_probe =
         search->place + (is_coloured ? 0 : (int64_t)STRETCHES_PER_PROBE * search->stretch);
     return is_coloured;
+}
+
+/* Makes it search for any preamble that starts by this place. */
+static void search_up_to(stbc_second_search *search, int64_t place)
+{
+    const int64_t end =
+        place + preamble_length(search) + (int64_t)TRIGGER_SYMBOLS * search->trigger.symbol_length;
+    search->busy_until = STBC_MAX(search->busy_until, end);
+}
+
+bool stbc_second_search_adopt(stbc_second_search *search, const stbc_complex *const *samples,
+                              const stbc_detection *detection)
+{
+    if (detection->share >= BURIED ||
+        !STBC_CALL(stbc_is_coloured, samples, search->trigger.n_rx, search->n_lags, NO_FLOORS)) {
+        return false;
+    }
+    search_up_to(search, detection->start + search->trigger.symbol_length);
+    return true;
 }
 
 /* ---- Whitening ---- */
@@ -217,8 +238,7 @@ bool stbc_second_search_advance(stbc_second_search *search, const stbc_history *
     const int64_t start = search->place;
     const bool is_free = start >= claimed_until;
     if (is_free && is_suspect(search, history)) {
-        search->busy_until = start + search->stretch + preamble_length(search) +
-                             (int64_t)TRIGGER_SYMBOLS * search->trigger.symbol_length;
+        search_up_to(search, start + search->stretch);
     }
     search->place += search->stretch;
     if (!is_free || start >= search->busy_until) {

@@ -48,6 +48,11 @@ int stbc_second_search_reach(const stbc_second_search *search);
 bool stbc_second_search_advance(stbc_second_search *search, const stbc_history *history,
                                 int64_t claimed_until);
 
+/* Offers it a first trigger's detection, whose samples [n_rx] are given. If it returns true, the
+ * preamble is buried in interference, and this search will find it with a better timing. */
+bool stbc_second_search_adopt(stbc_second_search *search, const stbc_complex *const *samples,
+                              const stbc_detection *detection);
+
 /* The next detection in what has been searched. Its samples are in search->whitened. */
 bool stbc_second_search_detect(stbc_second_search *search, stbc_detection *detection);
 
