@@ -191,12 +191,15 @@ def test_each_container_carries_a_file(command):
     assert "named twice" in command("rx x.dat --out x.dat.hdr", 2)["stderr"]
 
 
-def test_a_raw_file_may_have_any_name_if_its_format_is_given(command):
+def test_raw_files_open_under_any_name_that_the_first_release_wrote(command):
     Path("sent").write_bytes(CONTENT)
-    assert "named as a WAV file" in command("tx sent --code siso --out x.wav", 2)["stderr"]
-    command("tx sent --code siso --out x.wav --format cf32")
+    assert "will hold raw cf32" in command("tx sent --code siso --out x.wav")["stderr"]
+    for name in "x.wav", "x.npy", "x.cu8", "x.cf64":
+        Path(name).write_bytes(Path("x.wav").read_bytes())
+        command(f"rx {name} --code siso")
+    command("tx sent --code siso --out x.wav --format ci16")
     assert "give --format" in command("rx x.wav --code siso", 2)["stderr"]
-    command("rx x.wav --code siso --format cf32")
+    command("rx x.wav --code siso --format ci16")
 
 
 def tar_member(name, content=b"", **fields):

@@ -7,11 +7,14 @@ from typing import Any
 from ... import stbc_python as stbc
 from ..waveform import Waveform
 from . import archive, file_meta, npy, sigmf, wav
-from .sample_files import ENDLESS, MAX_CHANNELS, SampleFile, format_of, size_of, suffix_of
+from .sample_files import (ENDLESS, FORMATS, MAX_CHANNELS, SampleFile, format_of,
+                           plainly_holds_cf32, size_of, suffix_of)
 
 # Each has a NAME, its SUFFIXES, the MAGIC that its files start with, and describe().
 CONTAINERS: list[Any] = [wav, npy, file_meta, archive]
 MAGIC_BYTES = 512
+# Under any other name, version 1.0 stored cf32, and those files must still open.
+BINDING_SUFFIXES = (".ci16", ".sc16", ".cs16", ".ci8", ".sc8", ".cs8")
 COMPRESSED_SUFFIXES = (".gz", ".tgz", ".xz", ".bz2", ".zst", ".zip", ".7z", ".npz", ".flac")
 
 
@@ -63,6 +66,8 @@ def promised_container(path: str) -> str | None:
 
 def find_raw(path: str, chosen_format: str | None) -> list[SampleFile]:
     size = size_of(path)
+    if not chosen_format and suffix_of(path) not in BINDING_SUFFIXES and plainly_holds_cf32(path):
+        return [SampleFile(path, FORMATS["cf32"])]
     container = promised_container(path)
     if container and not chosen_format:
         if suffix_of(path) in COMPRESSED_SUFFIXES:

@@ -6,6 +6,8 @@ import os
 import stat
 from typing import Any, NamedTuple, Sequence
 
+import numpy as np
+
 from ..waveform import Waveform
 
 ENDLESS = 1 << 62  # bytes or samples: more than any file holds
@@ -75,6 +77,15 @@ def size_of(path: str) -> int:
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     return status.st_size if stat.S_ISREG(status.st_mode) else ENDLESS
+
+
+def plainly_holds_cf32(path: str) -> bool:
+    """Any other kind of sample, read as cf32, soon gives values of absurd sizes."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    values = np.fromfile(path, "<f4", count=1 << 18)
+    sizes = abs(values[values != 0])
+    return len(sizes) > 1000 and bool(np.all((sizes > 1e-20) & (sizes < 1e6)))
 
 
 class Span(NamedTuple):

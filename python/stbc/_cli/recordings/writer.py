@@ -4,6 +4,7 @@
 import contextlib
 import itertools
 import os
+import sys
 from typing import Any, NamedTuple
 
 from ... import stbc_python as stbc
@@ -80,8 +81,8 @@ def choose_format(paths: list[str], chosen: str | None) -> SampleFormat:
     result = format_of(paths[0], chosen)
     for path in paths:
         if (container := promised_container(path)) and not chosen:
-            raise ValueError(f"{path} is named as {container}; allowed for a new recording: "
-                             f"NAME{sigmf.META}, or raw files such as NAME.cf32")
+            print(f"stbc: {path} is named as {container}, but will hold raw {result} samples",
+                  file=sys.stderr)
         if (implied := FORMAT_OF_SUFFIX.get(suffix_of(path), result)) != result:
             raise ValueError(f"{path} has the suffix of {implied}, but the format is {result}; "
                              "allowed: one format for every antenna")
