@@ -105,6 +105,12 @@ parameters:
   dtype: int_vector
   default: '[]'
   hide: part
+- id: rolloff
+  label: Rolloff (samples)
+  category: OFDM
+  dtype: int
+  default: '0'
+  hide: part
 
 inputs:
 - domain: message
@@ -128,6 +134,7 @@ asserts:
 - ${ 2 <= queue_size <= 1000000 }
 - ${ 64 <= fft_size <= 2048 and fft_size % 2 == 0 }
 - ${ 0 <= prefix <= fft_size }
+- ${ 0 <= rolloff <= prefix }
 - ${ len(set(carriers)) == len(carriers) }
 - ${ -fft_size // 2 <= min(list(carriers) + [0]) and max(list(carriers) + [0]) < fft_size // 2 }
 - ${ sample_rate >= 1 }
@@ -139,13 +146,14 @@ templates:
         ${ custom_code if code == 'custom' else "'" + code + "'" }, ${modulation}, ${fec},
         mapping='${mapping}', fft_size=${fft_size}, prefix=${prefix}, carriers=${carriers},
         level=${level}, gap=${gap}, mode='${mode}', sample_rate=${sample_rate},
-        lead_time=${lead_time}, queue_size=${queue_size})
+        lead_time=${lead_time}, queue_size=${queue_size}, rolloff=${rolloff})
     self.${id}.set_time(${device_time})
     self.${id}.set_warm_up(${warm_up})
   callbacks:
   - set_modulation(${modulation})
   - set_fec(${fec})
   - set_gap(${gap})
+  - set_rolloff(${rolloff})
   - set_time(${device_time})
   - set_warm_up(${warm_up})
 
@@ -154,8 +162,9 @@ documentation: |-
 
   Code: real codes carry BPSK only. Custom takes a stbc.Code or a stbc.Codebook.
   Modulation, FEC Rate: the header tells the receiver, so these may be variables that change while the flowgraph runs.
-  Level: the RMS of all antennas together. No sample ever passes 1.
+  Level: the RMS of all antennas together. A frame whose peak would pass 1 is scaled down, with a warning if that is by over 1 dB.
   Gap: zeros after each frame.
+  Rolloff: samples of raised-cosine edge on each symbol, up to the prefix. 16 leaks 27 dB less at the edge of the default band.
   Mode: Bursts gives no output when idle, and tags each burst with tx_sob, burst_len and tx_eob. Timed bursts adds tx_time, which keeps a USRP's antennas aligned; set the USRP Sink's TSB Tag Name to burst_len. Continuous sends zeros when idle, and needs a throttle or a radio.
   Lead Time: how far ahead of the device's clock a burst is scheduled.
   Device Time: leave it None with a USRP Sink, whose clock the block reads itself. For another radio, feed it that radio's time from a Function Probe; None then takes the computer's clock.

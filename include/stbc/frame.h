@@ -88,6 +88,10 @@ STBC_API int stbc_frame_tx_antennas(const stbc_frame_tx *tx);
  * entries have unit variance. */
 STBC_API float stbc_frame_tx_noise_power(const stbc_frame_tx *tx, float snr_db);
 
+/* Fades each symbol into the next over this many samples, from 0, the default, to the prefix. Less
+ * then leaks beside the band, and a frame is longer by as much. */
+STBC_API stbc_status stbc_frame_tx_set_rolloff(stbc_frame_tx *tx, int n_samples, stbc_error *error);
+
 /* Samples per antenna in a frame with this header, or 0 if such a frame cannot be sent. */
 STBC_API size_t stbc_frame_tx_length(const stbc_frame_tx *tx, const stbc_frame_header *header,
                                      stbc_error *error);
@@ -97,6 +101,9 @@ STBC_API size_t stbc_frame_tx_length(const stbc_frame_tx *tx, const stbc_frame_h
 STBC_API stbc_status stbc_frame_tx_execute(stbc_frame_tx *tx, const stbc_frame_header *header,
                                            const uint8_t *payload, stbc_complex *const *antennas,
                                            stbc_error *error);
+
+/* How far the last frame was scaled down, in dB; 0 if it went out at its level. */
+STBC_API float stbc_frame_tx_backoff_db(const stbc_frame_tx *tx);
 
 /* ---- Receiver ---- */
 

@@ -5,6 +5,7 @@
 
 #include "c_api.h"
 
+#include <gnuradio/logger.h>
 #include <gnuradio/stbc/waveform.h>
 
 #include <map>
@@ -19,6 +20,18 @@ inline owned<stbc_frame_tx> make_c_transmitter(const waveform &waveform, float l
     config.waveform = waveform.get();
     config.level = level;
     return own(call(stbc_frame_tx_create, &config), stbc_frame_tx_destroy);
+}
+
+/* What to say of the last frame; empty unless it was scaled down by over 1 dB. */
+inline std::string backoff_warning(const stbc_frame_tx *transmitter)
+{
+    const float backoff_db = stbc_frame_tx_backoff_db(transmitter);
+    if (backoff_db <= 1) {
+        return {};
+    }
+    return fmt::format("a frame was scaled down by {:.1f} dB, so that its peak would not clip; "
+                       "lower the level by as much to send all frames alike",
+                       backoff_db);
 }
 
 /* Frames go to listener->on_frame(), which must not throw: C lies between it and any handler. */

@@ -64,6 +64,13 @@ public:
 
     void set_warm_up(std::optional<double> seconds) override { set_warm_up_time(seconds); }
 
+    void set_rolloff(int n_samples) override
+    {
+        const std::lock_guard lock(d_mutex);
+        call(stbc_frame_tx_set_rolloff, d_transmitter.get(), n_samples);
+        d_rolloff = n_samples;
+    }
+
     double end_time() const override { return last_end_time(); }
 
     size_t room() const override { return d_room; }
@@ -73,7 +80,8 @@ public:
         return {{"frames", slots_sent()},
                 {"samples", samples_sent()},
                 {"dropped", d_dropped},
-                {"bad_pdus", d_bad_pdus}};
+                {"bad_pdus", d_bad_pdus},
+                {"scaled_down", d_scaled_down}};
     }
 
     int general_work(int n_output, gr_vector_int &, gr_vector_const_void_star &,
@@ -117,9 +125,8 @@ private:
                                        packet.modulation.value_or(d_modulation),
                                        packet.fec.value_or(d_fec)};
         return {length_of(header), static_cast<size_t>(d_gap), packet.time,
-                [this, header, bytes = packet.bytes](gr_complex *const *antennas) {
-                    modulate(header, bytes, antennas);
-                }};
+                [this, header, rolloff = d_rolloff, bytes = packet.bytes](
+                    gr_complex *const *antennas) { modulate(header, rolloff, bytes, antennas); }};
     }
 
     std::optional<slot> take_slot(bool is_joining) override
@@ -137,26 +144,34 @@ private:
         return std::nullopt;
     }
 
-    void modulate(const stbc_frame_header &header, const pmt::pmt_t &bytes,
+    /* The rolloff is the one for which the frame's slot has room. */
+    void modulate(const stbc_frame_header &header, int rolloff, const pmt::pmt_t &bytes,
                   gr_complex *const *antennas)
     {
         size_t n_bytes = 0;
         const uint8_t *payload = pmt::u8vector_elements(bytes, n_bytes);
         const std::lock_guard lock(d_mutex);
+        stbc_frame_tx_set_rolloff(d_transmitter.get(), rolloff, nullptr);
         call(stbc_frame_tx_execute, d_transmitter.get(), &header, payload, antennas);
+        stbc_frame_tx_set_rolloff(d_transmitter.get(), d_rolloff, nullptr);
+        if (const std::string warning = backoff_warning(d_transmitter.get()); !warning.empty()) {
+            log_sparingly(*d_logger, ++d_scaled_down, warning);
+        }
     }
 
     const waveform d_waveform;
     const owned<stbc_frame_tx> d_transmitter;
 
     // Shared with the threads that call the public methods.
-    mutable std::mutex d_mutex; // guards d_transmitter and d_modulation
+    mutable std::mutex d_mutex; // guards d_transmitter and the next two
     stbc_modulation d_modulation = STBC_BPSK;
+    int d_rolloff = 0;
     std::atomic<stbc_fec> d_fec{};
     std::atomic<int> d_gap{};
     std::atomic<size_t> d_room;
     std::atomic<uint64_t> d_dropped{};
     std::atomic<uint64_t> d_bad_pdus{};
+    std::atomic<uint64_t> d_scaled_down{};
 
     std::deque<queued_packet> d_queue; // the block's own thread only
 };

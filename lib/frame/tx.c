@@ -7,6 +7,7 @@
 #include "frame/opening/opening.h"
 #include "math/vec.h"
 #include "ofdm/modulator.h"
+#include "ofdm/rolloff.h"
 
 #include <stbc/codebook.h>
 #include <stdlib.h>
@@ -20,6 +21,8 @@ struct stbc_frame_tx {
     stbc_bit_encoder encoder;
     stbc_modulator modulator;
     float gain; /* of each carrier */
+    int rolloff;
+    float backoff_db; /* of the last frame */
     stbc_cell *cells;
     int32_t *labels;                  /* [ROWS_AT_ONCE, n_positions, labels_per_block] */
     stbc_complex *symbols;            /* the same shape */
@@ -90,10 +93,25 @@ float stbc_frame_tx_noise_power(const stbc_frame_tx *tx, float snr_db)
     return tx->gain * tx->gain * tx->layout.fft_size * powf(10, -snr_db / 10);
 }
 
+stbc_status stbc_frame_tx_set_rolloff(stbc_frame_tx *tx, int n_samples, stbc_error *error)
+{
+    if (!stbc_check_int("rolloff", n_samples, 0, tx->layout.prefix, error)) {
+        return STBC_INVALID;
+    }
+    tx->rolloff = n_samples;
+    return STBC_OK;
+}
+
+float stbc_frame_tx_backoff_db(const stbc_frame_tx *tx)
+{
+    return tx->backoff_db;
+}
+
 size_t stbc_frame_tx_length(const stbc_frame_tx *tx, const stbc_frame_header *header,
                             stbc_error *error)
 {
-    return stbc_frame_samples(&tx->layout, header, error);
+    const size_t n_samples = stbc_frame_samples(&tx->layout, header, error);
+    return n_samples ? n_samples + tx->rolloff : 0;
 }
 
 /* Sends tx->slots from first_symbol on. Returns the largest power of any sample. */
@@ -169,12 +187,22 @@ stbc_status stbc_frame_tx_forge(stbc_frame_tx *tx, const stbc_frame_header *head
     if (n_samples == 0) {
         return STBC_INVALID;
     }
-    const float opening_peak = send_opening(tx, header_bytes, antennas);
+    const stbc_layout *layout = &tx->layout;
+    stbc_complex *symbols[STBC_MAX_TX] = {0};
+    for (int i = 0; i < layout->n_tx; i++) {
+        symbols[i] = antennas[i] + stbc_rolloff_lead(tx->rolloff);
+    }
+    const float opening_peak = send_opening(tx, header_bytes, symbols);
     const float payload_peak =
-        send_payload(tx, header, stbc_header_version(header_bytes), payload, antennas);
+        send_payload(tx, header, stbc_header_version(header_bytes), payload, symbols);
     const float peak = sqrtf(fmaxf(opening_peak, payload_peak));
-    for (int i = 0; peak > STBC_FULL_SCALE && i < tx->layout.n_tx; i++) {
-        stbc_scale(antennas[i], n_samples, STBC_FULL_SCALE / peak);
+    tx->backoff_db = peak > STBC_FULL_SCALE ? 20 * log10f(peak / STBC_FULL_SCALE) : 0;
+    for (int i = 0; i < layout->n_tx; i++) {
+        if (peak > STBC_FULL_SCALE) {
+            stbc_scale(symbols[i], n_samples, STBC_FULL_SCALE / peak);
+        }
+        stbc_apply_rolloff(antennas[i], (int)(n_samples / layout->symbol_length), layout->fft_size,
+                           layout->prefix, tx->rolloff);
     }
     return STBC_OK;
 }

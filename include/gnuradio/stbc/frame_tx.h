@@ -66,7 +66,8 @@ public:
     //! How many more PDUs the queue can take.
     virtual size_t room() const = 0;
 
-    //! "frames", "samples", "dropped" (the queue was full) and "bad_pdus".
+    //! "frames", "samples", "dropped" (the queue was full), "bad_pdus" and "scaled_down" (by
+    //! over 1 dB).
     virtual std::map<std::string, uint64_t> counters() const = 0;
 
     /*!
@@ -75,6 +76,9 @@ public:
      * downstream, and otherwise 0: a burst is one frame and its gap.
      */
     virtual void set_warm_up(std::optional<double> seconds) = 0;
+
+    //! Samples of raised-cosine edge on each symbol, from 0, the default, to the prefix.
+    virtual void set_rolloff(int n_samples) = 0;
 };
 
 } // namespace gr::stbc

@@ -31,6 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                        help="zeros after each frame (default: 160)")
     group.add_argument("--level", type=number, default=0.25, metavar="RMS",
                        help="of all antennas together; full scale is 1 (default: 0.25)")
+    group.add_argument("--rolloff", type=integer(0, 2048), default=0, metavar="SAMPLES",
+                       help="of raised-cosine edge on each symbol, up to the prefix, so that less "
+                       "leaks beside the band (default: 0)")
     group.add_argument("--repeat", type=integer(0, 10**9), default=1, metavar="N",
                        help="send the file N times, so that later passes fill the holes of "
                        "earlier ones; 0 goes on until Ctrl-C (default: 1)")
@@ -63,7 +66,7 @@ def count_antennas(args: argparse.Namespace, waveform: Waveform) -> int:
         print(f"stbc {args.command}: --modulation has no effect: a codebook's size sets the rate",
               file=sys.stderr)
     return stbc.FrameTransmitter(modulation=args.modulation, fec=args.fec, level=args.level,
-                                 **waveform.keywords()).n_tx
+                                 rolloff=args.rolloff, **waveform.keywords()).n_tx
 
 
 class Sender:
@@ -73,8 +76,8 @@ class Sender:
         self._packets_wanted = packets.n_packets() * args.repeat  # 0 for no end
         self.block = stbc.frame_tx(
             modulation=args.modulation, fec=args.fec, level=args.level, gap=args.gap,
-            **waveform.keywords(), **({"sample_rate": radio.rate, **radio.tx_options}
-                                      if radio else {}))
+            rolloff=args.rolloff, **waveform.keywords(),
+            **({"sample_rate": radio.rate, **radio.tx_options} if radio else {}))
         graph.top.msg_connect(packets, "pdus", self.block, "pdus")
         if radio:
             graph.connect(self.block, radio.sink, self.block.n_tx)

@@ -22,11 +22,12 @@ class array_transmitter
 public:
     array_transmitter(const py::object &code, const optional_name &modulation,
                       const std::string &fec, const std::string &mapping, int fft_size, int prefix,
-                      const std::optional<std::vector<int>> &carriers, float level)
+                      const std::optional<std::vector<int>> &carriers, float level, int rolloff)
         : d_waveform(make_waveform(code, mapping, fft_size, prefix, carriers)),
           d_transmitter(make_c_transmitter(d_waveform, level)),
           d_modulation(modulation.value_or("")), d_fec(fec)
     {
+        call(stbc_frame_tx_set_rolloff, d_transmitter.get(), rolloff);
         frame_length(1, {}, {});
     }
 
@@ -57,6 +58,10 @@ public:
         }
         call(stbc_frame_tx_execute, d_transmitter.get(), &header,
              reinterpret_cast<const uint8_t *>(bytes.data()), antennas);
+        const std::string warning = backoff_warning(d_transmitter.get());
+        if (!warning.empty() && PyErr_WarnEx(PyExc_UserWarning, warning.c_str(), 1) != 0) {
+            throw py::error_already_set();
+        }
         return samples;
     }
 
@@ -173,11 +178,13 @@ frame_tx::sptr make_frame_tx(const py::object &code, const optional_name &modula
                              const std::string &fec, const std::string &mapping, int fft_size,
                              int prefix, const std::optional<std::vector<int>> &carriers,
                              float level, int gap, const std::string &mode, double sample_rate,
-                             double lead_time, int queue_size)
+                             double lead_time, int queue_size, int rolloff)
 {
-    return frame_tx::make(
+    frame_tx::sptr block = frame_tx::make(
         make_waveform(code, mapping, fft_size, prefix, carriers),
         {modulation.value_or(""), fec, level, gap, mode, sample_rate, lead_time, queue_size});
+    block->set_rolloff(rolloff);
+    return block;
 }
 
 frame_rx::sptr make_frame_rx(const py::object &code, int n_rx, const std::string &receiver,
@@ -240,12 +247,13 @@ void bind_frame_arrays(py::module_ &module)
         module, "FrameTransmitter",
         "Turns packets into frames. code is a name, a Code or a Codebook.\n\n"
         "The modulation defaults to 'qpsk', or 'bpsk' for a real code. level is the RMS of all\n"
-        "antennas together.")
+        "antennas together; a frame that must be scaled down by over 1 dB gives a warning.\n"
+        "rolloff is the samples of raised-cosine edge on each symbol, up to the prefix.")
         .def(py::init<const py::object &, const optional_name &, const std::string &,
-                      const std::string &, int, int, const std::optional<std::vector<int>> &,
-                      float>(),
+                      const std::string &, int, int, const std::optional<std::vector<int>> &, float,
+                      int>(),
              "code"_a = "alamouti", "modulation"_a = py::none(), "fec"_a = "1/2",
-             STBC_OFDM_ARGUMENTS, "level"_a = 0.25F)
+             STBC_OFDM_ARGUMENTS, "level"_a = 0.25F, "rolloff"_a = 0)
         .def_property_readonly("n_tx", &array_transmitter::n_tx)
         .def("transmit", &array_transmitter::transmit, "payload"_a, "modulation"_a = py::none(),
              "fec"_a = py::none(), "1 to 4095 bytes -> samples [n_tx, n].")
@@ -289,7 +297,7 @@ void bind_frame_blocks(py::module_ &module)
              "fec"_a = defaults.fec, STBC_OFDM_ARGUMENTS, "level"_a = defaults.level,
              "gap"_a = defaults.gap, "mode"_a = defaults.mode,
              "sample_rate"_a = defaults.sample_rate, "lead_time"_a = defaults.lead_time,
-             "queue_size"_a = defaults.queue_size)
+             "queue_size"_a = defaults.queue_size, "rolloff"_a = 0)
         .def_property_readonly("n_tx", &frame_tx::n_tx)
         .def("noise_power", &frame_tx::noise_power, "snr_db"_a, without_gil(),
              "The noise per sample that gives this SNR after a channel of unit variance.")
@@ -297,8 +305,10 @@ void bind_frame_blocks(py::module_ &module)
              "Samples per antenna at the present settings, less the gap.")
         .def("set_modulation", set_modulation, "modulation"_a, without_gil())
         .def("set_fec", &frame_tx::set_fec, "fec"_a)
+        .def("set_rolloff", &frame_tx::set_rolloff, "rolloff"_a, without_gil())
         .def("room", &frame_tx::room, "How many more PDUs the queue can take.")
-        .def("counters", &frame_tx::counters, "frames, samples, dropped and bad_pdus.");
+        .def("counters", &frame_tx::counters,
+             "frames, samples, dropped, bad_pdus and scaled_down.");
     bind_timing(transmitter);
     block_class<frame_rx>(module, "frame_rx",
                           "Frame receiver: a stream per antenna in, PDUs out on 'pdus'.\n\n"
