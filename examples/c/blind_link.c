@@ -33,7 +33,7 @@ int main(void)
     stbc_frame_tx_config tx_config;
     stbc_frame_tx_defaults(&tx_config);
     stbc_frame_tx *tx = stbc_frame_tx_create(&tx_config, &error);
-    const stbc_frame_header header = {sizeof TEXT - 1, STBC_QPSK, STBC_FEC_1_2};
+    const stbc_frame_header header = {sizeof TEXT - 1, STBC_QPSK, STBC_FEC_LDPC_1_2};
     if (!tx || stbc_frame_tx_execute(tx, &header, (const uint8_t *)TEXT,
                                      (stbc_complex *[]){sent[0], sent[1]}, &error) != STBC_OK) {
         return fail(&error);
