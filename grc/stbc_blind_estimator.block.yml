@@ -11,11 +11,11 @@ parameters:
   default: alamouti
   # list: codes
   options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, custom]
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, multiplex-2tx, golden, custom]
   option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, Custom]
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, multiplex-2tx, golden, Custom]
   option_attributes:
-    n_symbols: [1, 2, 2, 2, 4, 4, 8, 4, 4, 3, 3, 4, 3, 0]
+    n_symbols: [1, 2, 2, 2, 4, 4, 8, 4, 4, 3, 3, 4, 3, 2, 4, 0]
 - id: custom_code
   label: Custom Code
   dtype: raw
@@ -32,8 +32,8 @@ parameters:
   dtype: enum
   default: qpsk
   # list: modulations
-  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
-  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam, 256qam]
+  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, 256QAM]
   hide: ${ 'all' if frames else 'none' }
 - id: n_rx
   label: Receive Antennas

@@ -30,8 +30,8 @@ parameters:
   dtype: enum
   default: qpsk
   # list: modulations
-  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
-  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam, 256qam]
+  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, 256QAM]
   hide: ${ 'all' if frames else 'none' }
 - id: n_rx
   label: Receive Antennas

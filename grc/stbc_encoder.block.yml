@@ -11,13 +11,13 @@ parameters:
   default: alamouti
   # list: codes
   options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, custom]
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, multiplex-2tx, golden, custom]
   option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, Custom]
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, multiplex-2tx, golden, Custom]
   option_attributes:
-    n_tx: [1, 2, 2, 2, 3, 4, 8, 3, 4, 3, 4, 4, 2, 0]
-    n_slots: [1, 2, 2, 2, 4, 4, 8, 8, 8, 4, 4, 4, 4, 0]
-    n_symbols: [1, 2, 2, 2, 4, 4, 8, 4, 4, 3, 3, 4, 3, 0]
+    n_tx: [1, 2, 2, 2, 3, 4, 8, 3, 4, 3, 4, 4, 2, 2, 2, 0]
+    n_slots: [1, 2, 2, 2, 4, 4, 8, 8, 8, 4, 4, 4, 4, 1, 2, 0]
+    n_symbols: [1, 2, 2, 2, 4, 4, 8, 4, 4, 3, 3, 4, 3, 2, 4, 0]
 - id: custom_code
   label: Custom Code
   dtype: raw

@@ -11,13 +11,13 @@ parameters:
   default: alamouti
   # list: codes and codebooks
   options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, grassmann-1tx-4x16,
-    grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4,
-    grassmann-2tx-8x16, grassmann-4tx-8x16, custom]
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, multiplex-2tx, golden,
+    grassmann-1tx-4x16, grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256,
+    grassmann-2tx-8x4, grassmann-2tx-8x16, grassmann-4tx-8x16, custom]
   option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, grassmann-1tx-4x16,
-    grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4,
-    grassmann-2tx-8x16, grassmann-4tx-8x16, Custom]
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, multiplex-2tx, golden,
+    grassmann-1tx-4x16, grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256,
+    grassmann-2tx-8x4, grassmann-2tx-8x16, grassmann-4tx-8x16, Custom]
 - id: custom_code
   label: Code or Codebook
   dtype: raw

@@ -11,15 +11,15 @@ parameters:
   default: alamouti
   # list: codes and codebooks
   options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, grassmann-1tx-4x16,
-    grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4,
-    grassmann-2tx-8x16, grassmann-4tx-8x16, custom]
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, multiplex-2tx, golden,
+    grassmann-1tx-4x16, grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256,
+    grassmann-2tx-8x4, grassmann-2tx-8x16, grassmann-4tx-8x16, custom]
   option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, grassmann-1tx-4x16,
-    grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256, grassmann-2tx-8x4,
-    grassmann-2tx-8x16, grassmann-4tx-8x16, Custom]
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, multiplex-2tx, golden,
+    grassmann-1tx-4x16, grassmann-2tx-4x16, grassmann-2tx-4x64, grassmann-2tx-4x256,
+    grassmann-2tx-8x4, grassmann-2tx-8x16, grassmann-4tx-8x16, Custom]
   option_attributes:
-    n_tx: [1, 2, 2, 2, 3, 4, 8, 3, 4, 3, 4, 4, 2, 1, 2, 2, 2, 2, 2, 4, 0]
+    n_tx: [1, 2, 2, 2, 3, 4, 8, 3, 4, 3, 4, 4, 2, 2, 2, 1, 2, 2, 2, 2, 2, 4, 0]
 - id: custom_code
   label: Code or Codebook
   dtype: raw
@@ -30,8 +30,8 @@ parameters:
   dtype: string
   default: qpsk
   # list: modulations
-  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
-  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam, 256qam]
+  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, 256QAM]
   hide: ${ 'all' if code.startswith('grassmann') else 'none' }
 - id: fec
   label: FEC Rate
@@ -123,7 +123,7 @@ outputs:
 
 asserts:
 - ${ code != 'custom' or hasattr(custom_code, 'n_tx') }
-- ${ modulation in ('bpsk', 'qpsk', '8psk', '16qam', '64qam') }  # list: modulations
+- ${ modulation in ('bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam') }  # list: modulations
 - ${ modulation == 'bpsk' or not code.startswith('real') }
 - ${ modulation == 'bpsk' or code != 'custom' or not getattr(custom_code, 'is_real', False) }
 - ${ fec in ('none', '1/2', '2/3', '3/4', 'ldpc-1/3', 'ldpc-1/2', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6') }  # list: FECs

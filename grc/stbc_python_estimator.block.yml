@@ -11,9 +11,9 @@ parameters:
   default: alamouti
   # list: codes
   options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, custom]
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, multiplex-2tx, golden, custom]
   option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, Custom]
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, multiplex-2tx, golden, Custom]
 - id: custom_code
   label: Custom Code
   dtype: raw

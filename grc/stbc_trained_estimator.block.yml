@@ -11,11 +11,11 @@ parameters:
   default: alamouti
   # list: codes
   options: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, custom]
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, multiplex-2tx, golden, custom]
   option_labels: [siso, alamouti, alamouti-lte, real-2tx, real-3tx, real-4tx, real-8tx, rate12-3tx,
-    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, Custom]
+    rate12-4tx, rate34-3tx, rate34-4tx, quasi-4tx, rate34-2tx, multiplex-2tx, golden, Custom]
   option_attributes:
-    n_symbols: [1, 2, 2, 2, 4, 4, 8, 4, 4, 3, 3, 4, 3, 0]
+    n_symbols: [1, 2, 2, 2, 4, 4, 8, 4, 4, 3, 3, 4, 3, 2, 4, 0]
 - id: custom_code
   label: Custom Code
   dtype: raw
@@ -32,8 +32,8 @@ parameters:
   dtype: enum
   default: qpsk
   # list: modulations
-  options: [bpsk, qpsk, 8psk, 16qam, 64qam]
-  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM]
+  options: [bpsk, qpsk, 8psk, 16qam, 64qam, 256qam]
+  option_labels: [BPSK, QPSK, 8PSK, 16QAM, 64QAM, 256QAM]
   hide: ${ 'all' if frames else 'none' }
 - id: n_rx
   label: Receive Antennas
@@ -100,6 +100,7 @@ asserts:
 - ${ 1 <= n_rx <= 8 }
 - ${ window >= 1 }
 - ${ frames or len(known) > 0 }
+- ${ frames or code != 'multiplex-2tx' or len(known) >= 4 }
 - ${ basis is None or len(basis) == n_subchannels }
 - ${ 1 <= n_subchannels <= 65536 }
 - ${ frames or len(known) % (int(code.n_symbols) or getattr(custom_code, 'n_symbols', 1)) == 0 }
@@ -121,7 +122,7 @@ documentation: |-
   Basis: [sub-channels, order], such as stbc.delay_basis(), so that a few pilot carriers serve for all. With None each sub-channel needs its own known block.
   Rotations: [sub-channels, n_tx, n_tx], if the transmitter turns each sub-channel's antennas by a unitary matrix; otherwise None.
   Known Blocks At: each known block's index in the window's stream, if they are not the first.
-  Known Symbols: those of a window's first blocks, in the stream's order. Send them with a Vector Insert before the encoder: its offset is 0, and its period is a window's symbols.
+  Known Symbols: those of a window's first blocks, in the stream's order. Send them with a Vector Insert before the encoder: its offset is 0, and its period is a window's symbols. multiplex-2tx needs two independent blocks, such as [1, 1, 1, -1].
 
   The samples pass through unchanged, and each window's estimate rides on them as a tag for the STBC Combiner. The "estimate" port sends it as a PDU, [sub-channels, n_tx, n_rx] with noise_power and quality (0 to 1). The "paths" port sends it one path after another, for a QT GUI Time Sink of type Complex Message. A window of zeros or NaN repeats the last estimate with quality 0.
 

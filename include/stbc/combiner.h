@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Coherent detection of any linear code, given the channel: a matched filter for orthogonal
- * codes and unbiased linear MMSE for the others. */
+ * codes, and for the others unbiased linear MMSE or maximum likelihood. */
 #ifndef STBC_COMBINER_H
 #define STBC_COMBINER_H
 
@@ -20,6 +20,14 @@ STBC_API void stbc_combiner_defaults(stbc_combiner_config *config);
 STBC_API stbc_combiner *stbc_combiner_create(const stbc_combiner_config *config, stbc_error *error);
 
 STBC_API void stbc_combiner_destroy(stbc_combiner *combiner);
+
+/* For codes that are not orthogonal; the matched filter is both.
+ *   "mmse"  linear, and the default
+ *   "ml"    maximum likelihood: the symbols are the likeliest points, and the LLRs weigh whole
+ *           blocks. It is exact where symbols mix in pairs, and else a search of bounded length
+ * After a failure the combiner keeps the detector that it had. */
+STBC_API stbc_status stbc_combiner_set_detector(stbc_combiner *combiner, const char *name,
+                                                stbc_error *error);
 
 /* rx           [n_blocks, n_slots, n_rx]
  * channels     [n_channels, n_tx, n_rx]; block b met channel b % n_channels, so there may be one

@@ -14,6 +14,7 @@ enum { STBC_MAX_CONTENDERS = 32 };
 
 /* A receiver to score. Each kind of experiment has its own methods:
  *   "blocks"     "true", "differential" and those of stbc/estimator.h, with their variants
+ *   "blocks-ml"  the same, with the combiner's detector "ml"
  *   "grassmann"  "glrt", with a rule as its variant
  *   "link"       "true" and those of stbc_frame_receiver_name(), with their variants
  *   "direct"     "direct", with a form as its variant */
@@ -75,7 +76,7 @@ typedef struct {
 } stbc_burst_trial;
 
 typedef struct {
-    const char *kind; /* "blocks", "grassmann", "link" or "direct" */
+    const char *kind; /* one of those above */
     const stbc_contender *contenders;
     int n_contenders;
     uint64_t seed;

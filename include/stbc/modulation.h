@@ -6,9 +6,16 @@
 #include <stbc/common.h>
 
 /* These values go on the air in the frame header. */
-typedef enum { STBC_BPSK, STBC_QPSK, STBC_8PSK, STBC_16QAM, STBC_64QAM } stbc_modulation;
+typedef enum {
+    STBC_BPSK,
+    STBC_QPSK,
+    STBC_8PSK,
+    STBC_16QAM,
+    STBC_64QAM,
+    STBC_256QAM
+} stbc_modulation;
 
-/* "bpsk", "qpsk", "8psk", "16qam" or "64qam"; NULL for any other value. */
+/* "bpsk", "qpsk", "8psk", "16qam", "64qam" or "256qam"; NULL for any other value. */
 STBC_API const char *stbc_modulation_name(stbc_modulation modulation);
 
 STBC_API stbc_status stbc_modulation_parse(const char *name, stbc_modulation *modulation,

@@ -40,6 +40,13 @@ public:
         d_lacks_channel = channel.empty();
     }
 
+    void set_detector(const std::string &detector) override
+    {
+        const std::lock_guard<std::mutex> guard(d_mutex);
+        call(stbc_combiner_set_detector, d_kernel, detector.c_str());
+        d_detector = detector;
+    }
+
     void forecast(int, gr_vector_int &required) override
     {
         std::fill(required.begin(), required.end(), d_slots);
@@ -85,6 +92,7 @@ private:
                               own(call(stbc_combiner_create, &config), stbc_combiner_destroy));
         }
         d_kernel = d_kernels.at(modulation).get();
+        call(stbc_combiner_set_detector, d_kernel, d_detector.c_str());
         d_bits = stbc_modulation_bits(modulation);
     }
 
@@ -201,6 +209,7 @@ private:
     std::mutex d_mutex;
     std::map<stbc_modulation, owned<stbc_combiner>> d_kernels;
     stbc_combiner *d_kernel = nullptr; // for the modulation in use
+    std::string d_detector = "mmse";
     int d_bits = 0;
     std::optional<frame_tag> d_frame; // the latest
     std::vector<gr_complex> d_rx;

@@ -10,6 +10,7 @@ typedef enum {
     COMPLEX,
     REAL,
     HALF_RATE, /* the matrix, then its conjugate */
+    GOLDEN,    /* each letter stands for a mixture of two symbols */
 } design_kind;
 
 typedef struct {
@@ -49,6 +50,8 @@ static const design DESIGNS[] = {
     {"rate34-4tx", COMPLEX, 3, 4, "a 0 b -c; 0 a c* b*; -b* -c a* 0; c* -b 0 a*;"},
     {"quasi-4tx", COMPLEX, 4, 4, "a b c d; -b* a* -d* c*; -c* -d* a* b*; d -c -b a;"},
     {"rate34-2tx", COMPLEX, 3, 2, RATE_34},
+    {"multiplex-2tx", COMPLEX, 2, 2, "a b;"},
+    {"golden", GOLDEN, 4, 2, "a c; d b;"},
 };
 
 static int count_slots(const design *source)
@@ -78,6 +81,27 @@ static void parse(const design *source, int n_slots, int first_slot, bool conjug
             a[index] = sign;
             b[index] = CMPLXF(0, (c[1] == '*') != conjugate ? -sign : sign);
             tx++;
+        }
+    }
+}
+
+/* Belfiore, Rekaya and Viterbo (2005). With f(t, u, v) = (1 + j - j t) (u + t v), and t and t' the
+ * roots of t^2 = t + 1, the letters are f(t, s0, s1), f(t', s0, s1), f(t, s2, s3) and
+ * j f(t', s2, s3). Turns the letters' matrices [4, 2, 2] into the symbols'. */
+static void mix_golden(stbc_complex *matrices)
+{
+    const double roots[2] = {(1 + sqrt(5)) / 2, (1 - sqrt(5)) / 2};
+    stbc_complex letters[4][4];
+    memcpy(letters, matrices, sizeof letters);
+    memset(matrices, 0, sizeof letters);
+    for (int letter = 0; letter < 4; letter++) {
+        const double t = roots[letter % 2];
+        const double complex gain = (1 + I - I * t) * (letter == 3 ? I : 1);
+        stbc_complex *u = matrices + letter / 2 * 8;
+        stbc_complex *v = u + 4;
+        for (int entry = 0; entry < 4; entry++) {
+            u[entry] += gain * letters[letter][entry];
+            v[entry] += gain * t * letters[letter][entry];
         }
     }
 }
@@ -112,6 +136,10 @@ stbc_code *stbc_code_create(const char *name, stbc_error *error)
     parse(source, n_slots, 0, false, a, b);
     if (source->kind == HALF_RATE) {
         parse(source, n_slots, n_slots / 2, true, a, b);
+    }
+    if (source->kind == GOLDEN) {
+        mix_golden(a);
+        mix_golden(b);
     }
     return stbc_code_create_named(source->name, source->n_symbols, n_slots, source->n_tx, a,
                                   source->kind == REAL ? NULL : b, error);

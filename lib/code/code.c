@@ -2,6 +2,7 @@
 #include "code/code.h"
 
 #include "base/error.h"
+#include "code/modulation.h"
 #include "math/scalar.h"
 
 #include <stdlib.h>
@@ -86,6 +87,31 @@ static bool is_orthogonal(const stbc_code *code)
     return true;
 }
 
+static bool symbols_mix(const stbc_code *code, int k, int l)
+{
+    for (int i = 0; i < 4; i++) {
+        if (!parts_are_orthogonal(code, 2 * k + i / 2, 2 * l + i % 2)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void find_clusters(stbc_code *code)
+{
+    const int n_symbols = code->info.n_symbols;
+    for (int k = 0; k < n_symbols; k++) {
+        unsigned cluster = 1U << k;
+        for (int l = 0; l < k; l++) {
+            cluster |= symbols_mix(code, k, l) ? code->clusters[l] : 0;
+        }
+        for (int l = 0; l <= k; l++) {
+            code->clusters[l] = cluster >> l & 1 ? cluster : code->clusters[l];
+        }
+        code->skewed |= (unsigned)!parts_are_orthogonal(code, 2 * k, 2 * k + 1) << k;
+    }
+}
+
 static bool check_matrices(const char *name, const stbc_complex *matrices, int n_symbols,
                            int n_entries, stbc_error *error)
 {
@@ -125,6 +151,7 @@ static stbc_code *assemble(stbc_code_info info, double scale, stbc_error *error)
     code->n_parts = 2 * info.n_symbols;
     list_terms(code, (stbc_term *)(b + n));
     recognise_alamouti(code);
+    find_clusters(code);
     return code;
 }
 
@@ -175,7 +202,7 @@ const stbc_code_info *stbc_code_get_info(const stbc_code *code)
 stbc_status stbc_code_check_modulation(const stbc_code *code, stbc_modulation modulation,
                                        stbc_error *error)
 {
-    if (!stbc_check_int("modulation", modulation, STBC_BPSK, STBC_64QAM, error)) {
+    if (!stbc_check_int("modulation", modulation, 0, STBC_N_MODULATIONS - 1, error)) {
         return STBC_INVALID;
     }
     if (code->info.is_real && modulation != STBC_BPSK) {

@@ -27,6 +27,9 @@ struct stbc_code {
     /* Whether X = [u v; -v* u*], where each part of u and v is the symbols' own times its gain. */
     bool is_alamouti;
     float alamouti_gain[4];
+    /* Sets of symbols, with a bit for each. No channel mixes symbols of different clusters. */
+    unsigned clusters[STBC_MAX_SYMBOLS]; /* the one that each symbol belongs to */
+    unsigned skewed;                     /* those whose two parts mix with each other */
 };
 
 /* C_p, [n_slots, n_tx]. */

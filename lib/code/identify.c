@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "code/identify.h"
 
+#include "base/error.h"
 #include "code/matrix.h"
 #include "code/real_form.h"
 #include "math/linalg.h"
@@ -108,6 +109,18 @@ static void spread_senses(const stbc_code_info *info, stbc_senses *senses)
             }
         }
     }
+}
+
+bool stbc_check_separable(stbc_link link, stbc_error *error)
+{
+    const int least_rx = (int)stbc_ceil_div(stbc_sent_parts(link), 2 * link.n_slots);
+    if (link.n_rx < least_rx) {
+        stbc_fail(error, STBC_INVALID,
+                  "n_rx is %d, too few to separate the streams of code \"%s\" blindly; allowed: "
+                  "%d or more",
+                  link.n_rx, link.code->info.name, least_rx);
+    }
+    return link.n_rx >= least_rx;
 }
 
 bool stbc_find_senses(const stbc_code *code, stbc_senses *senses)

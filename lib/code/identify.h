@@ -9,6 +9,10 @@
  * if second-order statistics fix the channel up to its sign; 0 means that memory ran out. */
 int stbc_ambiguity_dimension(stbc_link link);
 
+/* Refuses a link that receives fewer real values than it sends. Its symbols then overlap so that no
+ * blind search can tell the true channel from others. */
+bool stbc_check_separable(stbc_link link, stbc_error *error);
+
 /* -1 for a slot or a symbol that is to be conjugated, otherwise +1. The first symbol's is +1. */
 typedef struct {
     int slot[STBC_MAX_SLOTS];

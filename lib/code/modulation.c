@@ -6,14 +6,14 @@
 
 #include <pthread.h>
 
-static const char *const NAMES[] = {"bpsk", "qpsk", "8psk", "16qam", "64qam"};
-static const int BITS[] = {1, 2, 3, 4, 6};
+static const char *const NAMES[] = {"bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam"};
+static const int BITS[] = {1, 2, 3, 4, 6, 8};
 
-static stbc_complex points[STBC_COUNT(NAMES)][64];
+static stbc_complex points[STBC_COUNT(NAMES)][STBC_MAX_POINTS];
 
 static bool is_known(stbc_modulation modulation)
 {
-    return (unsigned)modulation <= STBC_64QAM;
+    return (unsigned)modulation < STBC_N_MODULATIONS;
 }
 
 static int decide_axis(const stbc_axis *axis, float value)
@@ -59,6 +59,7 @@ static void fill_points(void)
     fill_square(STBC_QPSK);
     fill_square(STBC_16QAM);
     fill_square(STBC_64QAM);
+    fill_square(STBC_256QAM);
 }
 
 const char *stbc_modulation_name(stbc_modulation modulation)

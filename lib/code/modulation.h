@@ -6,8 +6,9 @@
 #include <stbc/modulation.h>
 
 enum {
-    STBC_N_MODULATIONS = STBC_64QAM + 1,
-    STBC_MAX_BITS = 6, /* of a symbol */
+    STBC_N_MODULATIONS = STBC_256QAM + 1,
+    STBC_MAX_BITS = 8, /* of a symbol */
+    STBC_MAX_POINTS = 1 << STBC_MAX_BITS,
 };
 
 /* All but 8PSK are one or two axes of levels +-1, +-3, ... times a step. A label holds the bits
@@ -15,7 +16,7 @@ enum {
 typedef struct {
     int bits_per_axis;
     float step;
-    uint8_t gray[4]; /* the bits after the sign, for levels 1, 3, 5 and 7 */
+    uint8_t gray[8]; /* the bits after the sign, for levels 1, 3, 5 ... */
 } stbc_axis;
 
 static inline stbc_axis stbc_modulation_axis(stbc_modulation modulation)
@@ -27,6 +28,8 @@ static inline stbc_axis stbc_modulation_axis(stbc_modulation modulation)
         return (stbc_axis){2, 0.31622777F, {0, 1}}; /* 1 / sqrt(10) */
     case STBC_64QAM:
         return (stbc_axis){3, 0.15430335F, {1, 0, 2, 3}}; /* 1 / sqrt(42) */
+    case STBC_256QAM:
+        return (stbc_axis){4, 0.076696499F, {3, 2, 0, 1, 5, 4, 6, 7}}; /* 1 / sqrt(170) */
     default:
         return (stbc_axis){1, 0.70710678F, {0}};
     }

@@ -184,7 +184,7 @@ void STBC_KERNEL(stbc_pairs_demap)(const stbc_pairs *alamouti, stbc_modulation m
             rows_to_lanes(symbols + first, 0, n, 1, &z);
         }
         const stbc_cvec precision = cvec_load(precisions + first);
-        stbc_vec lanes[6] = {0};
+        stbc_vec lanes[STBC_MAX_BITS] = {0};
         symbol_llrs(modulation, (stbc_vec[]){z.re, z.im}, (stbc_vec[]){precision.re, precision.im},
                     lanes);
         lanes_to_rows(lanes, n, bits, llrs + first * bits);

@@ -5,6 +5,7 @@
 #include "code/modulation.h"
 #include "detect/alamouti_pairs.h"
 #include "detect/linear.h"
+#include "detect/ml.h"
 #include "math/rows.h"
 
 #include <stdlib.h>
@@ -20,6 +21,7 @@ struct stbc_combiner {
     stbc_link link;
     int n_bits; /* in a block */
     bool is_alamouti;
+    bool searches; /* by maximum likelihood */
     /* One group of blocks, a block per lane. */
     stbc_cvec y[STBC_MAX_SLOTS * STBC_MAX_RX];
     stbc_cvec h[STBC_MAX_TX * STBC_MAX_RX];
@@ -64,6 +66,18 @@ void stbc_combiner_destroy(stbc_combiner *combiner)
     }
 }
 
+stbc_status stbc_combiner_set_detector(stbc_combiner *combiner, const char *name, stbc_error *error)
+{
+    enum { MMSE, ML };
+    static const char *const NAMES[] = {[MMSE] = "mmse", [ML] = "ml"};
+    const int index = stbc_find_choice("detector", name, NAMES, STBC_COUNT(NAMES), error);
+    if (index < 0) {
+        return STBC_INVALID;
+    }
+    combiner->searches = index == ML && !combiner->link.is_orthogonal;
+    return STBC_OK;
+}
+
 /* For n blocks, of which the first meets channel first % n_channels. */
 static void design_tile(stbc_combiner *combiner, const stbc_complex *channels, size_t first,
                         size_t n_channels, float noise_power, int n)
@@ -96,8 +110,9 @@ static void combine_any(stbc_combiner *combiner, const stbc_complex *rx, int n,
 {
     const stbc_link link = combiner->link;
     rows_to_lanes(rx, 0, n, link.n_slots * link.n_rx, combiner->y);
-    STBC_CALL(stbc_equalize, link, combiner->y, combiner->h, combiner->filter, combiner->z,
-              llrs ? combiner->llrs : NULL);
+    (combiner->searches ? STBC_PICK(stbc_ml_detect) : STBC_PICK(stbc_equalize))(
+        link, combiner->y, combiner->h, combiner->filter, combiner->z,
+        llrs ? combiner->llrs : NULL);
     if (symbols) {
         lanes_to_rows(combiner->z, n, link.n_parts, (float *)symbols);
     }

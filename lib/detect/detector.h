@@ -47,13 +47,26 @@ typedef struct {
 /* The fastest that suits the code, with any modulation and antennas. */
 stbc_detector stbc_detector_for(const stbc_code *code);
 
+/* The most sensitive. It is the same for an orthogonal code, and takes the same filters. */
+stbc_detector stbc_best_detector_for(const stbc_code *code);
+
+/* About how many passes of the fastest, each with its decoding, one of the best is worth. */
+int stbc_best_detector_cost(stbc_link link);
+
 /* A filter is the precision of each part's estimate [n_parts], then the weights that make the
- * estimates from the matched filter: [n_parts] if orthogonal, else [n_parts, n_parts]. */
+ * estimates from the matched filter: [n_parts] if orthogonal, else [n_parts, n_parts].
+ * The latter is followed by its metric. */
 static inline int stbc_filter_size(stbc_link link)
 {
-    return link.n_parts * (1 + (link.is_orthogonal ? 1 : link.n_parts));
+    return link.is_orthogonal ? 2 * link.n_parts : link.n_parts * (1 + 2 * link.n_parts) + 1;
 }
 
-enum { STBC_MAX_FILTER = STBC_MAX_PARTS * (1 + STBC_MAX_PARTS) };
+/* Where the metric starts: Re <C_p H, C_q H> / noise, [n_parts, n_parts], and then 1 / noise. */
+static inline int stbc_metric_offset(stbc_link link)
+{
+    return link.n_parts * (1 + link.n_parts);
+}
+
+enum { STBC_MAX_FILTER = STBC_MAX_PARTS * (1 + 2 * STBC_MAX_PARTS) + 1 };
 
 #endif

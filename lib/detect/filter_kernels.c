@@ -42,6 +42,17 @@ static void fill_gram(stbc_link link, const stbc_cvec *h, stbc_vec scale, int st
     }
 }
 
+/* From a Gram matrix that has been scaled, and the inverse of the noise on the same scale. */
+static void store_metric(stbc_link link, const stbc_vec *gram, stbc_vec scale, stbc_vec snr,
+                         stbc_vec *metric)
+{
+    const int size = link.n_parts * link.n_parts;
+    for (int i = 0; i < size; i++) {
+        metric[i] = gram[i] * snr;
+    }
+    metric[size] = scale * snr;
+}
+
 /* Gauss-Jordan in place. A positive definite matrix [n, n] needs no pivoting. */
 static void invert(stbc_vec *matrix, int n)
 {
@@ -74,9 +85,11 @@ static void design_mmse(stbc_link link, const stbc_cvec *h, stbc_vec power, stbc
     const int step = stbc_part_step(link);
     const float part_energy = stbc_part_energy(link);
     const stbc_vec scale = safe_inverse(power);
-    const stbc_vec ridge = vec_max(noise * scale, vec_splat(LEAST_MMSE_NOISE)) / (2 * part_energy);
+    const stbc_vec scaled_noise = vec_max(noise * scale, vec_splat(LEAST_MMSE_NOISE));
+    const stbc_vec ridge = scaled_noise / (2 * part_energy);
     stbc_vec *weights = filter + n;
     fill_gram(link, h, scale, step, weights);
+    store_metric(link, weights, scale, 1 / scaled_noise, filter + stbc_metric_offset(link));
     for (int p = 0; p < n; p++) {
         weights[p * n + p] += ridge;
     }

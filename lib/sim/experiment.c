@@ -6,10 +6,8 @@
 #include <stbc/estimator.h>
 
 static const stbc_trial_kind *const KINDS[] = {
-    &stbc_trial_blocks,
-    &stbc_trial_direct,
-    &stbc_trial_grassmann,
-    &stbc_trial_link,
+    &stbc_trial_blocks,    &stbc_trial_blocks_ml, &stbc_trial_direct,
+    &stbc_trial_grassmann, &stbc_trial_link,
 };
 
 enum { N_KINDS = sizeof KINDS / sizeof(void *) };

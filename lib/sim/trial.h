@@ -34,6 +34,7 @@ typedef struct {
 } stbc_trial_kind;
 
 extern const stbc_trial_kind stbc_trial_blocks;
+extern const stbc_trial_kind stbc_trial_blocks_ml;
 extern const stbc_trial_kind stbc_trial_direct;
 extern const stbc_trial_kind stbc_trial_grassmann;
 extern const stbc_trial_kind stbc_trial_link;

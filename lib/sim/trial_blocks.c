@@ -237,6 +237,13 @@ static bool create(void *state, stbc_trial *trial, stbc_error *error)
     return ok;
 }
 
+static bool create_with_ml(void *state, stbc_trial *trial, stbc_error *error)
+{
+    const blocks_trial *self = state;
+    return create(state, trial, error) &&
+           stbc_combiner_set_detector(self->combiner, "ml", error) == STBC_OK;
+}
+
 static void score_decisions(const blocks_trial *self, stbc_score *score)
 {
     const int n_symbols = self->code->n_symbols;
@@ -376,3 +383,5 @@ static void destroy(void *state)
 }
 
 const stbc_trial_kind stbc_trial_blocks = {"blocks", sizeof(blocks_trial), create, draw, destroy};
+const stbc_trial_kind stbc_trial_blocks_ml = {"blocks-ml", sizeof(blocks_trial), create_with_ml,
+                                              draw, destroy};

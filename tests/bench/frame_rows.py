@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 from timing import CheckFailed, NativeWork, as_argument, compare, library, measure
 
-MOST_LOST = 0.05  # of the frames, in a fading channel at 15 dB
+MOST_LOST = 0.05  # of the frames, in a fading channel
 RECEIVERS = ["semiblind", "blind"]
 
 
-def receiver(name, code="alamouti", n_rx=2, fft_size=64, n_bytes=500, fec="1/2"):
-    return NativeWork("receiver", name, code, n_rx, fft_size, n_bytes, fec, most_errors=MOST_LOST)
+def receiver(name, code="alamouti", n_rx=2, fft_size=64, n_bytes=500, fec="1/2", modulation="qpsk",
+             snr_db=15):
+    return NativeWork("receiver", name, code, n_rx, fft_size, n_bytes, fec, modulation, snr_db,
+                      most_errors=MOST_LOST)
 
 
 def liquid_receiver():
@@ -57,6 +59,8 @@ PEERS = {
     "receiver/semiblind": partial(receiver_row, "semiblind", 3),
     "receiver/blind": partial(receiver_row, "blind", 1.7),
     "receiver/semiblind/ldpc": partial(receiver_row, "semiblind", 2.5, fec="ldpc-1/2"),
+    "receiver/semiblind/two-streams": partial(receiver_row, "semiblind", 1, "multiplex-2tx",
+                                              fec="ldpc-3/4", modulation="16qam", snr_db=25),
     "receiver/blind/ldpc": partial(receiver_row, "blind", None, fec="ldpc-1/2"),
     "receiver/trained": partial(receiver_row, "trained", None),
     "receiver/cumulant": partial(receiver_row, "cumulant", 0.5),

@@ -97,11 +97,13 @@ static bool open_receiver(reception *self, const char *name, stbc_frame_callback
 }
 
 STBC_API work *bench_receiver(const char *receiver, const char *code_name, int n_rx, int fft_size,
-                              int n_bytes, const char *fec)
+                              int n_bytes, const char *fec, const char *modulation, int snr_db)
 {
     reception *self = new_reception();
     recording_config config;
     recording_defaults(&config);
+    config.snr_db = (float)snr_db;
+    stbc_modulation_parse(modulation, &config.header.modulation, NULL);
     stbc_fec_parse(fec, &config.header.fec, NULL);
     stbc_code *code = stbc_code_create(code_name, &self->work.error);
     config.waveform.code = code;

@@ -76,7 +76,7 @@ static void both_kernels_give_the_literal_likelihood(void **state)
 {
     (void)state;
     static scene given;
-    for (stbc_modulation modulation = STBC_BPSK; modulation <= STBC_64QAM; modulation++) {
+    for (stbc_modulation modulation = STBC_BPSK; modulation <= STBC_256QAM; modulation++) {
         make_scene(&given, modulation);
         const stbc_link link = stbc_link_make(given.code, modulation, N_RX);
         const float noise = powf(stbc_decision_margin(modulation), 2);

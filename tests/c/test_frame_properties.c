@@ -73,6 +73,12 @@ static void draw_waveform(trial *self, stbc_waveform *waveform)
     }
 }
 
+static int count_streams(const trial *self)
+{
+    const stbc_code_info *info = self->code ? stbc_code_get_info(self->code) : NULL;
+    return info ? (info->n_symbols + info->n_slots - 1) / info->n_slots : 1;
+}
+
 static stbc_frame_header draw_header(trial *self)
 {
     const bool is_bpsk = !self->code || stbc_code_get_info(self->code)->is_real;
@@ -80,12 +86,13 @@ static stbc_frame_header draw_header(trial *self)
     stbc_frame_header header;
     header.n_bytes = least + below(self, 1 << below(self, 10));
     header.n_bytes = below(self, 40) ? header.n_bytes : STBC_MAX_PAYLOAD;
-    header.modulation = is_bpsk ? STBC_BPSK : below(self, STBC_64QAM + 1);
+    header.modulation = is_bpsk ? STBC_BPSK : below(self, STBC_256QAM + 1);
     header.fec = below(self, STBC_FEC_3_4 + 1);
-    /* The blind search's documented limit: it loses most 64QAM frames of a code that is not
-     * orthogonal. */
-    if (self->receiver == STBC_BLIND && header.modulation == STBC_64QAM &&
-        !stbc_code_get_info(self->code)->is_orthogonal) {
+    /* The blind search's documented limits. */
+    if (self->receiver == STBC_BLIND && self->code &&
+        (count_streams(self) > 1 ||
+         header.modulation >
+             (stbc_code_get_info(self->code)->is_orthogonal ? STBC_64QAM : STBC_16QAM))) {
         self->receiver = STBC_SEMIBLIND;
     }
 
@@ -110,6 +117,7 @@ static bool open_trial(trial *self, int index, int n_taps, float snr_db)
     self->receiver = below(self, STBC_TRAINED + 1);
     config.header = draw_header(self);
     config.n_rx = 1 + below(self, below(self, 6) ? 2 : STBC_MAX_RX);
+    config.n_rx = STBC_MAX(config.n_rx, count_streams(self));
     config.n_frames = N_FRAMES;
     config.gap = below(self, 1 << below(self, 11));
     config.n_taps = n_taps;

@@ -111,7 +111,7 @@ stbc_frame_header choose_header(const fuzzed_link *link, choices *input)
     header.n_bytes = 1 + choose_below(input, choose_rarely(input, 32) ? STBC_MAX_PAYLOAD : 160);
     header.fec = (STBC_FEC_1_2 + choose_below(input, 4)) % 4;
     if (!link->is_real && !link->is_grassmann) {
-        header.modulation = choose_below(input, STBC_64QAM + 1);
+        header.modulation = choose_below(input, STBC_256QAM + 1);
     }
     return header;
 }

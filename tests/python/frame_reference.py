@@ -11,7 +11,7 @@ import ldpc_reference
 import numpy as np
 from common import ROOT
 
-MODULATIONS = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6}
+MODULATIONS = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6, "256qam": 8}
 PUNCTURING = {"1/2": "1", "2/3": "1110", "3/4": "111001"}
 FECS = ["none", *PUNCTURING, *(f"ldpc-{rate}" for rate in ("1/3", "1/2", "2/3", "3/4", "5/6"))]
 MATRICES = dict(re.findall(r"^\| `([\w-]+)` \| `(a[^`]*)` \|$",
@@ -48,9 +48,20 @@ def point(bits):
         return 1 - 2 * bits[0]
     if len(bits) == 3:
         return np.exp(1j * np.pi / 4 * [i ^ i >> 1 for i in range(8)].index(to_number(bits)))
-    levels = {(): 1, (0,): 1, (1,): 3, (0, 1): 1, (0, 0): 3, (1, 0): 5, (1, 1): 7}
-    real, imaginary = [(1 - 2 * axis[0]) * levels[tuple(axis[1:])] for axis in np.split(bits, 2)]
-    return (real + 1j * imaginary) / np.sqrt({2: 2, 4: 10, 6: 42}[len(bits)])
+    labels, power = {2: ([""], 2), 4: (["0", "1"], 10), 6: (["01", "00", "10", "11"], 42),
+                     8: (["011", "010", "000", "001", "101", "100", "110", "111"], 170)}[len(bits)]
+    real, imaginary = [(1 - 2 * axis[0]) * (2 * labels.index("".join(map(str, axis[1:]))) + 1)
+                       for axis in np.split(bits, 2)]
+    return (real + 1j * imaginary) / np.sqrt(power)
+
+
+def golden_letters(s):
+    theta = (1 + np.sqrt(5)) / 2
+    other = 1 - theta
+    return np.array([(1 + 1j * other) * (s[0] + theta * s[1]),
+                     (1 + 1j * theta) * (s[0] + other * s[1]),
+                     (1 + 1j * other) * (s[2] + theta * s[3]),
+                     1j * (1 + 1j * theta) * (s[2] + other * s[3])]) / np.sqrt(5)
 
 
 def linear_code(name, modulation):
@@ -60,8 +71,10 @@ def linear_code(name, modulation):
 
     def encode(bits):
         values = {"0": 0}
-        for letter, label in zip(letters, np.split(bits, len(letters))):
-            for text, value in ((letter, point(label)), (letter + "*", np.conj(point(label)))):
+        symbols = [point(label) for label in np.split(bits, len(letters))]
+        symbols = golden_letters(symbols) if name == "golden" else symbols
+        for letter, symbol in zip(letters, symbols):
+            for text, value in ((letter, symbol), (letter + "*", np.conj(symbol))):
                 values.update({text: value, "-" + text: -value})
         return scale * np.array([[values[entry] for entry in row] for row in entries])
 

@@ -28,7 +28,7 @@ def middle_of(code, receiver, n_rx):
         settings = ["auto"] if variant == "auto" else map(int, variant.split(":"))
         return [stbc.grassmann_decoder(code, n_rx, *settings, output="llrs")]
     return [stbc.estimator(method, code, None, n_rx, variant=variant or None),
-            stbc.combiner(code, "bpsk", n_rx, llrs=True)]
+            stbc.combiner(code, "bpsk", n_rx, llrs=True, detector="ml")]
 
 
 class Parts:
@@ -61,9 +61,9 @@ class Parts:
         return stored_payloads(self.store)
 
 
-def on_air(code, count, snr_db, seed=0):
+def on_air(code, count, snr_db, seed=0, **mode):
     """Packets of 500 bytes, each through 4 new Rayleigh taps, with both offsets: [2, n]."""
-    transmitter = stbc.FrameTransmitter(code)
+    transmitter = stbc.FrameTransmitter(code, **mode)
     packets = payloads(count, 500, seed)
     heard = np.hstack([
         stbc.Channel(transmitter.n_tx, 2, delays=range(4), carrier_offset=0.004, clock_offset=20,
@@ -74,9 +74,9 @@ def on_air(code, count, snr_db, seed=0):
     return packets, (heard + np.sqrt(transmitter.noise_power(snr_db)) * noise).astype(np.complex64)
 
 
-def count_lost(code, receiver, count, snr_db, seed=0):
+def count_lost(code, receiver, count, snr_db, seed=0, **mode):
     """By the closed receiver, and by the parts."""
-    _, samples = on_air(code, count, snr_db, seed)
+    _, samples = on_air(code, count, snr_db, seed, **mode)
     closed = stbc.FrameReceiver(code, 2, receiver)
     parts = Parts(samples, code, middle_of(code, receiver, 2))
     return count - len(closed.feed(samples) + closed.flush()), count - len(parts.packets())

@@ -42,7 +42,8 @@ def test_lte_recordings(kind, change):
 
 
 @pytest.mark.parametrize("n_rx", [1, 2])
-@pytest.mark.parametrize("name", stbc.Code.names())
+@pytest.mark.parametrize("name", [name for name in stbc.Code.names()
+                                  if stbc.Code(name).n_symbols <= stbc.Code(name).n_slots])
 def test_every_code(name, n_rx):
     rng = np.random.default_rng(2)
     code = stbc.Code(name)

@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Codes and constellations against their definitions."""
 
+import itertools
+
 import numpy as np
 import pytest
 from common import gaussian, random_symbols
 from gnuradio import stbc
 
-MODULATIONS = ["bpsk", "qpsk", "8psk", "16qam", "64qam"]
+MODULATIONS = ["bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam"]
 
 
 def test_alamouti_is_the_textbook_matrix():
@@ -21,9 +23,18 @@ def test_power_and_orthogonality(name):
     modulation = "bpsk" if code.is_real else "qpsk"
     blocks = code.encode(random_symbols(np.random.default_rng(1), modulation, 50, code.n_symbols))
     gram = blocks.conj().transpose(0, 2, 1) @ blocks
-    assert np.allclose(np.trace(gram, axis1=1, axis2=2), code.n_slots)
+    assert np.allclose(np.trace(gram, axis1=1, axis2=2), code.n_slots, atol=1e-5)
     is_scaled_identity = np.allclose(gram, np.eye(code.n_tx) * code.n_slots / code.n_tx, atol=1e-6)
-    assert is_scaled_identity == code.is_orthogonal == (name != "quasi-4tx")
+    assert is_scaled_identity == code.is_orthogonal
+    assert code.is_orthogonal == (name not in ["quasi-4tx", "multiplex-2tx", "golden"])
+
+
+def test_golden_has_its_published_least_determinant():
+    """1 / sqrt(5), over differences in the Gaussian integers and at a power of 1 for each entry."""
+    steps = [re + 1j * im for re in (-1, 0, 1) for im in (-1, 0, 1)]
+    differences = [each for each in itertools.product(steps, repeat=4) if any(each)]
+    determinants = np.linalg.det(np.sqrt(2) * stbc.Code("golden").encode(differences))
+    assert abs(determinants).min() == pytest.approx(1 / np.sqrt(5), rel=1e-4)
 
 
 def test_own_matrices_are_scaled_to_unit_power():
@@ -47,9 +58,9 @@ def test_constellations_are_gray_coded_with_unit_energy(modulation):
 
 
 @pytest.mark.parametrize("action, message", [
-    (lambda: stbc.Code("golden"), 'code is "golden"; allowed: siso, alamouti'),
-    (lambda: stbc.encoder("golden"), 'code is "golden"; allowed: siso, alamouti'),
-    (lambda: stbc.constellation("256qam"), 'modulation is "256qam"; allowed: bpsk'),
+    (lambda: stbc.Code("silver"), 'code is "silver"; allowed: siso, alamouti'),
+    (lambda: stbc.encoder("silver"), 'code is "silver"; allowed: siso, alamouti'),
+    (lambda: stbc.constellation("1024qam"), 'modulation is "1024qam"; allowed: bpsk'),
     (lambda: stbc.Code("alamouti").encode(np.ones((4, 3))), r"shape \(4, 3\).*n_symbols=2"),
     (lambda: stbc.Code("real-2tx").encode([[1j, 1]]), "real symbols only"),
     (lambda: stbc.Code(np.ones((1, 1, 9)), None), "n_tx is 9; allowed: 1 to 8"),

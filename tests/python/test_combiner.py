@@ -18,7 +18,7 @@ def literal_mmse(rx, code, channel, noise_power):
     return observed @ weights.T / shrink, 0.5 * (1 - shrink) / shrink
 
 
-@pytest.mark.parametrize("modulation", ["qpsk", "8psk", "16qam", "64qam"])
+@pytest.mark.parametrize("modulation", ["qpsk", "8psk", "16qam", "64qam", "256qam"])
 @pytest.mark.parametrize("name, n_rx", [("alamouti", 1), ("alamouti", 2), ("rate34-4tx", 3),
                                         ("quasi-4tx", 1), ("quasi-4tx", 8)])
 def test_symbols_and_llrs_match_the_equations(name, n_rx, modulation):

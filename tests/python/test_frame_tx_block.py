@@ -182,7 +182,7 @@ def test_an_idle_transmitter_sleeps():
 
 
 @pytest.mark.parametrize("settings, words", [
-    ({"code": "golden"}, ["golden", "alamouti", "grassmann"]),
+    ({"code": "silver"}, ["silver", "alamouti", "grassmann"]),
     ({"code": "real-4tx", "modulation": "qpsk"}, ["real-4tx", "qpsk", "bpsk"]),
     ({"fec": "5/6"}, ["5/6", "3/4"]),
     ({"fft_size": 32}, ["fft_size", "32", "64"]),

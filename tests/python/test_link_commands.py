@@ -110,7 +110,7 @@ def test_another_programs_sigmf_takes_the_waveform_from_flags(command):
     ({"core:extensions": [{"name": "packed", "optional": False}]}, "the extension 'packed'"),
     ({"stbc:waveform": {"version": 2}}, "version is 2"),
     ({"stbc:waveform": {"version": 1, "fft_size": 1e12}}, "fft_size is 1000000000000"),
-    ({"stbc:waveform": {"version": 1, "code": "golden"}}, "golden"),
+    ({"stbc:waveform": {"version": 1, "code": "silver"}}, "silver"),
     ({"stbc:waveform": {"version": 1, "code": {"a": [[1], 2]}}}, "code's a is not"),
     (b"", "empty"), (b'{"global": {', "not valid JSON"), (b"[]", '"global"'),
     (b'{"a": "\xe9"}', "not UTF-8"),

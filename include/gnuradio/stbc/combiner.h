@@ -38,6 +38,10 @@ public:
 
     //! Takes effect from the next block, and counts sub-channels from the stream's start.
     virtual void set_channel(const std::vector<gr_complex> &channel, float noise_power) = 0;
+
+    //! "mmse", the default, or "ml", as in stbc_combiner_set_detector(). Takes effect from the next
+    //! block.
+    virtual void set_detector(const std::string &detector) = 0;
 };
 
 } // namespace gr::stbc

@@ -2,6 +2,7 @@
 #include <stbc/blind.h>
 
 #include "base/error.h"
+#include "code/identify.h"
 #include "estimate/blind/search.h"
 #include "estimate/modulation_check.h"
 
@@ -106,7 +107,9 @@ stbc_blind_decoder *stbc_blind_create(const stbc_blind_config *config, stbc_erro
         !stbc_check_int("n_rx", config->n_rx, 1, STBC_MAX_RX, error) ||
         !stbc_check_int("max_blocks", (long long)config->max_blocks, 1, STBC_BLIND_MAX_BLOCKS,
                         error) ||
-        stbc_code_check_modulation(config->code, config->modulation, error) != STBC_OK) {
+        stbc_code_check_modulation(config->code, config->modulation, error) != STBC_OK ||
+        !stbc_check_separable(stbc_link_make(config->code, config->modulation, config->n_rx),
+                              error)) {
         return NULL;
     }
     stbc_blind_decoder *decoder = calloc(1, sizeof *decoder);

@@ -64,6 +64,6 @@ bool stbc_solver_load(stbc_solver *solver, const stbc_grid *grid, const stbc_vec
  * Fewer starts are quicker, and miss the true basin more often. */
 int stbc_count_starts(stbc_link link)
 {
-    static const int STARTS[] = {16, 32, 96, 192, 1024};
+    static const int STARTS[STBC_N_MODULATIONS] = {16, 32, 96, 192, 1024, 1024};
     return STBC_MIN(STARTS[link.modulation] * (link.is_orthogonal ? 1 : 4), STARTS[STBC_64QAM]);
 }

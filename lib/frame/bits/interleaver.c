@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/bits/interleaver.h"
 
+#include "code/modulation.h"
 #include "fec/codec.h"
 #include "math/vec.h"
 
@@ -21,7 +22,7 @@ typedef struct {
 static int max_row_bits(const stbc_layout *layout)
 {
     return layout->blocks->n_positions * layout->labels_per_block *
-           stbc_label_bits(layout, STBC_64QAM);
+           stbc_label_bits(layout, STBC_N_MODULATIONS - 1);
 }
 
 void stbc_interleaver_init(stbc_interleaver *interleaver, const stbc_layout *layout,

@@ -71,13 +71,13 @@ static void aid_tracker(stbc_frame_decoder *decoder, const stbc_job *job,
     }
 }
 
-/* A sweep that found no codeword had a wrong channel, which refining would not mend. */
-static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
-                          const stbc_candidate *candidate)
+/* Runs the first n_sweeps of a candidate's, at this cost each. A sweep that found no codeword had a
+ * wrong channel, which refining would not mend. */
+static bool run_sweeps(stbc_frame_decoder *decoder, const stbc_job *job,
+                       const stbc_candidate *candidate, int n_sweeps, int cost)
 {
-    stbc_verdict verdict = candidate->has_llrs ? check(decoder, job, candidate) : STBC_DAMAGED;
-    for (int i = 0;
-         i < candidate->sweeps.count && verdict != STBC_DECODED && can_afford(decoder, 1); i++) {
+    stbc_verdict verdict = STBC_DAMAGED;
+    for (int i = 0; i < n_sweeps && verdict != STBC_DECODED && can_afford(decoder, cost); i++) {
         const stbc_sweep sweep = candidate->sweeps.sweeps[i];
         if (sweep != STBC_SWEEP_REFINE || verdict != STBC_NO_CODEWORD) {
             if (sweep == STBC_SWEEP_REFINE) {
@@ -85,11 +85,36 @@ static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
             }
             stbc_tracker_sweep(job->tracker, candidate->grid, &candidate->start, sweep);
             verdict = check(decoder, job, candidate);
-            decoder->spent++;
+            decoder->spent += cost;
         }
     }
-    decoder->removed_rate = candidate->removed_rate;
     return verdict == STBC_DECODED;
+}
+
+/* Where the best detector is slow, the fastest has one sweep first, which a strong frame passes.
+ * Symmetries are tried on the combined symbols, so the best would add nothing to those. */
+static bool sweep_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
+                            const stbc_candidate *candidate)
+{
+    const stbc_link link = candidate->grid->link;
+    const int cost = stbc_best_detector_cost(link);
+    job->tracker->detector = stbc_detector_for(link.code);
+    if (candidate->symmetries) {
+        return run_sweeps(decoder, job, candidate, candidate->sweeps.count, 1);
+    }
+    if (cost > 1 && run_sweeps(decoder, job, candidate, 1, 1)) {
+        return true;
+    }
+    job->tracker->detector = stbc_best_detector_for(link.code);
+    return run_sweeps(decoder, job, candidate, candidate->sweeps.count, cost);
+}
+
+static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
+                          const stbc_candidate *candidate)
+{
+    decoder->removed_rate = candidate->removed_rate;
+    return (candidate->has_llrs && check(decoder, job, candidate) == STBC_DECODED) ||
+           (candidate->sweeps.count > 0 && sweep_candidate(decoder, job, candidate));
 }
 
 /* Returns whether the CRC holds; or if any sweep will do, whether there was one. */
@@ -100,6 +125,9 @@ static bool run_efforts(stbc_frame_decoder *decoder, const stbc_raw_frame *frame
     const stbc_job job = {frame, grid, &decoder->tracker, decoder->llrs};
     const stbc_effort *effort = kind->efforts;
     int n_offered = 0;
+    if (grid->link.code) { /* an offer may sweep too */
+        decoder->tracker.detector = stbc_detector_for(grid->link.code);
+    }
     while (effort < kind->efforts + kind->n_efforts && can_afford(decoder, effort->cost + 1)) {
         stbc_candidate candidate = {.grid = grid};
         if (!effort->offer(decoder->receiver.state, &job, effort->setting, n_offered++,

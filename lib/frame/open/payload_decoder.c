@@ -124,6 +124,7 @@ static bool decode_with_channel(stbc_payload_decoder *decoder, const stbc_comple
     stbc_tracker_start start = stbc_start_from(&decoder->raw.opening, decoder->channel, 1);
     start.phase = start.slope = stbc_fixed_drift(0, 0);
     stbc_lanes_pack(channel, grid->n_lanes, stbc_count_paths(grid->link), decoder->channel);
+    stages->tracker.detector = stbc_best_detector_for(grid->link.code);
     stbc_tracker_sweep(&stages->tracker, grid, &start, STBC_SWEEP_HOLD);
     return stbc_bit_decoder_decode(&stages->bits, &decoder->raw.opening.header, stages->llrs);
 }

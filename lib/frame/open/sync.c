@@ -87,6 +87,7 @@ static bool assemble(stbc_frame_sync *sync, const stbc_waveform *waveform, int n
         stbc_vec *llrs = NULL;
         STBC_ALLOC(arena, llrs, stbc_max_bit_vectors(&reception->layout));
         stbc_tracker_init(&sync->tracker, &reception->largest, llrs, &reception->smoother, arena);
+        sync->tracker.detector = stbc_best_detector_for(reception->layout.code);
     }
     return stbc_arena_check(arena, error);
 }

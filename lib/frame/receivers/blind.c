@@ -6,6 +6,7 @@
  */
 #include "frame/receivers/receiver.h"
 
+#include "code/identify.h"
 #include "estimate/blind/flatten.h"
 #include "estimate/blind/search.h"
 #include "fec/codec.h"
@@ -76,7 +77,8 @@ static void *create(const stbc_reception *reception, const char *name, stbc_aren
     (void)name;
     stbc_link link = reception->largest.link;
     blind_receiver *receiver = NULL;
-    if (!STBC_ALLOC(arena, receiver, 1)) {
+    link.modulation = stbc_full_modulation(link.code);
+    if (!stbc_check_separable(link, error) || !STBC_ALLOC(arena, receiver, 1)) {
         return NULL;
     }
     stbc_solver_init(&receiver->solver, link, reception->largest.n_lanes, arena);

@@ -3,6 +3,7 @@
 
 import argparse
 import json
+import textwrap
 from fractions import Fraction
 from typing import Any, Sequence
 
@@ -21,6 +22,16 @@ Under each receiver is the least number of receive antennas that it needs; - mea
 bem is judged on {N_TAPS} taps over {N_CARRIERS} carriers, with rotations if the code is not \
 orthogonal.
 For the reasons, name one code: stbc codes --code alamouti"""
+
+
+# What works badly, though nothing refuses it. The manual's page on modes has the figures.
+STREAMS = ("with one receive antenna, two streams need far more SNR than one, and blind refuses "
+           "them")
+CAVEATS = {
+    "quasi-4tx": "blind is unreliable from 64qam up",
+    "multiplex-2tx": f"blind is reliable with bpsk only, so use semiblind; {STREAMS}",
+    "golden": f"blind is reliable with bpsk and qpsk only; {STREAMS}",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,7 +74,7 @@ def describe_code(name: str, modulation: str) -> dict[str, Any]:
     return {"name": name, "n_tx": code.n_tx, "n_slots": code.n_slots, "n_symbols": code.n_symbols,
             "rate": code.n_symbols / code.n_slots, "is_real": code.is_real,
             "is_orthogonal": code.is_orthogonal, "modulation": modulation, "least_rx": least_rx,
-            "refusals": refusals}
+            "refusals": refusals, "caveat": CAVEATS.get(name)}
 
 
 def describe_codebook(name: str) -> dict[str, Any]:
@@ -86,8 +97,11 @@ def print_codes(codes: list[dict[str, Any]]) -> None:
                      *(n_rx or "-" for n_rx in code["least_rx"].values())])
     print_table(rows)
     print()
+    for code in codes:
+        if code["caveat"]:
+            print(textwrap.fill(f"{code['name']}: {code['caveat']}.", 100, subsequent_indent="  "))
     if len(codes) > 1:
-        print(LEGEND, end="\n\n")
+        print(f"\n{LEGEND}\n")
         return
     for receiver, reason in codes[0]["refusals"].items():
         print(f"{receiver}: {reason}")

@@ -20,8 +20,8 @@ MAX_PACKET_SIZE = 4080
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("transmitter")
-    group.add_argument("--modulation", help="bpsk, qpsk, 8psk, 16qam or 64qam (default: qpsk, or "
-                       "bpsk for a real code)")
+    group.add_argument("--modulation", help="bpsk, qpsk, 8psk, 16qam, 64qam or 256qam (default: "
+                       "qpsk, or bpsk for a real code)")
     group.add_argument("--fec", default="1/2",
                        help="none; convolutional 1/2, 2/3 or 3/4; or ldpc-1/3, -1/2, -2/3, -3/4 "
                             "or -5/6 (default: 1/2)")

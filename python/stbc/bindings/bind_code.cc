@@ -77,7 +77,8 @@ struct combined {
 };
 
 combined combine_array(const complex_array &rx, const code &code, complex_array channel,
-                       const std::optional<std::string> &modulation, float noise_power)
+                       const std::optional<std::string> &modulation, float noise_power,
+                       const std::string &detector)
 {
     const stbc_code_info &info = code.info();
     check_shape("rx", rx, {{"N"}, {"n_slots", info.n_slots}, {"n_rx"}});
@@ -99,6 +100,7 @@ combined combine_array(const complex_array &rx, const code &code, complex_array 
         parse(stbc_modulation_parse, modulation.value_or(info.is_real ? "bpsk" : "qpsk"));
     config.n_rx = rx.shape(2);
     const auto combiner = own(call(stbc_combiner_create, &config), stbc_combiner_destroy);
+    call(stbc_combiner_set_detector, combiner.get(), detector.c_str());
     const int bits = stbc_modulation_bits(config.modulation);
     combined result{new_array({rx.shape(0), info.n_symbols}),
                     new_array<float>({rx.shape(0), info.n_symbols, bits})};
@@ -109,17 +111,18 @@ combined combine_array(const complex_array &rx, const code &code, complex_array 
 
 /* rx [C, N, n_slots, n_rx], where sub-channel c has channel[c]. */
 combined combine_any_layout(const complex_array &rx, const code &code, const complex_array &channel,
-                            const std::optional<std::string> &modulation, float noise_power)
+                            const std::optional<std::string> &modulation, float noise_power,
+                            const std::string &detector)
 {
     if (rx.ndim() != 4) {
-        return combine_array(rx, code, channel, modulation, noise_power);
+        return combine_array(rx, code, channel, modulation, noise_power, detector);
     }
     if (channel.ndim() != 2) {
         check_shape("channel", channel, {{"C", rx.shape(0)}, {"n_tx"}, {"n_rx"}});
     }
     const complex_array in_turn = rx.attr("swapaxes")(0, 1).attr("reshape")(
         rx.shape(0) * rx.shape(1), rx.shape(2), rx.shape(3));
-    const combined found = combine_array(in_turn, code, channel, modulation, noise_power);
+    const combined found = combine_array(in_turn, code, channel, modulation, noise_power, detector);
     const auto by_subchannel = [&](const py::array &values) {
         std::vector<py::ssize_t> shape{rx.shape(1), rx.shape(0)};
         shape.insert(shape.end(), values.shape() + 1, values.shape() + values.ndim());
@@ -165,17 +168,20 @@ void bind_code(py::module_ &module)
 {
     bind_code_class(module);
     module.def("constellation", constellation_points, "modulation"_a,
-               "The points of 'bpsk', 'qpsk', '8psk', '16qam' or '64qam', indexed by label.");
+               "The points of 'bpsk', 'qpsk', '8psk', '16qam', '64qam' or '256qam', by label.");
     module.def("decide", decide_labels, "symbols"_a, "modulation"_a,
                "The label of the constellation point nearest to each symbol.");
     py::class_<combined>(module, "Combined", "The result of combine().")
-        .def_readonly("symbols", &combined::symbols, "Unbiased estimates, [N, n_symbols].")
+        .def_readonly("symbols", &combined::symbols,
+                      "Unbiased estimates, or the likeliest points with 'ml', [N, n_symbols].")
         .def_readonly("llrs", &combined::llrs, "Max-log ln(P(0) / P(1)), [N, n_symbols, bits].");
     module.def("combine", combine_any_layout, "rx"_a, "code"_a, "channel"_a,
-               "modulation"_a = py::none(), "noise_power"_a = 0.0F,
+               "modulation"_a = py::none(), "noise_power"_a = 0.0F, "detector"_a = "mmse",
                "Detects rx [N, n_slots, n_rx], given the channel [n_tx, n_rx].\n\n"
-               "With channel [C, n_tx, n_rx], block b takes channel[b % C]. Non-orthogonal codes\n"
-               "get MMSE. The modulation defaults to 'qpsk', or 'bpsk' for a real code.\n\n"
+               "With channel [C, n_tx, n_rx], block b takes channel[b % C]. The modulation\n"
+               "defaults to 'qpsk', or 'bpsk' for a real code.\n\n"
+               "For a code that is not orthogonal, detector is 'mmse', which is linear, or 'ml'\n"
+               "for maximum likelihood, whose symbols are the likeliest points.\n\n"
                "rx may also be [C, N, n_slots, n_rx], as a frame's blocks are. The results then\n"
                "start with [C, N] too.");
 }

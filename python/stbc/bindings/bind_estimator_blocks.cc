@@ -39,14 +39,18 @@ estimator::sptr make_estimator_block(const std::string &method, const code &code
 }
 
 combiner::sptr make_combiner_block(const code &code, const std::string &modulation, int n_rx,
-                                   bool llrs, const optional_array &channel, float noise_power)
+                                   bool llrs, const optional_array &channel, float noise_power,
+                                   const std::string &detector)
 {
     if (channel && channel->ndim() == 2) {
         check_shape("channel", *channel, {{"n_tx", code.info().n_tx}, {"n_rx", n_rx}});
     } else if (channel && channel->ndim() > 2) {
         check_shape("channel", *channel, {{"C"}, {"n_tx", code.info().n_tx}, {"n_rx", n_rx}});
     }
-    return combiner::make(code, modulation, n_rx, llrs, flatten_complex(channel), noise_power);
+    auto block =
+        combiner::make(code, modulation, n_rx, llrs, flatten_complex(channel), noise_power);
+    block->set_detector(detector);
+    return block;
 }
 
 void set_combiner_channel(combiner &block, const optional_array &channel, float noise_power)
@@ -76,9 +80,11 @@ void bind_estimator_blocks(py::module_ &module)
         module, "combiner",
         "Slots of each antenna in; symbols out, and with llrs a second output of LLRs.\n\n"
         "It takes the channel from an estimator's tags, or until then from channel [n_tx, n_rx]\n"
-        "or [C, n_tx, n_rx].")
+        "or [C, n_tx, n_rx]. detector is 'mmse' or 'ml', as for combine().")
         .def(py::init(&make_combiner_block), "code"_a = "alamouti", "modulation"_a = "qpsk",
-             "n_rx"_a = 1, "llrs"_a = false, "channel"_a = py::none(), "noise_power"_a = 0.0F)
+             "n_rx"_a = 1, "llrs"_a = false, "channel"_a = py::none(), "noise_power"_a = 0.0F,
+             "detector"_a = "mmse")
+        .def("set_detector", &combiner::set_detector, "detector"_a)
         .def("set_channel", set_combiner_channel, "channel"_a, "noise_power"_a = 0.0F);
     block_class<differential_encoder>(
         module, "differential_encoder",

@@ -56,8 +56,8 @@ def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
     add("--snr", type=snr_values, nargs="+", metavar="DB",
         help="values or first:last:step, per receive antenna and occupied carrier")
     add("--rx", type=integer(1, 8), metavar="N", help="receive antennas (default: 2)")
-    add("--modulation", help="bpsk, qpsk, 8psk, 16qam or 64qam (default: qpsk, or bpsk for a "
-        "real code)")
+    add("--modulation", help="bpsk, qpsk, 8psk, 16qam, 64qam or 256qam (default: qpsk, or bpsk for "
+        "a real code)")
     add("--vary", type=variation, metavar="FLAG=LIST", help="repeat for each value of another flag")
     add("--against", type=variation, metavar="FLAG=LIST",
         help="the same, and plot against that flag; with --target, plot the SNR that reaches it")
@@ -91,6 +91,8 @@ def add_system_arguments(parser: argparse.ArgumentParser) -> None:
         help="blocks known to 'trained' (default: one for each term of the basis)")
     add("--passes", type=integer(0, 100), metavar="N",
         help="decision-directed passes of a refined method (default: until it converges)")
+    add("--detector", choices=["mmse", "ml"], help="for a code that is not orthogonal: linear, or "
+        "maximum likelihood (default: mmse; the link uses both by itself)")
     add("--basis", choices=["fourier", "slepian"], help="for time (default: fourier)")
     add("--order", type=integer(0, 1024), metavar="N", help="terms in the basis (default: as many "
         "as the channel has); for burst, the channel's order (default: estimated)")

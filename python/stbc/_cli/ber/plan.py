@@ -19,7 +19,8 @@ from .experiment import Experiment, Receiver, Sweep, make_code
 from .systems import given
 
 LINK_RECEIVERS = ["true", "trained", "semiblind", "blind"]
-DEFAULT_MEASURES = {"link": "per", "blocks": "ber", "grassmann": "ser", "direct": "ber"}
+DEFAULT_MEASURES = {"link": "per", "blocks": "ber", "blocks-ml": "ber", "grassmann": "ser",
+                    "direct": "ber"}
 
 
 @dataclasses.dataclass

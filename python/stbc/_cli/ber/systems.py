@@ -14,7 +14,7 @@ from ..waveform import Waveform
 ANTENNA_FLAGS = {"tx_gains", "rx_gains", "rician_k", "taps_file", "doppler"}
 PATH_FLAGS = {"taps", "delays", "powers", "tx_skew", "rx_skew"}
 WAVEFORM_FLAGS = {"mapping", "fft_size", "prefix", "carriers"}
-ESTIMATOR_FLAGS = {"modulation", "blocks", "known", "pilots", "passes"}
+ESTIMATOR_FLAGS = {"modulation", "blocks", "known", "pilots", "passes", "detector"}
 FAULT_FLAGS = {"carrier_offset", "clock_offset", "phase_noise", "dc", "tone", "tone_frequency",
                "iq_gain", "iq_phase", "rx_level", "rx_noise", "carrier_spread", "clock_spread",
                "level_spread", "interferers"}
@@ -156,7 +156,8 @@ def grid_setup(args: argparse.Namespace, code: Any, n_blocks: int, **grid: Any) 
     if not is_codebook:
         n_terms = 1 if settings["basis"] is None else settings["basis"].shape[1]
         settings.update(known_blocks(args, n_subchannels, n_blocks, n_terms))
-    return Setup("grassmann" if is_codebook else "blocks", settings,
+    kind = "grassmann" if is_codebook else "blocks-ml" if args.detector == "ml" else "blocks"
+    return Setup(kind, settings,
                  first_batch=min(max(20_000 // (n_subchannels * n_blocks), 1), 1000))
 
 
