@@ -54,7 +54,7 @@ def encode(bits, rate):
     filled = 22 if graph == 1 else 10 if k > 640 else 9 if k > 560 else 8 if k > 192 else 6
     z = min(size for size in SIZES if filled * size >= k)
     first_parity = MESSAGE_COLUMNS[graph] * z
-    n_parity = max(math.ceil(k / rate) - (k - 2 * z), 4 * z)
+    n_parity = max(math.ceil(k / rate) - k, 96, 2 * z) + 2 * z
     words = [codeword(graph, z, np.pad(part, (0, first_parity - k)))
              for part in np.pad(bits, (0, count * k - len(bits))).reshape(count, k)]
     return np.concatenate([word[np.r_[2 * z:k, first_parity:first_parity + n_parity]]

@@ -75,6 +75,22 @@ def test_the_receiver_in_parts(code, receiver):
     assert Parts(samples, code, middle_of(code, receiver, 2)).packets() == packets
 
 
+@pytest.mark.parametrize("rate, snr_db", [("1/2", 1), ("2/3", 2.5), ("3/4", 3.5)])
+@pytest.mark.parametrize("size", [1, 5])
+def test_a_short_payload_is_no_weaker_than_with_the_convolutional_code(rate, snr_db, size):
+    packet, = payloads(1, size)
+
+    def count_decoded(fec):
+        frame, = stbc.FrameSync().feed(frames([packet], fec=fec))
+        signs = 1 - 2 * (frame.labels(packet)[..., None] >> [1, 0] & 1)
+        noise = np.random.default_rng(0).standard_normal((300, *signs.shape))
+        snr = 10 ** (snr_db / 10)
+        return sum(frame.decode_llrs(2 * snr * (signs + row / snr ** 0.5)) == packet
+                   for row in noise)
+
+    assert 100 < count_decoded(rate) <= count_decoded(f"ldpc-{rate}")
+
+
 @pytest.mark.parametrize("fec", RATES)
 @pytest.mark.parametrize("size", [1e-3, 1, 1e4])
 def test_hard_decisions_of_any_size_decode(fec, size):

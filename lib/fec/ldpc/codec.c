@@ -11,6 +11,10 @@
 /* The unsent columns need two iterations to fill, and the third shows whether the checks agree. */
 enum { PROBE_ITERATIONS = 3 };
 
+/* A codeword is at least this many bits longer than its message. With fewer, a short one is weaker
+ * than the convolutional code of its rate. */
+enum { LEAST_REDUNDANCY = 96 };
+
 /* With under this share of its checks failing, a word is plainly a codeword. Random bits fail half.
  */
 static const float PLAIN_CODEWORD = 0.2F;
@@ -66,7 +70,8 @@ static plan make_plan(const stbc_codec *codec, size_t n_bytes)
         stbc_ldpc_lifting_size((int)stbc_ceil_div(n_bits, columns_to_fill(made.graph, n_bits)));
     made.n_unsent = STBC_LDPC_UNSENT_COLUMNS * made.z;
     made.n_message = n_bits - made.n_unsent;
-    const int n_sent = (int)stbc_ceil_div((size_t)n_bits * rate.sent, rate.message);
+    const int at_rate = (int)stbc_ceil_div((size_t)n_bits * rate.sent, rate.message);
+    const int n_sent = STBC_MAX(at_rate, n_bits + LEAST_REDUNDANCY);
     made.n_parity = STBC_MAX(n_sent - made.n_message, STBC_LDPC_CORE_LAYERS * made.z);
     return made;
 }

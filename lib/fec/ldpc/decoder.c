@@ -5,8 +5,9 @@
 
 #include <string.h>
 
-/* Both trade the time of frames that fail for a few that are saved. */
-enum { MAX_ITERATIONS = 50, PATIENCE = 5 };
+/* These trade the time of frames that fail for a few that are saved. A short word's count of failed
+ * checks is noisy, so its patience is SHORT_PATIENCE / z iterations. */
+enum { MAX_ITERATIONS = 50, PATIENCE = 5, SHORT_PATIENCE = 256 };
 
 static int padded(int z)
 {
@@ -80,8 +81,9 @@ bool stbc_ldpc_holds(stbc_ldpc_decoder *decoder)
 
 bool stbc_ldpc_decode(stbc_ldpc_decoder *decoder)
 {
+    const int patience = STBC_MAX(PATIENCE, SHORT_PATIENCE / decoder->code.z);
     float fewest = 1;
-    for (int i = 0, n_idle = 0; i < MAX_ITERATIONS && n_idle < PATIENCE; i++) {
+    for (int i = 0, n_idle = 0; i < MAX_ITERATIONS && n_idle < patience; i++) {
         const float failed = stbc_ldpc_iterate(decoder);
         if (stbc_ldpc_holds(decoder)) {
             return true;
