@@ -44,14 +44,14 @@ public:
         } else {
             d_decoders.prepare(settings.code, d_n_rx);
         }
-        set_tag_propagation_policy(TPP_ONE_TO_ONE);
+        set_tag_propagation_policy(TPP_DONT);
         message_port_register_out(d_port);
         message_port_register_out(d_paths_port);
     }
 
     bool start() override
     {
-        if (nitems_read(0) == 0) { // new buffers: a new stream, not an unlock()
+        if (nitems_read(0) == 0) { // the buffers were emptied: a new stream
             d_n_held = d_n_drained = 0;
             d_is_draining = false;
             if (d_untagged) {
@@ -82,12 +82,26 @@ public:
             }
             n_written += drain(outputs, n_written, n_output - n_written);
         }
+        pass_on_tags(n_read);
         consume_each(n_read);
         return n_written;
     }
 
 private:
     bool holds_the_end() const { return d_n_held > 0 && input_ends_after(*this, 0); }
+
+    /* An estimate from upstream is left out, since this block's replaces it. */
+    void pass_on_tags(int n_items)
+    {
+        for (int port = 0; port < d_n_rx; port++) {
+            get_tags_in_window(d_tags, port, 0, n_items);
+            for (const tag_t &tag : d_tags) {
+                if (!pmt::eqv(tag.key, d_key)) {
+                    add_item_tag(port, tag);
+                }
+            }
+        }
+    }
 
     /* Reads on from n_read. Returns whether the window is complete, or is cut short by a frame. */
     bool gather(const gr_vector_const_void_star &inputs, int &n_read, int n_available)
@@ -209,6 +223,7 @@ private:
     const std::unique_ptr<stream_estimator> d_untagged; // null if only frames are expected
     announcement d_last;                                // of the last untagged window
     tagged_decoder d_decoders;
+    std::vector<tag_t> d_tags;
 
     // The window in hand.
     std::optional<frame_tag> d_frame;

@@ -30,7 +30,7 @@ class python_estimator(gr.basic_block):
         self._frames = _TaggedFrames(code)
         self._function = estimate
         super().__init__("Python Estimator", [np.complex64] * n_rx, [np.complex64] * n_rx)
-        self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
         self._tag = None  # of the frame that is being gathered
         self._pieces: list[np.ndarray] = []
         self._n_missing = 0
@@ -43,7 +43,7 @@ class python_estimator(gr.basic_block):
         return self._function(frame)
 
     def start(self) -> bool:
-        if self.nitems_read(0) == 0:  # new buffers: a new stream
+        if self.nitems_read(0) == 0:  # the buffers were emptied: a new stream
             self._tag, self._pieces, self._n_missing = None, [], 0
             self._ready = self._ready[:, :0]
         return True
@@ -73,9 +73,17 @@ class python_estimator(gr.basic_block):
         n = min([n, self._n_missing or n, *tags])
         self._pieces.append(np.array([slots[:n] for slots in inputs]))
         self._n_missing = max(self._n_missing - n, 0)
+        self._pass_on_tags(len(inputs), first, first + n)
         self.consume_each(n)
         if self._n_missing == 0:
             self._release()
+
+    def _pass_on_tags(self, n_ports: int, first: int, end: int) -> None:
+        """An estimate from upstream is left out, since this block's replaces it."""
+        for port in range(n_ports):
+            for tag in self.get_tags_in_range(port, first, end):
+                if not pmt.eqv(tag.key, ESTIMATE_TAG):
+                    self.add_item_tag(port, tag)
 
     def _begin(self, tag: Any) -> None:
         try:

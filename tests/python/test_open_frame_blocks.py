@@ -118,6 +118,17 @@ def test_a_python_estimator_s_mistakes_cost_their_frames(capfd):
     assert "channel has shape (5, 2, 2)" in log and "ZeroDivisionError" in log
 
 
+@pytest.mark.parametrize("max_items", [10**8, 97])
+def test_the_last_of_several_estimators_counts(max_items):
+    packets = payloads(3)
+    for step, expected in (1, packets), (-1, []):
+        chain = [stbc.python_estimator(estimate=lambda frame: -frame.channel),
+                 stbc.estimator("trained", "alamouti", None, 2)][::step]
+        parts = Parts(clean(packets), "alamouti", [*chain, combiner()])
+        assert parts.packets(max_items) == expected
+        assert [str(tag.key) for tag in parts.symbols.tags()].count("stbc_estimate") == 3
+
+
 class Gap(gr.basic_block):
     """Drops some slots from the middle of the stream, and keeps the tags of the rest."""
 
