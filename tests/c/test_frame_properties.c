@@ -87,7 +87,7 @@ static stbc_frame_header draw_header(trial *self)
     header.n_bytes = least + below(self, 1 << below(self, 10));
     header.n_bytes = below(self, 40) ? header.n_bytes : STBC_MAX_PAYLOAD;
     header.modulation = is_bpsk ? STBC_BPSK : below(self, STBC_256QAM + 1);
-    header.fec = below(self, STBC_FEC_3_4 + 1);
+    header.fec = below(self, STBC_FEC_LDPC_5_6 + 1);
     /* The blind search's documented limits. */
     if (self->receiver == STBC_BLIND && self->code &&
         (count_streams(self) > 1 ||

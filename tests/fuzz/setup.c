@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "setup.h"
 
+#include "fec/codec.h"
+
 #include <stbc/codebook.h>
 #include <stbc/estimator.h>
 #include <stdio.h>
@@ -109,7 +111,7 @@ stbc_frame_header choose_header(const fuzzed_link *link, choices *input)
 {
     stbc_frame_header header = {0};
     header.n_bytes = 1 + choose_below(input, choose_rarely(input, 32) ? STBC_MAX_PAYLOAD : 160);
-    header.fec = (STBC_FEC_1_2 + choose_below(input, 4)) % 4;
+    header.fec = (STBC_FEC_1_2 + choose_below(input, STBC_N_CODECS)) % STBC_N_CODECS;
     if (!link->is_real && !link->is_grassmann) {
         header.modulation = choose_below(input, STBC_256QAM + 1);
     }
