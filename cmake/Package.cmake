@@ -15,7 +15,7 @@ set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 math(EXPR next_python "${PYTHON_VERSION_MINOR} + 1")
 string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS
     "python3 (>= 3.${PYTHON_VERSION_MINOR})" "python3 (<< 3.${next_python})"
-    gnuradio gir1.2-gtk-3.0 python3-numpy python3-scipy python3-matplotlib)
+    gnuradio gir1.2-gtk-3.0 python3-numpy python3-matplotlib)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "fonts-dejavu-core, librsvg2-common")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS python3-distributed)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA
