@@ -147,3 +147,11 @@ def test_a_wrong_argument_is_named(use, message):
     frame, = opened(heard(20))
     with pytest.raises(ValueError, match=message):
         use(frame)
+
+
+def test_plain_noise_leaves_no_dents_in_the_channel():
+    transmitter = stbc.FrameTransmitter()
+    air = stbc.Channel(2, 2, noise_power=transmitter.noise_power(50))
+    found = stbc.FrameSync().feed(air.apply(np.tile(transmitter.transmit(bytes(50)), 30)))
+    sizes = np.linalg.norm([frame.channel for frame in found], axis=(2, 3))
+    assert len(sizes) > 25 and np.all(sizes.min(axis=1) > 0.98 * sizes.max(axis=1))

@@ -7,6 +7,10 @@
 static const float DRIFT_LEFT = 0.01F;
 static const float RATE_LEFT = 0.003F; /* radians per symbol */
 
+/* A position is scaled down only if it has this many times the others' noise. Scaling dents the
+ * channel, which estimators take to be smooth, so it must not happen by chance. */
+static const float PLAIN_INTERFERENCE = 2;
+
 static int channel_size(const stbc_grid *grid)
 {
     return grid->n_lanes * stbc_count_paths(grid->link);
@@ -46,7 +50,8 @@ static float find_gains(const stbc_opening *opening, int n_lanes, float *gains)
     const float shared =
         STBC_CALL(stbc_lane_noise, opening->noise, n_lanes, opening->n_looks, noise, weights);
     for (int lane = 0; lane < n_lanes; lane++) {
-        gains[lane] = stbc_clamp(sqrtf(shared / noise[lane / STBC_LANES][lane % STBC_LANES]), 0, 1);
+        const float ratio = noise[lane / STBC_LANES][lane % STBC_LANES] / shared;
+        gains[lane] = ratio > PLAIN_INTERFERENCE ? 1 / sqrtf(ratio) : 1;
     }
     return isfinite(shared) ? shared : 1;
 }
