@@ -50,6 +50,17 @@ def test_every_way_of_receiving_gains_from_maximum_likelihood(code):
     assert min(in_blocks, in_numpy) >= closed - 1
 
 
+@pytest.mark.parametrize("code, modulation, snr_db", [("alamouti", "256qam", 33),
+                                                      ("multiplex-2tx", "64qam", 36)])
+def test_dense_constellations_survive_phase_noise(code, modulation, snr_db):
+    """Decisions alone lose a quarter to a half of these frames."""
+    result = run_stbc("ber", "--code", code, "--modulation", modulation, "--fec", "ldpc-3/4",
+                      "--phase-noise", 10, "--snr", snr_db, "--receivers", "trained", "semiblind",
+                      "--draws", 50, "--json")
+    curves = json.loads(result.stdout)["curves"]
+    assert [curve["points"][0]["per"]["errors"] for curve in curves] == [0, 0]
+
+
 def test_two_streams_report_the_snr_that_one_does():
     def mean_snr(code):
         _, samples = parts.on_air(code, 20, 20, modulation="16qam")

@@ -2,6 +2,7 @@
 #include "frame/decode/decoder.h"
 
 #include "base/error.h"
+#include "detect/phase_search.h"
 #include "frame/decode/erasure.h"
 
 void stbc_frame_decoder_init(stbc_frame_decoder *decoder, const stbc_reception *reception,
@@ -71,14 +72,14 @@ static void aid_tracker(stbc_frame_decoder *decoder, const stbc_job *job,
     }
 }
 
-/* Runs the first n_sweeps of a candidate's, at this cost each. A sweep that found no codeword had a
+/* Runs some of a candidate's sweeps, at this cost each. A sweep that found no codeword had a
  * wrong channel, which refining would not mend. */
 static bool run_sweeps(stbc_frame_decoder *decoder, const stbc_job *job,
-                       const stbc_candidate *candidate, int n_sweeps, int cost)
+                       const stbc_candidate *candidate, stbc_sweeps sweeps, int cost)
 {
     stbc_verdict verdict = STBC_DAMAGED;
-    for (int i = 0; i < n_sweeps && verdict != STBC_DECODED && can_afford(decoder, cost); i++) {
-        const stbc_sweep sweep = candidate->sweeps.sweeps[i];
+    for (int i = 0; i < sweeps.count && verdict != STBC_DECODED && can_afford(decoder, cost); i++) {
+        const stbc_sweep sweep = sweeps.sweeps[i];
         if (sweep != STBC_SWEEP_REFINE || verdict != STBC_NO_CODEWORD) {
             if (sweep == STBC_SWEEP_REFINE) {
                 aid_tracker(decoder, job, candidate);
@@ -91,6 +92,33 @@ static bool run_sweeps(stbc_frame_decoder *decoder, const stbc_job *job,
     return verdict == STBC_DECODED;
 }
 
+static stbc_sweeps first_of(stbc_sweeps sweeps)
+{
+    return (stbc_sweeps){sweeps.sweeps, 1};
+}
+
+/* The first sweep again with a search for each row's phase, and then those that refine it. */
+static bool search_phases(stbc_frame_decoder *decoder, const stbc_job *job,
+                          const stbc_candidate *candidate, int cost)
+{
+    enum { TRIALS_PER_SWEEP = 4 }; /* they are not decoded */
+    const int n_trials = stbc_count_trial_phases(candidate->grid);
+    const int search_cost = cost + n_trials / TRIALS_PER_SWEEP;
+    const stbc_sweeps all = candidate->sweeps;
+    if (n_trials == 1 || all.sweeps[0] == STBC_SWEEP_HOLD || !can_afford(decoder, search_cost)) {
+        return false;
+    }
+    stbc_sweeps refining = {all.sweeps + 1, 0};
+    while (refining.count + 1 < all.count && refining.sweeps[refining.count] == STBC_SWEEP_REFINE) {
+        refining.count++;
+    }
+    const stbc_detector best = job->tracker->detector;
+    job->tracker->detector.detect_row = stbc_phase_search_row;
+    const bool is_decoded = run_sweeps(decoder, job, candidate, first_of(all), search_cost);
+    job->tracker->detector = best;
+    return is_decoded || run_sweeps(decoder, job, candidate, refining, cost);
+}
+
 /* Where the best detector is slow, the fastest has one sweep first, which a strong frame passes.
  * Symmetries are tried on the combined symbols, so the best would add nothing to those. */
 static bool sweep_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
@@ -100,13 +128,14 @@ static bool sweep_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
     const int cost = stbc_best_detector_cost(link);
     job->tracker->detector = stbc_detector_for(link.code);
     if (candidate->symmetries) {
-        return run_sweeps(decoder, job, candidate, candidate->sweeps.count, 1);
+        return run_sweeps(decoder, job, candidate, candidate->sweeps, 1);
     }
-    if (cost > 1 && run_sweeps(decoder, job, candidate, 1, 1)) {
+    if (cost > 1 && run_sweeps(decoder, job, candidate, first_of(candidate->sweeps), 1)) {
         return true;
     }
     job->tracker->detector = stbc_best_detector_for(link.code);
-    return run_sweeps(decoder, job, candidate, candidate->sweeps.count, cost);
+    return run_sweeps(decoder, job, candidate, candidate->sweeps, cost) ||
+           search_phases(decoder, job, candidate, cost);
 }
 
 static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
