@@ -75,6 +75,17 @@ def test_the_receiver_in_parts(code, receiver):
     assert Parts(samples, code, middle_of(code, receiver, 2)).packets() == packets
 
 
+def test_the_parts_keep_what_the_decoder_s_beliefs_gain():
+    """On a still channel at its threshold, where 0.1 dB is worth about 10 packets of these."""
+    noise_power = stbc.FrameTransmitter().noise_power(-5.2)
+    channel = stbc.Channel(2, 2, delays=range(4), noise_power=noise_power, seed=1)
+    samples = channel.apply(frames(payloads(100, 500), gap=200, fec="ldpc-1/3"))
+    closed = stbc.FrameReceiver()
+    n_closed = len(closed.feed(samples) + closed.flush())
+    parts = Parts(samples, "alamouti", middle_of("alamouti", "trained:refined", 2))
+    assert 20 < n_closed < 95 and len(parts.packets()) >= n_closed - 5
+
+
 @pytest.mark.parametrize("rate, snr_db", [("1/2", 1), ("2/3", 2.5), ("3/4", 3.5)])
 @pytest.mark.parametrize("size", [1, 5])
 def test_a_short_payload_is_no_weaker_than_with_the_convolutional_code(rate, snr_db, size):

@@ -205,6 +205,19 @@ stbc_status stbc_payload_settle(stbc_payload_decoder *decoder, const stbc_open_f
     return STBC_OK;
 }
 
+/* Where the decoder has beliefs, the detector's own decisions would lose what they have gained. */
+static void hold_one_channel(stbc_payload_decoder *decoder, bool has_beliefs)
+{
+    stbc_tracker *tracker = &decoder->decoder.tracker;
+    if (has_beliefs) {
+        stbc_bit_decoder_beliefs(&decoder->decoder.bits, tracker->llrs);
+    }
+    tracker->is_aided = has_beliefs;
+    tracker->aid_map = NULL;
+    stbc_tracker_hold_mean(tracker, decoder->channel);
+    tracker->is_aided = false;
+}
+
 static float measure_quality(stbc_payload_decoder *decoder)
 {
     const stbc_open_frame *frame = &decoder->estimated.frame;
@@ -225,12 +238,12 @@ const stbc_open_frame *stbc_payload_estimate(stbc_payload_decoder *decoder,
         return NULL;
     }
     stbc_raw_frame_load(raw, frame);
-    if (!stbc_frame_decode(&decoder->decoder, raw) &&
-        !stbc_frame_sweep_first(&decoder->decoder, raw)) {
+    const bool holds = stbc_frame_decode(&decoder->decoder, raw);
+    if (!holds && !stbc_frame_sweep_first(&decoder->decoder, raw)) {
         stbc_fail(error, STBC_FAILED, "the receiver finds no channel in this frame");
         return NULL;
     }
-    stbc_tracker_hold_mean(tracker, decoder->channel);
+    hold_one_channel(decoder, holds && stbc_codec_of(frame->header.fec)->gives_beliefs);
     stbc_tracker_take_out_drift(tracker, &raw->grid);
     stbc_open_arrays_fill(&decoder->estimated, &raw->opening, &raw->grid, tracker->channel);
     if (isfinite(tracker->noise)) {
