@@ -1,11 +1,13 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Seeded properties of the frame layer. A failure names its trial, which is also its seed. */
+#include "math/arrays.h"
 #include "testing.h"
 
 #include "math/random.h"
 #include "math/scalar.h"
 #include "support/recording.h"
 
+#include <stbc/channel.h>
 #include <stbc/codebook.h>
 #include <stdio.h>
 #include <zlib.h>
@@ -153,7 +155,8 @@ static void absorb(trial *self, const void *bytes, size_t n)
 static void note_frame(const stbc_frame *frame, void *user)
 {
     trial *self = user;
-    const float measurements[] = {frame->snr_db, frame->evm, frame->carrier_offset};
+    const float measurements[] = {frame->snr_db, frame->evm, frame->carrier_offset,
+                                  frame->interference_db};
     assert_true(recording_holds(&self->stream, frame));
     self->n_right++;
     absorb(self, frame->payload, frame->header.n_bytes);
@@ -213,17 +216,50 @@ static void any_configuration_round_trips(void **state)
     assert_in_range(n_played, N_TRIALS * 9 / 10, N_TRIALS);
 }
 
-/* In multipath and noise, and with a NaN, so that some frames only just arrive and others fail. */
+/* One of any kind, from 10 dB below the signal to 20 dB above it. */
+static void add_interferer(trial *self)
+{
+    static const char *const kinds[] = {"neighbour", "tone", "wideband", "hopper"};
+    const size_t n = self->stream.n_samples;
+    stbc_interferer interferer;
+    stbc_interferer_defaults(&interferer, kinds[below(self, STBC_COUNT(kinds))], NULL);
+    interferer.power = stbc_energy(self->stream.antennas[0], n) / n * pow(10, below(self, 4) - 1);
+    interferer.duty = below(self, 2) ? interferer.duty : 0.5;
+    interferer.dwell = 50 << below(self, 8);
+    stbc_channel_config config;
+    stbc_channel_defaults(&config);
+    config.n_rx = self->stream.config.n_rx;
+    config.seed = self->index;
+    stbc_channel *channel = stbc_channel_create(&config, NULL);
+    stbc_complex *heard[STBC_MAX_RX];
+    for (int rx = 0; rx < config.n_rx; rx++) {
+        assert_non_null(STBC_ALLOC(&self->arena, heard[rx], n));
+    }
+    assert_int_equal(stbc_channel_set_interferers(channel, &interferer, 1, NULL), STBC_OK);
+    stbc_channel_execute(channel, NULL, n, heard);
+    stbc_channel_destroy(channel);
+    for (int rx = 0; rx < config.n_rx; rx++) {
+        for (size_t i = 0; i < n; i++) {
+            self->stream.antennas[rx][i] += heard[rx][i];
+        }
+    }
+}
+
+/* In multipath and noise, with a NaN or an interferer, so that some frames only just arrive and
+ * others fail. */
 static void chunking_never_changes_the_output(void **state)
 {
     (void)state;
-    enum { N_TRIALS = 48 };
+    enum { N_QUIET = 48, N_TRIALS = 72 };
     static const int most_per_call[] = {1, 9, 200, 5000};
     int n_delivered = 0;
     int n_changed = 0;
     for (int index = 0; index < N_TRIALS; index++) {
         trial self;
         if (open_trial(&self, index, 3, (float)(index % 7 * 4 + 2))) {
+            if (index >= N_QUIET) {
+                add_interferer(&self);
+            }
             if (index % 5 == 0) {
                 self.stream.antennas[0][below(&self, (int)self.stream.n_samples)] = NAN;
             }
