@@ -15,8 +15,6 @@ namespace gr::stbc
 namespace
 {
 
-constexpr int most_bits = 8; // in a symbol of any frame
-
 class combiner_impl : public combiner, public frame_reader
 {
 public:
@@ -28,8 +26,7 @@ public:
           d_n_rx(n_rx), d_paths(code.info().n_tx * n_rx)
     {
         use_modulation(modulation);
-        set_output_multiple(d_symbols * (has_llrs ? most_bits : 1));
-        set_relative_rate(per_block(has_llrs ? 1 : 0), d_slots);
+        set_relative_rate(output_multiple(), d_slots);
         set_tag_propagation_policy(TPP_DONT);
     }
 
@@ -57,12 +54,12 @@ public:
     {
         const std::lock_guard<std::mutex> guard(d_mutex);
         const stretch next = look_ahead(0, std::min(common_items(n_input), n_output * d_slots));
-        const bool has_opening = next.tag && next.end >= d_slots && take_frame(next.tag);
-        const int n_blocks = std::min(n_output / per_block(outputs.size() - 1), next.end / d_slots);
-        if (n_blocks == 0) { // a block that is cut short by a frame is dropped
+        if (next.end < d_slots) { // a block that is cut short by a frame is dropped
             consume_each(next.end < common_items(n_input) ? next.end : 0);
             return 0;
         }
+        const bool has_opening = next.tag && take_frame(next.tag);
+        const int n_blocks = std::min(n_output / output_multiple(), next.end / d_slots);
         d_rx.resize(std::max(d_rx.size(), inputs.size() * n_blocks * d_slots));
         interleave_antennas(inputs, 0, n_blocks * d_slots, d_rx.data());
         d_lacks_estimate = has_opening;
@@ -94,6 +91,7 @@ private:
         d_kernel = d_kernels.at(modulation).get();
         call(stbc_combiner_set_detector, d_kernel, d_detector.c_str());
         d_bits = stbc_modulation_bits(modulation);
+        set_output_multiple(per_block(output_signature()->min_streams() - 1));
     }
 
     /* The channels are held twice over, so that a run of blocks can start at any of them. */

@@ -78,7 +78,8 @@ public:
           chunked_block(config.n_positions * book.n_slots, config.n_positions * items.per_codeword),
           d_glrt(std::move(glrt)), d_book(book), d_items(items)
     {
-        set_output_multiple(STBC_GLRT_HOLD_ROWS * d_out); // so that the buffers hold as many
+        set_relative_rate(d_out,
+                          STBC_GLRT_HOLD_ROWS * d_in); // so that the input buffers hold as many
         if (const char *warning = stbc_glrt_warning(d_glrt.get())) {
             d_logger->warn("{}", warning);
         }
