@@ -128,6 +128,7 @@ typedef struct {
     /* Interference and noise over noise alone, as they arrived; 0 if nothing was rejected. snr_db
      * and channel are as they would be with no interference. */
     float interference_db;
+    bool is_mirrored; /* some antenna had I and Q swapped, which was put right first */
 } stbc_frame;
 
 typedef void (*stbc_frame_callback)(const stbc_frame *frame, void *user);
@@ -147,6 +148,8 @@ typedef struct {
     uint64_t bad_headers;         /* a preamble, then a header that failed its CRC */
     uint64_t unsupported_headers; /* an unknown format version, modulation or length */
     uint64_t bad_payloads;        /* a valid header, then a payload that was cut or damaged */
+    uint64_t mirrored;            /* good frames for which some antenna had I and Q swapped */
+    uint64_t duplicates;          /* packets heard again by an antenna that is out of step */
 } stbc_frame_rx_counters;
 
 /* The default waveform, 2 receive antennas, semiblind, no callback. */

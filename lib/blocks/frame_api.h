@@ -4,6 +4,7 @@
 #define INCLUDED_STBC_FRAME_API_H
 
 #include "c_api.h"
+#include "front_end_warnings.h"
 
 #include <gnuradio/logger.h>
 #include <gnuradio/stbc/waveform.h>
@@ -60,7 +61,9 @@ inline std::map<std::string, uint64_t> counters_by_name(const stbc_frame_rx_coun
             {"frames_ok", counters.frames_ok},
             {"bad_headers", counters.bad_headers},
             {"unsupported_headers", counters.unsupported_headers},
-            {"bad_payloads", counters.bad_payloads}};
+            {"bad_payloads", counters.bad_payloads},
+            {"mirrored", counters.mirrored},
+            {"duplicates", counters.duplicates}};
 }
 
 } // namespace gr::stbc

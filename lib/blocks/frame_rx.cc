@@ -196,6 +196,7 @@ private:
     {
         const std::lock_guard lock(d_report_mutex);
         d_counters = *stbc_frame_rx_get_counters(d_receiver.get());
+        d_warnings.give(d_counters, [this](const char *text) { d_logger->warn("{}", text); });
     }
 
     const waveform d_waveform;
@@ -214,6 +215,7 @@ private:
     bool d_stream_is_new = false;
     int d_n_held = 0; // samples that the receiver has had, but that are still in the buffers
     std::vector<tag_t> d_tags;
+    front_end_warnings d_warnings;
 
     mutable std::mutex d_report_mutex; // guards the rest
     stbc_frame_rx_counters d_counters{};

@@ -106,6 +106,7 @@ private:
         const std::lock_guard lock(d_report_mutex);
         d_counters = *stbc_frame_sync_get_counters(d_sync.get());
         d_overflows += n_overflows;
+        d_warnings.give(d_counters, [this](const char *text) { d_logger->warn("{}", text); });
     }
 
     /* As much of the oldest frame as there is room for. */
@@ -135,6 +136,7 @@ private:
     std::deque<waiting_frame> d_waiting;
     size_t d_n_sent = 0; // items of the oldest frame
     std::vector<tag_t> d_tags;
+    front_end_warnings d_warnings;
 
     mutable std::mutex d_report_mutex; // guards the rest
     stbc_frame_rx_counters d_counters{};

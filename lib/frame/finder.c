@@ -2,6 +2,7 @@
 #include "frame/finder.h"
 
 #include "frame/burst/format.h"
+#include "frame/opening/halves.h"
 
 #include <string.h>
 
@@ -66,8 +67,8 @@ static void synchronize(stbc_finder *finder, const stbc_detection *detection)
         return;
     }
     if (finder->n_candidates < STBC_MAX_CANDIDATES &&
-        stbc_synchronize(&finder->synchronizer, samples, detection,
-                         &finder->candidates[finder->n_candidates])) {
+        stbc_confirm(&finder->confirmer, &finder->history, &finder->trigger, *detection,
+                     inside_frame, &finder->candidates[finder->n_candidates])) {
         finder->n_candidates++;
     }
 }
@@ -162,14 +163,28 @@ static stbc_header_state read_opening(stbc_finder *finder, stbc_pending_frame *f
     return frame->is_cleaned ? read_cleaned(finder, &frame->opening, n_symbols, n_symbols) : state;
 }
 
+/* The frame as it was found, for the leveller. */
+static stbc_sync as_found(const stbc_finder *finder, const stbc_pending_frame *frame)
+{
+    stbc_sync sync = frame->found;
+    stbc_history_at(&finder->history, sync.start, sync.capture.samples);
+    return sync;
+}
+
 static void receive_header(stbc_finder *finder, const stbc_sync *candidate, bool may_clean)
 {
     if (candidate->start < finder->next_start) {
         return; /* the same frame detected twice, or part of a burst */
     }
     stbc_pending_frame *frame = least_needed(finder);
-    frame->opening.sync = *candidate;
-    const stbc_header_state state = read_opening(finder, frame, may_clean);
+    frame->opening.sync = frame->found = *candidate;
+    stbc_header_state state = read_opening(finder, frame, may_clean);
+    frame->is_levelled = state == STBC_HEADER_DAMAGED && candidate->is_certain;
+    if (frame->is_levelled) {
+        frame->is_cleaned = false;
+        frame->opening.sync = as_found(finder, frame);
+        state = stbc_level_opening(&finder->leveller, &frame->opening);
+    }
     if (state == STBC_HEADER_VALID) {
         take_frame_header(finder, frame);
     } else if (state == STBC_HEADER_BURST) {
@@ -234,6 +249,54 @@ static void take_as_it_is(stbc_raw_frame *frame, stbc_pending_frame *pending)
     pending->opening = spare;
 }
 
+/* Returns whether the owner took it. */
+static bool offer_frame(stbc_finder *finder)
+{
+    finder->is_refused = false;
+    finder->on_frame(&finder->frame, finder->user);
+    return !finder->is_refused;
+}
+
+static bool level(stbc_finder *finder, const stbc_pending_frame *pending, stbc_caution caution)
+{
+    stbc_raw_frame *frame = &finder->frame;
+    frame->opening.sync = as_found(finder, pending);
+    if (!stbc_level_frame(&finder->leveller, frame, caution)) {
+        return false;
+    }
+    frame->rejection.has_changed = false;
+    return true;
+}
+
+static void take_unlevelled(stbc_finder *finder, stbc_pending_frame *pending)
+{
+    const int n_symbols = (int)(pending->n_samples / finder->layout->symbol_length);
+    /* What hit the opening alone may count for too little in the whole frame. */
+    if (!(pending->is_crowded && clean_frame(finder, pending, n_symbols)) &&
+        !(pending->is_cleaned &&
+          clean_frame(finder, pending, stbc_opening_symbols(finder->layout)))) {
+        take_as_it_is(&finder->frame, pending);
+    }
+    stbc_raw_frame_demodulate(&finder->frame, &finder->demodulator);
+}
+
+/* Offers the frame levelled and not, the likelier first, until it is good. */
+static bool offer_versions(stbc_finder *finder, stbc_pending_frame *pending)
+{
+    const stbc_raw_frame *frame = &finder->frame;
+    const bool level_first =
+        !finder->may_refuse || pending->is_levelled ||
+        stbc_looks_uneven(frame->reception, &pending->opening.sync.capture, frame->n_samples);
+    const stbc_caution caution = pending->is_crowded ? STBC_CROWDED : STBC_WARY;
+    const bool was_levelled = level_first && level(finder, pending, caution);
+    if (was_levelled && offer_frame(finder)) {
+        return true;
+    }
+    take_unlevelled(finder, pending);
+    return offer_frame(finder) ||
+           (!was_levelled && level(finder, pending, STBC_LAST_RESORT) && offer_frame(finder));
+}
+
 static void receive_payload(stbc_finder *finder, stbc_pending_frame *pending)
 {
     const int n_symbols = (int)(pending->n_samples / finder->layout->symbol_length);
@@ -246,16 +309,15 @@ static void receive_payload(stbc_finder *finder, stbc_pending_frame *pending)
         pending->is_crowded = true;
         return;
     }
-    /* What hit the opening alone may count for too little in the whole frame. */
-    if (!(pending->is_crowded && clean_frame(finder, pending, n_symbols)) &&
-        !(pending->is_cleaned &&
-          clean_frame(finder, pending, stbc_opening_symbols(finder->layout)))) {
-        take_as_it_is(frame, pending);
-    }
     frame->n_samples = pending->n_samples;
+    stbc_measure_likeness(finder->layout, &sync->capture, finder->history.n_rx, frame->likeness);
+    frame->is_mirrored = finder->confirmer.mirror.antennas != 0;
+    if (offer_versions(finder, pending)) {
+        finder->counters.mirrored += frame->is_mirrored;
+    } else {
+        finder->counters.bad_payloads++;
+    }
     pending->n_samples = 0;
-    stbc_raw_frame_demodulate(frame, &finder->demodulator);
-    finder->on_frame(frame, finder->user);
 }
 
 /* ---- Schedule ---- */
@@ -284,7 +346,8 @@ static void take_due_steps(stbc_finder *finder, int64_t now)
 
 int64_t stbc_finder_oldest(const stbc_finder *finder)
 {
-    int64_t oldest = stbc_trigger_oldest(&finder->trigger) - finder->layout->fft_size;
+    int64_t oldest = stbc_trigger_oldest(&finder->trigger) - finder->layout->fft_size -
+                     STBC_SIDE_LOBE_SYMBOLS * finder->layout->symbol_length;
     for (int i = 0; i < finder->n_candidates; i++) {
         oldest = STBC_MIN(oldest, finder->candidates[i].start);
     }
@@ -304,8 +367,9 @@ static void take_samples(stbc_finder *finder, const stbc_complex *const *antenna
 {
     stbc_history *history = &finder->history;
     for (size_t done = 0; done < n_samples; done += STBC_HISTORY_PIECE) {
-        stbc_history_append(history, antennas, done, STBC_MIN(n_samples - done, STBC_HISTORY_PIECE),
-                            stbc_finder_oldest(finder));
+        const size_t n = STBC_MIN(n_samples - done, STBC_HISTORY_PIECE);
+        stbc_history_append(history, antennas, done, n, stbc_finder_oldest(finder));
+        stbc_mirror_newest(&finder->confirmer.mirror, history, n);
         stbc_detection detection;
         while (search &&
                stbc_trigger_search(&finder->trigger, (const stbc_complex *const *)history->samples,
@@ -400,6 +464,9 @@ void stbc_finder_init(stbc_finder *finder, const stbc_reception *reception,
                       stbc_max_frame_samples(layout) + second_search_lag(finder) +
                           stbc_second_search_reach(&finder->second_search),
                       arena);
+    stbc_leveller_init(&finder->leveller, reception, &finder->synchronizer, &finder->opening_rx,
+                       arena);
+    stbc_confirmer_init(&finder->confirmer, &finder->leveller, arena);
     stbc_raw_frame_init(&finder->frame, reception, arena);
     for (int i = 0; i <= STBC_MAX_PENDING; i++) {
         stbc_opening_init(&finder->pending[i].opening, layout, n_rx, arena);
@@ -420,6 +487,7 @@ void stbc_finder_init_for_bursts(stbc_finder *finder, const stbc_reception *rece
 void stbc_finder_release(stbc_finder *finder)
 {
     stbc_cleaner_release(&finder->cleaner);
+    stbc_leveller_release(&finder->leveller);
     stbc_synchronizer_release(&finder->synchronizer);
     stbc_demodulator_release(&finder->demodulator);
 }

@@ -4,14 +4,15 @@
  * preambles never pauses, so a frame that is cut short, or a false header, hides nothing behind it.
  *
  * Each step is tried on the samples as they are. Where there is interference, a second search finds
- * the preambles that it hid, and the opening and the payload are cleaned.
+ * the preambles that it hid, and the opening and the payload are cleaned. Where a gain has moved,
+ * they are levelled.
  *
  * A finder looks for frames or for bursts, and skips the other kind. Of a burst it reads the
  * opening alone, and cleans nothing. */
 #ifndef STBC_FRAME_FINDER_H
 #define STBC_FRAME_FINDER_H
 
-#include "frame/raw_frame.h"
+#include "frame/confirmer.h"
 #include "sync/interference/second_search.h"
 
 enum {
@@ -28,6 +29,8 @@ typedef void (*stbc_burst_opening_callback)(const stbc_opening *opening, void *u
 typedef struct {
     stbc_opening opening;
     size_t n_samples; /* 0 if the place is free */
+    stbc_sync found;  /* before its opening was read */
+    bool is_levelled; /* its opening could be read only so */
     bool is_cleaned;  /* its opening could be read only so */
     bool is_crowded;  /* it waits for the few more samples that cleaning needs */
 } stbc_pending_frame;
@@ -37,8 +40,9 @@ typedef struct {
     stbc_raw_frame_callback on_frame; /* one of these two is NULL */
     stbc_burst_opening_callback on_burst;
     void *user;
-    stbc_frame_rx_counters
-        counters; /* it counts the payloads that are cut, and its owner the rest */
+    bool may_refuse; /* set by an owner that refuses bad frames, so that few need levelling */
+    bool is_refused; /* the frame last offered */
+    stbc_frame_rx_counters counters; /* its owner counts the good frames */
 
     stbc_history history;
     stbc_trigger trigger;
@@ -48,6 +52,8 @@ typedef struct {
     stbc_opening_rx opening_rx;
     stbc_second_search second_search;
     stbc_cleaner cleaner;
+    stbc_leveller leveller;
+    stbc_confirmer confirmer;
     stbc_raw_frame frame;
 
     stbc_sync candidates[STBC_MAX_CANDIDATES]; /* waiting for their headers, oldest first */
@@ -72,6 +78,13 @@ void stbc_finder_release(stbc_finder *finder);
 void stbc_finder_execute(stbc_finder *finder, const stbc_complex *const *antennas,
                          size_t n_samples);
 void stbc_finder_flush(stbc_finder *finder);
+
+/* From on_frame, for a frame that does not decode. It may then come once more, with or without its
+ * gains levelled. */
+static inline void stbc_finder_refuse(stbc_finder *finder)
+{
+    finder->is_refused = true;
+}
 
 /* No frame or burst that is still to be reported starts before this sample. */
 int64_t stbc_finder_oldest(const stbc_finder *finder);

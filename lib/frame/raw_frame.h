@@ -37,7 +37,9 @@ typedef struct {
     const stbc_reception *reception;
     stbc_opening opening;
     size_t n_samples;
-    stbc_rejection rejection; /* the opening and the grid come after it */
+    bool is_mirrored;            /* some antenna's samples were conjugated */
+    float likeness[STBC_MAX_RX]; /* of each antenna's samples to a preamble, up to 1 */
+    stbc_rejection rejection;    /* the opening and the grid come after it */
     /* With DC and the carrier offset out, the delays centred on zero and each antenna's noise
      * near 1. */
     stbc_grid grid;

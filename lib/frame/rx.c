@@ -4,6 +4,7 @@
 
 #include "base/error.h"
 #include "frame/decode/decoder.h"
+#include "frame/decode/duplicates.h"
 #include "frame/decode/report.h"
 #include "frame/finder.h"
 
@@ -14,6 +15,7 @@ struct stbc_frame_rx {
     stbc_reception reception;
     stbc_finder finder;
     stbc_frame_decoder decoder;
+    stbc_duplicates duplicates;
     stbc_reporter reporter;
     stbc_frame_callback on_frame;
     void *user;
@@ -29,7 +31,11 @@ static void take_frame(const stbc_raw_frame *frame, void *user)
 {
     stbc_frame_rx *rx = user;
     if (!stbc_frame_decode(&rx->decoder, frame)) {
-        rx->finder.counters.bad_payloads++;
+        stbc_finder_refuse(&rx->finder);
+        return;
+    }
+    if (stbc_is_duplicate(&rx->duplicates, frame, rx->decoder.bits.bytes)) {
+        rx->finder.counters.duplicates++;
         return;
     }
     stbc_frame report =
@@ -49,6 +55,7 @@ static bool assemble(stbc_frame_rx *rx, const stbc_frame_rx_config *config, stbc
     rx->on_frame = config->on_frame;
     rx->user = config->user;
     stbc_finder_init(&rx->finder, &rx->reception, take_frame, rx, &rx->arena);
+    rx->finder.may_refuse = true;
     stbc_frame_decoder_init(&rx->decoder, &rx->reception, &rx->arena);
     stbc_reporter_init(&rx->reporter, &rx->reception, config->keep_symbols, &rx->arena);
     return stbc_arena_check(&rx->arena, error) &&

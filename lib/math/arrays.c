@@ -21,6 +21,26 @@ double stbc_energy(const stbc_complex *values, size_t n)
     return total;
 }
 
+stbc_complex stbc_correlate(const stbc_complex *a, const stbc_complex *b, int n)
+{
+    stbc_complex sum = 0;
+    volk_32fc_x2_conjugate_dot_prod_32fc_u(&sum, a, b, n);
+    return sum;
+}
+
+float stbc_median(float *values, int n)
+{
+    for (int end = 1; end < n; end++) {
+        const float value = values[end];
+        int place = end;
+        for (; place > 0 && values[place - 1] > value; place--) {
+            values[place] = values[place - 1];
+        }
+        values[place] = value;
+    }
+    return 0.5F * (values[(n - 1) / 2] + values[n / 2]);
+}
+
 void stbc_scale_into(const stbc_complex *in, size_t n, float factor, stbc_complex *out)
 {
     for (size_t first = 0; first < n; first += CHUNK) {

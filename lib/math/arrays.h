@@ -8,6 +8,12 @@
 /* The sum of |x|^2 over values [n]. */
 double stbc_energy(const stbc_complex *values, size_t n);
 
+/* The sum of a conj(b) over [n], which is short. */
+stbc_complex stbc_correlate(const stbc_complex *a, const stbc_complex *b, int n);
+
+/* Of values [n], which are few, and are left sorted. */
+float stbc_median(float *values, int n);
+
 /* out [n] = factor in [n]. They may be the same array. */
 void stbc_scale_into(const stbc_complex *in, size_t n, float factor, stbc_complex *out);
 

@@ -29,7 +29,9 @@ def with_another_channel_for_the_payload(code, seed):
     rng = np.random.default_rng(seed)
     sent[0::2, n_opening:] *= np.exp(0.4j)
     sent[1::2, n_opening:] *= np.exp(-0.4j)
-    heard = np.pad(gaussian(rng, 2, transmitter.n_tx) @ sent, [(0, 0), (100, 100)])
+    channel = gaussian(rng, 2, transmitter.n_tx)
+    channel /= np.linalg.norm(channel, axis=0)  # one loud antenna would make it a step of phase
+    heard = np.pad(channel @ sent, [(0, 0), (100, 100)])
     return heard + np.sqrt(transmitter.noise_power(35)) * gaussian(rng, *heard.shape)
 
 

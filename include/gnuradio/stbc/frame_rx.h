@@ -33,8 +33,9 @@ public:
     virtual void set_receiver(const std::string &receiver) = 0;
 
     /*!
-     * "samples", "frames_ok", "bad_headers", "unsupported_headers", "bad_payloads",
-     * "overflows" (jumps in rx_time) and "dropped" (good frames that a consumer did not take).
+     * "samples", "frames_ok", "bad_headers", "unsupported_headers", "bad_payloads", "mirrored",
+     * "duplicates", "overflows" (jumps in rx_time) and "dropped" (good frames that a consumer did
+     * not take).
      */
     virtual std::map<std::string, uint64_t> counters() const = 0;
 

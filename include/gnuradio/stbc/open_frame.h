@@ -26,7 +26,7 @@ public:
 
     /*!
      * "samples", "frames_ok" (given), "bad_headers", "unsupported_headers", "bad_payloads" (cut
-     * short) and "overflows". Any thread may call it.
+     * short), "mirrored" and "overflows". Any thread may call it.
      */
     virtual std::map<std::string, uint64_t> counters() const = 0;
 };

@@ -174,6 +174,9 @@ static int sweep_segment(stbc_tracker *tracker, int segment, bool predict)
     for (int row = first; row < end; row++) {
         const stbc_turn turn = predict ? stbc_predict_turn(grid, &tracker->phase, &tracker->slope)
                                        : smoothed_turn(tracker, row);
+        if (tracker->preview.see) {
+            tracker->preview.see(tracker->preview.user, row, &turn);
+        }
         stbc_alignment alignment;
         if (tracker->is_aided) {
             STBC_CALL(stbc_aided_row, grid, row, &turn, &pass, tracker->aid_map, &alignment);

@@ -29,6 +29,12 @@ typedef struct {
     stbc_drift slope;
 } stbc_tracker_start;
 
+/* Sees each row just before it is detected, and may change it. */
+typedef struct {
+    void (*see)(void *user, int row, const stbc_turn *turn); /* or NULL */
+    void *user;
+} stbc_preview;
+
 typedef struct {
     /* Results of the last sweep. */
     stbc_sweep sweep;
@@ -40,6 +46,7 @@ typedef struct {
     stbc_drift phase; /* at the last symbol */
     stbc_drift slope;
 
+    stbc_preview preview;
     stbc_detector detector;
     bool is_aided; /* in stbc_tracker_aid() */
     const float *aid_map;

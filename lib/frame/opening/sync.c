@@ -4,6 +4,7 @@
 #include "ofdm/bins.h"
 #include "ofdm/samples.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 enum { MOST_SHIFT = 16 };
@@ -72,7 +73,7 @@ static void transform_preamble(stbc_synchronizer *synchronizer, const stbc_captu
     stbc_demodulator *demodulator = synchronizer->demodulator;
     stbc_demodulator_tune(demodulator, capture->carrier_offset);
     for (int symbol = 0; symbol < synchronizer->layout->preamble_symbols; symbol++) {
-        for (int rx = 0; rx < demodulator->n_rx; rx++) {
+        for (int rx = 0; rx < synchronizer->profiler.n_rx; rx++) {
             stbc_demodulator_transform(demodulator, capture, rx, symbol);
             STBC_CALL(stbc_profiler_load, &synchronizer->profiler, rx, symbol,
                       demodulator->spectrum, capture->gain[rx]);
@@ -124,7 +125,7 @@ bool stbc_synchronize(stbc_synchronizer *synchronizer, const stbc_complex *const
 {
     const stbc_layout *layout = synchronizer->layout;
     const int n = layout->fft_size;
-    const int n_rx = synchronizer->demodulator->n_rx;
+    const int n_rx = synchronizer->profiler.n_rx;
     stbc_capture *capture = &sync->capture;
     memcpy(capture->samples, samples, sizeof *samples * n_rx);
     capture->carrier_offset = detection->carrier_offset;
@@ -151,8 +152,27 @@ bool stbc_synchronize(stbc_synchronizer *synchronizer, const stbc_complex *const
     const int middle = stbc_middle_delay(synchronizer->best_profile, n, layout->prefix, &cluster);
     sync->start = detection->start + (middle - lead + n + n / 2) % n - n / 2;
     sync->is_certain = is_certain(&synchronizer->profiler, &phases);
+    sync->score = cluster.excess / cluster.mean;
     capture->carrier_offset += shift;
     return true;
+}
+
+bool stbc_synchronize_alone(stbc_synchronizer *synchronizer, const stbc_complex *antenna,
+                            const stbc_detection *detection, stbc_sync *sync)
+{
+    synchronizer->profiler.n_rx = 1;
+    const bool is_found = stbc_synchronize(synchronizer, &antenna, detection, sync);
+    synchronizer->profiler.n_rx = synchronizer->demodulator->n_rx;
+    for (int rx = 0; rx < synchronizer->profiler.n_rx; rx++) {
+        sync->capture.gain[rx] = 1;
+    }
+    return is_found;
+}
+
+bool stbc_agrees_with_trigger(const stbc_layout *layout, const stbc_sync *sync,
+                              const stbc_detection *detection)
+{
+    return 4 * llabs(sync->start - detection->start) < layout->fft_size;
 }
 
 /* A symbol's second half is its first times a known turn, so their difference holds no signal:

@@ -16,6 +16,7 @@ typedef struct {
     int64_t start; /* the frame's first sample, as it arrives over the middle of the delays */
     stbc_capture capture; /* less its samples; DC is rough, and gains bring antennas to one level */
     bool is_certain;      /* no other signal would pass for this */
+    float score;          /* how far its delays stand out */
 } stbc_sync;
 
 typedef struct {
@@ -36,6 +37,15 @@ void stbc_synchronizer_release(stbc_synchronizer *synchronizer);
 /* samples [n_rx] point at detection->start. The frame's start is within fft_size of it. */
 bool stbc_synchronize(stbc_synchronizer *synchronizer, const stbc_complex *const *samples,
                       const stbc_detection *detection, stbc_sync *sync);
+
+/* The same on one antenna's samples. The capture gets gains of 1. */
+bool stbc_synchronize_alone(stbc_synchronizer *synchronizer, const stbc_complex *antenna,
+                            const stbc_detection *detection, stbc_sync *sync);
+
+/* Whether the two starts are close. Half a turn in part of the preamble passes for a delay of half
+ * an FFT, but does not mislead the trigger. */
+bool stbc_agrees_with_trigger(const stbc_layout *layout, const stbc_sync *sync,
+                              const stbc_detection *detection);
 
 /* Sharpens capture->dc, once the capture's timing and offset are right. */
 void stbc_refine_dc(const stbc_layout *layout, int n_rx, stbc_capture *capture);

@@ -115,7 +115,7 @@ class Receiver(contextlib.AbstractContextManager):
         means = {name: value for name in ("snr_db", "interference_db", "evm", "carrier_offset")
                  if math.isfinite(value := quality.get(f"mean_{name}", math.nan))}
         return {
-            "warnings": self._warn_of_other_files(),
+            "warnings": self._warn(counters),
             "ok": problem is None, "error": problem, "packets_ok": counters["frames_ok"],
             **{name: counters[name] for name in ("bad_headers", "unsupported_headers",
                                                  "bad_payloads", "overflows", "samples")},
@@ -133,13 +133,19 @@ class Receiver(contextlib.AbstractContextManager):
         name = self._args.receiver
         return None if self._waveform.is_grassmann and not name.startswith("glrt") else name
 
-    def _warn_of_other_files(self) -> list[str]:
-        n_packets = self._file.counters()["refused"]
-        if not (n_packets and self.is_complete()):
-            return []
-        warning = f"{n_packets} packets of other files were heard; only the first whole one is kept"
-        print(f"stbc {self._args.command}: {warning}", file=sys.stderr)
-        return [warning]
+    def _warn(self, counters: dict[str, int]) -> list[str]:
+        warnings = []
+        if n_frames := counters["mirrored"]:
+            warnings.append(f"{n_frames} frames had a mirrored spectrum (I and Q swapped)")
+        if n_packets := counters["duplicates"]:
+            warnings.append(f"{n_packets} packets were heard twice, by antennas that are out of "
+                            "step; start the channels together")
+        if (n_packets := self._file.counters()["refused"]) and self.is_complete():
+            warnings.append(f"{n_packets} packets of other files were heard; only the first whole "
+                            "one is kept")
+        for warning in warnings:
+            print(f"stbc {self._args.command}: {warning}", file=sys.stderr)
+        return warnings
 
     def _save_recording(self) -> str | None:
         try:

@@ -136,17 +136,13 @@ public:
     {
         const auto antennas = antenna_rows(samples, d_n_rx);
         const size_t n_samples = samples.shape(1);
-        const py::gil_scoped_release released;
-        const std::lock_guard lock(d_mutex);
-        stbc_frame_rx_execute(d_receiver.get(), antennas.data(), n_samples);
-        return std::exchange(d_frames, {});
+        return frames_after(
+            [&] { stbc_frame_rx_execute(d_receiver.get(), antennas.data(), n_samples); });
     }
 
     std::vector<received_frame> flush()
     {
-        const std::lock_guard lock(d_mutex);
-        stbc_frame_rx_flush(d_receiver.get());
-        return std::exchange(d_frames, {});
+        return frames_after([&] { stbc_frame_rx_flush(d_receiver.get()); });
     }
 
     void set_receiver(const std::string &name)
@@ -167,11 +163,29 @@ public:
     }
 
 private:
+    /* Does the work without the GIL, and then warns with it. */
+    template <typename Work>
+    std::vector<received_frame> frames_after(Work work)
+    {
+        std::vector<received_frame> frames;
+        stbc_frame_rx_counters counters;
+        {
+            const py::gil_scoped_release released;
+            const std::lock_guard lock(d_mutex);
+            work();
+            frames.swap(d_frames);
+            counters = *stbc_frame_rx_get_counters(d_receiver.get());
+        }
+        d_warnings.give(counters, warn_in_python);
+        return frames;
+    }
+
     const waveform d_waveform;
     const int d_n_rx;
     const owned<stbc_frame_rx> d_receiver;
     std::mutex d_mutex;
     std::vector<received_frame> d_frames;
+    front_end_warnings d_warnings;
 };
 
 frame_tx::sptr make_frame_tx(const py::object &code, const optional_name &modulation,
@@ -221,6 +235,7 @@ void bind_frame_class(py::module_ &module)
                       "Interference and noise over noise alone; 0 if nothing was rejected.")
         .def_readonly("evm", &frame::evm, "RMS error of the combined symbols, as a ratio.")
         .def_readonly("carrier_offset", &frame::carrier_offset, "In carriers.")
+        .def_readonly("is_mirrored", &frame::is_mirrored, "Some antenna had I and Q swapped.")
         .def_property_readonly(
             "positions",
             [](const frame &self) {
@@ -274,11 +289,12 @@ void bind_frame_arrays(py::module_ &module)
              "code"_a = "alamouti", "n_rx"_a = 2, "receiver"_a = "semiblind", STBC_OFDM_ARGUMENTS)
         .def("feed", &array_receiver::feed, "samples"_a,
              "The next samples [n_rx, n] -> a list of each Frame that they complete.")
-        .def("flush", &array_receiver::flush, without_gil(),
+        .def("flush", &array_receiver::flush,
              "Marks the end of the stream, or a break in it; returns the frames that were held.")
         .def("set_receiver", &array_receiver::set_receiver, "receiver"_a, without_gil())
         .def("counters", &array_receiver::counters, without_gil(),
-             "samples, frames_ok, bad_headers, unsupported_headers and bad_payloads.");
+             "samples, frames_ok, bad_headers, unsupported_headers, bad_payloads, mirrored and\n"
+             "duplicates.");
 }
 
 void bind_frame_blocks(py::module_ &module)
@@ -319,8 +335,8 @@ void bind_frame_blocks(py::module_ &module)
              "sample_rate"_a = defaults.sample_rate)
         .def("set_receiver", &frame_rx::set_receiver, "receiver"_a, without_gil())
         .def("counters", &frame_rx::counters,
-             "samples, frames_ok, bad_headers, unsupported_headers, bad_payloads, overflows and\n"
-             "dropped.")
+             "samples, frames_ok, bad_headers, unsupported_headers, bad_payloads, mirrored,\n"
+             "duplicates, overflows and dropped.")
         .def("quality", &frame_rx::quality,
              "snr_db, interference_db, evm and carrier_offset of the last frame, and mean_snr_db\n"
              "and so on over all; empty before the first.");

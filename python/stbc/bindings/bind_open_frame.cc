@@ -172,17 +172,13 @@ public:
     {
         const auto antennas = antenna_rows(samples, d_n_rx);
         const size_t n_samples = samples.shape(1);
-        const py::gil_scoped_release released;
-        const std::lock_guard lock(d_mutex);
-        stbc_frame_sync_execute(d_sync.get(), antennas.data(), n_samples);
-        return std::exchange(d_frames, {});
+        return frames_after(
+            [&] { stbc_frame_sync_execute(d_sync.get(), antennas.data(), n_samples); });
     }
 
     std::vector<array_frame> flush()
     {
-        const std::lock_guard lock(d_mutex);
-        stbc_frame_sync_flush(d_sync.get());
-        return std::exchange(d_frames, {});
+        return frames_after([&] { stbc_frame_sync_flush(d_sync.get()); });
     }
 
     std::map<std::string, uint64_t> counters()
@@ -198,11 +194,29 @@ public:
     }
 
 private:
+    /* Does the work without the GIL, and then warns with it. */
+    template <typename Work>
+    std::vector<array_frame> frames_after(Work work)
+    {
+        std::vector<array_frame> frames;
+        stbc_frame_rx_counters counters;
+        {
+            const py::gil_scoped_release released;
+            const std::lock_guard lock(d_mutex);
+            work();
+            frames.swap(d_frames);
+            counters = *stbc_frame_sync_get_counters(d_sync.get());
+        }
+        d_warnings.give(counters, warn_in_python);
+        return frames;
+    }
+
     const std::shared_ptr<frame_workshop> d_workshop;
     const int d_n_rx;
     const owned<stbc_frame_sync> d_sync;
     std::mutex d_mutex;
     std::vector<array_frame> d_frames;
+    front_end_warnings d_warnings;
 };
 
 /* From a tag and its slots [n_rx, n], as a Python block has them. */
@@ -305,7 +319,7 @@ void bind_open_frame(py::module_ &module)
              "code"_a = "alamouti", "n_rx"_a = 2, STBC_OFDM_ARGUMENTS)
         .def("feed", &array_frame_sync::feed, "samples"_a,
              "The next samples [n_rx, n] -> a list of each OpenFrame that they complete.")
-        .def("flush", &array_frame_sync::flush, without_gil(),
+        .def("flush", &array_frame_sync::flush,
              "Marks the end of the stream, or a break in it; returns the frames that were held.")
         .def("counters", &array_frame_sync::counters, without_gil(),
              "As FrameReceiver's. frames_ok were given, and bad_payloads were cut short.");

@@ -61,6 +61,14 @@ inline std::string payload_bytes(const py::buffer &payload)
     return py::memoryview(payload).attr("tobytes")().cast<std::string>();
 }
 
+/* Needs the GIL. */
+inline void warn_in_python(const char *text)
+{
+    if (PyErr_WarnEx(PyExc_RuntimeWarning, text, 1) != 0) {
+        throw py::error_already_set();
+    }
+}
+
 } // namespace gr::stbc
 
 #endif
