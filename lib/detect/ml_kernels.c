@@ -58,8 +58,8 @@ STBC_INLINE stbc_vec least_cost(stbc_modulation modulation, symbol_costs symbol,
 }
 
 /* To the cost of each point of a symbol, totals [2^bits], adds the least of its partner's. */
-STBC_INLINE void add_partner(const stbc_costs *costs, stbc_modulation modulation, int symbol,
-                             int partner, stbc_vec *totals)
+STBC_INLINE void add_partner(const stbc_costs *costs, stbc_modulation modulation, int n_points,
+                             int symbol, int partner, stbc_vec *totals)
 {
     const int n = costs->link.n_parts;
     const stbc_complex *points = stbc_modulation_points(modulation);
@@ -67,7 +67,6 @@ STBC_INLINE void add_partner(const stbc_costs *costs, stbc_modulation modulation
     const symbol_costs alone = costs_of(costs, partner);
     const float spacing = 2 * stbc_modulation_axis(modulation).step;
     const stbc_cvec reach = {1 / (spacing * alone.re_re), 1 / (spacing * alone.im_im)};
-    const int n_points = 1 << stbc_modulation_bits(modulation);
     for (int label = 0; label < n_points; label++) {
         const float re = crealf(points[label]);
         const float im = cimagf(points[label]);
@@ -93,12 +92,10 @@ STBC_INLINE void fold_to_llrs(stbc_vec *totals, int bits, stbc_vec *llrs)
     }
 }
 
-/* llrs [bits] of one symbol of a pair. */
-static void search_pair(const stbc_costs *costs, int symbol, stbc_vec *llrs)
+STBC_INLINE void try_each_point(const stbc_costs *costs, stbc_modulation modulation, int bits,
+                                int symbol, stbc_vec *llrs)
 {
-    const stbc_modulation modulation = costs->link.modulation;
     const stbc_complex *points = stbc_modulation_points(modulation);
-    const int bits = stbc_modulation_bits(modulation);
     const unsigned others = costs->link.code->clusters[symbol] & ~(1U << symbol);
     const symbol_costs own = costs_of(costs, symbol);
     stbc_vec totals[STBC_MAX_POINTS];
@@ -106,9 +103,20 @@ static void search_pair(const stbc_costs *costs, int symbol, stbc_vec *llrs)
         totals[label] = point_cost(own, points[label]);
     }
     if (others) {
-        add_partner(costs, modulation, symbol, __builtin_ctz(others), totals);
+        add_partner(costs, modulation, 1 << bits, symbol, __builtin_ctz(others), totals);
     }
     fold_to_llrs(totals, bits, llrs);
+}
+
+/* llrs [bits] of one symbol of a pair. The usual modulation is passed as constants. */
+static void search_pair(const stbc_costs *costs, int symbol, stbc_vec *llrs)
+{
+    const stbc_modulation modulation = costs->link.modulation;
+    if (modulation == STBC_16QAM) {
+        try_each_point(costs, STBC_16QAM, 4, symbol, llrs);
+    } else {
+        try_each_point(costs, modulation, stbc_modulation_bits(modulation), symbol, llrs);
+    }
 }
 
 /* ---- A block ---- */
@@ -187,10 +195,9 @@ void STBC_KERNEL(stbc_ml_detect)(stbc_link link, const stbc_cvec *y, const stbc_
 
 /* ---- A row ---- */
 
-void STBC_KERNEL(stbc_ml_row)(const stbc_grid *grid, int row, const stbc_turn *turn,
-                              const stbc_pass *pass, stbc_alignment *alignment)
+STBC_INLINE void detect_row(stbc_link link, const stbc_grid *grid, int row, const stbc_turn *turn,
+                            const stbc_pass *pass, stbc_alignment *alignment)
 {
-    const stbc_link link = grid->link;
     const int block_bits = link.n_parts / 2 * stbc_modulation_bits(link.modulation);
     stbc_cvec slot_turns[STBC_MAX_SLOTS / STBC_LANES];
     lane_alignment sums;
@@ -219,4 +226,16 @@ void STBC_KERNEL(stbc_ml_row)(const stbc_grid *grid, int row, const stbc_turn *t
         pass->residual[group] += add_errors(link, y, h, x, vec_splat(1), gradient);
     }
     finish_alignment(link, &sums, alignment);
+}
+
+void STBC_KERNEL(stbc_ml_row)(const stbc_grid *grid, int row, const stbc_turn *turn,
+                              const stbc_pass *pass, stbc_alignment *alignment)
+{
+    const stbc_link link = grid->link;
+    if (link.n_slots == 1 && link.n_tx == 2 && link.n_rx == 2 && link.n_parts == 4) {
+        const stbc_link two_streams = {link.code, link.modulation, 1, 2, 2, 4, false, false};
+        detect_row(two_streams, grid, row, turn, pass, alignment);
+    } else {
+        detect_row(link, grid, row, turn, pass, alignment);
+    }
 }

@@ -85,7 +85,7 @@ def test_codes_command_says_what_blind_can_do():
     codes = {code["name"]: code for code in json.loads(run_stbc("codes", "--json").stdout)["codes"]}
     for name in TWO_STREAMS:
         assert codes[name]["rate"] == codes[name]["least_rx"]["blind"] == 2
-    assert "golden: blind is reliable with bpsk and qpsk" in run_stbc("codes").stdout
+    assert "golden: blind loses many frames from 16qam up" in run_stbc("codes").stdout
 
 
 def test_ber_command_takes_a_detector():

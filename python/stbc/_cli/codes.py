@@ -29,8 +29,8 @@ STREAMS = ("with one receive antenna, two streams need far more SNR than one, an
            "them")
 CAVEATS = {
     "quasi-4tx": "blind is unreliable from 64qam up",
-    "multiplex-2tx": f"blind is reliable with bpsk only, so use semiblind; {STREAMS}",
-    "golden": f"blind is reliable with bpsk and qpsk only; {STREAMS}",
+    "multiplex-2tx": f"blind loses many frames from qpsk up, so use semiblind; {STREAMS}",
+    "golden": f"blind loses many frames from 16qam up; {STREAMS}",
 }
 
 

@@ -55,14 +55,14 @@ LINK = {
     "link-ldpc": Preset(
         "The link with LDPC: 500 bytes, 4 Rayleigh taps",
         "--system link --receivers true semiblind --draws 2000 --errors 300",
-        {"alamouti, 2 rx, QPSK 1/2": f"{QPSK_LDPC} --snr=-0.5:1:0.5",
-         "alamouti, 1 rx, QPSK 1/2": f"{QPSK_LDPC} --rx 1 --snr 3.5:5.5:0.5",
+        {"alamouti, 2 rx, QPSK 1/2": f"{QPSK_LDPC} --snr=-0.5:0.5:0.5",
+         "alamouti, 1 rx, QPSK 1/2": f"{QPSK_LDPC} --rx 1 --snr 3.5:5:0.5",
          "rate34-4tx, 2 rx, QPSK 1/2": f"{QPSK_LDPC} --code rate34-4tx --snr=-2.5:-1:0.5",
          "alamouti, 2 rx, QPSK 1/3": "--fec ldpc-1/3 --snr=-3:-1.5:0.5",
-         "alamouti, 2 rx, 64QAM 3/4": "--modulation 64qam --fec ldpc-3/4 --snr 14:15.5:0.5",
-         "alamouti, 2 rx, 256QAM 3/4": "--modulation 256qam --fec ldpc-3/4 --snr 19:20.5:0.5",
-         "multiplex-2tx, 2 rx, 16QAM 3/4": f"{TWO_STREAMS} --modulation 16qam --snr 15.5:17.5:0.5",
-         "multiplex-2tx, 2 rx, 64QAM 3/4": f"{TWO_STREAMS} --modulation 64qam --snr 22:24:0.5"}),
+         "alamouti, 2 rx, 64QAM 3/4": "--modulation 64qam --fec ldpc-3/4 --snr 14:15:0.5",
+         "alamouti, 2 rx, 256QAM 3/4": "--modulation 256qam --fec ldpc-3/4 --snr 19:20:0.5",
+         "multiplex-2tx, 2 rx, 16QAM 3/4": f"{TWO_STREAMS} --modulation 16qam --snr 16:17:0.5",
+         "multiplex-2tx, 2 rx, 64QAM 3/4": f"{TWO_STREAMS} --modulation 64qam --snr 22:23.5:0.5"}),
     "link-papers": Preset(
         "The papers' estimators on the link: 500 bytes, QPSK, rate 1/2, 4 Rayleigh taps, 2 rx",
         "--system link --draws 2000 --errors 200",
@@ -249,7 +249,7 @@ GRASSMANN = {
 DETECTORS = {
     "golden": Preset(
         "Diversity at 4 bits a slot, uncoded: 2 by 2, flat Rayleigh fading, the true channel",
-        "--system flat --receivers true --blocks 4 --snr 6:24:3 --draws 2M --errors 300",
+        "--system flat --receivers true --blocks 4 --snr 6:21:3 --draws 2M --errors 300",
         {"golden, ML": "--code golden --detector ml",
          "golden, MMSE": "--code golden",
          "multiplex-2tx, ML": "--code multiplex-2tx --detector ml",
