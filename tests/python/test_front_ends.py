@@ -175,6 +175,13 @@ def test_antennas_out_of_step_deliver_each_packet_once(lag, code, receiver, n_rx
     assert len(found) == len(set(found)) >= 14
 
 
+@pytest.mark.parametrize("early", [240, 300, -240])
+def test_the_next_frame_s_opening_does_not_pass_for_hearing_this_one(early):
+    air = Air(30, 25)
+    found = [frame.payload for frame in air.receive(lagged(air.samples, air.length + GAP - early))]
+    assert len(found) == len(set(found)) >= 28
+
+
 @pytest.mark.parametrize("lag", [0, 100, 364, 2500, 6001])
 def test_a_packet_that_is_sent_again_arrives_again(lag):
     air = Air(snr_db=25, packets=payloads(1, 300) * 6, gap=0)

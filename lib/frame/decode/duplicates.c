@@ -9,6 +9,10 @@
 static const float MAY_HAVE_HEARD = 0.25F;
 static const float HAS_HEARD = 0.5F;
 
+/* It also needs this share of the best antenna's likeness, since the edge of another frame's
+ * opening reaches a third. */
+static const float SIDE_LOBE = 0.45F;
+
 static bool is_copy(const stbc_delivery *earlier, const stbc_delivery *later, int64_t start)
 {
     const bool are_apart =
@@ -25,10 +29,15 @@ bool stbc_is_duplicate(stbc_duplicates *duplicates, const stbc_raw_frame *frame,
     stbc_delivery delivery = {.n_bytes = frame->opening.header.n_bytes,
                               .middle = start + (int64_t)frame->n_samples / 2};
     memcpy(&delivery.crc, message + delivery.n_bytes, sizeof delivery.crc);
+    float best = 0;
     for (int antenna = 0; antenna < n_rx; antenna++) {
-        delivery.antennas |= (unsigned)(frame->likeness[antenna] > MAY_HAVE_HEARD) << antenna;
-        delivery.is_clear |= frame->likeness[antenna] > HAS_HEARD;
+        best = fmaxf(best, frame->likeness[antenna]);
     }
+    const float needed = fmaxf(MAY_HAVE_HEARD, SIDE_LOBE * best);
+    for (int antenna = 0; antenna < n_rx; antenna++) {
+        delivery.antennas |= (unsigned)(frame->likeness[antenna] > needed) << antenna;
+    }
+    delivery.is_clear = best > HAS_HEARD;
     for (uint64_t ago = STBC_MIN(duplicates->count, STBC_MAX_LAG); ago > 0; ago--) {
         stbc_delivery *earlier = &duplicates->deliveries[(duplicates->count - ago) % STBC_MAX_LAG];
         if (is_copy(earlier, &delivery, start)) {
