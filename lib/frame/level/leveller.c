@@ -249,7 +249,9 @@ bool stbc_level_frame(stbc_leveller *leveller, stbc_raw_frame *frame, stbc_cauti
         return false;
     }
     const bool is_uneven = stbc_looks_uneven(frame->reception, &received, frame->n_samples);
-    if (!leveller->has_moved && !is_uneven && is_weak(frame)) {
+    /* In a weak frame's opening, noise too can pass for a step. */
+    const bool has_sign = is_uneven || (leveller->has_moved && caution == STBC_LAST_RESORT);
+    if (!has_sign && is_weak(frame)) {
         return false;
     }
     stbc_redundancy_tune(&leveller->steadier.rules, received.samples, n_rx,
