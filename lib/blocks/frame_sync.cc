@@ -5,7 +5,6 @@
 #include "chunked.h"
 #include "open_frame_api.h"
 
-#include <deque>
 #include <mutex>
 
 namespace gr::stbc
@@ -20,8 +19,7 @@ class frame_sync_impl : public frame_sync
 public:
     frame_sync_impl(const waveform &waveform, int n_rx, double sample_rate)
         : gr::block("stbc_frame_sync", complex_ports(n_rx), complex_ports(n_rx)),
-          d_waveform(waveform), d_n_slots(code_outline::of(waveform).n_slots),
-          d_sync(make_c_frame_sync(waveform, n_rx, this)), d_clock(sample_rate)
+          d_found(waveform, n_rx, sample_rate)
     {
         set_tag_propagation_policy(TPP_DONT);
     }
@@ -38,7 +36,7 @@ public:
     {
         if (nitems_read(0) == 0) { // new buffers, so a break in the stream
             flush();
-            d_clock.forget_time();
+            d_found.clock.forget_time();
             d_n_sent = 0;
         }
         return true;
@@ -46,43 +44,30 @@ public:
 
     void forecast(int, gr_vector_int &required) override
     {
-        const bool needs_input = d_waiting.empty() && !must_flush();
+        const bool needs_input = d_found.frames.empty() && !must_flush();
         std::fill(required.begin(), required.end(), needs_input ? 1 : 0);
     }
 
     int general_work(int n_output, gr_vector_int &n_input, gr_vector_const_void_star &inputs,
                      gr_vector_void_star &outputs) override
     {
-        if (d_waiting.empty()) {
+        if (d_found.frames.empty()) {
             take_samples(inputs, common_items(n_input));
         }
         int n_written = 0;
-        while (n_written < n_output && !d_waiting.empty()) {
+        while (n_written < n_output && !d_found.frames.empty()) {
             n_written += send(outputs, n_written, n_output - n_written);
         }
         return n_written;
     }
 
-    void on_frame(const stbc_open_frame &frame, const stbc_frame &report)
-    {
-        const size_t block_size = static_cast<size_t>(d_n_slots) * report.n_rx;
-        std::vector<gr_complex> slots(block_size * report.n_positions * frame.n_rows);
-        swap_block_axes(frame.blocks, report.n_positions, frame.n_rows, block_size, slots.data());
-        d_waiting.push_back({make_frame_tag(frame, report, d_waveform, d_clock), std::move(slots)});
-    }
-
 private:
-    struct waiting_frame {
-        pmt::pmt_t tag;
-        std::vector<gr_complex> slots; // [n_rows, n_positions, n_slots, n_rx]
-    };
-
     bool must_flush() const { return d_holds_samples && input_ends_after(*this, 0); }
 
     void flush()
     {
         if (std::exchange(d_holds_samples, false)) {
-            stbc_frame_sync_flush(d_sync.get());
+            stbc_frame_sync_flush(d_found.sync());
         }
     }
 
@@ -90,7 +75,7 @@ private:
     {
         int n_overflows = 0;
         const auto take = [this](const gr_complex *const *antennas, size_t n_samples) {
-            stbc_frame_sync_execute(d_sync.get(), antennas, n_samples);
+            stbc_frame_sync_execute(d_found.sync(), antennas, n_samples);
             d_holds_samples = d_holds_samples || n_samples > 0;
         };
         const auto on_overflow = [&] {
@@ -98,13 +83,13 @@ private:
             n_overflows++;
         };
         get_tags_in_window(d_tags, 0, 0, n_items);
-        d_clock.feed(inputs, nitems_read(0), 0, n_items, d_tags, take, on_overflow);
+        d_found.clock.feed(inputs, nitems_read(0), 0, n_items, d_tags, take, on_overflow);
         consume_each(n_items);
         if (must_flush()) {
             flush();
         }
         const std::lock_guard lock(d_report_mutex);
-        d_counters = *stbc_frame_sync_get_counters(d_sync.get());
+        d_counters = *stbc_frame_sync_get_counters(d_found.sync());
         d_overflows += n_overflows;
         d_warnings.give(d_counters, [this](const char *text) { d_logger->warn("{}", text); });
     }
@@ -112,29 +97,36 @@ private:
     /* As much of the oldest frame as there is room for. */
     int send(gr_vector_void_star &outputs, size_t first, size_t room)
     {
-        const waiting_frame &frame = d_waiting.front();
-        const size_t n_items = frame.slots.size() / outputs.size();
-        for (size_t port = 0; d_n_sent == 0 && port < outputs.size(); port++) {
-            add_item_tag(port, nitems_written(port) + first, d_key, frame.tag, alias_pmt());
+        if (d_n_sent == 0) {
+            begin_frame(d_found.frames.front(), first);
         }
+        const size_t n_items = d_slots.size() / outputs.size();
         const size_t n = std::min(room, n_items - d_n_sent);
-        deinterleave_antennas(frame.slots.data() + d_n_sent * outputs.size(), first, n, outputs);
+        deinterleave_antennas(d_slots.data() + d_n_sent * outputs.size(), first, n, outputs);
         d_n_sent += n;
         if (d_n_sent == n_items) {
             d_n_sent = 0;
-            d_waiting.pop_front();
+            d_found.frames.pop_front();
         }
         return static_cast<int>(n);
     }
 
-    const waveform d_waveform;
-    const int d_n_slots;
+    void begin_frame(const frame_collector::found_frame &frame, size_t first)
+    {
+        const frame_tag size(frame.tag);
+        d_slots.resize(frame.blocks.size());
+        swap_block_axes(frame.blocks.data(), size.n_positions, size.n_rows,
+                        size.n_slots * size.n_rx, d_slots.data());
+        for (int port = 0; port < size.n_rx; port++) {
+            add_item_tag(port, nitems_written(port) + first, d_key, frame.tag, alias_pmt());
+        }
+    }
+
     const pmt::pmt_t d_key = pmt::mp(FRAME_TAG);
-    const owned<stbc_frame_sync> d_sync;
-    receive_clock d_clock;
-    bool d_holds_samples = false; // since the last flush
-    std::deque<waiting_frame> d_waiting;
-    size_t d_n_sent = 0; // items of the oldest frame
+    frame_collector d_found;
+    bool d_holds_samples = false;    // since the last flush
+    std::vector<gr_complex> d_slots; // the oldest frame, as [n_rows, n_positions, n_slots, n_rx]
+    size_t d_n_sent = 0;             // of its items
     std::vector<tag_t> d_tags;
     front_end_warnings d_warnings;
 

@@ -34,9 +34,9 @@ struct code_outline {
 };
 
 inline pmt::pmt_t make_frame_tag(const stbc_open_frame &frame, const stbc_frame &report,
-                                 const waveform &waveform, const receive_clock &clock)
+                                 const waveform &waveform, const code_outline &code,
+                                 const receive_clock &clock)
 {
-    const code_outline code = code_outline::of(waveform);
     const size_t n_gains = static_cast<size_t>(report.n_positions) * report.n_tx * report.n_rx;
     return make_dict({
         {"metadata", frame_metadata(report, waveform, clock)},

@@ -5,6 +5,7 @@
 
 #include "frame_tag.h"
 
+#include <deque>
 #include <tuple>
 
 namespace gr::stbc
@@ -55,18 +56,42 @@ private:
     owned<stbc_payload_decoder> d_decoder{nullptr, stbc_payload_decoder_destroy};
 };
 
-/* Frames go to listener->on_frame(), which must not throw. */
-template <typename Listener>
-owned<stbc_frame_sync> make_c_frame_sync(const waveform &waveform, int n_rx, Listener *listener)
+/* An stbc_frame_sync that keeps the frames that it finds. It must not be moved. */
+class frame_collector
 {
-    const stbc_open_frame_callback on_frame = [](const stbc_open_frame *frame,
-                                                 const stbc_frame *report, void *user) noexcept {
-        static_cast<Listener *>(user)->on_frame(*frame, *report);
+public:
+    struct found_frame {
+        pmt::pmt_t tag;
+        std::vector<gr_complex> blocks; // [n_positions, n_rows, n_slots, n_rx]
     };
-    const stbc_waveform parts = waveform.get();
-    return own(call(stbc_frame_sync_create, &parts, n_rx, on_frame, listener),
-               stbc_frame_sync_destroy);
-}
+
+    frame_collector(const waveform &waveform, int n_rx, double sample_rate)
+        : clock(sample_rate), d_waveform(waveform), d_code(code_outline::of(waveform))
+    {
+        const stbc_waveform parts = waveform.get();
+        d_sync.reset(call(stbc_frame_sync_create, &parts, n_rx, keep, this));
+    }
+
+    stbc_frame_sync *sync() const { return d_sync.get(); }
+
+    receive_clock clock; // for the tags' times
+    std::deque<found_frame> frames;
+
+private:
+    static void keep(const stbc_open_frame *frame, const stbc_frame *report, void *user) noexcept
+    {
+        auto &self = *static_cast<frame_collector *>(user);
+        const size_t size =
+            size_t{1} * report->n_positions * frame->n_rows * self.d_code.n_slots * report->n_rx;
+        self.frames.push_back(
+            {make_frame_tag(*frame, *report, self.d_waveform, self.d_code, self.clock),
+             {frame->blocks, frame->blocks + size}});
+    }
+
+    const waveform d_waveform;
+    const code_outline d_code;
+    owned<stbc_frame_sync> d_sync{nullptr, stbc_frame_sync_destroy};
+};
 
 } // namespace gr::stbc
 

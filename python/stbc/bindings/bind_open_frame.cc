@@ -164,7 +164,7 @@ public:
                      int prefix, const std::optional<std::vector<int>> &carriers)
         : d_workshop(std::make_shared<frame_workshop>(
               make_waveform(code, mapping, fft_size, prefix, carriers))),
-          d_n_rx(n_rx), d_sync(make_c_frame_sync(d_workshop->code, n_rx, this))
+          d_n_rx(n_rx), d_found(d_workshop->code, n_rx, 1)
     {
     }
 
@@ -173,24 +173,18 @@ public:
         const auto antennas = antenna_rows(samples, d_n_rx);
         const size_t n_samples = samples.shape(1);
         return frames_after(
-            [&] { stbc_frame_sync_execute(d_sync.get(), antennas.data(), n_samples); });
+            [&] { stbc_frame_sync_execute(d_found.sync(), antennas.data(), n_samples); });
     }
 
     std::vector<array_frame> flush()
     {
-        return frames_after([&] { stbc_frame_sync_flush(d_sync.get()); });
+        return frames_after([&] { stbc_frame_sync_flush(d_found.sync()); });
     }
 
     std::map<std::string, uint64_t> counters()
     {
         const std::lock_guard lock(d_mutex);
-        return counters_by_name(*stbc_frame_sync_get_counters(d_sync.get()));
-    }
-
-    void on_frame(const stbc_open_frame &frame, const stbc_frame &report)
-    {
-        const frame_tag tag(make_frame_tag(frame, report, d_workshop->code, receive_clock(1)));
-        d_frames.emplace_back(d_workshop, tag, frame.blocks);
+        return counters_by_name(*stbc_frame_sync_get_counters(d_found.sync()));
     }
 
 private:
@@ -204,8 +198,10 @@ private:
             const py::gil_scoped_release released;
             const std::lock_guard lock(d_mutex);
             work();
-            frames.swap(d_frames);
-            counters = *stbc_frame_sync_get_counters(d_sync.get());
+            for (const auto &frame : std::exchange(d_found.frames, {})) {
+                frames.emplace_back(d_workshop, frame_tag(frame.tag), frame.blocks.data());
+            }
+            counters = *stbc_frame_sync_get_counters(d_found.sync());
         }
         d_warnings.give(counters, warn_in_python);
         return frames;
@@ -213,9 +209,8 @@ private:
 
     const std::shared_ptr<frame_workshop> d_workshop;
     const int d_n_rx;
-    const owned<stbc_frame_sync> d_sync;
     std::mutex d_mutex;
-    std::vector<array_frame> d_frames;
+    frame_collector d_found;
     front_end_warnings d_warnings;
 };
 
