@@ -101,8 +101,9 @@ STBC_API stbc_status stbc_payload_choose_receiver(stbc_payload_decoder *decoder,
 
 /* The frame with the chosen receiver's channel and noise, and less any further drift that they
  * show. A receiver that has several efforts gives the first under which the CRC holds, or else the
- * first of all. quality, unless NULL, is as in stbc_estimate. The result is valid until the next
- * call; it is NULL if the receiver finds no channel. */
+ * first of all. Once it holds, the drift is measured against that payload, and so is the mean of a
+ * channel that the receiver tracks. quality, unless NULL, is as in stbc_estimate. The result is
+ * valid until the next call; it is NULL if the receiver finds no channel. */
 STBC_API const stbc_open_frame *stbc_payload_estimate(stbc_payload_decoder *decoder,
                                                       const stbc_open_frame *frame, float *quality,
                                                       stbc_error *error);

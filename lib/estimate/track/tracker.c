@@ -319,19 +319,30 @@ void stbc_tracker_aid(stbc_tracker *tracker, const float *map)
     tracker->is_aided = false;
 }
 
-void stbc_tracker_hold_mean(stbc_tracker *tracker, stbc_cvec *mean)
+/* The start for a sweep with the mean of the track that ends in tracker->channel. */
+static stbc_tracker_start find_mean(stbc_tracker *tracker, stbc_cvec *mean)
 {
-    if (tracker->sweep < STBC_SWEEP_STEADY) {
-        return;
-    }
     const stbc_grid grid = tracker->grid;
     stbc_tracker_start start = tracker->start;
     start.channel = memcpy(mean, tracker->channel, sizeof *mean * tracker->n_values);
-    stbc_tracker_sweep(tracker, &grid, &start, STBC_SWEEP_STEADY);
-    stbc_tracker_sweep(tracker, &grid, &start, STBC_SWEEP_REFINE);
+    follow(tracker, &grid, &start, STBC_SWEEP_STEADY);
+    refine(tracker);
     memcpy(mean, tracker->average, sizeof *mean * tracker->n_values);
     start.n_symbols += (float)grid.n_rows * grid.symbols_per_row;
-    stbc_tracker_sweep(tracker, &grid, &start, STBC_SWEEP_PHASE);
+    return start;
+}
+
+void stbc_tracker_hold_still(stbc_tracker *tracker, bool is_aided, stbc_cvec *mean)
+{
+    const bool has_moved = tracker->sweep >= STBC_SWEEP_STEADY;
+    tracker->is_aided = is_aided;
+    tracker->aid_map = NULL;
+    if (has_moved || is_aided) {
+        const stbc_grid grid = tracker->grid;
+        const stbc_tracker_start start = has_moved ? find_mean(tracker, mean) : tracker->start;
+        stbc_tracker_sweep(tracker, &grid, &start, has_moved ? STBC_SWEEP_PHASE : tracker->sweep);
+    }
+    tracker->is_aided = false;
 }
 
 void stbc_tracker_take_out_drift(stbc_tracker *tracker, const stbc_grid *target)

@@ -48,7 +48,7 @@ typedef struct {
 
     stbc_preview preview;
     stbc_detector detector;
-    bool is_aided; /* in stbc_tracker_aid() */
+    bool is_aided; /* its LLRs are an input, for the time being */
     const float *aid_map;
     const stbc_smoother *smoother;
     stbc_grid grid;
@@ -97,8 +97,9 @@ void stbc_tracker_take_out_drift(stbc_tracker *tracker, const stbc_grid *target)
  * detector's decisions. map is as in stbc_aided_row(). A STBC_SWEEP_REFINE must follow. */
 void stbc_tracker_aid(stbc_tracker *tracker, const float *map);
 
-/* If the last sweep let the channel move, sweeps again with one channel for the whole grid: the
- * mean of the track that ends in tracker->channel. mean [n_values] is work space. */
-void stbc_tracker_hold_mean(stbc_tracker *tracker, stbc_cvec *mean);
+/* Leaves the tracker with one channel for the whole grid: the last sweep's, or its mean if it
+ * moved. If aided, the phases and that mean are measured against the bits in tracker->llrs. mean
+ * [n_values] is work space. */
+void stbc_tracker_hold_still(stbc_tracker *tracker, bool is_aided, stbc_cvec *mean);
 
 #endif

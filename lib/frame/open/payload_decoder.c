@@ -205,17 +205,14 @@ stbc_status stbc_payload_settle(stbc_payload_decoder *decoder, const stbc_open_f
     return STBC_OK;
 }
 
-/* Where the decoder has beliefs, the detector's own decisions would lose what they have gained. */
-static void hold_one_channel(stbc_payload_decoder *decoder, bool has_beliefs)
+/* Gives the tracker the bits of the payload that has just been decoded, as certain. */
+static void tell_sent_bits(stbc_payload_decoder *decoder, const stbc_frame_header *header)
 {
-    stbc_tracker *tracker = &decoder->decoder.tracker;
-    if (has_beliefs) {
-        stbc_bit_decoder_beliefs(&decoder->decoder.bits, tracker->llrs);
+    float *llrs = (float *)decoder->decoder.llrs;
+    stbc_bit_encoder_load(&decoder->encoder, header, decoder->decoder.bits.bytes);
+    for (size_t i = 0; i < decoder->encoder.interleaver.n_air; i++) {
+        llrs[i] = decoder->encoder.air[i] ? -LARGEST_LLR : LARGEST_LLR;
     }
-    tracker->is_aided = has_beliefs;
-    tracker->aid_map = NULL;
-    stbc_tracker_hold_mean(tracker, decoder->channel);
-    tracker->is_aided = false;
 }
 
 static float measure_quality(stbc_payload_decoder *decoder)
@@ -243,7 +240,10 @@ const stbc_open_frame *stbc_payload_estimate(stbc_payload_decoder *decoder,
         stbc_fail(error, STBC_FAILED, "the receiver finds no channel in this frame");
         return NULL;
     }
-    hold_one_channel(decoder, holds && stbc_codec_of(frame->header.fec)->gives_beliefs);
+    if (holds) {
+        tell_sent_bits(decoder, &frame->header);
+    }
+    stbc_tracker_hold_still(tracker, holds, decoder->channel);
     stbc_tracker_take_out_drift(tracker, &raw->grid);
     stbc_open_arrays_fill(&decoder->estimated, &raw->opening, &raw->grid, tracker->channel);
     if (isfinite(tracker->noise)) {
