@@ -215,6 +215,19 @@ static void tell_sent_bits(stbc_payload_decoder *decoder, const stbc_frame_heade
     }
 }
 
+/* First with the blocks as still as they came, and then with room for more drift. */
+static bool run_receiver(stbc_payload_decoder *decoder, const stbc_open_frame *frame)
+{
+    stbc_raw_frame *raw = &decoder->raw;
+    stbc_raw_frame_load(raw, frame);
+    raw->opening.phase = raw->opening.slope = stbc_fixed_drift(0, 0);
+    if (stbc_frame_decode(&decoder->decoder, raw)) {
+        return true;
+    }
+    stbc_raw_frame_load(raw, frame);
+    return stbc_frame_decode(&decoder->decoder, raw);
+}
+
 static float measure_quality(stbc_payload_decoder *decoder)
 {
     const stbc_open_frame *frame = &decoder->estimated.frame;
@@ -234,8 +247,7 @@ const stbc_open_frame *stbc_payload_estimate(stbc_payload_decoder *decoder,
     if (!check_linear(decoder, error) || !check_frame(decoder, frame, error)) {
         return NULL;
     }
-    stbc_raw_frame_load(raw, frame);
-    const bool holds = stbc_frame_decode(&decoder->decoder, raw);
+    const bool holds = run_receiver(decoder, frame);
     if (!holds && !stbc_frame_sweep_first(&decoder->decoder, raw)) {
         stbc_fail(error, STBC_FAILED, "the receiver finds no channel in this frame");
         return NULL;
