@@ -77,7 +77,9 @@ static void *create(const stbc_reception *reception, const char *name, stbc_aren
     (void)name;
     stbc_link link = reception->largest.link;
     blind_receiver *receiver = NULL;
-    link.modulation = stbc_full_modulation(link.code);
+    /* A user's own code may be meant for BPSK alone. */
+    const bool is_custom = strcmp(link.code->info.name, "custom") == 0;
+    link.modulation = is_custom ? STBC_BPSK : stbc_full_modulation(link.code);
     if (!stbc_check_separable(link, error) || !STBC_ALLOC(arena, receiver, 1)) {
         return NULL;
     }
