@@ -62,7 +62,7 @@ def test_the_block_and_the_command_take_a_rolloff():
 
 
 def test_a_frame_that_is_scaled_down_is_named(capfd):
-    with pytest.warns(UserWarning, match="scaled down by") as caught:
+    with pytest.warns(RuntimeWarning, match="scaled down by") as caught:
         sent = frames(payloads(1), code="siso", level=0.8)
     loss_db = -10 * np.log10(np.mean(abs(sent) ** 2) / 0.8 ** 2)
     assert float(str(caught[0].message).split()[6]) == pytest.approx(loss_db, abs=0.2)

@@ -78,7 +78,7 @@ def test_grassmann_frames_peak_no_more_than_noise_does(name, fft_size):
 
 def test_a_payload_that_undoes_the_scrambler_stays_within_full_scale_and_decodes():
     payload = np.packbits(reference.SEQUENCE[:8 * 300]).tobytes()
-    with pytest.warns(UserWarning, match="scaled down"):
+    with pytest.warns(RuntimeWarning, match="scaled down"):
         sent = assert_matches("siso", "qpsk", "none", payload)
     assert 0.999 < abs(sent).max() < 1
     assert [frame.payload for frame in stbc.FrameReceiver("siso", 1).feed(sent)] == [payload]

@@ -59,8 +59,8 @@ public:
         call(stbc_frame_tx_execute, d_transmitter.get(), &header,
              reinterpret_cast<const uint8_t *>(bytes.data()), antennas);
         const std::string warning = backoff_warning(d_transmitter.get());
-        if (!warning.empty() && PyErr_WarnEx(PyExc_UserWarning, warning.c_str(), 1) != 0) {
-            throw py::error_already_set();
+        if (!warning.empty()) {
+            warn_in_python(warning.c_str());
         }
         return samples;
     }
