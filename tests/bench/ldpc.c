@@ -51,7 +51,7 @@ STBC_API work *bench_ldpc(void)
     ldpc_decoding *self = work_new(sizeof *self, decode_words, count_wrong_beliefs, NULL);
     self->work.n_items = N_WORDS * N_BITS;
     STBC_ALLOC(&self->work.arena, self->decoder, 1);
-    stbc_ldpc_code_init(&self->decoder->code, 1, Z, N_LAYERS);
+    stbc_ldpc_choose_code(self->decoder, 1, Z, N_LAYERS);
     stbc_random random;
     stbc_random_seed(&random, 1, 0);
     for (int word = 0; word < N_WORDS; word++) {

@@ -28,7 +28,7 @@ target_compile_definitions(test_ldpc PRIVATE
     STBC_DEFAULT_DATA="${PROJECT_SOURCE_DIR}/../shared/data")
 
 # Whole frames and estimates again, as a processor without AVX2 would run them.
-foreach(name test_estimate test_linalg test_receivers)
+foreach(name test_estimate test_ldpc test_linalg test_receivers)
     add_test(NAME ${name}_plain COMMAND ${name})
     set_tests_properties(${name}_plain PROPERTIES ENVIRONMENT STBC_VECTOR=plain)
 endforeach()

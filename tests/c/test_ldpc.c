@@ -112,15 +112,19 @@ typedef struct {
     int8_t messages[STBC_LDPC_MAX_DEGREE * STBC_LDPC_MAX_Z];
 } layer_arrays;
 
-static stbc_ldpc_layer layer_on(layer_arrays *arrays, int degree)
+typedef struct {
+    const int8_t *beliefs[STBC_LDPC_MAX_DEGREE];
+    int8_t *updated[STBC_LDPC_MAX_DEGREE];
+} layer_pointers;
+
+static stbc_ldpc_layer layer_on(layer_arrays *arrays, int degree, layer_pointers *pointers)
 {
-    stbc_ldpc_layer layer = {STBC_LDPC_MAX_Z, STBC_LDPC_MAX_Z, degree,
-                             .messages = arrays->messages};
     for (int edge = 0; edge < degree; edge++) {
-        layer.beliefs[edge] = arrays->beliefs[edge];
-        layer.updated[edge] = arrays->updated[edge];
+        pointers->beliefs[edge] = arrays->beliefs[edge];
+        pointers->updated[edge] = arrays->updated[edge];
     }
-    return layer;
+    return (stbc_ldpc_layer){STBC_LDPC_MAX_Z,   STBC_LDPC_MAX_Z,   degree,
+                             pointers->beliefs, pointers->updated, arrays->messages};
 }
 
 static void the_vector_path_gives_the_reference_s_bytes(void **state)
@@ -128,11 +132,12 @@ static void the_vector_path_gives_the_reference_s_bytes(void **state)
     (void)state;
     static const unsigned MASKS[] = {0xff, 0x0f, 0x81, 0x7f};
     static layer_arrays arrays[2];
+    layer_pointers pointers[2];
     stbc_random random;
     stbc_random_seed(&random, 2, 0);
     for (int trial = 0; stbc_use_avx2() && trial < 17 * STBC_COUNT(MASKS); trial++) {
-        const stbc_ldpc_layer scalar = layer_on(&arrays[0], 3 + trial % 17);
-        const stbc_ldpc_layer vector = layer_on(&arrays[1], 3 + trial % 17);
+        const stbc_ldpc_layer scalar = layer_on(&arrays[0], 3 + trial % 17, &pointers[0]);
+        const stbc_ldpc_layer vector = layer_on(&arrays[1], 3 + trial % 17, &pointers[1]);
         fill_randomly(&random, &arrays[0], sizeof arrays[0], MASKS[trial / 17]);
         arrays[1] = arrays[0];
         assert_int_equal(stbc_ldpc_layer_holds_plain(&scalar), stbc_ldpc_layer_holds_avx2(&vector));

@@ -76,9 +76,9 @@ static plan make_plan(const stbc_codec *codec, size_t n_bytes)
     return made;
 }
 
-static void init_code(stbc_ldpc_code *code, plan shape)
+static int count_layers(plan shape)
 {
-    stbc_ldpc_code_init(code, shape.graph, shape.z, (int)stbc_ceil_div(shape.n_parity, shape.z));
+    return (int)stbc_ceil_div(shape.n_parity, shape.z);
 }
 
 static int first_parity(plan shape)
@@ -106,7 +106,7 @@ static void encode(const stbc_codec *codec, const uint8_t *bytes, size_t n_bytes
     const plan shape = make_plan(codec, n_bytes);
     uint8_t word[STBC_LDPC_MAX_COLUMNS * STBC_LDPC_MAX_Z];
     stbc_ldpc_code code;
-    init_code(&code, shape);
+    stbc_ldpc_code_init(&code, shape.graph, shape.z, count_layers(shape));
     for (size_t first = 0; first < n_bytes; first += shape.n_bytes) {
         memset(word, 0, first_parity(shape));
         stbc_unpack_bits(bytes + first, STBC_MIN(n_bytes - first, (size_t)shape.n_bytes), word);
@@ -137,7 +137,7 @@ static void decode(const stbc_codec *codec, void *memory, int8_t *soft, size_t n
 {
     const plan shape = make_plan(codec, n_bytes);
     workspace *space = memory;
-    init_code(&space->decoder.code, shape);
+    stbc_ldpc_choose_code(&space->decoder, shape.graph, shape.z, count_layers(shape));
     for (size_t first = 0; first < n_bytes; first += shape.n_bytes) {
         load_codeword(space, shape, soft);
         stbc_ldpc_decode(&space->decoder);
@@ -154,7 +154,7 @@ static float misfit(const stbc_codec *codec, void *memory, int8_t *soft, size_t 
     const plan shape = make_plan(codec, n_bytes);
     workspace *space = memory;
     float share = 0;
-    init_code(&space->decoder.code, shape);
+    stbc_ldpc_choose_code(&space->decoder, shape.graph, shape.z, count_layers(shape));
     load_codeword(space, shape, soft);
     for (int i = 0; i < PROBE_ITERATIONS; i++) {
         share = stbc_ldpc_iterate(&space->decoder);

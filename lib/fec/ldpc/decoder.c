@@ -14,66 +14,79 @@ static int padded(int z)
     return (int)stbc_ceil_div(z, STBC_LDPC_WIDTH) * STBC_LDPC_WIDTH;
 }
 
+/* Where a column that is held from one bit on has another. */
+static int place_of(int z, int column, int held, int wanted)
+{
+    return column * 2 * padded(z) + (wanted < held ? wanted + z : wanted) - held;
+}
+
+static void point_edges(stbc_ldpc_decoder *decoder)
+{
+    const stbc_ldpc_code *code = &decoder->code;
+    const int n_edges = code->first_edge[code->n_layers];
+    int held[STBC_LDPC_MAX_COLUMNS];
+    for (int i = 0; i < n_edges; i++) {
+        decoder->rest_shifts[code->edges[i].column] = code->edges[i].shift;
+    }
+    memcpy(held, decoder->rest_shifts, sizeof held);
+    for (int i = 0; i < n_edges; i++) {
+        const int column = code->edges[i].column;
+        const int shift = code->edges[i].shift;
+        decoder->found[i] = decoder->columns + place_of(code->z, column, held[column], shift);
+        decoder->at_rest[i] =
+            decoder->columns + place_of(code->z, column, decoder->rest_shifts[column], shift);
+        decoder->updated[i] = decoder->columns + place_of(code->z, column, 0, 0);
+        held[column] = shift;
+    }
+}
+
+void stbc_ldpc_choose_code(stbc_ldpc_decoder *decoder, int graph, int z, int n_layers)
+{
+    stbc_ldpc_code_init(&decoder->code, graph, z, n_layers);
+    point_edges(decoder);
+    for (int i = 0; i < n_layers; i++) {
+        const int first = decoder->code.first_edge[i];
+        decoder->layers[i] = (stbc_ldpc_layer){z,
+                                               padded(z),
+                                               decoder->code.first_edge[i + 1] - first,
+                                               decoder->found + first,
+                                               decoder->updated + first,
+                                               decoder->messages + first * padded(z)};
+    }
+}
+
 void stbc_ldpc_load(stbc_ldpc_decoder *decoder, const int8_t *soft)
 {
     const stbc_ldpc_code *code = &decoder->code;
     const int z = code->z;
-    const int length = z + padded(z);
-    for (int i = 0; i < stbc_ldpc_columns(code); i++, soft += z) {
-        stbc_ldpc_column *column = &decoder->columns[i];
-        column->current = column->shift = 0;
-        for (int first = 0; first < length; first += z) {
-            memcpy(column->copies[0] + first, soft, STBC_MIN(z, length - first));
+    const int length = 2 * padded(z);
+    for (int column = 0; column < stbc_ldpc_columns(code); column++, soft += z) {
+        int8_t *beliefs = decoder->columns + column * length;
+        const int shift = decoder->rest_shifts[column];
+        memcpy(beliefs, soft + shift, z - shift);
+        for (int first = z - shift; first < length; first += z) {
+            memcpy(beliefs + first, soft, STBC_MIN(z, length - first));
         }
     }
     memset(decoder->messages, 0, (size_t)code->first_edge[code->n_layers] * padded(z));
 }
 
-static const int8_t *beliefs_from(const stbc_ldpc_column *column, int shift, int z)
-{
-    const int distance = shift - column->shift;
-    return column->copies[column->current] + (distance < 0 ? distance + z : distance);
-}
-
-static void point_to_beliefs(stbc_ldpc_decoder *decoder, int index, stbc_ldpc_layer *layer)
-{
-    const stbc_ldpc_code *code = &decoder->code;
-    const stbc_ldpc_edge *edges = code->edges + code->first_edge[index];
-    layer->z = code->z;
-    layer->n_checks = padded(code->z);
-    layer->degree = code->first_edge[index + 1] - code->first_edge[index];
-    layer->messages = decoder->messages + code->first_edge[index] * layer->n_checks;
-    for (int i = 0; i < layer->degree; i++) {
-        layer->beliefs[i] =
-            beliefs_from(&decoder->columns[edges[i].column], edges[i].shift, code->z);
-    }
-}
-
 float stbc_ldpc_iterate(stbc_ldpc_decoder *decoder)
 {
     int (*const update)(const stbc_ldpc_layer *) = STBC_PICK(stbc_ldpc_update_layer);
-    const stbc_ldpc_edge *edge = decoder->code.edges;
     int n_failed = 0;
-    for (int index = 0; index < decoder->code.n_layers; index++) {
-        stbc_ldpc_layer layer;
-        point_to_beliefs(decoder, index, &layer);
-        for (int i = 0; i < layer.degree; i++, edge++) {
-            stbc_ldpc_column *column = &decoder->columns[edge->column];
-            column->current ^= 1;
-            column->shift = edge->shift;
-            layer.updated[i] = column->copies[column->current];
-        }
-        n_failed += update(&layer);
+    for (int i = 0; i < decoder->code.n_layers; i++) {
+        n_failed += update(&decoder->layers[i]);
     }
     return (float)n_failed / (float)(decoder->code.n_layers * padded(decoder->code.z));
 }
 
-bool stbc_ldpc_holds(stbc_ldpc_decoder *decoder)
+bool stbc_ldpc_holds(const stbc_ldpc_decoder *decoder)
 {
     bool holds = true;
-    for (int index = 0; holds && index < decoder->code.n_layers; index++) {
-        stbc_ldpc_layer layer;
-        point_to_beliefs(decoder, index, &layer);
+    for (int i = 0; holds && i < decoder->code.n_layers; i++) {
+        stbc_ldpc_layer layer = decoder->layers[i];
+        layer.beliefs = decoder->at_rest + decoder->code.first_edge[i];
         holds = STBC_CALL(stbc_ldpc_layer_holds, &layer);
     }
     return holds;
@@ -98,6 +111,6 @@ void stbc_ldpc_read(const stbc_ldpc_decoder *decoder, int8_t *beliefs)
 {
     const int z = decoder->code.z;
     for (int i = 0; i < stbc_ldpc_columns(&decoder->code); i++, beliefs += z) {
-        memcpy(beliefs, beliefs_from(&decoder->columns[i], 0, z), z);
+        memcpy(beliefs, decoder->columns + place_of(z, i, decoder->rest_shifts[i], 0), z);
     }
 }

@@ -5,19 +5,24 @@
 
 #include "fec/ldpc/layer.h"
 
-/* A column's beliefs are held turned as the last layer read them, and twice over, so that any other
- * turn is one contiguous run. Each layer writes to the copy that it does not read. */
-typedef struct {
-    _Alignas(STBC_LDPC_WIDTH) int8_t copies[2][2 * STBC_LDPC_MAX_Z + STBC_LDPC_WIDTH];
-    int current;
-    int shift; /* the bit that comes first */
-} stbc_ldpc_column;
-
+/* A column's beliefs are held turned as the last layer read them, and then again, so that any other
+ * turn is one contiguous run. The columns are packed, so that they stay in the first cache. */
 typedef struct {
     stbc_ldpc_code code;
-    stbc_ldpc_column columns[STBC_LDPC_MAX_COLUMNS];
-    _Alignas(STBC_LDPC_WIDTH) int8_t messages[STBC_LDPC_MAX_EDGES * STBC_LDPC_MAX_Z];
+    stbc_ldpc_layer layers[STBC_LDPC_MAX_LAYERS];
+    int rest_shifts[STBC_LDPC_MAX_COLUMNS]; /* the bit that comes first between iterations */
+    /* For each edge: its beliefs as its layer finds them, the same between iterations, and its
+     * column. */
+    const int8_t *found[STBC_LDPC_MAX_EDGES];
+    const int8_t *at_rest[STBC_LDPC_MAX_EDGES];
+    int8_t *updated[STBC_LDPC_MAX_EDGES];
+    _Alignas(
+        64) int8_t columns[STBC_LDPC_MAX_COLUMNS * 2 * STBC_LDPC_MAX_Z]; /* [columns, 2 n_checks] */
+    int8_t messages[STBC_LDPC_MAX_EDGES * STBC_LDPC_MAX_Z];
 } stbc_ldpc_decoder;
+
+/* The arguments are those of stbc_ldpc_code_init(). The decoder must not be moved afterwards. */
+void stbc_ldpc_choose_code(stbc_ldpc_decoder *decoder, int graph, int z, int n_layers);
 
 /* Starts on soft [columns, z], for the decoder's code. */
 void stbc_ldpc_load(stbc_ldpc_decoder *decoder, const int8_t *soft);
@@ -26,7 +31,7 @@ void stbc_ldpc_load(stbc_ldpc_decoder *decoder, const int8_t *soft);
 float stbc_ldpc_iterate(stbc_ldpc_decoder *decoder);
 
 /* Whether the beliefs' signs are a codeword. */
-bool stbc_ldpc_holds(stbc_ldpc_decoder *decoder);
+bool stbc_ldpc_holds(const stbc_ldpc_decoder *decoder);
 
 /* Iterates until that is so, or the failed checks have long stopped falling. Returns which. */
 bool stbc_ldpc_decode(stbc_ldpc_decoder *decoder);

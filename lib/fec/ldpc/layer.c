@@ -22,39 +22,54 @@ static int combine(int a, int b)
     return STBC_MAX(STBC_MIN(a, b) + correction(a + b) - correction(abs(a - b)), 0);
 }
 
-/* messages lie STBC_LDPC_WIDTH apart. Returns whether the check fails. */
+/* messages lie STBC_LDPC_WIDTH apart, and hold the words. Returns whether the check fails. */
 static bool update_check(const stbc_ldpc_layer *layer, int check, int8_t *messages)
 {
-    int words[STBC_LDPC_MAX_DEGREE] = {0}; /* each bit's belief, less what this check told it */
+    int least[] = {UINT8_MAX, UINT8_MAX, UINT8_MAX}; /* of the words' sizes, in ascending order */
     bool is_odd = false;
     for (int edge = 0; edge < layer->degree; edge++) {
-        words[edge] = saturate(layer->beliefs[edge][check] - messages[edge * STBC_LDPC_WIDTH]);
-        is_odd ^= words[edge] < 0;
+        const int word = (int)messages[edge * STBC_LDPC_WIDTH];
+        least[2] = STBC_MIN(least[2], STBC_MAX(least[1], abs(word)));
+        least[1] = STBC_MIN(least[1], STBC_MAX(least[0], abs(word)));
+        least[0] = STBC_MIN(least[0], abs(word));
+        is_odd ^= word < 0;
     }
-    int least = STBC_MIN(abs(words[0]), abs(words[1]));
-    int others = STBC_MAX(abs(words[0]), abs(words[1]));
-    for (int edge = 2; edge < layer->degree; edge++) {
-        others = combine(others, STBC_MAX(least, abs(words[edge])));
-        least = STBC_MIN(least, abs(words[edge]));
-    }
-    const int all = combine(others, least);
+    const int others = STBC_MAX(combine(least[1], least[2]) - stbc_ldpc_offset(layer->degree), 0);
+    const int all = combine(others, least[0]);
     for (int edge = 0; edge < layer->degree; edge++) {
-        const int size = STBC_MIN(abs(words[edge]) == least ? others : all, STBC_LDPC_MAX_MESSAGE);
-        const int message = is_odd != (words[edge] < 0) ? -size : size;
-        const int8_t belief = (int8_t)saturate(words[edge] + message);
-        messages[edge * STBC_LDPC_WIDTH] = (int8_t)(belief - words[edge]); /* as far as it fitted */
+        const int word = (int)messages[edge * STBC_LDPC_WIDTH];
+        const int size = STBC_MIN(abs(word) == least[0] ? others : all, STBC_LDPC_MAX_MESSAGE);
+        const int message = is_odd != (word < 0) ? -size : size;
+        const int8_t belief = (int8_t)saturate(word + message);
+        messages[edge * STBC_LDPC_WIDTH] = (int8_t)(belief - word); /* as far as it fitted */
         layer->updated[edge][check] = layer->updated[edge][layer->z + check] = belief;
     }
     return is_odd;
+}
+
+static int8_t *messages_of(const stbc_ldpc_layer *layer, int check)
+{
+    const int lane = check % STBC_LDPC_WIDTH;
+    return layer->messages + (check - lane) * layer->degree + lane;
+}
+
+/* A bit's word is its belief, less what this check told it. */
+static void replace_messages_by_words(const stbc_ldpc_layer *layer, int check)
+{
+    int8_t *message = messages_of(layer, check);
+    for (int edge = 0; edge < layer->degree; edge++, message += STBC_LDPC_WIDTH) {
+        *message = (int8_t)saturate(layer->beliefs[edge][check] - *message);
+    }
 }
 
 int stbc_ldpc_update_layer_plain(const stbc_ldpc_layer *layer)
 {
     int n_failed = 0;
     for (int check = 0; check < layer->n_checks; check++) {
-        const int lane = check % STBC_LDPC_WIDTH;
-        n_failed +=
-            update_check(layer, check, layer->messages + (check - lane) * layer->degree + lane);
+        replace_messages_by_words(layer, check);
+    }
+    for (int check = 0; check < layer->n_checks; check++) {
+        n_failed += update_check(layer, check, messages_of(layer, check));
     }
     return n_failed;
 }

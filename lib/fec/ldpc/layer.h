@@ -2,9 +2,8 @@
 /* The LDPC decoder's arithmetic on one layer, in saturating bytes. layer.c is the scalar reference,
  * and layer_avx2.c gives the same bytes.
  *
- * Each check follows the approximate min* rule of Jones, Vallés, Smith and Villasenor (MILCOM
- * 2003): its least reliable bit is told what belief propagation would tell it, and all others are
- * told the same with that bit's own word included. */
+ * A check is belief propagation on its three least reliable bits.
+ * The least reliable is told what the other two say, and every other bit what all three say. */
 #ifndef STBC_FEC_LDPC_LAYER_H
 #define STBC_FEC_LDPC_LAYER_H
 
@@ -17,20 +16,28 @@ enum {
     /* Of a check, and of the channel. With more, a belief has no room for the many to outvote a bit
      * that is both wrong and certain. Less costs 0.1 dB and up at high rates. */
     STBC_LDPC_MAX_MESSAGE = 36,
-STBC_LDPC_N_CORRECTIONS = 16,
+    STBC_LDPC_N_CORRECTIONS = 16,
 };
 
 /* ln(1 + e^-x) in that unit, for x = 0, 1 ... */
 static const uint8_t STBC_LDPC_CORRECTIONS[STBC_LDPC_N_CORRECTIONS] = {4, 4, 3, 3, 2, 2, 2, 2,
                                                                        1, 1, 1, 1, 1, 1, 1, 0};
 
+/* What a check's further bits would take from its reliability. */
+static inline int stbc_ldpc_offset(int degree)
+{
+    return (degree > 5) + (degree > 10);
+}
+
 /* Arrays run over the layer's checks. Those past z repeat the first, up to a whole vector. */
 typedef struct {
     int z;
     int n_checks; /* a multiple of STBC_LDPC_WIDTH */
     int degree;
-    const int8_t *beliefs[STBC_LDPC_MAX_DEGREE]; /* [n_checks] for each edge */
-    int8_t *updated[STBC_LDPC_MAX_DEGREE]; /* [z + n_checks]: written from 0, and again from z */
+    const int8_t *const *beliefs; /* [degree] of [n_checks] */
+    /* [degree] of [z + n_checks]: written from 0 and again from z, once all beliefs have been read.
+     */
+    int8_t *const *updated;
     int8_t *messages; /* [vectors, degree, STBC_LDPC_WIDTH]: what the checks last said */
 } stbc_ldpc_layer;
 
