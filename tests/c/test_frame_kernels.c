@@ -118,7 +118,7 @@ static void run_link(int path, stbc_link link, float *in, float *out)
     stbc_vec power[N_GROUPS];
     stbc_vec noise[N_GROUPS];
     stbc_vec weights[N_GROUPS];
-    stbc_vec filters[N_GROUPS * 72];
+    stbc_vec filters[N_GROUPS * STBC_MAX_FILTER];
     for (int group = 0; group < N_GROUPS; group++) {
         power[group] = cvec_power(grid.y[group]);
     }
