@@ -317,6 +317,9 @@ static void receive_payload(stbc_finder *finder, stbc_pending_frame *pending)
     } else {
         finder->counters.bad_payloads++;
     }
+    if (finder->on_done) {
+        finder->on_done(finder->user);
+    }
     pending->n_samples = 0;
 }
 

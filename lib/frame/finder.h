@@ -39,6 +39,7 @@ typedef struct {
     const stbc_layout *layout;
     stbc_raw_frame_callback on_frame; /* one of these two is NULL */
     stbc_burst_opening_callback on_burst;
+    void (*on_done)(void *user); /* unless NULL, follows the last version of each frame */
     void *user;
     bool may_refuse; /* set by an owner that refuses bad frames, so that few need levelling */
     bool is_refused; /* the frame last offered */

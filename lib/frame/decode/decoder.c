@@ -141,6 +141,9 @@ static bool sweep_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
 static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
                           const stbc_candidate *candidate)
 {
+    if (decoder->onlooker.see) {
+        decoder->onlooker.see(decoder->onlooker.user, job, candidate);
+    }
     decoder->removed_rate = candidate->removed_rate;
     return (candidate->has_llrs && check(decoder, job, candidate) == STBC_DECODED) ||
            (candidate->sweeps.count > 0 && sweep_candidate(decoder, job, candidate));

@@ -10,8 +10,15 @@
  * on one antenna. */
 enum { STBC_FRAME_BUDGET = 800 };
 
+/* Sees each candidate before the FEC has had any part in it. */
+typedef struct {
+    void (*see)(void *user, const stbc_job *job, const stbc_candidate *candidate); /* or NULL */
+    void *user;
+} stbc_onlooker;
+
 typedef struct {
     const stbc_reception *reception;
+    stbc_onlooker onlooker;
     stbc_receiver_instance receiver;
     int budget; /* for each frame */
     int spent;  /* on the last */
