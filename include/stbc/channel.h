@@ -129,4 +129,10 @@ STBC_API void stbc_channel_get_taps(const stbc_channel *channel, stbc_complex *t
 STBC_API void stbc_channel_get_response(const stbc_channel *channel, const double *frequencies,
                                         size_t n, stbc_complex *response);
 
+/* The same at another instant, past or to come, in samples sent since the channel was created or
+ * reset. Fails unless the present draw, Doppler shift and gains hold at that instant. */
+STBC_API stbc_status stbc_channel_get_response_at(stbc_channel *channel, double instant,
+                                                  const double *frequencies, size_t n,
+                                                  stbc_complex *response, stbc_error *error);
+
 #endif

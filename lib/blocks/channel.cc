@@ -69,6 +69,16 @@ public:
         return response;
     }
 
+    std::vector<gr_complex> response_at(double instant,
+                                        const std::vector<double> &frequencies) override
+    {
+        const std::lock_guard lock(d_mutex);
+        std::vector<gr_complex> response(frequencies.size() * d_info.n_tx * d_info.n_rx);
+        call(stbc_channel_get_response_at, d_channel.get(), instant, frequencies.data(),
+             frequencies.size(), response.data());
+        return response;
+    }
+
     void forecast(int, gr_vector_int &required) override
     {
         std::fill(required.begin(), required.end(), input_has_ended() ? 0 : 1);

@@ -5,10 +5,12 @@
 #include "sim/front_end.h"
 #include "sim/multipath.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
 static const double MAX_POWER = 1e12;
+static const uint64_t MAX_INSTANT = 1000000000000000; /* a double counts samples exactly to here */
 
 struct stbc_channel {
     stbc_channel_info info;
@@ -140,6 +142,19 @@ const stbc_channel_info *stbc_channel_get_info(const stbc_channel *channel)
     return &channel->info;
 }
 
+static bool changes_response(const stbc_channel_info *info, const stbc_impairments *next)
+{
+    const stbc_impairments *now = &info->impairments;
+    bool changes = next->doppler != now->doppler;
+    for (int tx = 0; tx < info->n_tx; tx++) {
+        changes |= next->tx_gains[tx] != now->tx_gains[tx];
+    }
+    for (int rx = 0; rx < info->n_rx; rx++) {
+        changes |= next->rx_gains[rx] != now->rx_gains[rx];
+    }
+    return changes;
+}
+
 stbc_status stbc_channel_set_impairments(stbc_channel *channel, const stbc_impairments *impairments,
                                          stbc_error *error)
 {
@@ -147,6 +162,9 @@ stbc_status stbc_channel_set_impairments(stbc_channel *channel, const stbc_impai
     if (!check_impairments(impairments, info->n_tx, info->n_rx, channel->multipath.is_fixed,
                            error)) {
         return STBC_INVALID;
+    }
+    if (changes_response(info, impairments)) {
+        channel->multipath.changed_at = channel->multipath.time;
     }
     stbc_front_end_end_chunk(&channel->front);
     info->impairments = *impairments;
@@ -219,14 +237,16 @@ void stbc_channel_get_taps(const stbc_channel *channel, stbc_complex *taps)
 {
     const stbc_channel_info *info = &channel->info;
     const stbc_multipath *multipath = &channel->multipath;
+    const stbc_complex *terms = stbc_multipath_present_taps(multipath);
     memset(taps, 0, info->n_taps * info->n_tx * info->n_rx * sizeof *taps);
     for (int term = 0; term < multipath->first_term[info->n_rx]; term++) {
-        taps[multipath->places[term]] = stbc_multipath_tap(multipath, term);
+        taps[multipath->places[term]] = terms[term];
     }
 }
 
 /* Terms run up the delays of each antenna pair in turn, so most phasors follow from the last. */
-static void add_terms(const stbc_channel *channel, double frequency, stbc_complex *response)
+static void add_terms(const stbc_channel *channel, const stbc_complex *terms, double frequency,
+                      stbc_complex *response)
 {
     const stbc_channel_info *info = &channel->info;
     const stbc_multipath *multipath = &channel->multipath;
@@ -240,19 +260,52 @@ static void add_terms(const stbc_channel *channel, double frequency, stbc_comple
         if (tap != next_tap) {
             turn = delay == 0 ? 1 : cexp(-2 * M_PI * I * frequency * delay);
         }
-        response[multipath->places[term] % n_pairs] +=
-            stbc_multipath_tap(multipath, term) * (stbc_complex)turn;
+        response[multipath->places[term] % n_pairs] += terms[term] * (stbc_complex)turn;
         turn *= step;
         next_tap = tap + 1;
+    }
+}
+
+static void transform(const stbc_channel *channel, const stbc_complex *terms,
+                      const double *frequencies, size_t n, stbc_complex *response)
+{
+    const int n_pairs = channel->info.n_tx * channel->info.n_rx;
+    memset(response, 0, n * n_pairs * sizeof *response);
+    for (size_t i = 0; i < n; i++) {
+        add_terms(channel, terms, frequencies[i], response + i * n_pairs);
     }
 }
 
 void stbc_channel_get_response(const stbc_channel *channel, const double *frequencies, size_t n,
                                stbc_complex *response)
 {
-    const int n_pairs = channel->info.n_tx * channel->info.n_rx;
-    memset(response, 0, n * n_pairs * sizeof *response);
-    for (size_t i = 0; i < n; i++) {
-        add_terms(channel, frequencies[i], response + i * n_pairs);
+    transform(channel, stbc_multipath_present_taps(&channel->multipath), frequencies, n, response);
+}
+
+static bool check_instant(const stbc_multipath *multipath, double instant, stbc_error *error)
+{
+    const uint64_t period = multipath->redraw_period;
+    const uint64_t first = multipath->changed_at;
+    const uint64_t last =
+        period > 0 ? multipath->time - multipath->time % period + (period - 1) : MAX_INSTANT;
+    if (instant >= (double)first && instant <= (double)STBC_MIN(last, MAX_INSTANT)) {
+        return true;
     }
+    stbc_fail(error, STBC_INVALID,
+              "the instant is %.15g; allowed: %" PRIu64 " to %" PRIu64
+              ", over which the present draw, Doppler shift and gains hold",
+              instant, first, STBC_MIN(last, MAX_INSTANT));
+    return false;
+}
+
+stbc_status stbc_channel_get_response_at(stbc_channel *channel, double instant,
+                                         const double *frequencies, size_t n,
+                                         stbc_complex *response, stbc_error *error)
+{
+    if (!check_instant(&channel->multipath, instant, error)) {
+        return STBC_INVALID;
+    }
+    const stbc_complex *terms = stbc_multipath_taps_at(&channel->multipath, instant);
+    transform(channel, terms, frequencies, n, response);
+    return STBC_OK;
 }

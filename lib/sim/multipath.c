@@ -97,6 +97,7 @@ void stbc_multipath_init(stbc_multipath *multipath, const stbc_channel_config *c
     STBC_ALLOC(arena, multipath->taps, max_terms);
     STBC_ALLOC(arena, multipath->next_taps, max_terms);
     STBC_ALLOC(arena, multipath->slopes, max_terms);
+    STBC_ALLOC(arena, multipath->asked_taps, max_terms);
     stbc_fading_init(&multipath->fading, multipath->is_fixed ? 0 : multipath->n_paths, arena);
     stbc_delay_line_init(&multipath->line, config->n_tx, info->n_taps - 1, arena);
     multipath->scratch = stbc_planes_alloc(1, arena);
@@ -133,6 +134,26 @@ static void compute_taps(stbc_multipath *multipath, double periods, stbc_complex
     }
 }
 
+const stbc_complex *stbc_multipath_present_taps(const stbc_multipath *multipath)
+{
+    if (multipath->since_knot == 0) {
+        return multipath->taps;
+    }
+    for (int i = 0; i < count_terms(multipath); i++) {
+        multipath->asked_taps[i] =
+            multipath->taps[i] + (float)multipath->since_knot * multipath->slopes[i];
+    }
+    return multipath->asked_taps;
+}
+
+const stbc_complex *stbc_multipath_taps_at(stbc_multipath *multipath, double time)
+{
+    const double since_knot = time - (double)multipath->time + multipath->since_knot;
+    compute_taps(multipath, multipath->periods + since_knot * multipath->doppler,
+                 multipath->asked_taps);
+    return multipath->asked_taps;
+}
+
 /* Starts the line from the present taps to those of the next knot. */
 static void aim_at_next_knot(stbc_multipath *multipath)
 {
@@ -167,6 +188,7 @@ void stbc_multipath_redraw(stbc_multipath *multipath)
             multipath->paths[pair].steady = multipath->ray_amplitude * stbc_phasor(phase);
         }
     }
+    multipath->changed_at = multipath->time;
     multipath->periods = 0;
     multipath->since_knot = 0;
     stbc_multipath_update(multipath);

@@ -37,12 +37,14 @@ typedef struct {
     stbc_complex *taps;              /* [terms] at the last knot */
     stbc_complex *next_taps;         /* [terms] at the next knot */
     stbc_complex *slopes;            /* [terms], per sample */
+    stbc_complex *asked_taps;        /* [terms], as last read back */
     double periods;                  /* of the Doppler shift, from the draw to the last knot */
     double doppler;
     int knot_spacing;
     int since_knot;
-    uint64_t time; /* samples put out */
-    int n_to_skip; /* inputs that only fill the look-ahead */
+    uint64_t time;       /* samples put out */
+    uint64_t changed_at; /* the time of the last draw, or change of Doppler shift or gain */
+    int n_to_skip;       /* inputs that only fill the look-ahead */
     stbc_delay_line line;
     stbc_planes scratch;
 } stbc_multipath;
@@ -64,9 +66,10 @@ void stbc_multipath_update(stbc_multipath *multipath);
 int stbc_multipath_execute(stbc_multipath *multipath, const stbc_complex *const *tx, size_t first,
                            int n, stbc_delay_line *out);
 
-static inline stbc_complex stbc_multipath_tap(const stbc_multipath *multipath, int term)
-{
-    return multipath->taps[term] + (float)multipath->since_knot * multipath->slopes[term];
-}
+/* [terms] for the next output. Valid until the taps are next read back. */
+const stbc_complex *stbc_multipath_present_taps(const stbc_multipath *multipath);
+
+/* The same at any time from changed_at to the next draw. */
+const stbc_complex *stbc_multipath_taps_at(stbc_multipath *multipath, double time);
 
 #endif

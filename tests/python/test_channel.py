@@ -56,6 +56,28 @@ def test_the_taps_read_back_are_the_ones_applied_to_each_burst():
         np.testing.assert_allclose(rx[40 + channel.first_delay():][:len(taps)], taps, atol=1e-6)
 
 
+def test_the_response_at_an_instant_is_the_one_applied_then():
+    channel = stbc.Channel(1, 2, delays=[0.3, 4.6], rician_k=1, doppler=2e-4, rx_skew=[0, 1.5])
+    tone, instants = np.exp(0.6j * np.pi * np.arange(9000)), np.arange(50, 8950, 97)
+    foretold = np.array([channel.response([0.3], at=at)[0, 0] for at in instants])
+    heard = channel.apply([tone]) / tone
+    recalled = np.array([channel.response([0.3], at=at)[0, 0] for at in instants])
+    np.testing.assert_allclose(foretold, heard[:, instants].T, atol=1e-3)
+    np.testing.assert_allclose(recalled, foretold, atol=1e-5)
+
+
+def test_an_instant_of_another_draw_or_doppler_shift_is_refused():
+    channel = stbc.Channel(1, 1, doppler=1e-4, redraw_period=1000)
+    channel.apply(np.ones((1, 1500)))
+    channel.set_noise_power(1)
+    for instant in (999, 2000, float("nan")):
+        with pytest.raises(ValueError, match="allowed: 1000 to 1999"):
+            channel.response([0], at=instant)
+    channel.set_doppler(0)
+    with pytest.raises(ValueError, match="allowed: 1500 to 1999"):
+        channel.response([0], at=1499)
+
+
 def test_paths_are_independent_and_rayleigh_with_the_given_powers():
     taps = draws(stbc.Channel(2, 2, powers=[6, 3, 1]), 4000).reshape(4000, -1)
     scaled = taps / np.sqrt(np.repeat([0.6, 0.3, 0.1], 4))

@@ -42,6 +42,10 @@ public:
 
     //! Replaces the interferers. Throws, and keeps the old ones, if one is not allowed.
     virtual void set_interferers(const std::vector<stbc_interferer> &interferers) = 0;
+
+    //! The response at another instant, as stbc_channel_get_response_at() gives it.
+    virtual std::vector<gr_complex> response_at(double instant,
+                                                const std::vector<double> &frequencies) = 0;
 };
 
 } // namespace gr::stbc

@@ -197,6 +197,14 @@ public:
         return result;
     }
 
+    std::vector<gr_complex> response_at(double instant, const std::vector<double> &at)
+    {
+        std::vector<gr_complex> result(at.size() * info().n_tx * info().n_rx);
+        call(stbc_channel_get_response_at, d_channel.get(), instant, at.data(), at.size(),
+             result.data());
+        return result;
+    }
+
     py::object apply(const complex_array &tx, bool last)
     {
         check_shape("tx", tx, {{"n_tx", info().n_tx}, {"N"}});
@@ -273,10 +281,14 @@ void def_channel_methods(Class &bound)
         "without the oscillator's phase or the level.");
     bound.def(
         "response",
-        [](const Self &self, const std::vector<double> &frequencies) {
-            return channel_matrices(self.info(), self.response(frequencies));
+        [](Self &self, const std::vector<double> &frequencies, std::optional<double> at) {
+            return channel_matrices(self.info(), at ? self.response_at(*at, frequencies)
+                                                    : self.response(frequencies));
         },
-        "frequencies"_a, "The transform of taps(): [frequencies, n_tx, n_rx].");
+        "frequencies"_a, "at"_a = py::none(),
+        "The transform of taps(): [frequencies, n_tx, n_rx].\n\n"
+        "at asks for another instant of the present draw, past or to come, in samples sent\n"
+        "since the channel was made or reset.");
 }
 
 channel::sptr make_channel_block(int n_tx, int n_rx, const std::string &redraw_tag,
