@@ -129,6 +129,11 @@ typedef struct {
      * and channel are as they would be with no interference. */
     float interference_db;
     bool is_mirrored; /* some antenna had I and Q swapped, which was put right first */
+    /* Both are samples of the stream. channel holds at the first, and has the carrier's phase of
+     * that instant. Its delays count from the second, which is near offset: over a path of delay 0,
+     * the frame starts there. */
+    double channel_instant;
+    double channel_timing;
 } stbc_frame;
 
 typedef void (*stbc_frame_callback)(const stbc_frame *frame, void *user);
@@ -158,6 +163,11 @@ STBC_API void stbc_frame_rx_defaults(stbc_frame_rx_config *config);
 STBC_API stbc_frame_rx *stbc_frame_rx_create(const stbc_frame_rx_config *config, stbc_error *error);
 
 STBC_API void stbc_frame_rx_destroy(stbc_frame_rx *rx);
+
+/* Calls on_heard, unless it is NULL, for every frame with a good header, ahead of on_frame. One
+ * that fails its CRC or is cut short has no payload, symbols or EVM, and is measured on its
+ * opening. */
+STBC_API void stbc_frame_rx_watch(stbc_frame_rx *rx, stbc_frame_callback on_heard, void *user);
 
 /* Takes antennas [n_rx] of [n_samples], and calls on_frame for each frame that they complete.
  * Any sample values are safe, and how the stream is cut into calls never changes the result. */

@@ -16,6 +16,8 @@ inline pmt::pmt_t frame_metadata(const stbc_frame &frame, const waveform &wavefo
     const double carrier_spacing = clock.rate() / waveform.fft_size;
     return make_dict({
         {"channel", pmt::init_c32vector(n_gains, frame.channel)},
+        {"channel_timing", pmt::from_double(frame.channel_timing)},
+        {"channel_instant", pmt::from_double(frame.channel_instant)},
         {"positions", pmt::init_f32vector(frame.n_positions, frame.positions)},
         {"n_rx", pmt::from_long(frame.n_rx)},
         {"n_tx", pmt::from_long(frame.n_tx)},

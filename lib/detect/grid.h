@@ -34,6 +34,12 @@ static inline size_t stbc_grid_size(const stbc_grid *grid)
     return (size_t)grid->n_rows * grid->n_groups * stbc_block_size(grid->link);
 }
 
+/* In OFDM symbols from the first row's first. */
+static inline float stbc_grid_middle(const stbc_grid *grid)
+{
+    return 0.5F * (float)(grid->n_rows * grid->symbols_per_row - 1);
+}
+
 static inline float *stbc_grid_share(const stbc_grid *grid, int row, int lane)
 {
     return (float *)(grid->shares + (size_t)row * grid->n_groups) + lane;

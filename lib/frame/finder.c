@@ -73,10 +73,28 @@ static void synchronize(stbc_finder *finder, const stbc_detection *detection)
     }
 }
 
-static void give_up(stbc_finder *finder, stbc_pending_frame *frame)
+static void take_as_it_is(stbc_finder *finder, const stbc_pending_frame *pending)
 {
-    finder->counters.bad_payloads += frame->n_samples > 0;
-    frame->n_samples = 0;
+    stbc_opening_copy(&finder->frame.opening, &pending->opening, finder->layout,
+                      finder->history.n_rx);
+    finder->frame.rejection.has_changed = false;
+}
+
+static void give_up(stbc_finder *finder, stbc_pending_frame *pending)
+{
+    if (pending->n_samples == 0) {
+        return;
+    }
+    finder->counters.bad_payloads++;
+    if (finder->on_loss) {
+        stbc_raw_frame lost = finder->frame;
+        lost.opening = pending->opening;
+        lost.rejection = pending->rejection;
+        lost.n_samples = pending->n_samples;
+        lost.is_mirrored = finder->confirmer.mirror.antennas != 0;
+        finder->on_loss(&lost, finder->user);
+    }
+    pending->n_samples = 0;
 }
 
 /* A free place if there is one, else that of the oldest frame. */
@@ -185,6 +203,10 @@ static void receive_header(stbc_finder *finder, const stbc_sync *candidate, bool
         frame->opening.sync = as_found(finder, frame);
         state = stbc_level_opening(&finder->leveller, &frame->opening);
     }
+    frame->rejection.has_changed = false;
+    if (frame->is_cleaned) {
+        frame->rejection = finder->frame.rejection;
+    }
     if (state == STBC_HEADER_VALID) {
         take_frame_header(finder, frame);
     } else if (state == STBC_HEADER_BURST) {
@@ -240,15 +262,6 @@ static bool clean_frame(stbc_finder *finder, const stbc_pending_frame *pending, 
     return true;
 }
 
-/* The frame and the pending place trade their openings, arrays and all. */
-static void take_as_it_is(stbc_raw_frame *frame, stbc_pending_frame *pending)
-{
-    const stbc_opening spare = frame->opening;
-    frame->opening = pending->opening;
-    frame->rejection.has_changed = false;
-    pending->opening = spare;
-}
-
 /* Returns whether the owner took it. */
 static bool offer_frame(stbc_finder *finder)
 {
@@ -265,6 +278,7 @@ static bool level(stbc_finder *finder, const stbc_pending_frame *pending, stbc_c
         return false;
     }
     frame->rejection.has_changed = false;
+    frame->is_levelled = true;
     return true;
 }
 
@@ -275,8 +289,9 @@ static void take_unlevelled(stbc_finder *finder, stbc_pending_frame *pending)
     if (!(pending->is_crowded && clean_frame(finder, pending, n_symbols)) &&
         !(pending->is_cleaned &&
           clean_frame(finder, pending, stbc_opening_symbols(finder->layout)))) {
-        take_as_it_is(&finder->frame, pending);
+        take_as_it_is(finder, pending);
     }
+    finder->frame.is_levelled = false;
     stbc_raw_frame_demodulate(&finder->frame, &finder->demodulator);
 }
 
@@ -315,7 +330,7 @@ static void receive_payload(stbc_finder *finder, stbc_pending_frame *pending)
     if (offer_versions(finder, pending)) {
         finder->counters.mirrored += frame->is_mirrored;
     } else {
-        finder->counters.bad_payloads++;
+        give_up(finder, pending);
     }
     if (finder->on_done) {
         finder->on_done(finder->user);

@@ -28,18 +28,20 @@ typedef void (*stbc_burst_opening_callback)(const stbc_opening *opening, void *u
 
 typedef struct {
     stbc_opening opening;
-    size_t n_samples; /* 0 if the place is free */
-    stbc_sync found;  /* before its opening was read */
-    bool is_levelled; /* its opening could be read only so */
-    bool is_cleaned;  /* its opening could be read only so */
-    bool is_crowded;  /* it waits for the few more samples that cleaning needs */
+    size_t n_samples;         /* 0 if the place is free */
+    stbc_sync found;          /* before its opening was read */
+    stbc_rejection rejection; /* what its opening was read after */
+    bool is_levelled;         /* its opening could be read only so */
+    bool is_cleaned;          /* its opening could be read only so */
+    bool is_crowded;          /* it waits for the few more samples that cleaning needs */
 } stbc_pending_frame;
 
 typedef struct {
     const stbc_layout *layout;
     stbc_raw_frame_callback on_frame; /* one of these two is NULL */
     stbc_burst_opening_callback on_burst;
-    void (*on_done)(void *user); /* unless NULL, follows the last version of each frame */
+    stbc_raw_frame_callback on_loss; /* unless NULL, for a frame that is cut or refused: no grid */
+    void (*on_done)(void *user);     /* unless NULL, follows the last version of each frame */
     void *user;
     bool may_refuse; /* set by an owner that refuses bad frames, so that few need levelling */
     bool is_refused; /* the frame last offered */

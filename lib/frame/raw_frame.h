@@ -38,6 +38,7 @@ typedef struct {
     stbc_opening opening;
     size_t n_samples;
     bool is_mirrored;            /* some antenna's samples were conjugated */
+    bool is_levelled;            /* the grid has the gains of the header's end throughout */
     float likeness[STBC_MAX_RX]; /* of each antenna's samples to a preamble, up to 1 */
     stbc_rejection rejection;    /* the opening and the grid come after it */
     /* With DC and the carrier offset out, the delays centred on zero and each antenna's noise
@@ -51,12 +52,14 @@ void stbc_raw_frame_init(stbc_raw_frame *frame, const stbc_reception *reception,
 /* Fills the grid from the samples that the opening points to, which are then no longer needed. */
 void stbc_raw_frame_demodulate(stbc_raw_frame *frame, stbc_demodulator *demodulator);
 
-/* The opening's noise and drifts, with a channel [n_groups, n_tx, n_rx] that rests on n_symbols. */
+/* The opening's noise and drifts, with a channel [n_groups, n_tx, n_rx] that rests on n_symbols
+ * and holds in the middle of as many before the payload. */
 static inline stbc_tracker_start stbc_start_from(const stbc_opening *opening,
                                                  const stbc_cvec *channel, int n_symbols)
 {
-    return (stbc_tracker_start){channel,          (float)n_symbols, opening->noise,
-                                opening->n_looks, opening->phase,   opening->slope};
+    return (stbc_tracker_start){
+        channel,        (float)n_symbols, opening->noise,         opening->n_looks,
+        opening->phase, opening->slope,   -0.5F * (n_symbols + 1)};
 }
 
 /* The variance of the error in each entry of an opening's channel. */

@@ -19,6 +19,8 @@ struct stbc_frame_rx {
     stbc_reporter reporter;
     stbc_frame_callback on_frame;
     void *user;
+    stbc_frame_callback on_heard;
+    void *watcher;
 };
 
 void stbc_frame_rx_defaults(stbc_frame_rx_config *config)
@@ -39,12 +41,22 @@ static void take_frame(const stbc_raw_frame *frame, void *user)
         return;
     }
     stbc_frame report =
-        stbc_report(&rx->reporter, frame, &rx->decoder.tracker, rx->decoder.removed_rate);
+        stbc_report(&rx->reporter, frame, &rx->decoder.tracker, rx->decoder.removed);
     report.payload = rx->decoder.bits.bytes;
     rx->finder.counters.frames_ok++;
+    if (rx->on_heard) {
+        rx->on_heard(&report, rx->watcher);
+    }
     if (rx->on_frame) {
         rx->on_frame(&report, rx->user);
     }
+}
+
+static void report_loss(const stbc_raw_frame *frame, void *user)
+{
+    stbc_frame_rx *rx = user;
+    const stbc_frame report = stbc_report(&rx->reporter, frame, NULL, (stbc_attitude){0});
+    rx->on_heard(&report, rx->watcher);
 }
 
 static bool assemble(stbc_frame_rx *rx, const stbc_frame_rx_config *config, stbc_error *error)
@@ -93,6 +105,13 @@ void stbc_frame_rx_execute(stbc_frame_rx *rx, const stbc_complex *const *antenna
 void stbc_frame_rx_flush(stbc_frame_rx *rx)
 {
     stbc_finder_flush(&rx->finder);
+}
+
+void stbc_frame_rx_watch(stbc_frame_rx *rx, stbc_frame_callback on_heard, void *user)
+{
+    rx->on_heard = on_heard;
+    rx->watcher = user;
+    rx->finder.on_loss = on_heard ? report_loss : NULL;
 }
 
 stbc_status stbc_frame_rx_choose_receiver(stbc_frame_rx *rx, const char *name, stbc_error *error)

@@ -22,6 +22,18 @@ typedef struct {
     float information;
 } stbc_angle;
 
+/* How far something has turned at one instant. */
+typedef struct {
+    float phase; /* radians */
+    float slope; /* radians per carrier from the band's middle */
+    float rate;  /* of the phase, in radians per symbol */
+} stbc_attitude;
+
+static inline stbc_attitude stbc_add_attitudes(stbc_attitude a, stbc_attitude b)
+{
+    return (stbc_attitude){a.phase + b.phase, a.slope + b.slope, a.rate + b.rate};
+}
+
 /* Radians, allowing for the phase noise of a cheap oscillator. */
 static inline stbc_drift stbc_phase_drift(float rate_deviation)
 {
@@ -46,6 +58,14 @@ static inline stbc_drift stbc_fixed_drift(float value, float rate)
 static inline float stbc_drift_predict(const stbc_drift *drift, float n_symbols)
 {
     return drift->value + n_symbols * drift->rate;
+}
+
+/* The attitude so many symbols after the drifts' own. */
+static inline stbc_attitude stbc_predict_attitude(const stbc_drift *phase, const stbc_drift *slope,
+                                                  float n_symbols)
+{
+    return (stbc_attitude){stbc_drift_predict(phase, n_symbols),
+                           stbc_drift_predict(slope, n_symbols), phase->rate};
 }
 
 /* The turn of a grid's row that starts on the symbol after the drifts' own. */

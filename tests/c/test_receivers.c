@@ -64,6 +64,42 @@ static void every_receiver_decodes_a_code_that_suits_it(void **state)
     stbc_codebook_destroy(codebook);
 }
 
+typedef struct {
+    int n_passed;
+    int n_failed;
+    float snr_db; /* the sum */
+} hearing;
+
+static void count_heard(const stbc_frame *frame, void *user)
+{
+    hearing *heard = user;
+    ++*(frame->payload ? &heard->n_passed : &heard->n_failed);
+    heard->snr_db += frame->snr_db;
+}
+
+static void a_watcher_hears_of_each_frame_once_whether_it_fails_or_is_cut(void **state)
+{
+    (void)state;
+    stbc_arena arena = {0};
+    hearing heard = {0};
+    recording stream;
+    recording_config config;
+    recording_defaults(&config);
+    config.n_frames = 20;
+    config.snr_db = 0;
+    assert_true(recording_make(&stream, &config, &arena, NULL));
+    stbc_frame_rx *rx = recording_receiver(&stream, "semiblind", NULL, NULL, NULL);
+    stbc_frame_rx_watch(rx, count_heard, &heard);
+    recording_play(&stream, rx, 0, stream.n_samples - stream.frame_length / 2);
+    stbc_frame_rx_flush(rx);
+    assert_in_range(heard.n_failed, 2, config.n_frames - 1);
+    assert_int_equal(heard.n_passed, stbc_frame_rx_get_counters(rx)->frames_ok);
+    assert_int_equal(heard.n_passed + heard.n_failed, config.n_frames);
+    assert_true(fabsf(heard.snr_db / config.n_frames - config.snr_db) < 1);
+    stbc_frame_rx_destroy(rx);
+    stbc_arena_free(&arena);
+}
+
 /* Several decoders behind one finder. */
 typedef struct {
     stbc_arena arena;
@@ -146,6 +182,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_receiver_decodes_a_code_that_suits_it),
+        cmocka_unit_test(a_watcher_hears_of_each_frame_once_whether_it_fails_or_is_cut),
         cmocka_unit_test(several_receivers_decode_one_frame_and_leave_it_unchanged),
         cmocka_unit_test(a_failing_frame_spends_its_budget_and_no_more),
     };

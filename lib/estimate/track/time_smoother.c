@@ -58,7 +58,7 @@ static float prediction_error(stbc_time_series series, const stbc_cvec *others)
     return vec_sum(sum);
 }
 
-void stbc_series_smooth(stbc_time_series series, stbc_cvec *others, float *other_weights)
+float stbc_series_smooth(stbc_time_series series, stbc_cvec *others, float *other_weights)
 {
     float best_decay = DECAYS[0];
     float least_error = INFINITY;
@@ -77,4 +77,5 @@ void stbc_series_smooth(stbc_time_series series, stbc_cvec *others, float *other
         stbc_lanes_blend(series.values + t * series.width, others + t * series.width, share,
                          series.width);
     }
+    return best_decay;
 }

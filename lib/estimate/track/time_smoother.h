@@ -16,7 +16,8 @@ typedef struct {
 float stbc_series_mean(stbc_time_series series, stbc_cvec *mean);
 
 /* Replaces each value by a two-sided exponential average. The memory is the one that best predicts
- * each value from the others. Work space: others [length + 1, width], other_weights [length]. */
-void stbc_series_smooth(stbc_time_series series, stbc_cvec *others, float *other_weights);
+ * each value from the others. Work space: others [length + 1, width], other_weights [length].
+ * Returns the weight that is left after one step. */
+float stbc_series_smooth(stbc_time_series series, stbc_cvec *others, float *other_weights);
 
 #endif

@@ -71,7 +71,10 @@ void stbc_tracker_init(stbc_tracker *tracker, const stbc_grid *largest, stbc_vec
     STBC_ALLOC(arena, tracker->precisions, n_segments * n_groups * link.n_parts);
     STBC_ALLOC(arena, tracker->lane_noise, n_groups);
     STBC_ALLOC(arena, tracker->lane_weights, n_groups);
+    STBC_ALLOC(arena, tracker->pure_lane_noise, n_groups);
+    STBC_ALLOC(arena, tracker->pure_weights, n_groups);
     STBC_ALLOC(arena, tracker->residual, n_groups);
+    STBC_ALLOC(arena, tracker->explained, n_groups);
     STBC_ALLOC(arena, tracker->symbol_error, n_groups);
 }
 
@@ -81,24 +84,35 @@ static float error_power(const stbc_tracker *tracker, float n_symbols)
     return tracker->noise * tracker->step * tracker->grid.symbols_per_row / n_symbols;
 }
 
-/* Pools the start's noise with the residuals of the first n_rows rows. */
+/* Pools the start's noise with the residuals of the first n_rows rows. Least squares on each
+ * segment would explain all of the channel's error, and use up n_tx slots. What is left is pure
+ * noise. */
 static void update_noise(stbc_tracker *tracker, int n_rows)
 {
     const stbc_grid *grid = &tracker->grid;
     const stbc_tracker_start *start = &tracker->start;
-    const float n_looks = start->n_looks + (float)n_rows * grid->link.n_slots * grid->link.n_rx;
+    const int n_slots = n_rows * grid->link.n_slots;
+    const int n_used = (int)stbc_ceil_div(n_rows, tracker->segment_rows) * grid->link.n_tx;
+    const float n_looks = start->n_looks + (float)n_slots * grid->link.n_rx;
+    const float n_pure = start->n_looks + (float)STBC_MAX(n_slots - n_used, 0) * grid->link.n_rx;
     for (int group = 0; group < grid->n_groups; group++) {
-        tracker->lane_noise[group] =
-            (start->noise[group] * start->n_looks + tracker->residual[group]) * (1 / n_looks);
+        const stbc_vec before = start->noise[group] * start->n_looks;
+        const stbc_vec left =
+            vec_max(tracker->residual[group] - tracker->explained[group], vec_splat(0));
+        tracker->lane_noise[group] = (before + tracker->residual[group]) * (1 / n_looks);
+        tracker->pure_lane_noise[group] = (before + left) * (1 / n_pure);
     }
     tracker->noise = STBC_CALL(stbc_lane_noise, tracker->lane_noise, grid->n_lanes, n_looks,
                                tracker->lane_noise, tracker->lane_weights);
+    tracker->pure_noise = STBC_CALL(stbc_lane_noise, tracker->pure_lane_noise, grid->n_lanes,
+                                    n_pure, tracker->pure_lane_noise, tracker->pure_weights);
 }
 
 static void begin_sweep(stbc_tracker *tracker)
 {
     memset(tracker->residual, 0, sizeof(stbc_vec) * tracker->grid.n_groups);
     memset(tracker->symbol_error, 0, sizeof(stbc_vec) * tracker->grid.n_groups);
+    memset(tracker->explained, 0, sizeof(stbc_vec) * tracker->grid.n_groups);
     tracker->phase = tracker->start.phase;
     tracker->slope = tracker->start.slope;
 }
@@ -159,8 +173,40 @@ static void design_filters(stbc_tracker *tracker, int row)
     }
 }
 
-/* Detects one segment with tracker->channel, and replaces its estimate by one step of
- * expectation-maximisation. Returns the row after it. */
+static int count_segments(const stbc_tracker *tracker)
+{
+    return (int)stbc_ceil_div(tracker->grid.n_rows, tracker->segment_rows);
+}
+
+/* Segment 0 is the start. */
+static float middle_of_segment(const stbc_tracker *tracker, int segment)
+{
+    const int first = (segment - 1) * tracker->segment_rows * tracker->grid.symbols_per_row;
+    return segment ? first + 0.5F * (tracker->weights_in_time[segment] - 1)
+                   : tracker->start.instant;
+}
+
+/* Estimates a segment's channel by one step of expectation-maximisation. Lanes under an interferer
+ * take a shorter step. One that only lags must not, or it would lag more. */
+static void step_channel(stbc_tracker *tracker, int segment, int n_rows)
+{
+    const float step = tracker->step / n_rows;
+    stbc_cvec *estimate = tracker->segments + (size_t)segment * tracker->n_values;
+
+    for (int group = 0, i = 0; group < tracker->grid.n_groups; group++) {
+        const stbc_vec lane_step = step * tracker->pure_noise * tracker->pure_weights[group];
+        for (int path = 0; path < stbc_count_paths(tracker->grid.link); path++, i++) {
+            estimate[i] =
+                cvec_add(tracker->channel[i], cvec_scale(tracker->gradient[i], lane_step));
+            tracker->explained[group] += step * cvec_power(tracker->gradient[i]);
+        }
+    }
+
+    tracker->weights_in_time[segment] = (float)n_rows * tracker->grid.symbols_per_row;
+}
+
+/* Detects one segment with tracker->channel, and replaces its estimate. Returns the row after it.
+ */
 static int sweep_segment(stbc_tracker *tracker, int segment, bool predict)
 {
     const stbc_grid *grid = &tracker->grid;
@@ -185,17 +231,7 @@ static int sweep_segment(stbc_tracker *tracker, int segment, bool predict)
         }
         observe_row(tracker, row, &turn, &alignment);
     }
-    /* Lanes under an interferer take a shorter step. */
-    const float step = tracker->step * tracker->noise / (end - first);
-    stbc_cvec *estimate = tracker->segments + (size_t)segment * tracker->n_values;
-    for (int group = 0, i = 0; group < grid->n_groups; group++) {
-        const stbc_vec lane_step = step * tracker->lane_weights[group];
-        for (int path = 0; path < stbc_count_paths(tracker->grid.link); path++, i++) {
-            estimate[i] =
-                cvec_add(tracker->channel[i], cvec_scale(tracker->gradient[i], lane_step));
-        }
-    }
-    tracker->weights_in_time[segment] = (float)(end - first) * grid->symbols_per_row;
+    step_channel(tracker, segment, end - first);
     return end;
 }
 
@@ -208,8 +244,11 @@ static float smooth_average(stbc_tracker *tracker, float n_symbols, bool choose_
         tracker->window = stbc_smoother_choose(tracker->smoother, tracker->average,
                                                stbc_count_paths(tracker->grid.link), error);
     }
-    return stbc_smoother_apply(tracker->smoother, tracker->window, tracker->average,
-                               stbc_count_paths(tracker->grid.link), error, tracker->channel);
+    const float share =
+        stbc_smoother_apply(tracker->smoother, tracker->window, tracker->average,
+                            stbc_count_paths(tracker->grid.link), error, tracker->channel);
+    tracker->channel_error = share * error;
+    return share;
 }
 
 /* The memory T, in symbols, that minimises noise / (2 T) + power (doppler T)^2 / 2. */
@@ -228,6 +267,8 @@ static void follow(stbc_tracker *tracker, const stbc_grid *grid, const stbc_trac
     const size_t size = sizeof(stbc_cvec) * tracker->n_values;
     tracker->grid = *grid;
     tracker->start = *start;
+    tracker->instant = start->instant;
+    tracker->channel_error = 0;
     tracker->step = largest_step(grid->link);
     tracker->segment_rows =
         rows_in_segment(grid, agile ? AGILE_SEGMENT_SYMBOLS : STEADY_SEGMENT_SYMBOLS);
@@ -248,6 +289,7 @@ static void follow(stbc_tracker *tracker, const stbc_grid *grid, const stbc_trac
             stbc_lanes_blend(tracker->average,
                              tracker->segments + (size_t)segment * tracker->n_values, share,
                              tracker->n_values);
+            tracker->instant += share * (middle_of_segment(tracker, segment) - tracker->instant);
             n_symbols = 1 / ((1 - share) * (1 - share) / n_symbols + share * share / weight);
             smooth_average(tracker, n_symbols, false);
         }
@@ -272,10 +314,23 @@ static void smooth_phases(stbc_tracker *tracker)
     }
 }
 
+/* Of the last segment's estimate, once it is an average whose weights decay so. */
+static float last_instant(const stbc_tracker *tracker, float decay)
+{
+    float instant = 0;
+    float weight = 0;
+    for (int segment = 0; segment <= count_segments(tracker); segment++) {
+        const float own = tracker->weights_in_time[segment];
+        weight = decay * weight + own;
+        instant += own / weight * (middle_of_segment(tracker, segment) - instant);
+    }
+    return instant;
+}
+
 static void refine(stbc_tracker *tracker)
 {
     const int n_values = tracker->n_values;
-    const int n_segments = 1 + (int)stbc_ceil_div(tracker->grid.n_rows, tracker->segment_rows);
+    const int n_segments = 1 + count_segments(tracker);
     const stbc_time_series series = {tracker->segments, tracker->weights_in_time, n_segments,
                                      n_values};
     memcpy(tracker->segments, tracker->start.channel, sizeof(stbc_cvec) * n_values);
@@ -288,7 +343,9 @@ static void refine(stbc_tracker *tracker)
                             stbc_count_paths(tracker->grid.link), error_power(tracker, n_symbols),
                             estimate);
     }
-    stbc_series_smooth(series, tracker->neighbours, tracker->weights_in_time + n_segments);
+    const float decay =
+        stbc_series_smooth(series, tracker->neighbours, tracker->weights_in_time + n_segments);
+    tracker->instant = last_instant(tracker, decay);
     smooth_phases(tracker);
 
     begin_sweep(tracker);
@@ -329,6 +386,7 @@ static stbc_tracker_start find_mean(stbc_tracker *tracker, stbc_cvec *mean)
     refine(tracker);
     memcpy(mean, tracker->average, sizeof *mean * tracker->n_values);
     start.n_symbols += (float)grid.n_rows * grid.symbols_per_row;
+    start.instant = last_instant(tracker, 1);
     return start;
 }
 
@@ -343,6 +401,26 @@ void stbc_tracker_hold_still(stbc_tracker *tracker, bool is_aided, stbc_cvec *me
         stbc_tracker_sweep(tracker, &grid, &start, has_moved ? STBC_SWEEP_PHASE : tracker->sweep);
     }
     tracker->is_aided = false;
+}
+
+/* An estimate rests on the symbols to either side of its instant, so their turns are averaged. */
+stbc_attitude stbc_tracker_attitude(const stbc_tracker *tracker, float instant)
+{
+    const int per_row = tracker->grid.symbols_per_row;
+    if (!(instant >= 0)) {
+        stbc_attitude before =
+            stbc_predict_attitude(&tracker->start.phase, &tracker->start.slope, instant + 1);
+        before.rate = tracker->phase.rate;
+        return before;
+    }
+    const int last = STBC_MIN((int)(2 * instant + 0.5F), tracker->grid.n_rows * per_row - 1);
+    const int first = STBC_MIN((int)(2 * instant + 0.5F) - last, last);
+    stbc_attitude mean = {.rate = tracker->phase.rate};
+    for (int symbol = first; symbol <= last; symbol++) {
+        mean.phase += tracker->smooth_phases[symbol] / (float)(last - first + 1);
+        mean.slope += tracker->slopes[symbol / per_row] / (float)(last - first + 1);
+    }
+    return mean;
 }
 
 void stbc_tracker_take_out_drift(stbc_tracker *tracker, const stbc_grid *target)

@@ -27,6 +27,7 @@ typedef struct {
     float n_looks;
     stbc_drift phase; /* both at the symbol before the first row */
     stbc_drift slope;
+    float instant; /* at which the channel holds, in symbols from the first row's first */
 } stbc_tracker_start;
 
 /* Sees each row just before it is detected, and may change it. */
@@ -38,10 +39,13 @@ typedef struct {
 typedef struct {
     /* Results of the last sweep. */
     stbc_sweep sweep;
-    stbc_vec *llrs;     /* [n_rows, n_groups, n_symbols, bits] */
-    stbc_vec *z;        /* [n_rows, n_groups, n_parts]: the combined symbols */
-    stbc_cvec *channel; /* [n_groups, n_tx, n_rx], at the last row, with the turn taken out */
-    float noise;        /* in the lanes with no interferer */
+    stbc_vec *llrs;      /* [n_rows, n_groups, n_symbols, bits] */
+    stbc_vec *z;         /* [n_rows, n_groups, n_parts]: the combined symbols */
+    stbc_cvec *channel;  /* [n_groups, n_tx, n_rx], the last in use, with the turn taken out */
+    float instant;       /* at which it holds, as in the start: the centroid of what it rests on */
+    float channel_error; /* the variance of each entry's, where it was smoothed */
+    float noise;         /* in the lanes with no interferer; it includes the channel's error */
+    float pure_noise;    /* and this does not */
     float evm;
     stbc_drift phase; /* at the last symbol */
     stbc_drift slope;
@@ -56,7 +60,8 @@ typedef struct {
     stbc_delay_window window;
     int n_values; /* n_groups n_tx n_rx */
     int segment_rows;
-    float step;             /* of expectation-maximisation, for one row */
+    float step; /* of expectation-maximisation, for one row */
+
     stbc_angle *phases;     /* [n_rows, symbols_per_row]: the last measurements */
     float *smooth_phases;   /* the same shape */
     float *slopes;          /* [n_rows] */
@@ -69,7 +74,10 @@ typedef struct {
     stbc_vec *precisions;   /* [n_segments, n_groups, n_parts] of the combined symbols */
     stbc_vec *lane_noise;   /* the rest are [n_groups] */
     stbc_vec *lane_weights;
+    stbc_vec *pure_lane_noise;
+    stbc_vec *pure_weights;
     stbc_vec *residual;
+    stbc_vec *explained; /* the part of it that a step in each segment takes away */
     stbc_vec *symbol_error;
 } stbc_tracker;
 
@@ -88,6 +96,9 @@ static inline stbc_vec *stbc_tracker_precisions(const stbc_tracker *tracker, int
     const size_t segment = row / tracker->segment_rows;
     return tracker->precisions + segment * tracker->grid.n_groups * tracker->grid.link.n_parts;
 }
+
+/* The turn that the last sweep took out at an instant, with the rate at which it ended. */
+stbc_attitude stbc_tracker_attitude(const stbc_tracker *tracker, float instant);
 
 /* Copies the last sweep's grid to one of the same shape, or to itself, less the phase and clock
  * drift that the sweep found. */

@@ -144,7 +144,7 @@ static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
     if (decoder->onlooker.see) {
         decoder->onlooker.see(decoder->onlooker.user, job, candidate);
     }
-    decoder->removed_rate = candidate->removed_rate;
+    decoder->removed = candidate->removed;
     return (candidate->has_llrs && check(decoder, job, candidate) == STBC_DECODED) ||
            (candidate->sweeps.count > 0 && sweep_candidate(decoder, job, candidate));
 }

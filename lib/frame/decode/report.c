@@ -1,12 +1,16 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/decode/report.h"
 
+#include "code/modulation.h"
 #include "estimate/track/time_smoother.h"
 
 #include <float.h>
 
 /* A channel that ends within this share of its power from its mean counts as still. */
 static const float STILL = 0.1F;
+
+/* Above this EVM, in decision margins, the SNR is the opening's. That is noisier, but unbiased. */
+static const float SURE_EVM = 1.3F;
 
 void stbc_reporter_init(stbc_reporter *reporter, const stbc_reception *reception, bool keep_symbols,
                         stbc_arena *arena)
@@ -34,24 +38,57 @@ static float transform_gain(const stbc_layout *layout)
     return layout->fft_size / sqrtf(layout->carriers->n_carriers);
 }
 
-/* channel and noise are on the grid's scale. */
-static void report_channel(stbc_reporter *reporter, const stbc_raw_frame *frame,
-                           const stbc_cvec *channel, float noise, stbc_frame *report)
+/* The SNR that a smoothed channel shows, which lacks as much power as its error has. All is on the
+ * grid's scale. */
+static float snr_of(const stbc_reception *reception, const stbc_cvec *channel, float error,
+                    float noise)
 {
-    const stbc_layout *layout = &frame->reception->layout;
+    const stbc_grid *grid = &reception->largest;
+    const float energy = stbc_lanes_energy(channel, stbc_channel_groups(reception));
+    return decibels((energy / (float)(grid->n_lanes * stbc_count_paths(grid->link)) + error) /
+                    noise);
+}
+
+/* channel is on the grid's scale. */
+static void report_channel(stbc_reporter *reporter, const stbc_raw_frame *frame,
+                           const stbc_cvec *channel, const stbc_frame *report)
+{
     const int n_paths = report->n_tx * report->n_rx;
-    const int size = report->n_positions * n_paths;
     stbc_lanes_unpack(channel, report->n_positions, n_paths, reporter->channel);
-    const float snr = (float)stbc_energy(reporter->channel, size) / ((float)size * noise);
     for (int antenna = 0; antenna < report->n_rx; antenna++) {
-        const float gain = frame->opening.sync.capture.gain[antenna] * transform_gain(layout);
+        const float gain =
+            frame->opening.sync.capture.gain[antenna] * transform_gain(&frame->reception->layout);
         const float scale = gain > 0 ? 1 / gain : 0;
-        for (int i = antenna; i < size; i += report->n_rx) {
-            const stbc_complex entry = scale * reporter->channel[i];
-            reporter->channel[i] = isfinite(stbc_power(entry)) ? entry : 0;
+        for (int i = antenna; i < report->n_positions * n_paths; i += report->n_rx) {
+            reporter->channel[i] *= scale;
         }
     }
-    report->snr_db = decibels(snr);
+}
+
+/* Gives the reported channel its instant, in symbols from the payload's first, and the carrier's
+ * phase at that instant. The attitude's slope becomes the timing. */
+static void date_channel(stbc_reporter *reporter, const stbc_raw_frame *frame, float instant,
+                         stbc_attitude attitude, stbc_frame *report)
+{
+    const stbc_layout *layout = &frame->reception->layout;
+    const stbc_sync *sync = &frame->opening.sync;
+    if (!isfinite(instant + attitude.phase + attitude.slope)) {
+        instant = 0;
+        attitude = (stbc_attitude){0};
+    }
+    const double elapsed = ((double)instant + stbc_opening_symbols(layout)) * layout->symbol_length;
+    const float middle = report->positions[0] - frame->reception->largest.positions[0];
+    const double carrier = 2 * M_PI * sync->capture.carrier_offset * elapsed / layout->fft_size;
+    const stbc_complex turn =
+        (stbc_complex)cexp(I * (carrier + attitude.phase - attitude.slope * middle));
+    for (int i = 0; i < report->n_positions * report->n_tx * report->n_rx; i++) {
+        const stbc_complex entry = turn * reporter->channel[i];
+        reporter->channel[i] = isfinite(stbc_power(entry)) ? entry : 0;
+    }
+
+    report->channel_instant = (double)sync->start + elapsed + stbc_window_start(layout->prefix) +
+                              0.5 * (layout->fft_size - 1);
+    report->channel_timing = (double)sync->start - attitude.slope * layout->fft_size / STBC_TURN;
 }
 
 /* ---- Cleaned frames ---- */
@@ -117,9 +154,10 @@ static void report_cleaned(stbc_reporter *reporter, const stbc_raw_frame *frame,
     report->interference_db = fmaxf(decibels(others / floor), 0);
 }
 
-/* Along an interferer's direction the channel is barely seen, so all of the payload is needed. */
-static void report_cleaned_tracker(stbc_reporter *reporter, const stbc_raw_frame *frame,
-                                   const stbc_tracker *tracker, stbc_frame *report)
+/* Along an interferer's direction the channel is barely seen, so all of the payload is needed.
+ * Returns the channel's instant. */
+static float report_cleaned_tracker(stbc_reporter *reporter, const stbc_raw_frame *frame,
+                                    const stbc_tracker *tracker, stbc_frame *report)
 {
     const int n_values = tracker->n_values;
     const int n_segments = (int)stbc_ceil_div(tracker->grid.n_rows, tracker->segment_rows);
@@ -133,10 +171,11 @@ static void report_cleaned_tracker(stbc_reporter *reporter, const stbc_raw_frame
     if (n_symbols > tracker->start.n_symbols &&
         distance < STILL * stbc_lanes_energy(tracker->channel, n_values)) {
         report_cleaned(reporter, frame, reporter->mean, n_symbols, tracker->noise, report);
-    } else {
-        report_cleaned(reporter, frame, tracker->channel, tracker->start.n_symbols, tracker->noise,
-                       report);
+        return stbc_grid_middle(&tracker->grid);
     }
+    report_cleaned(reporter, frame, tracker->channel, tracker->start.n_symbols, tracker->noise,
+                   report);
+    return tracker->instant;
 }
 
 /* ---- Any frame ---- */
@@ -159,43 +198,86 @@ static void report_symbols(stbc_reporter *reporter, const stbc_tracker *tracker,
     report->n_symbols = (size_t)grid->n_rows * grid->n_lanes * n_parts / 2;
 }
 
-static void report_tracker(stbc_reporter *reporter, const stbc_raw_frame *frame,
-                           const stbc_tracker *tracker, float removed_rate, stbc_frame *report)
+/* Smooths the opening's channel into reporter->smoothed, and returns the SNR that it shows. */
+static float smooth_opening(stbc_reporter *reporter, const stbc_raw_frame *frame)
 {
-    const float rate = removed_rate + tracker->phase.rate;
+    const stbc_reception *reception = frame->reception;
+    const stbc_cvec *raw = frame->opening.channel;
+    const int n_paths = stbc_count_paths(reception->largest.link);
+    const float error = stbc_opening_error(&reception->layout);
+    const stbc_delay_window window =
+        stbc_smoother_choose(&reception->smoother, raw, n_paths, error);
+    const float share =
+        stbc_smoother_apply(&reception->smoother, window, raw, n_paths, error, reporter->smoothed);
+    return snr_of(reception, reporter->smoothed, share * error, 1);
+}
+
+static void report_opening(stbc_reporter *reporter, const stbc_raw_frame *frame, stbc_frame *report)
+{
+    const stbc_opening *opening = &frame->opening;
+    const stbc_tracker_start start =
+        stbc_start_from(opening, opening->channel, stbc_opening_symbols(&frame->reception->layout));
+    report->snr_db = smooth_opening(reporter, frame);
+    if (frame->rejection.has_changed) {
+        report_cleaned(reporter, frame, start.channel, start.n_symbols, 1, report);
+    } else {
+        report_channel(reporter, frame, reporter->smoothed, report);
+    }
+    date_channel(reporter, frame, start.instant,
+                 stbc_predict_attitude(&start.phase, &start.slope, start.instant + 1), report);
+}
+
+/* Soft decisions weigh only the nearest levels, so they miss noise that reaches further. They also
+ * explain less than least squares would, which makes the pure noise too high. */
+static float tracked_snr(stbc_reporter *reporter, const stbc_raw_frame *frame,
+                         const stbc_tracker *tracker)
+{
+    const stbc_modulation modulation = tracker->grid.link.modulation;
+    if (modulation > STBC_QPSK && tracker->evm > SURE_EVM * stbc_decision_margin(modulation)) {
+        return smooth_opening(reporter, frame);
+    }
+    return snr_of(frame->reception, tracker->channel, tracker->channel_error,
+                  fminf(tracker->noise, tracker->pure_noise));
+}
+
+static void report_tracked_channel(stbc_reporter *reporter, const stbc_raw_frame *frame,
+                                   const stbc_tracker *tracker, stbc_attitude removed,
+                                   stbc_frame *report)
+{
+    float instant = tracker->instant;
+    if (frame->rejection.has_changed) {
+        instant = report_cleaned_tracker(reporter, frame, tracker, report);
+    } else {
+        report_channel(reporter, frame, tracker->channel, report);
+    }
+    date_channel(reporter, frame, instant,
+                 stbc_add_attitudes(removed, stbc_tracker_attitude(tracker, instant)), report);
+}
+
+/* A levelled payload's channel is not the one that was there, so such a frame has its opening's. */
+static void report_tracker(stbc_reporter *reporter, const stbc_raw_frame *frame,
+                           const stbc_tracker *tracker, stbc_attitude removed, stbc_frame *report)
+{
+    if (frame->is_levelled) {
+        report_opening(reporter, frame, report);
+    } else {
+        report_tracked_channel(reporter, frame, tracker, removed, report);
+    }
+    if (!frame->rejection.has_changed) {
+        report->snr_db = tracked_snr(reporter, frame, tracker);
+    }
+    const float rate = removed.rate + tracker->phase.rate;
     /* The FEC can carry a frame through junk that leaves these meaningless. */
     report->evm = isfinite(tracker->evm) ? tracker->evm : 1;
     report->carrier_offset +=
         isfinite(rate) ? stbc_rate_in_carriers(&frame->reception->layout, rate) : 0;
-    if (frame->rejection.has_changed) {
-        report_cleaned_tracker(reporter, frame, tracker, report);
-    } else {
-        report_channel(reporter, frame, tracker->channel, tracker->noise, report);
-    }
     if (reporter->symbols) {
         report_symbols(reporter, tracker, report);
     }
 }
 
-/* A Grassmann payload needs no channel, so the one reported is the opening's. */
-static void report_opening(stbc_reporter *reporter, const stbc_raw_frame *frame, stbc_frame *report)
-{
-    const stbc_smoother *smoother = &frame->reception->smoother;
-    const stbc_cvec *raw = frame->opening.channel;
-    const int n_paths = report->n_tx * report->n_rx;
-    const float error = stbc_opening_error(&frame->reception->layout);
-    const stbc_delay_window window = stbc_smoother_choose(smoother, raw, n_paths, error);
-    stbc_smoother_apply(smoother, window, raw, n_paths, error, reporter->smoothed);
-    if (frame->rejection.has_changed) {
-        report_cleaned(reporter, frame, raw, stbc_opening_symbols(&frame->reception->layout), 1,
-                       report);
-    } else {
-        report_channel(reporter, frame, reporter->smoothed, 1, report);
-    }
-}
-
 stbc_frame stbc_report(stbc_reporter *reporter, const stbc_raw_frame *frame,
-                       const stbc_tracker *tracker, float removed_rate)
+                       const stbc_tracker *tracker, stbc_attitude removed)
 {
     const stbc_layout *layout = &frame->reception->layout;
     stbc_frame report = {
@@ -210,8 +292,8 @@ stbc_frame stbc_report(stbc_reporter *reporter, const stbc_raw_frame *frame,
         .positions = layout->blocks->positions,
         .channel = reporter->channel,
     };
-    if (layout->code) {
-        report_tracker(reporter, frame, tracker, removed_rate, &report);
+    if (layout->code && tracker) {
+        report_tracker(reporter, frame, tracker, removed, &report);
     } else {
         report_opening(reporter, frame, &report);
     }

@@ -18,10 +18,10 @@ typedef struct {
 void stbc_reporter_init(stbc_reporter *reporter, const stbc_reception *reception, bool keep_symbols,
                         stbc_arena *arena);
 
-/* All but the payload, from the tracker's last sweep, which a codebook does without. removed_rate
- * is the drift that the swept grid lacks, in radians per symbol. The report lasts until the next.
- */
+/* All but the payload, from the tracker's last sweep. removed is what the swept grid lacks. With a
+ * codebook, or if tracker is NULL, it rests on the opening alone, and the frame needs no grid. The
+ * report lasts until the next. */
 stbc_frame stbc_report(stbc_reporter *reporter, const stbc_raw_frame *frame,
-                       const stbc_tracker *tracker, float removed_rate);
+                       const stbc_tracker *tracker, stbc_attitude removed);
 
 #endif

@@ -59,12 +59,14 @@ static void open_frame(const stbc_raw_frame *frame, void *user)
     const bool is_linear = sync->reception.layout.code != NULL;
     sync->still.link = frame->grid.link;
     sync->still.n_rows = frame->grid.n_rows;
-    if (is_linear && follow_payload(sync, frame)) {
+    const bool is_followed = is_linear && follow_payload(sync, frame);
+    if (is_followed) {
         stbc_tracker_take_out_drift(&sync->tracker, &sync->still);
     } else {
         extend_opening(sync, frame);
     }
-    const stbc_frame report = stbc_report(&sync->reporter, frame, &sync->tracker, 0);
+    const stbc_frame report = stbc_report(&sync->reporter, frame,
+                                          is_followed ? &sync->tracker : NULL, (stbc_attitude){0});
     stbc_open_arrays_fill(&sync->arrays, &frame->opening, &sync->still,
                           is_linear ? sync->tracker.channel : sync->reporter.smoothed);
     sync->finder.counters.frames_ok++;

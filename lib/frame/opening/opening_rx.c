@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/opening/opening_rx.h"
 
+#include "frame/opening/halves.h"
 #include "frame/opening/header_llrs.h"
 
 #include <string.h>
@@ -16,6 +17,8 @@ static const float SETTLED = 0.015F;
 static const float UNALIGNED_ERROR = 0.15F;
 /* A symbol that is part of the estimate it is compared with seems more certain than it is. */
 static const float SELF_FIT = 0.5F;
+/* Halves that correlate this well, as from 17 dB up, give a better offset than the trigger did. */
+static const float CLEAN_HALVES = 0.98F;
 
 static void load_values(stbc_opening_rx *rx, int first_symbol, int end_symbol)
 {
@@ -93,9 +96,36 @@ void stbc_opening_init(stbc_opening *opening, const stbc_layout *layout, int n_r
     STBC_ALLOC(arena, opening->noise, n_groups);
 }
 
+void stbc_opening_copy(stbc_opening *target, const stbc_opening *source, const stbc_layout *layout,
+                       int n_rx)
+{
+    const int n_groups = stbc_groups(layout->blocks->n_positions);
+    const size_t size = sizeof(stbc_cvec) * n_groups * layout->n_tx * n_rx;
+    const stbc_opening own = *target;
+    *target = *source;
+    target->preamble_channel = memcpy(own.preamble_channel, source->preamble_channel, size);
+    target->channel = memcpy(own.channel, source->channel, size);
+    target->noise = memcpy(own.noise, source->noise, sizeof(stbc_vec) * n_groups);
+}
+
 static float noise_looks(const stbc_opening_rx *rx)
 {
     return 0.5F * rx->layout->preamble_symbols * rx->training.n_rx;
+}
+
+/* The trigger's windows overhang the symbols. On a strong frame, the error that this leaves in the
+ * offset would leak into the empty cells, and pass for noise. */
+static void sharpen_offset(const stbc_layout *layout, int n_rx, stbc_capture *capture)
+{
+    stbc_complex sum = 0;
+    for (int rx = 0; rx < n_rx; rx++) {
+        const stbc_complex own = stbc_correlate_preamble(layout, capture->samples[rx]);
+        sum += stbc_power(own) > CLEAN_HALVES * CLEAN_HALVES ? own : 0;
+    }
+    if (sum != 0) {
+        capture->carrier_offset +=
+            cargf(sum * stbc_phasor((float)(-M_PI * capture->carrier_offset))) * M_1_PI;
+    }
 }
 
 static void demodulate_and_whiten(stbc_opening_rx *rx, stbc_capture *capture)
@@ -103,6 +133,7 @@ static void demodulate_and_whiten(stbc_opening_rx *rx, stbc_capture *capture)
     const stbc_layout *layout = rx->layout;
     const int n_carriers = layout->carriers->n_carriers;
     float scales[STBC_MAX_RX];
+    sharpen_offset(layout, rx->training.n_rx, capture);
     stbc_refine_dc(layout, rx->training.n_rx, capture);
     stbc_demodulate(rx->demodulator, capture, &rx->lanes, 0, stbc_opening_symbols(layout),
                     rx->training.y);

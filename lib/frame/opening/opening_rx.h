@@ -49,6 +49,10 @@ void stbc_opening_rx_init(stbc_opening_rx *rx, const stbc_layout *layout, stbc_c
 void stbc_opening_init(stbc_opening *opening, const stbc_layout *layout, int n_rx,
                        stbc_arena *arena);
 
+/* Into the target's own arrays. */
+void stbc_opening_copy(stbc_opening *target, const stbc_opening *source, const stbc_layout *layout,
+                       int n_rx);
+
 /* opening->sync, with its samples, is the input. The rest is filled only for a valid header or
  * a burst's. */
 stbc_header_state stbc_opening_receive(stbc_opening_rx *rx, stbc_opening *opening);

@@ -160,6 +160,7 @@ static void propose(const blind_receiver *receiver, const stbc_job *job,
     candidate->grid = job->grid;
     *start = stbc_start_from(&job->frame->opening, solution->channel,
                              STBC_MIN(n_symbols, SHORT_STRETCH));
+    start->instant = stbc_grid_middle(&receiver->solver.subbands.grid);
     start->phase = from_middle(start->phase, n_symbols);
     start->slope = from_middle(start->slope, n_symbols);
     candidate->sweeps = stbc_all_sweeps();

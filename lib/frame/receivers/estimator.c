@@ -45,7 +45,7 @@ typedef struct {
 
     stbc_grid still;        /* the payload, less its drift */
     int pool;               /* positions whose blocks make one window */
-    float removed_rate;     /* radians per symbol */
+    stbc_attitude removed;  /* at the payload's middle */
     bool has_estimate;      /* the last effort offered one, so the tracker has swept with it */
     stbc_complex *window;   /* [tile_size, N, n_slots, n_rx] */
     stbc_complex *basis;    /* [tile_size, order] */
@@ -197,7 +197,7 @@ static void sweep_with_opening(estimator_receiver *receiver, const stbc_job *job
     stbc_lanes_unpack(job->tracker->channel, n_lanes, n_paths, receiver->guide);
     receiver->still.link = job->grid->link;
     receiver->still.n_rows = job->grid->n_rows;
-    receiver->removed_rate = 0;
+    receiver->removed = (stbc_attitude){0};
 }
 
 static stbc_window gather_window(const estimator_receiver *receiver, int first_lane)
@@ -262,16 +262,19 @@ static bool propose(estimator_receiver *receiver, const stbc_job *job, int drift
         sweep_with_opening(receiver, job, drift_source);
     }
     stbc_tracker_take_out_drift(job->tracker, &receiver->still);
-    receiver->removed_rate += job->tracker->phase.rate;
+    const float middle = stbc_grid_middle(job->grid);
+    receiver->removed =
+        stbc_add_attitudes(receiver->removed, stbc_tracker_attitude(job->tracker, middle));
     receiver->pool = pool_size(receiver, job->grid, widening);
     receiver->has_estimate = estimate_channel(receiver, &job->frame->reception->layout);
 
     candidate->grid = &receiver->still;
     candidate->start = stbc_start_from(&job->frame->opening, receiver->channel, 1);
+    candidate->start.instant = middle;
     candidate->start.phase.value = candidate->start.slope.value = candidate->start.slope.rate = 0;
     candidate->sweeps = STBC_SWEEPS(HELD);
     candidate->sweeps.count = receiver->has_estimate ? candidate->sweeps.count : 0;
-    candidate->removed_rate = receiver->removed_rate;
+    candidate->removed = receiver->removed;
     return true;
 }
 

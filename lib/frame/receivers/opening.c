@@ -22,6 +22,7 @@ static bool offer(void *state, const stbc_job *job, int setting, int n_offered,
     if (setting == TRAINED) {
         candidate->start =
             stbc_start_from(opening, opening->preamble_channel, layout->preamble_symbols);
+        candidate->start.instant -= layout->header_symbols;
         candidate->sweeps = STBC_SWEEPS(PHASE_ONLY);
     } else {
         candidate->start = stbc_start_from(opening, opening->channel, stbc_opening_symbols(layout));

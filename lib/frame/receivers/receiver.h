@@ -38,8 +38,8 @@ typedef struct {
      * bytes. */
     const stbc_symmetries *symmetries;
     int probe_bytes;
-    float removed_rate; /* radians per symbol that the grid lacks, against the frame's */
-    bool has_llrs;      /* the effort needed no channel, and has filled the job's LLRs itself */
+    stbc_attitude removed; /* what the grid lacks at the start's instant, against the frame's */
+    bool has_llrs;         /* the effort needed no channel, and has filled the job's LLRs itself */
 } stbc_candidate;
 
 typedef struct {

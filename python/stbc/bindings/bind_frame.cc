@@ -235,6 +235,10 @@ void bind_frame_class(py::module_ &module)
                       "Interference and noise over noise alone; 0 if nothing was rejected.")
         .def_readonly("evm", &frame::evm, "RMS error of the combined symbols, as a ratio.")
         .def_readonly("carrier_offset", &frame::carrier_offset, "In carriers.")
+        .def_readonly("channel_instant", &frame::channel_instant,
+                      "The sample of the stream at which the channel holds.")
+        .def_readonly("channel_timing", &frame::channel_timing,
+                      "The sample, near offset, from which the channel's delays count.")
         .def_readonly("is_mirrored", &frame::is_mirrored, "Some antenna had I and Q swapped.")
         .def_property_readonly(
             "positions",
