@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* A streaming MIMO fading channel, with the faults of real radios. In order, it applies
- *     antenna gains, skew and multipath -> clock offset -> carrier offset and phase noise
- *     -> tone, noise and interferers -> IQ imbalance -> DC -> level.
+ *     compression -> antenna gains, skew and multipath -> clock offset -> carrier offset and phase
+ *     noise -> tone, noise and interferers -> IQ imbalance -> DC -> level.
  * Times are in samples, and frequencies in cycles per sample (hertz over the sample rate).
  * How the stream is cut into calls never changes the result. */
 #ifndef STBC_CHANNEL_H
@@ -60,6 +60,19 @@ typedef struct {
     stbc_impairments impairments;
 } stbc_channel_config;
 
+/* What a channel may have besides its config: a standard's paths, correlated antennas, and
+ * amplifiers that compress. Each works without the others. */
+typedef struct {
+    const char *name;    /* of stbc_channel_model_name(), in place of the config's paths; or NULL */
+    double sample_rate;  /* Hz, for a named channel */
+    double delay_spread; /* RMS, in seconds, for "tdl-a" to "tdl-e"; 0 takes 100 ns */
+    const char *correlation;            /* 3GPP's "low", "medium" or "high"; NULL is "low", none */
+    const stbc_complex *tx_correlation; /* [n_tx, n_tx], E h[i] h[j]*, in place of that level's */
+    const stbc_complex *rx_correlation; /* [n_rx, n_rx], likewise */
+    double saturation; /* the greatest amplitude out of each transmit amplifier; 0 is linear */
+    double smoothness; /* Rapp's p, 0.5 to 100: the higher, the sharper the knee */
+} stbc_channel_model;
+
 typedef struct {
     int n_tx;
     int n_rx;
@@ -73,6 +86,18 @@ STBC_API void stbc_channel_defaults(stbc_channel_config *config);
 
 STBC_API stbc_channel *stbc_channel_create(const stbc_channel_config *config, stbc_error *error);
 
+/* No named channel, correlation or compression, and a smoothness of 3. */
+STBC_API void stbc_channel_model_defaults(stbc_channel_model *model);
+
+/* "epa", "eva", "etu", "tdl-a" to "tdl-e", "tgn-b", "tgn-d" and "tgn-e"; NULL past the last.
+ * TGn's Doppler spectrum is a bell: 10 dB down at the channel's doppler, and cut at 5 times that.
+ */
+STBC_API const char *stbc_channel_model_name(int index);
+
+/* model may be NULL for the defaults. */
+STBC_API stbc_channel *stbc_channel_create_with(const stbc_channel_config *config,
+                                                const stbc_channel_model *model, stbc_error *error);
+
 STBC_API void stbc_channel_destroy(stbc_channel *channel);
 
 /* Valid as long as the channel is. */
@@ -82,6 +107,10 @@ STBC_API const stbc_channel_info *stbc_channel_get_info(const stbc_channel *chan
 STBC_API stbc_status stbc_channel_set_impairments(stbc_channel *channel,
                                                   const stbc_impairments *impairments,
                                                   stbc_error *error);
+
+/* Changes the model's saturation from the next input sample. */
+STBC_API stbc_status stbc_channel_set_saturation(stbc_channel *channel, double saturation,
+                                                 stbc_error *error);
 
 /* An interferer of power 1, made for the default waveform, whose band is +-26 / 64:
  *   "neighbour"  fills what lies beyond +-28.5 / 64

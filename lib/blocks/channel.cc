@@ -46,6 +46,12 @@ public:
         call(stbc_channel_set_interferers, d_channel.get(), interferers.data(), interferers.size());
     }
 
+    void set_saturation(double saturation) override
+    {
+        const std::lock_guard lock(d_mutex);
+        call(stbc_channel_set_saturation, d_channel.get(), saturation);
+    }
+
     void redraw() override
     {
         const std::lock_guard lock(d_mutex);
@@ -168,9 +174,17 @@ private:
 
 channel::sptr channel::make(const stbc_channel_config &config, const std::string &redraw_tag)
 {
+    stbc_channel_model model;
+    stbc_channel_model_defaults(&model);
+    return make(config, model, redraw_tag);
+}
+
+channel::sptr channel::make(const stbc_channel_config &config, const stbc_channel_model &model,
+                            const std::string &redraw_tag)
+{
     return gnuradio::make_block_sptr<channel_impl>(
-        own(call(stbc_channel_create, &config), stbc_channel_destroy), config.n_tx, config.n_rx,
-        redraw_tag);
+        own(call(stbc_channel_create_with, &config, &model), stbc_channel_destroy), config.n_tx,
+        config.n_rx, redraw_tag);
 }
 
 } // namespace gr::stbc

@@ -11,6 +11,7 @@
 
 static const double MAX_POWER = 1e12;
 static const uint64_t MAX_INSTANT = 1000000000000000; /* a double counts samples exactly to here */
+static const stbc_channel_model DEFAULT_MODEL = {.smoothness = 3};
 
 struct stbc_channel {
     stbc_channel_info info;
@@ -30,6 +31,11 @@ void stbc_channel_defaults(stbc_channel_config *config)
         config->impairments.rx_gains[rx] = 1;
         config->impairments.rx_noise[rx] = 1;
     }
+}
+
+void stbc_channel_model_defaults(stbc_channel_model *model)
+{
+    *model = DEFAULT_MODEL;
 }
 
 /* values [n] lie from 0 to high. */
@@ -104,9 +110,35 @@ static bool check_config(const stbc_channel_config *config, stbc_error *error)
            check_impairments(&config->impairments, config->n_tx, config->n_rx, config->taps, error);
 }
 
+static bool init_stages(stbc_channel *channel, const stbc_profile *profile,
+                        const stbc_channel_model *model, stbc_error *error)
+{
+    const stbc_channel_config *config = &profile->config;
+    stbc_multipath *multipath = &channel->multipath;
+    channel->info = (stbc_channel_info){
+        .n_tx = config->n_tx, .n_rx = config->n_rx, .impairments = config->impairments};
+    stbc_multipath_init(multipath, profile, &channel->info, &channel->arena);
+    stbc_resampler_init(&channel->resampler, config->n_rx, &channel->arena);
+    stbc_front_end_init(&channel->front, &channel->info, &channel->arena);
+    multipath->amplifier.smoothness = model->smoothness;
+    return stbc_arena_check(&channel->arena, error) &&
+           stbc_check_real("smoothness", model->smoothness, 0.5, 100, error) &&
+           stbc_channel_set_saturation(channel, model->saturation, error) == STBC_OK &&
+           stbc_correlation_init(&multipath->correlation, config, model, &channel->arena, error);
+}
+
 stbc_channel *stbc_channel_create(const stbc_channel_config *config, stbc_error *error)
 {
-    if (!check_config(config, error)) {
+    return stbc_channel_create_with(config, NULL, error);
+}
+
+stbc_channel *stbc_channel_create_with(const stbc_channel_config *config,
+                                       const stbc_channel_model *model, stbc_error *error)
+{
+    model = model ? model : &DEFAULT_MODEL;
+    stbc_profile profile;
+    if (!stbc_profile_init(&profile, config, model, error) ||
+        !check_config(&profile.config, error)) {
         return NULL;
     }
     stbc_channel *channel = calloc(1, sizeof *channel);
@@ -114,14 +146,8 @@ stbc_channel *stbc_channel_create(const stbc_channel_config *config, stbc_error 
         stbc_fail_memory(error);
         return NULL;
     }
-    channel->info = (stbc_channel_info){
-        .n_tx = config->n_tx, .n_rx = config->n_rx, .impairments = config->impairments};
-    stbc_multipath_init(&channel->multipath, config, &channel->info, &channel->arena);
-    stbc_resampler_init(&channel->resampler, config->n_rx, &channel->arena);
-    stbc_front_end_init(&channel->front, &channel->info, &channel->arena);
-    if (channel->arena.failed) {
+    if (!init_stages(channel, &profile, model, error)) {
         stbc_channel_destroy(channel);
-        stbc_fail_memory(error);
         return NULL;
     }
     stbc_resampler_set_offset(&channel->resampler, config->impairments.clock_offset);
@@ -173,6 +199,17 @@ stbc_status stbc_channel_set_impairments(stbc_channel *channel, const stbc_impai
     return STBC_OK;
 }
 
+stbc_status stbc_channel_set_saturation(stbc_channel *channel, double saturation, stbc_error *error)
+{
+    if (saturation != 0 &&
+        !stbc_check_real("saturation", saturation, 1 / MAX_POWER, MAX_POWER, error)) {
+        stbc_extend_error(error, ", ", "or 0 for none");
+        return STBC_INVALID;
+    }
+    channel->multipath.amplifier.saturation = saturation;
+    return STBC_OK;
+}
+
 stbc_status stbc_channel_set_interferers(stbc_channel *channel, const stbc_interferer *interferers,
                                          int n, stbc_error *error)
 {
@@ -201,6 +238,39 @@ void stbc_channel_seek(stbc_channel *channel, double time)
     channel->multipath.periods = time * channel->multipath.doppler;
     channel->multipath.since_knot = 0;
     stbc_multipath_update(&channel->multipath);
+}
+
+/* The paths' powers, each times how far it lies beyond reach of the middle. */
+static double spill(const stbc_multipath *multipath, int middle, double reach)
+{
+    double sum = 0;
+    for (int i = 0; i < multipath->n_paths; i++) {
+        const stbc_path *path = &multipath->paths[i];
+        const double power = path->scattered * path->scattered + stbc_power(path->steady);
+        sum += power * fmax(fabs(path->delay - middle) - reach, 0);
+    }
+    return sum;
+}
+
+int stbc_channel_middle_delay(const stbc_channel *channel, int prefix)
+{
+    const stbc_multipath *multipath = &channel->multipath;
+    double least = INFINITY;
+    double greatest = 0;
+    for (int i = 0; i < multipath->n_paths; i++) {
+        least = fmin(least, multipath->paths[i].delay);
+        greatest = fmax(greatest, multipath->paths[i].delay);
+    }
+    int middle = (int)((least + greatest) / 2);
+    const double reach = prefix / 2.0;
+    const double tie = 1 - 1e-6;
+    for (int step = -1; step <= 1; step += 2) { /* the spill is convex */
+        while (middle + step >= 0 &&
+               spill(multipath, middle + step, reach) < tie * spill(multipath, middle, reach)) {
+            middle += step;
+        }
+    }
+    return middle;
 }
 
 size_t stbc_channel_max_output(size_t n_samples)

@@ -8,4 +8,8 @@
 /* Moves the fading to the given number of samples after its draw. */
 void stbc_channel_seek(stbc_channel *channel, double time);
 
+/* The delay on which to centre an OFDM prefix: halfway along the paths if they all fit in it, and
+ * otherwise where least of their power spills out. */
+int stbc_channel_middle_delay(const stbc_channel *channel, int prefix);
+
 #endif

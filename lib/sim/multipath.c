@@ -38,7 +38,8 @@ static void place_paths(stbc_multipath *multipath, const stbc_channel_config *co
         path->tx = i % n_pairs / config->n_rx;
         path->rx = i % config->n_rx;
         const double skew = config->tx_skew[path->tx] + config->rx_skew[path->rx];
-        path->first_term = shape_path(path, (config->delays ? config->delays[p] : p) + skew);
+        path->delay = (config->delays ? config->delays[p] : p) + skew;
+        path->first_term = shape_path(path, path->delay);
         if (config->taps) {
             path->steady = config->taps[i];
         } else {
@@ -76,12 +77,14 @@ static int assign_terms(stbc_multipath *multipath, int tx, int rx, int n_terms, 
     return n_terms;
 }
 
-void stbc_multipath_init(stbc_multipath *multipath, const stbc_channel_config *config,
+void stbc_multipath_init(stbc_multipath *multipath, const stbc_profile *profile,
                          stbc_channel_info *info, stbc_arena *arena)
 {
+    const stbc_channel_config *config = &profile->config;
     multipath->info = info;
     multipath->is_fixed = config->taps != NULL;
     multipath->ray_amplitude = sqrt(config->rician_k / (1 + config->rician_k));
+    multipath->ray_shift = profile->ray_shift;
     multipath->redraw_period = config->redraw_period;
     multipath->n_paths = config->n_paths * config->n_tx * config->n_rx;
     if (!STBC_ALLOC(arena, multipath->paths, multipath->n_paths)) {
@@ -98,7 +101,8 @@ void stbc_multipath_init(stbc_multipath *multipath, const stbc_channel_config *c
     STBC_ALLOC(arena, multipath->next_taps, max_terms);
     STBC_ALLOC(arena, multipath->slopes, max_terms);
     STBC_ALLOC(arena, multipath->asked_taps, max_terms);
-    stbc_fading_init(&multipath->fading, multipath->is_fixed ? 0 : multipath->n_paths, arena);
+    stbc_fading_init(&multipath->fading, multipath->is_fixed ? 0 : multipath->n_paths,
+                     profile->spectrum, arena);
     stbc_delay_line_init(&multipath->line, config->n_tx, info->n_taps - 1, arena);
     multipath->scratch = stbc_planes_alloc(1, arena);
     if (arena->failed) {
@@ -121,13 +125,20 @@ static int count_terms(const stbc_multipath *multipath)
 
 static void compute_taps(stbc_multipath *multipath, double periods, stbc_complex *taps)
 {
-    const stbc_impairments *impairments = &multipath->info->impairments;
+    const stbc_channel_info *info = multipath->info;
+    const stbc_impairments *impairments = &info->impairments;
     stbc_fading_gains(&multipath->fading, periods, multipath->gains);
+    stbc_correlation_apply(&multipath->correlation, multipath->gains,
+                           multipath->n_paths / (info->n_tx * info->n_rx));
+    const double ray_turns = periods * multipath->ray_shift;
+    const stbc_complex ray_turn =
+        ray_turns == 0 ? 1 : stbc_phasor(STBC_TURN * (ray_turns - floor(ray_turns)));
     memset(taps, 0, count_terms(multipath) * sizeof *taps);
     for (int i = 0; i < multipath->n_paths; i++) {
         const stbc_path *path = &multipath->paths[i];
         const float antennas = impairments->tx_gains[path->tx] * impairments->rx_gains[path->rx];
-        const stbc_complex gain = antennas * (path->steady + path->scattered * multipath->gains[i]);
+        const stbc_complex gain =
+            antennas * (ray_turn * path->steady + path->scattered * multipath->gains[i]);
         for (int k = 0; k < path->n_terms; k++) {
             taps[path->first_term + k] += gain * path->shape[k];
         }
@@ -173,7 +184,8 @@ void stbc_multipath_update(stbc_multipath *multipath)
     multipath->doppler = multipath->info->impairments.doppler;
     compute_taps(multipath, multipath->periods, multipath->taps);
     if (multipath->doppler > 0) {
-        const double spacing = ceil(KNOT_PERIODS / multipath->doppler);
+        const double spacing =
+            ceil(KNOT_PERIODS / (multipath->doppler * stbc_fading_reach(&multipath->fading)));
         multipath->knot_spacing = (int)fmin(spacing, MAX_KNOT_SPACING);
         aim_at_next_knot(multipath);
     }
@@ -183,9 +195,10 @@ void stbc_multipath_redraw(stbc_multipath *multipath)
 {
     stbc_fading_draw(&multipath->fading, &multipath->random);
     if (multipath->ray_amplitude > 0) {
+        float phases[STBC_MAX_TX * STBC_MAX_RX];
+        stbc_correlation_draw_ray(&multipath->correlation, &multipath->random, phases);
         for (int pair = 0; pair < multipath->info->n_tx * multipath->info->n_rx; pair++) {
-            const float phase = 2 * M_PI * stbc_random_uniform(&multipath->random);
-            multipath->paths[pair].steady = multipath->ray_amplitude * stbc_phasor(phase);
+            multipath->paths[pair].steady = multipath->ray_amplitude * stbc_phasor(phases[pair]);
         }
     }
     multipath->changed_at = multipath->time;
@@ -262,6 +275,9 @@ int stbc_multipath_execute(stbc_multipath *multipath, const stbc_complex *const 
         float *real = stbc_planes_at(in, antenna, 0).data;
         volk_32fc_deinterleave_32f_x2(real, real + in.stride, tx ? tx[antenna] + first : silence,
                                       n);
+        if (multipath->amplifier.saturation > 0) {
+            stbc_amplifier_execute(&multipath->amplifier, real, real + in.stride, n);
+        }
     }
     const int n_skipped = STBC_MIN(n, multipath->n_to_skip);
     const int n_out = n - n_skipped;

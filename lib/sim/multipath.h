@@ -1,10 +1,12 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* The channel's first stage: a sparse filter for each pair of antennas, whose taps follow the
- * fading in straight lines from one knot in time to the next. */
+/* The channel's first stage: the amplifiers, and a sparse filter for each pair of antennas, whose
+ * taps follow the fading in straight lines from one knot in time to the next. */
 #ifndef STBC_SIM_MULTIPATH_H
 #define STBC_SIM_MULTIPATH_H
 
-#include "sim/fading.h"
+#include "sim/amplifier.h"
+#include "sim/correlation.h"
+#include "sim/profiles.h"
 #include "sync/resampler.h"
 
 #include <stbc/channel.h>
@@ -13,6 +15,7 @@
 typedef struct {
     int tx;
     int rx;
+    double delay;   /* skews included */
     int first_term; /* it feeds consecutive terms: one, or a sinc's worth */
     int n_terms;
     float shape[STBC_SINC_TAPS];
@@ -25,6 +28,9 @@ typedef struct {
     const stbc_channel_info *info; /* of the channel that owns this stage */
     bool is_fixed;
     float ray_amplitude;
+    double ray_shift; /* in units of the Doppler shift */
+    stbc_amplifier amplifier;
+    stbc_correlation correlation;
     uint64_t redraw_period;
     int n_paths;      /* over all pairs */
     stbc_path *paths; /* [paths of the profile, n_tx, n_rx] */
@@ -49,8 +55,9 @@ typedef struct {
     stbc_planes scratch;
 } stbc_multipath;
 
-/* Fills in info's n_taps and first_delay. Check the arena afterwards. */
-void stbc_multipath_init(stbc_multipath *multipath, const stbc_channel_config *config,
+/* Fills in info's n_taps and first_delay. Check the arena afterwards. The amplifier and the
+ * correlation are the owner's to set. */
+void stbc_multipath_init(stbc_multipath *multipath, const stbc_profile *profile,
                          stbc_channel_info *info, stbc_arena *arena);
 
 void stbc_multipath_reset(stbc_multipath *multipath, uint64_t seed);

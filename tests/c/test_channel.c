@@ -56,13 +56,18 @@ static size_t send_in_pieces(stbc_channel *channel, uint32_t most, stbc_complex 
     return n_out;
 }
 
-static void chunking_never_changes_a_bit(void **state)
+static void fill_with_noise(void)
 {
-    (void)state;
     stbc_random random;
     stbc_random_seed(&random, 1, 0);
     stbc_random_add_noise(&random, 1, sent[0], LENGTH);
     stbc_random_add_noise(&random, 1, sent[1], LENGTH);
+}
+
+static void chunking_never_changes_a_bit(void **state)
+{
+    (void)state;
+    fill_with_noise();
     const double clock_offsets[] = {0, 40, 1000, -1000};
     for (int i = 0; i < STBC_COUNT(clock_offsets); i++) {
         const stbc_channel_config config = every_impairment(clock_offsets[i]);
@@ -77,6 +82,40 @@ static void chunking_never_changes_a_bit(void **state)
                 assert_memory_equal(whole[rx], pieces[rx], n * sizeof whole[0][0]);
             }
         }
+        stbc_channel_destroy(channel);
+    }
+}
+
+static void every_model_runs_on_every_array_in_any_pieces(void **state)
+{
+    (void)state;
+    fill_with_noise();
+    stbc_channel_model model;
+    stbc_channel_model_defaults(&model);
+    model.sample_rate = 7.68e6;
+    model.correlation = "medium";
+    model.saturation = 1;
+    for (int i = 0; (model.name = stbc_channel_model_name(i)); i++) {
+        stbc_channel_config config;
+        stbc_channel_defaults(&config);
+        config.n_rx = 3;
+        config.impairments.doppler = 2e-5;
+        stbc_channel *channel = stbc_channel_create_with(&config, &model, NULL);
+        const size_t n = send_in_pieces(channel, 100 * LENGTH, whole);
+        stbc_channel_reset(channel, config.seed);
+        assert_int_equal(send_in_pieces(channel, 100, pieces), n);
+        assert_memory_equal(whole[2], pieces[2], n * sizeof whole[0][0]);
+        assert_true(cabsf(whole[2][n - 1]) > 0);
+        stbc_channel_destroy(channel);
+
+        config.n_tx = STBC_MAX_TX - i % STBC_MAX_TX;
+        config.n_rx = STBC_MAX_RX - i / 2;
+        channel = stbc_channel_create_with(&config, &model, NULL);
+        const double frequency = 0.1;
+        stbc_complex response[STBC_MAX_TX * STBC_MAX_RX];
+        assert_int_equal(stbc_channel_get_response_at(channel, 1e9, &frequency, 1, response, NULL),
+                         STBC_OK);
+        assert_in_range(1e6 * cabsf(response[config.n_tx * config.n_rx - 1]), 1, 5e6);
         stbc_channel_destroy(channel);
     }
 }
@@ -134,6 +173,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(chunking_never_changes_a_bit),
+        cmocka_unit_test(every_model_runs_on_every_array_in_any_pieces),
         cmocka_unit_test(a_tone_comes_out_scaled_by_the_response_at_the_receivers_rate),
         cmocka_unit_test(the_noise_kernels_agree_at_any_length_and_alignment),
     };

@@ -27,6 +27,10 @@ public:
     //! A tag named redraw_tag, unless that is empty, draws fresh fading from its sample on.
     static sptr make(const stbc_channel_config &config, const std::string &redraw_tag = "");
 
+    //! The same with a standard's paths, correlated antennas or amplifiers that compress.
+    static sptr make(const stbc_channel_config &config, const stbc_channel_model &model,
+                     const std::string &redraw_tag = "");
+
     virtual stbc_channel_info info() const = 0;
 
     //! Applies the change as one step. Throws, and keeps the old values, if it is not allowed.
@@ -46,6 +50,9 @@ public:
     //! The response at another instant, as stbc_channel_get_response_at() gives it.
     virtual std::vector<gr_complex> response_at(double instant,
                                                 const std::vector<double> &frequencies) = 0;
+
+    //! The greatest amplitude out of each transmit amplifier; 0 makes them linear.
+    virtual void set_saturation(double saturation) = 0;
 };
 
 } // namespace gr::stbc

@@ -22,10 +22,18 @@ Times are in samples, and frequencies in cycles per sample. The keywords, all op
   redraw_period   samples between fresh draws of the fading; 0 for none
   seed
 
+  model           a standard's paths, in place of delays and powers: one of Channel.models()
+  sample_rate     in hertz, which a model needs
+  delay_spread    RMS, in seconds, for "tdl-a" to "tdl-e"; 100e-9 if not given
+  correlation     of the antennas: 3GPP's "low" (none), "medium" or "high"
+  tx_correlation, rx_correlation    a matrix E h[i] h[j]* for that end, in place of the level's
+  saturation      the greatest amplitude out of each transmit amplifier, or 0; it has a setter
+  smoothness      of the amplifier's knee: Rapp's p, 3 if not given
+
 These also have a method set_NAME(), and impairments() gives their values:
 
   noise_power     per sample and antenna
-  doppler         the greatest shift, up to 0.01
+  doppler         the greatest shift, or where TGn's spectrum is 10 dB down; up to 0.01
   carrier_offset  one carrier is 1 / fft_size
   clock_offset    in ppm; above 0 the receiver takes more samples
   phase_noise     the oscillator's 3 dB linewidth
@@ -163,7 +171,7 @@ public:
         : d_channel(nullptr, stbc_channel_destroy)
     {
         const channel_settings settings(n_tx, n_rx, keywords);
-        d_channel.reset(call(stbc_channel_create, &settings.config));
+        d_channel.reset(call(stbc_channel_create_with, &settings.config, &settings.model));
         set_interferers(settings.interferers);
     }
 
@@ -181,6 +189,11 @@ public:
     void set_interferers(const std::vector<stbc_interferer> &interferers)
     {
         call(stbc_channel_set_interferers, d_channel.get(), interferers.data(), interferers.size());
+    }
+
+    void set_saturation(double saturation)
+    {
+        call(stbc_channel_set_saturation, d_channel.get(), saturation);
     }
 
     std::vector<gr_complex> taps() const
@@ -268,10 +281,12 @@ void def_channel_methods(Class &bound)
         "set_interferers",
         [](Self &self, py::handle list) { self.set_interferers(read_interferers(list)); },
         "interferers"_a);
+    bound.def("set_saturation", &Self::set_saturation, "saturation"_a);
     bound.def("redraw", &Self::redraw, "Draws independent fading for the output from here on.");
     bound.def(
         "impairments", [](const Self &self) { return impairments_dict(self.info()); },
-        "The present value of each setting that has a setter, but for the interferers.");
+        "The present value of each setting that has a setter, but for the interferers\n"
+        "and the saturation.");
     bound.def(
         "first_delay", [](const Self &self) { return self.info().first_delay; },
         "The delay of taps()[0]: 0, or below 0 where a fractional delay rings early.");
@@ -291,11 +306,20 @@ void def_channel_methods(Class &bound)
         "since the channel was made or reset.");
 }
 
+std::vector<std::string> model_names()
+{
+    std::vector<std::string> names;
+    while (const char *name = stbc_channel_model_name(names.size())) {
+        names.emplace_back(name);
+    }
+    return names;
+}
+
 channel::sptr make_channel_block(int n_tx, int n_rx, const std::string &redraw_tag,
                                  const py::kwargs &keywords)
 {
     const channel_settings settings(n_tx, n_rx, keywords);
-    channel::sptr block = channel::make(settings.config, redraw_tag);
+    channel::sptr block = channel::make(settings.config, settings.model, redraw_tag);
     block->set_interferers(settings.interferers);
     return block;
 }
@@ -305,6 +329,7 @@ channel::sptr make_channel_block(int n_tx, int n_rx, const std::string &redraw_t
 channel_settings::channel_settings(int n_tx, int n_rx, const py::dict &settings)
 {
     stbc_channel_defaults(&config);
+    stbc_channel_model_defaults(&model);
     config.n_tx = n_tx;
     config.n_rx = n_rx;
     // The antenna counts size the lists, so let the library refuse wrong ones first.
@@ -325,10 +350,49 @@ void channel_settings::count_paths(const char *name, size_t n)
     config.n_paths = n;
 }
 
+/* Whether the name is one of the model's. None leaves its default. */
+bool channel_settings::set_model(const std::string &name, py::handle value)
+{
+    const std::map<std::string, double stbc_channel_model::*> numbers = {
+        {"sample_rate", &stbc_channel_model::sample_rate},
+        {"delay_spread", &stbc_channel_model::delay_spread},
+        {"saturation", &stbc_channel_model::saturation},
+        {"smoothness", &stbc_channel_model::smoothness}};
+    const bool is_text = name == "model" || name == "correlation";
+    const bool is_matrix = name == "tx_correlation" || name == "rx_correlation";
+    if (!is_text && !is_matrix && !numbers.count(name)) {
+        return false;
+    }
+    if (value.is_none()) {
+        return true;
+    }
+    if (is_text) {
+        std::string &text = name == "model" ? d_name : d_correlation;
+        text = channel_value<std::string>(name, value, "a name");
+        (name == "model" ? model.name : model.correlation) = text.c_str();
+    } else if (is_matrix) {
+        const bool is_tx = name == "tx_correlation";
+        const axis antennas = is_tx ? axis{"n_tx", config.n_tx} : axis{"n_rx", config.n_rx};
+        complex_array &matrix = is_tx ? d_tx_correlation : d_rx_correlation;
+        matrix = channel_value<complex_array>(name, value, "a matrix");
+        check_shape(name.c_str(), matrix, {antennas, antennas});
+        (is_tx ? model.tx_correlation : model.rx_correlation) = matrix.data();
+    } else {
+        model.*numbers.at(name) = channel_value<double>(name, value, "a number");
+    }
+    return true;
+}
+
 void channel_settings::set(const std::string &name, py::handle value)
 {
+    if (set_model(name, value)) {
+        return;
+    }
     std::string allowed =
-        "delays, powers, rician_k, taps, tx_skew, rx_skew, redraw_period, seed, interferers";
+        "delays, powers, rician_k, taps, tx_skew, rx_skew, redraw_period, seed, interferers, "
+        "model, "
+        "sample_rate, delay_spread, correlation, tx_correlation, rx_correlation, saturation, "
+        "smoothness";
     for (const impairment_field &field : impairment_fields) {
         if (name == field.name) {
             const auto values =
@@ -384,6 +448,7 @@ void bind_channel(py::module_ &module)
     py::class_<channel_kernel> kernel(module, "Channel",
                                       (kernel_doc + channel_settings_doc).c_str());
     kernel.def(py::init<int, int, const py::kwargs &>(), "n_tx"_a = 2, "n_rx"_a = 2);
+    kernel.def_static("models", model_names, "The standards' named channels.");
     kernel.def("reset", &channel_kernel::reset, "seed"_a, "Starts again, with this seed.");
     kernel.def(
         "apply", &channel_kernel::apply, "tx"_a, "last"_a = true,

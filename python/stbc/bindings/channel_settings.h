@@ -10,7 +10,7 @@
 namespace gr::stbc
 {
 
-/* Owns the arrays that its config points to. */
+/* Owns the arrays that its config and model point to. */
 class channel_settings
 {
 public:
@@ -18,15 +18,21 @@ public:
     channel_settings(const channel_settings &) = delete;
 
     stbc_channel_config config;
+    stbc_channel_model model;
     std::vector<stbc_interferer> interferers;
 
 private:
     void set(const std::string &name, py::handle value);
+    bool set_model(const std::string &name, py::handle value);
     void count_paths(const char *name, size_t n);
 
     std::vector<double> d_delays;
     std::vector<double> d_powers;
     complex_array d_taps;
+    std::string d_name;
+    std::string d_correlation;
+    complex_array d_tx_correlation;
+    complex_array d_rx_correlation;
     const char *d_counted_by = nullptr;
 };
 
