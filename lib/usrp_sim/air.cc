@@ -165,10 +165,15 @@ bool air::is_raised(size_t node, size_t antenna) const
     return d_memory->is_raised[node][antenna];
 }
 
-bool air::has_antennas(size_t node) const
+std::vector<size_t> air::raised_antennas(size_t node) const
 {
-    const auto &antennas = d_memory->is_raised[node];
-    return std::find(std::begin(antennas), std::end(antennas), true) != std::end(antennas);
+    std::vector<size_t> antennas;
+    for (size_t antenna = 0; antenna < max_channels; antenna++) {
+        if (is_raised(node, antenna)) {
+            antennas.push_back(antenna);
+        }
+    }
+    return antennas;
 }
 
 air::page &air::page_at(size_t node, size_t antenna, int64_t tick) const

@@ -9,6 +9,7 @@
 #include <stbc/common.h>
 
 #include <optional>
+#include <vector>
 
 namespace gr::stbc::usrp_sim
 {
@@ -32,7 +33,7 @@ public:
     void write(size_t antenna, double frequency, int64_t tick, const stbc_complex *samples,
                size_t n);
 
-    bool has_antennas(size_t node) const;
+    std::vector<size_t> raised_antennas(size_t node) const;
 
     /* Fills samples [n] with what a node's antenna sent within reach Hz of a frequency, or with
      * zeros. Returns the frequency that it sent on, unless it was silent. */

@@ -97,7 +97,9 @@ private:
         while (!d_command_was_late && !has_overflowed()) {
             const int64_t count = std::min({static_cast<int64_t>(std::min(room, packet_samples)),
                                             d_remaining, d_until_overflow});
-            const int64_t ready_at = board.receiving && count > 0 ? board.rx_next + count : never;
+            const int64_t ready_at = board.receiving && count > 0
+                                         ? board.rx_next + count + d_propagation.lookahead()
+                                         : never;
             if (ready_at <= board.clock.now()) {
                 return count;
             }

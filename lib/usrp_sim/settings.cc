@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "settings.h"
 
+#include "propagation.h"
+
 #include <uhd/exception.hpp>
 
 #include <algorithm>
@@ -15,10 +17,13 @@ namespace gr::stbc::usrp_sim
 namespace
 {
 
+/* Keeps the longest named channel within STBC_CHANNEL_MAX_DELAY at any rate of the device. */
+constexpr double max_delay_spread = 2e-6; // seconds
+
 /* 2450000, 2.45e6 or 2.45M; NaN for anything else. */
 double parse_number(const std::string &text)
 {
-    const std::map<std::string, double> scales{{"u", 1e-6}, {"m", 1e-3}, {"", 1},
+    const std::map<std::string, double> scales{{"n", 1e-9}, {"u", 1e-6}, {"m", 1e-3}, {"", 1},
                                                {"k", 1e3},  {"M", 1e6},  {"G", 1e9}};
     std::istringstream stream(text);
     stream.imbue(std::locale::classic());
@@ -29,6 +34,24 @@ double parse_number(const std::string &text)
     std::string suffix;
     std::getline(stream, suffix);
     return scales.count(suffix) ? value * scales.at(suffix) : NAN;
+}
+
+/* 0.5, 0.2j or 0.5-0.2j; NaN for anything else. */
+std::complex<float> parse_complex(const std::string &text)
+{
+    if (text.empty() || text.back() != 'j') {
+        return static_cast<float>(parse_number(text));
+    }
+    std::istringstream stream(text);
+    stream.imbue(std::locale::classic());
+    float real = 0;
+    float imaginary = 0;
+    if (stream >> imaginary && stream.peek() != 'j') {
+        real = imaginary;
+        stream >> imaginary;
+    }
+    std::string rest;
+    return stream >> rest && rest == "j" ? std::complex<float>(real, imaginary) : NAN;
 }
 
 std::string number_text(double value)
@@ -135,6 +158,48 @@ product read_product(argument_reader &read)
     read.refuse("product", allowed);
 }
 
+/* From the entries above the diagonal, row by row. Further antennas are independent. */
+std::vector<std::complex<float>> read_correlation(argument_reader &read, const std::string &name)
+{
+    std::vector<std::complex<float>> entries;
+    std::istringstream list(read.text(name, ""));
+    for (std::string item; std::getline(list, item, ':');) {
+        entries.push_back(parse_complex(item));
+    }
+    if (entries.empty()) {
+        return {};
+    }
+    const size_t n = std::lround(std::ceil(std::sqrt(2 * entries.size())));
+    const auto is_coefficient = [](std::complex<float> entry) { return std::abs(entry) <= 1; };
+    if (n > max_channels || n * (n - 1) != 2 * entries.size() ||
+        !std::all_of(entries.begin(), entries.end(), is_coefficient)) {
+        read.refuse(name, "1, 3 or 6 numbers of size up to 1, such as 0.9:0.5+0.2j:0.9");
+    }
+    std::vector<std::complex<float>> matrix(max_channels * max_channels);
+    auto entry = entries.begin();
+    for (size_t i = 0; i < max_channels; i++) {
+        matrix[i * max_channels + i] = 1;
+        for (size_t j = i + 1; j < n; j++, ++entry) {
+            matrix[i * max_channels + j] = *entry;
+            matrix[j * max_channels + i] = std::conj(*entry);
+        }
+    }
+    return matrix;
+}
+
+void read_channel_model(argument_reader &read, settings &settings)
+{
+    stbc_channel_model defaults;
+    stbc_channel_model_defaults(&defaults);
+    settings.channel = read.text("channel", "");
+    settings.delay_spread = read.number("delay_spread", 0, 1e-12, max_delay_spread);
+    settings.correlation = read.text("correlation", "low");
+    settings.tx_correlation = read_correlation(read, "tx_correlation");
+    settings.rx_correlation = read_correlation(read, "rx_correlation");
+    settings.back_off = read.number("back_off", INFINITY, -100, 100);
+    settings.smoothness = read.number("smoothness", defaults.smoothness, 0.5, 100);
+}
+
 } // namespace
 
 settings::settings(const uhd::device_addr_t &arguments)
@@ -164,8 +229,22 @@ settings::settings(const uhd::device_addr_t &arguments)
     doppler = read.number("doppler", 0, 0, 1e5);
     carrier_offset = read.number("cfo", 0, -1e8, 1e8);
     seed = read.integer("seed", 1, 0, int64_t{1} << 53);
+    read_channel_model(read, *this);
     read.refuse_unknown();
+    if (!channel.empty() && arguments.has_key("paths")) {
+        read.refuse("paths", "paths or channel, but not both");
+    }
+    if (paths == 0 && (doppler > 0 || is_correlated())) {
+        read.refuse("paths",
+                    "1 or more with a Doppler shift or a correlation, as cables do not fade");
+    }
+    propagation::check(*this);
     d_values = read.values();
+}
+
+bool settings::is_correlated() const
+{
+    return correlation != "low" || !tx_correlation.empty() || !rx_correlation.empty();
 }
 
 std::string settings::conflicts_with(const uhd::device_addr_t &arguments) const

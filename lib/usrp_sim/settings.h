@@ -7,9 +7,11 @@
 
 #include <uhd/types/device_addr.hpp>
 
+#include <complex>
 #include <cstdint>
 #include <map>
 #include <string>
+#include <vector>
 
 namespace gr::stbc::usrp_sim
 {
@@ -24,6 +26,8 @@ struct settings {
 
     /* Those of other arguments that ask for something else, as text; empty if none does. */
     std::string conflicts_with(const uhd::device_addr_t &arguments) const;
+
+    bool is_correlated() const;
 
     usrp_sim::product product;
     size_t n_boards;
@@ -42,6 +46,14 @@ struct settings {
     double doppler;        // Hz
     double carrier_offset; // Hz
     uint64_t seed;
+
+    std::string channel;     // a standard's, in place of the paths; or empty
+    double delay_spread;     // seconds, or 0 for the channel's own
+    std::string correlation; // 3GPP's level
+    std::vector<std::complex<float>> tx_correlation; // [max_channels, max_channels], or empty
+    std::vector<std::complex<float>> rx_correlation;
+    double back_off; // dB; infinite for a linear amplifier
+    double smoothness;
 
 private:
     std::map<std::string, std::string> d_values; // of every argument, given or not
