@@ -61,14 +61,17 @@ LISTS: dict[str, Callable[[], Choices]] = {
     "differential codes": lambda: codes(stbc.differential_encoder) | CUSTOM,
     "modulations": lambda: dict.fromkeys(stbc.stbc_python._modulation_names()),
     "FECs": lambda: dict.fromkeys(stbc.stbc_python._fec_names()),
+    "channel models": lambda: CUSTOM | dict.fromkeys(stbc.Channel.models()),
     "receivers": lambda: dict.fromkeys([*stbc.FrameReceiver.receivers(), "glrt:auto"]),
 }
 
 
 def label(list_name: str, name: str) -> str:
-    if list_name == "modulations":
-        return name.upper()
-    return "Custom" if name == "custom" else name
+    if name == "custom":
+        return "Custom"
+    if list_name in ("modulations", "channel models"):
+        return name.upper().replace("TGN", "TGn")
+    return name
 
 
 def line(key: str, values: list[Any], indent: int) -> str:

@@ -135,3 +135,15 @@ def test_absurd_numbers_turn_red(key, edit):
     ("grassmann-2tx-4x16", "glrt:1:2", True), ("alamouti", "closed-form", False)])
 def test_the_receiver_is_red_unless_it_suits_the_code(edit, code, receiver, suits):
     assert (complaints(edit(code=code, receiver=receiver)) == []) == suits
+
+
+@pytest.mark.parametrize("key", ["stbc_channel"])
+def test_the_channel_takes_hertz_and_snr_only_when_asked(edit):
+    frequencies = dict.fromkeys(["doppler", "carrier_offset", "phase_noise", "tone_frequency"],
+                                "0.004 + 0.004")
+    plain = build(edit(noise_power="0.5", **frequencies)).impairments()
+    assert [plain[name] for name in [*frequencies, "noise_power"]] == [0.008] * 4 + [0.5]
+    block = edit(units="hertz", sample_rate="1 + 1", snr_db="3 + 4", model="tdl-c", **frequencies)
+    physical = build(block).impairments()
+    assert [physical[name] for name in frequencies] == [0.004] * 4
+    assert physical["noise_power"] == pytest.approx(stbc.frame_tx("alamouti").noise_power(7))
