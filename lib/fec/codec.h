@@ -24,8 +24,9 @@ struct stbc_codec {
     /* A decoder's memory, which neighbours in the table with the same create() share. May be NULL.
      */
     void *(*create)(size_t max_bytes, stbc_arena *arena);
-    void (*decode)(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes,
-                   uint8_t *bytes);
+    /* Returns what it cost, in the units of base/work.h. */
+    int64_t (*decode)(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes,
+                      uint8_t *bytes);
 
     stbc_soft_scale scale;
     bool gives_beliefs; /* decode() replaces soft by the posterior LLRs, scale.per_nat to the nat */

@@ -7,6 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum { WORK_PER_BYTE = 30 };
+
 /* Coded bit i is sent if bit i % period of sent is set. */
 typedef struct {
     unsigned period;
@@ -55,11 +57,12 @@ static void *create(size_t max_bytes, stbc_arena *arena)
     return viterbi;
 }
 
-static void decode(const stbc_codec *codec, void *viterbi, int8_t *soft, size_t n_bytes,
-                   uint8_t *bytes)
+static int64_t decode(const stbc_codec *codec, void *viterbi, int8_t *soft, size_t n_bytes,
+                      uint8_t *bytes)
 {
     depuncture(codec, soft, n_bytes);
     stbc_viterbi_decode(viterbi, soft, n_bytes, bytes);
+    return WORK_PER_BYTE * (int64_t)n_bytes;
 }
 
 /* The share of the soft weight that disagrees with the nearest codeword. */

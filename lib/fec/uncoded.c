@@ -14,12 +14,13 @@ static void encode(const stbc_codec *codec, const uint8_t *bytes, size_t n_bytes
     stbc_unpack_bits(bytes, n_bytes, bits);
 }
 
-static void decode(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes,
-                   uint8_t *bytes)
+static int64_t decode(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes,
+                      uint8_t *bytes)
 {
     (void)memory;
     (void)codec;
     stbc_decide_bytes(soft, n_bytes, bytes);
+    return (int64_t)n_bytes;
 }
 
 const stbc_codec stbc_uncoded = {.name = "none",

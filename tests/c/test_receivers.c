@@ -8,7 +8,7 @@
 
 #include <stbc/codebook.h>
 
-enum { N_FRAMES = 4 };
+enum { N_FRAMES = 4, LONGEST_STEP = 300000 };
 
 typedef struct {
     recording stream;
@@ -160,12 +160,15 @@ static void decode_under_budgets(const stbc_raw_frame *frame, void *user)
     damaged.grid.y = stbc_grid_at(&frame->grid, 1, 0);
     assert_int_equal(stbc_frame_decoder_choose(decoder, "blind", NULL), STBC_OK);
     assert_false(stbc_frame_decode(decoder, &damaged));
-    for (decoder->budget = decoder->spent / 2; decoder->budget > 0; decoder->budget /= 3) {
+    for (int64_t limit = decoder->work.spent / 2; limit > 0; limit /= 4) {
+        stbc_work_start(&decoder->work, limit);
         assert_false(stbc_frame_decode(decoder, &damaged));
-        assert_in_range(decoder->spent, decoder->budget - 8 > 0 ? decoder->budget - 8 : 0,
-                        decoder->budget);
+        assert_true(stbc_was_refused(&decoder->work));
+        assert_in_range(decoder->work.spent, 0, limit + LONGEST_STEP);
     }
-    decoder->budget = 2;
+    stbc_work_start(&decoder->work, 0);
+    assert_false(stbc_frame_decode(decoder, frame));
+    decoder->is_excused = true;
     assert_true(stbc_frame_decode(decoder, frame));
     made->n_frames++;
 }

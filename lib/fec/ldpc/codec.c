@@ -15,6 +15,9 @@ enum { PROBE_ITERATIONS = 3 };
  * than the convolutional code of its rate. */
 enum { LEAST_REDUNDANCY = 96 };
 
+/* What an iteration costs, for each edge of the base graph and for the bits that it stands for. */
+enum { WORK_PER_EDGE = 3, BITS_PER_WORK = 10 };
+
 /* With under this share of its checks failing, a word is plainly a codeword. Random bits fail half.
  */
 static const float PLAIN_CODEWORD = 0.2F;
@@ -132,20 +135,24 @@ static void load_codeword(workspace *space, plan shape, const int8_t *soft)
     stbc_ldpc_load(&space->decoder, space->word);
 }
 
-static void decode(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes,
-                   uint8_t *bytes)
+static int64_t decode(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes,
+                      uint8_t *bytes)
 {
     const plan shape = make_plan(codec, n_bytes);
     workspace *space = memory;
     stbc_ldpc_choose_code(&space->decoder, shape.graph, shape.z, count_layers(shape));
+    int64_t n_passes = 0;
     for (size_t first = 0; first < n_bytes; first += shape.n_bytes) {
         load_codeword(space, shape, soft);
         stbc_ldpc_decode(&space->decoder);
+        n_passes += 1 + space->decoder.n_iterations;
         stbc_ldpc_read(&space->decoder, space->word);
         stbc_decide_bytes(space->word, STBC_MIN(n_bytes - first, (size_t)shape.n_bytes),
                           bytes + first);
         soft = take_sent(shape, space->word, soft);
     }
+    const int n_edges = space->decoder.code.first_edge[count_layers(shape)];
+    return n_passes * n_edges * (WORK_PER_EDGE + shape.z / BITS_PER_WORK);
 }
 
 /* The share of the first codeword's checks that fail. */

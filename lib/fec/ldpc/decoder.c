@@ -98,6 +98,7 @@ bool stbc_ldpc_decode(stbc_ldpc_decoder *decoder)
     float fewest = 1;
     for (int i = 0, n_idle = 0; i < MAX_ITERATIONS && n_idle < patience; i++) {
         const float failed = stbc_ldpc_iterate(decoder);
+        decoder->n_iterations = i + 1;
         if (stbc_ldpc_holds(decoder)) {
             return true;
         }

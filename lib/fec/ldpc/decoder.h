@@ -9,6 +9,7 @@
  * turn is one contiguous run. The columns are packed, so that they stay in the first cache. */
 typedef struct {
     stbc_ldpc_code code;
+    int n_iterations; /* of the last decoding */
     stbc_ldpc_layer layers[STBC_LDPC_MAX_LAYERS];
     int rest_shifts[STBC_LDPC_MAX_COLUMNS]; /* the bit that comes first between iterations */
     /* For each edge: its beliefs as its layer finds them, the same between iterations, and its

@@ -20,6 +20,14 @@ void stbc_bit_decoder_init(stbc_bit_decoder *decoder, const stbc_layout *layout,
     STBC_ALLOC(arena, decoder->soft, stbc_most_sent_bits(STBC_MAX_MESSAGE));
 }
 
+/* The codec's own work, and that of bringing it the bits. */
+static void charge(const stbc_bit_decoder *decoder, int64_t units)
+{
+    if (decoder->work) {
+        stbc_spend(decoder->work, units + (int64_t)decoder->interleaver.n_sent / 2);
+    }
+}
+
 static void deinterleave(stbc_bit_decoder *decoder, const stbc_frame_header *header,
                          const stbc_vec *llrs)
 {
@@ -43,7 +51,8 @@ bool stbc_bit_decoder_decode(stbc_bit_decoder *decoder, const stbc_frame_header 
     const stbc_codec *codec = stbc_codec_of(header->fec);
     const size_t n_bytes = header->n_bytes + STBC_CRC_BYTES;
     deinterleave(decoder, header, llrs);
-    codec->decode(codec, decoder->memories[header->fec], decoder->soft, n_bytes, decoder->bytes);
+    charge(decoder, codec->decode(codec, decoder->memories[header->fec], decoder->soft, n_bytes,
+                                  decoder->bytes));
     stbc_scramble(decoder->layout, decoder->bytes, n_bytes);
 
     uint32_t sent = 0;
@@ -58,6 +67,7 @@ float stbc_bit_decoder_misfit(stbc_bit_decoder *decoder, const stbc_frame_header
 {
     const stbc_codec *codec = stbc_codec_of(header->fec);
     deinterleave(decoder, header, llrs);
+    charge(decoder, 2 * (int64_t)decoder->interleaver.n_sent);
     return codec->misfit(codec, decoder->memories[header->fec], decoder->soft,
                          header->n_bytes + STBC_CRC_BYTES);
 }

@@ -3,11 +3,13 @@
 #ifndef STBC_FRAME_BITS_BIT_DECODER_H
 #define STBC_FRAME_BITS_BIT_DECODER_H
 
+#include "base/work.h"
 #include "fec/codec.h"
 #include "frame/bits/interleaver.h"
 
 typedef struct {
     const stbc_layout *layout;
+    stbc_work *work; /* unless NULL, it is charged for each decoding */
     stbc_interleaver interleaver;
     void *memories[STBC_N_CODECS];
     int8_t *air;  /* in the interleaver's order */

@@ -3,6 +3,7 @@
 
 #include "base/error.h"
 #include "detect/phase_search.h"
+#include "frame/costs.h"
 #include "frame/decode/erasure.h"
 
 void stbc_frame_decoder_init(stbc_frame_decoder *decoder, const stbc_reception *reception,
@@ -10,11 +11,12 @@ void stbc_frame_decoder_init(stbc_frame_decoder *decoder, const stbc_reception *
 {
     const stbc_grid *largest = &reception->largest;
     decoder->reception = reception;
-    decoder->budget = STBC_FRAME_BUDGET;
+
     decoder->erased = stbc_reception_grid(reception, arena);
     STBC_ALLOC(arena, decoder->row_energies, largest->n_rows);
     STBC_ALLOC(arena, decoder->llrs, stbc_max_bit_vectors(&reception->layout));
     stbc_bit_decoder_init(&decoder->bits, &reception->layout, arena);
+    decoder->bits.work = &decoder->work;
     if (reception->layout.code) {
         stbc_tracker_init(&decoder->tracker, largest, decoder->llrs, &reception->smoother, arena);
         stbc_relabeller_init(&decoder->relabeller, largest, &decoder->tracker, &decoder->bits,
@@ -42,20 +44,22 @@ stbc_status stbc_frame_decoder_choose(stbc_frame_decoder *decoder, const char *n
     return STBC_OK;
 }
 
+static void end_excuse(stbc_frame_decoder *decoder)
+{
+    decoder->work.is_bounded |= decoder->is_excused;
+    decoder->is_excused = false;
+}
+
 static stbc_verdict check(stbc_frame_decoder *decoder, const stbc_job *job,
                           const stbc_candidate *candidate)
 {
     const stbc_frame_header *header = &job->frame->opening.header;
+
     if (candidate->symmetries) {
         return stbc_relabel_and_decode(&decoder->relabeller, header, candidate->symmetries,
                                        candidate->probe_bytes);
     }
     return stbc_bit_decoder_decode(&decoder->bits, header, job->llrs) ? STBC_DECODED : STBC_DAMAGED;
-}
-
-static bool can_afford(const stbc_frame_decoder *decoder, int cost)
-{
-    return decoder->spent + cost <= decoder->budget;
 }
 
 /* What a decoder believes of a damaged payload is nearer the truth than the detector's decisions.
@@ -65,28 +69,34 @@ static void aid_tracker(stbc_frame_decoder *decoder, const stbc_job *job,
 {
     const float *map = candidate->symmetries ? decoder->relabeller.last_map : NULL;
     if (stbc_codec_of(job->frame->opening.header.fec)->gives_beliefs &&
-        (map || !candidate->symmetries) && can_afford(decoder, 2)) {
+        (map || !candidate->symmetries)) {
         stbc_bit_decoder_beliefs(&decoder->bits, job->llrs);
         stbc_tracker_aid(job->tracker, map);
-        decoder->spent++;
+        stbc_spend(job->work, stbc_sweep_cost(candidate->grid, STBC_SWEEP_REFINE, 1));
     }
 }
 
-/* Runs some of a candidate's sweeps, at this cost each. A sweep that found no codeword had a
- * wrong channel, which refining would not mend. */
+/* Runs some of a candidate's sweeps, with a detector that is worth so many passes of the fastest. A
+ * sweep that found no codeword had a wrong channel, which refining would not mend. */
 static bool run_sweeps(stbc_frame_decoder *decoder, const stbc_job *job,
-                       const stbc_candidate *candidate, stbc_sweeps sweeps, int cost)
+                       const stbc_candidate *candidate, stbc_sweeps sweeps, int n_passes)
 {
     stbc_verdict verdict = STBC_DAMAGED;
-    for (int i = 0; i < sweeps.count && verdict != STBC_DECODED && can_afford(decoder, cost); i++) {
+    for (int i = 0; i < sweeps.count && verdict != STBC_DECODED; i++) {
         const stbc_sweep sweep = sweeps.sweeps[i];
-        if (sweep != STBC_SWEEP_REFINE || verdict != STBC_NO_CODEWORD) {
-            if (sweep == STBC_SWEEP_REFINE) {
-                aid_tracker(decoder, job, candidate);
-            }
-            stbc_tracker_sweep(job->tracker, candidate->grid, &candidate->start, sweep);
-            verdict = check(decoder, job, candidate);
-            decoder->spent += cost;
+        if (sweep == STBC_SWEEP_REFINE && verdict == STBC_NO_CODEWORD) {
+            continue;
+        }
+        if (!stbc_buy(job->work, stbc_sweep_cost(candidate->grid, sweep, n_passes))) {
+            return false;
+        }
+        if (sweep == STBC_SWEEP_REFINE) {
+            aid_tracker(decoder, job, candidate);
+        }
+        stbc_tracker_sweep(job->tracker, candidate->grid, &candidate->start, sweep);
+        verdict = check(decoder, job, candidate);
+        if (n_passes >= stbc_best_detector_cost(candidate->grid->link) || candidate->symmetries) {
+            end_excuse(decoder);
         }
     }
     return verdict == STBC_DECODED;
@@ -101,11 +111,11 @@ static stbc_sweeps first_of(stbc_sweeps sweeps)
 static bool search_phases(stbc_frame_decoder *decoder, const stbc_job *job,
                           const stbc_candidate *candidate, int cost)
 {
-    enum { TRIALS_PER_SWEEP = 4 }; /* they are not decoded */
+
     const int n_trials = stbc_count_trial_phases(candidate->grid);
-    const int search_cost = cost + n_trials / TRIALS_PER_SWEEP;
+    const int search_cost = cost + n_trials;
     const stbc_sweeps all = candidate->sweeps;
-    if (n_trials == 1 || all.sweeps[0] == STBC_SWEEP_HOLD || !can_afford(decoder, search_cost)) {
+    if (n_trials == 1 || all.sweeps[0] == STBC_SWEEP_HOLD) {
         return false;
     }
     stbc_sweeps refining = {all.sweeps + 1, 0};
@@ -145,8 +155,11 @@ static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
         decoder->onlooker.see(decoder->onlooker.user, job, candidate);
     }
     decoder->removed = candidate->removed;
-    return (candidate->has_llrs && check(decoder, job, candidate) == STBC_DECODED) ||
-           (candidate->sweeps.count > 0 && sweep_candidate(decoder, job, candidate));
+    if (candidate->has_llrs) {
+        end_excuse(decoder);
+        return check(decoder, job, candidate) == STBC_DECODED;
+    }
+    return candidate->sweeps.count > 0 && sweep_candidate(decoder, job, candidate);
 }
 
 /* Returns whether the CRC holds; or if any sweep will do, whether there was one. */
@@ -154,13 +167,13 @@ static bool run_efforts(stbc_frame_decoder *decoder, const stbc_raw_frame *frame
                         const stbc_grid *grid, bool any_will_do)
 {
     const stbc_receiver_kind *kind = decoder->receiver.kind;
-    const stbc_job job = {frame, grid, &decoder->tracker, decoder->llrs};
+    const stbc_job job = {frame, grid, &decoder->tracker, decoder->llrs, &decoder->work};
     const stbc_effort *effort = kind->efforts;
     int n_offered = 0;
     if (grid->link.code) { /* an offer may sweep too */
         decoder->tracker.detector = stbc_detector_for(grid->link.code);
     }
-    while (effort < kind->efforts + kind->n_efforts && can_afford(decoder, effort->cost + 1)) {
+    while (effort < kind->efforts + kind->n_efforts && !stbc_is_spent(job.work)) {
         stbc_candidate candidate = {.grid = grid};
         if (!effort->offer(decoder->receiver.state, &job, effort->setting, n_offered++,
                            &candidate)) {
@@ -168,7 +181,7 @@ static bool run_efforts(stbc_frame_decoder *decoder, const stbc_raw_frame *frame
             n_offered = 0;
             continue;
         }
-        decoder->spent += effort->cost;
+
         if (try_candidate(decoder, &job, &candidate) || (any_will_do && candidate.sweeps.count)) {
             return true;
         }
@@ -178,17 +191,18 @@ static bool run_efforts(stbc_frame_decoder *decoder, const stbc_raw_frame *frame
 
 bool stbc_frame_decode(stbc_frame_decoder *decoder, const stbc_raw_frame *frame)
 {
-    decoder->spent = 0;
+    decoder->work.is_bounded &= !decoder->is_excused;
     if (run_efforts(decoder, frame, &frame->grid, false)) {
         return true;
     }
-    return frame->opening.header.fec != STBC_FEC_NONE &&
+    end_excuse(decoder);
+    return frame->opening.header.fec != STBC_FEC_NONE && !stbc_is_spent(&decoder->work) &&
            stbc_erase_bursts(&frame->grid, decoder->row_energies, &decoder->erased) &&
            run_efforts(decoder, frame, &decoder->erased, false);
 }
 
 bool stbc_frame_sweep_first(stbc_frame_decoder *decoder, const stbc_raw_frame *frame)
 {
-    decoder->spent = 0;
+
     return run_efforts(decoder, frame, &frame->grid, true);
 }

@@ -6,10 +6,6 @@
 #include "frame/decode/relabel.h"
 #include "frame/receivers/receiver.h"
 
-/* The most work for one frame, in sweeps of the tracker. Half of it costs `blind` 0.5 dB with LDPC
- * on one antenna. */
-enum { STBC_FRAME_BUDGET = 800 };
-
 /* Sees each candidate before the FEC has had any part in it. */
 typedef struct {
     void (*see)(void *user, const stbc_job *job, const stbc_candidate *candidate); /* or NULL */
@@ -20,8 +16,8 @@ typedef struct {
     const stbc_reception *reception;
     stbc_onlooker onlooker;
     stbc_receiver_instance receiver;
-    int budget; /* for each frame */
-    int spent;  /* on the last */
+    stbc_work work;  /* has no bound unless the owner starts it */
+    bool is_excused; /* set by the owner: the next attempt is made whatever it costs */
 
     stbc_vec *llrs;
     stbc_tracker tracker; /* for linear codes; a frame is reported from its last sweep */

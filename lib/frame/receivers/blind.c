@@ -288,7 +288,7 @@ static bool offer_flattened(void *state, const stbc_job *job, int for_long_block
 {
     blind_receiver *receiver = state;
     stbc_solver *solver = &receiver->solver;
-    const stbc_job flat_job = {job->frame, &receiver->flat, job->tracker, job->llrs};
+    const stbc_job flat_job = {job->frame, &receiver->flat, job->tracker, job->llrs, job->work};
     if (n_offered == 0) {
         const bool is_long = stbc_block_span(&job->frame->reception->layout) >= LONG_BLOCK;
         if (is_long != for_long_blocks || !flatten(receiver, job) ||
@@ -310,17 +310,17 @@ static bool offer_flattened(void *state, const stbc_job *job, int for_long_block
 }
 
 static const stbc_effort EFFORTS[] = {
-    {offer_quick, HASTY_ROWS, 1},
-    {offer_quick, CAREFUL_ROWS, 2},
-    {offer_twin, false, 0},
-    {offer_flattened, true, 16},
-    {offer_searched, FIRST_SEARCH, 8},
-    {offer_twin, true, 0},
-    {offer_searched, SECOND_SEARCH, 8},
-    {offer_twin, true, 0},
-    {offer_searched, THIRD_SEARCH, 8},
-    {offer_twin, true, 0},
-    {offer_flattened, false, 16},
+    {offer_quick, HASTY_ROWS},
+    {offer_quick, CAREFUL_ROWS},
+    {offer_twin, false},
+    {offer_flattened, true},
+    {offer_searched, FIRST_SEARCH},
+    {offer_twin, true},
+    {offer_searched, SECOND_SEARCH},
+    {offer_twin, true},
+    {offer_searched, THIRD_SEARCH},
+    {offer_twin, true},
+    {offer_flattened, false},
 };
 
 const stbc_receiver_kind stbc_receiver_blind = {

@@ -294,8 +294,8 @@ static bool offer_wider(void *state, const stbc_job *job, int widening, int n_of
 }
 
 static const stbc_effort EFFORTS[] = {
-    {offer, BY_OPENING, 16},  {offer, BY_ESTIMATE, 16},    {offer, BY_NOTHING, 16},
-    {offer, BY_ESTIMATE, 16}, {offer_wider, WIDENING, 32},
+    {offer, BY_OPENING},  {offer, BY_ESTIMATE},    {offer, BY_NOTHING},
+    {offer, BY_ESTIMATE}, {offer_wider, WIDENING},
 };
 
 const stbc_receiver_kind stbc_receiver_estimator = {

@@ -232,9 +232,9 @@ static bool offer_long_windows(void *state, const stbc_job *job, int setting, in
 }
 
 static const stbc_effort EFFORTS[] = {
-    {offer_rows, FIRST, 1},
-    {offer_rows, AUTOMATIC, 4},
-    {offer_long_windows, 0, 16},
+    {offer_rows, FIRST},
+    {offer_rows, AUTOMATIC},
+    {offer_long_windows, 0},
 };
 
 const stbc_receiver_kind stbc_receiver_glrt = {

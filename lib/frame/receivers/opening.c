@@ -32,9 +32,9 @@ static bool offer(void *state, const stbc_job *job, int setting, int n_offered,
 }
 
 static const stbc_effort EFFORTS[] = {
-    [SEMIBLIND] = {offer, SEMIBLIND, 0},
-    [TRAINED] = {offer, TRAINED, 0},
-    [TRUE_CHANNEL] = {offer, TRUE_CHANNEL, 0},
+    [SEMIBLIND] = {offer, SEMIBLIND},
+    [TRAINED] = {offer, TRAINED},
+    [TRUE_CHANNEL] = {offer, TRUE_CHANNEL},
 };
 
 const stbc_receiver_kind stbc_receiver_semiblind = {

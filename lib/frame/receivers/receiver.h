@@ -7,6 +7,7 @@
 #ifndef STBC_FRAME_RECEIVERS_RECEIVER_H
 #define STBC_FRAME_RECEIVERS_RECEIVER_H
 
+#include "base/work.h"
 #include "code/symmetry.h"
 #include "frame/raw_frame.h"
 
@@ -16,6 +17,7 @@ typedef struct {
     const stbc_grid *grid; /* the frame's, or a copy with bursts erased */
     stbc_tracker *tracker; /* as the last sweep left it; not there with a codebook */
     stbc_vec *llrs;        /* [n_rows, n_groups, block bits] */
+    stbc_work *work; /* an effort counts its own here, and offers nothing that it cannot afford */
 } stbc_job;
 
 typedef struct {
@@ -48,7 +50,7 @@ typedef struct {
     bool (*offer)(void *state, const stbc_job *job, int setting, int n_offered,
                   stbc_candidate *candidate);
     int setting;
-    int cost; /* of each offer, in sweeps */
+
 } stbc_effort;
 
 typedef struct {
