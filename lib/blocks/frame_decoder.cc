@@ -20,7 +20,6 @@ public:
                     io_signature::make(0, 0, 0)),
           d_decoders(code)
     {
-        message_port_register_out(pmt::mp("pdus"));
     }
 
     std::map<std::string, uint64_t> counters() const override
@@ -31,7 +30,14 @@ public:
 
     bool start() override
     {
-        d_packets.connect(*this);
+        d_packets.connect();
+        d_heard.connect();
+        return true;
+    }
+
+    bool stop() override
+    {
+        d_heard.finish();
         return true;
     }
 
@@ -41,6 +47,7 @@ public:
                      gr_vector_void_star &) override
     {
         d_packets.wait_for_room();
+        d_heard.wait_for_room();
         const stretch next = look_ahead(0, n_input[0]);
         if (next.tag) {
             begin_frame(next.tag);
@@ -72,6 +79,8 @@ private:
         d_is_skipping = !attempt("skipping a frame", [&] {
             d_frame.emplace(tag);
             d_metadata = d_frame->metadata();
+            d_details = {false, d_frame->header.n_bytes, d_frame->text("code"),
+                         d_frame->number("fft_size", STBC_MIN_FFT, STBC_MAX_FFT), ""};
             d_decoder = d_decoders.suited_to(*d_frame);
             const stbc_payload_shape shape =
                 call(stbc_payload_get_shape, d_decoder, &d_frame->header);
@@ -92,6 +101,10 @@ private:
         const uint8_t *payload =
             stbc_payload_decode_llrs(d_decoder, &d_frame->header, d_sorted.data(), nullptr);
         (payload ? d_n_ok : d_n_bad)++;
+        if (d_heard.is_connected()) {
+            d_details.crc_ok = payload != nullptr;
+            d_heard.post(*d_logger, d_details.added_to(d_metadata), payload, d_details.n_bytes);
+        }
         if (payload) {
             d_packets.post(*d_logger, d_metadata, payload, d_frame->header.n_bytes);
         }
@@ -99,10 +112,12 @@ private:
     }
 
     tagged_decoder d_decoders;
-    packet_output d_packets;
+    packet_output d_packets{*this, "pdus"};
+    packet_output d_heard{*this, "heard"};
 
     std::optional<frame_tag> d_frame; // the one whose LLRs are being gathered
     pmt::pmt_t d_metadata;
+    heard_details d_details{};
     stbc_payload_decoder *d_decoder = nullptr;
     size_t d_block_bits = 0;
     size_t d_n_llrs = 0;

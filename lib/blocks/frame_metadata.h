@@ -30,6 +30,8 @@ inline pmt::pmt_t frame_metadata(const stbc_frame &frame, const waveform &wavefo
         {"snr_db", pmt::from_double(frame.snr_db)},
         {"n_samples", pmt::from_uint64(frame.n_samples)},
         {"offset", pmt::from_uint64(frame.offset)},
+        {"frequency", pmt::from_double(clock.frequency())},
+        {"sample_rate", pmt::from_double(clock.rate())},
         {"rx_time", clock.time_of(frame.offset).to_pmt()},
     });
 }

@@ -2,7 +2,7 @@
 #include <gnuradio/stbc/frame_rx.h>
 
 #include "antenna_streams.h"
-#include "frame_metadata.h"
+#include "frame_tag.h"
 #include "packet_output.h"
 
 #include <gnuradio/io_signature.h>
@@ -23,6 +23,33 @@ struct frame_quality {
     double evm = 0;
     double carrier_offset = 0;
     double interference_db = 0;
+};
+
+/* SNR is a ratio of mean powers, so powers are averaged. With fading, a mean of decibels is lower.
+ */
+class snr_tally
+{
+public:
+    void add(double snr_db)
+    {
+        d_last_db = snr_db;
+        d_sum += std::pow(10, snr_db / 10);
+        d_count++;
+    }
+
+    std::map<std::string, double> by_name() const
+    {
+        if (d_count == 0) {
+            return {};
+        }
+        return {{"heard_snr_db", d_last_db},
+                {"mean_heard_snr_db", 10 * std::log10(d_sum / d_count)}};
+    }
+
+private:
+    double d_last_db = 0;
+    double d_sum = 0;
+    double d_count = 0;
 };
 
 /* At most max_plotted_symbols, spread over the frame. */
@@ -59,13 +86,17 @@ public:
     frame_rx_impl(const waveform &waveform, const frame_rx_options &options, int n_rx)
         : gr::block("stbc_frame_rx", io_signature::make(n_rx, n_rx, sizeof(gr_complex)),
                     io_signature::make(0, 0, 0)),
-          d_waveform(waveform), d_n_rx(n_rx),
+          d_waveform(waveform), d_code_name(code_outline::of(waveform).name), d_n_rx(n_rx),
           d_receiver(make_c_receiver(waveform, n_rx, options.receiver, this)),
-          d_clock(options.sample_rate)
+          d_receiver_name(options.receiver), d_clock(options.sample_rate)
     {
-        for (const char *port : {"pdus", "symbols", "channel"}) {
+        for (const char *port : {"symbols", "channel"}) {
             message_port_register_out(pmt::mp(port));
         }
+        const auto on_heard = [](const stbc_frame *frame, void *self) noexcept {
+            static_cast<frame_rx_impl *>(self)->on_heard(*frame);
+        };
+        stbc_frame_rx_watch(d_receiver.get(), on_heard, this);
     }
 
     void set_receiver(const std::string &name) override
@@ -73,6 +104,7 @@ public:
         const std::lock_guard turn(d_turnstile);
         const std::lock_guard lock(d_receiver_mutex);
         call(stbc_frame_rx_choose_receiver, d_receiver.get(), name.c_str());
+        d_receiver_name = name;
     }
 
     std::map<std::string, uint64_t> counters() const override
@@ -91,19 +123,28 @@ public:
             return {};
         }
         const auto count = static_cast<double>(d_n_measured);
-        return {{"snr_db", d_last.snr_db},
-                {"evm", d_last.evm},
-                {"carrier_offset", d_last.carrier_offset},
-                {"interference_db", d_last.interference_db},
-                {"mean_snr_db", d_sum.snr_db / count},
-                {"mean_evm", d_sum.evm / count},
-                {"mean_carrier_offset", d_sum.carrier_offset / count},
-                {"mean_interference_db", d_sum.interference_db / count}};
+        std::map<std::string, double> result = d_heard_snr.by_name();
+        result.insert({{"snr_db", d_last.snr_db},
+                       {"evm", d_last.evm},
+                       {"carrier_offset", d_last.carrier_offset},
+                       {"interference_db", d_last.interference_db},
+                       {"mean_snr_db", d_sum.snr_db / count},
+                       {"mean_evm", d_sum.evm / count},
+                       {"mean_carrier_offset", d_sum.carrier_offset / count},
+                       {"mean_interference_db", d_sum.interference_db / count}});
+        return result;
+    }
+
+    std::map<std::string, double> heard_quality() const override
+    {
+        const std::lock_guard lock(d_report_mutex);
+        return d_heard_snr.by_name();
     }
 
     bool start() override
     {
-        d_packets.connect(*this);
+        d_packets.connect();
+        d_heard.connect();
         d_symbol_plots = consumers(*this, pmt::mp("symbols"));
         d_channel_plots = consumers(*this, pmt::mp("channel"));
         if (d_reader.lock() != detail()->input(0)) { // new buffers, so a break in the stream
@@ -111,6 +152,12 @@ public:
             d_stream_is_new = true;
             d_n_held = 0;
         }
+        return true;
+    }
+
+    bool stop() override
+    {
+        d_heard.finish();
         return true;
     }
 
@@ -125,6 +172,7 @@ public:
                      gr_vector_void_star &) override
     {
         d_packets.wait_for_room();
+        d_heard.wait_for_room();
         const int n_items = common_items(n_input);
         const bool is_last = input_ends_after(*this, n_items);
         {
@@ -161,6 +209,20 @@ public:
     }
 
 private:
+    void on_heard(const stbc_frame &frame)
+    {
+        {
+            const std::lock_guard lock(d_report_mutex);
+            d_heard_snr.add(frame.snr_db);
+        }
+        if (d_heard.is_connected()) {
+            const heard_details details{frame.payload != nullptr, frame.header.n_bytes, d_code_name,
+                                        d_waveform.fft_size, d_receiver_name};
+            d_heard.post(*d_logger, details.added_to(frame_metadata(frame, d_waveform, d_clock)),
+                         frame.payload, frame.header.n_bytes);
+        }
+    }
+
     static bool wants_plot(const consumers &plots)
     {
         return !plots.empty() && plots.backlog() < max_plot_backlog;
@@ -200,15 +262,18 @@ private:
     }
 
     const waveform d_waveform;
+    const std::string d_code_name;
     const int d_n_rx;
 
     std::mutex d_turnstile; // held while waiting for the next, so that work cannot starve a setter
     std::mutex d_receiver_mutex;
     const owned<stbc_frame_rx> d_receiver;
+    std::string d_receiver_name;
 
     // The block's own thread only.
     receive_clock d_clock;
-    packet_output d_packets;
+    packet_output d_packets{*this, "pdus"};
+    packet_output d_heard{*this, "heard"};
     consumers d_symbol_plots;
     consumers d_channel_plots;
     std::weak_ptr<buffer_reader> d_reader;
@@ -223,6 +288,7 @@ private:
     frame_quality d_last;
     frame_quality d_sum;
     uint64_t d_n_measured = 0;
+    snr_tally d_heard_snr;
 };
 
 } // namespace

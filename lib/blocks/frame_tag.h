@@ -89,6 +89,12 @@ public:
         return pmt::symbol_to_string(field(key, pmt::is_symbol));
     }
 
+    int number(const char *key, long low, long high) const
+    {
+        return static_cast<int>(
+            in_range(key, pmt::to_long(field(key, pmt::is_integer)), low, high));
+    }
+
     pmt::pmt_t metadata() const { return field("metadata", pmt::is_dict); }
 
     /* It points into this object. blocks is [n_positions, n_rows, n_slots, n_rx]. */
@@ -153,12 +159,6 @@ private:
         }
         throw std::invalid_argument(
             fmt::format("the tag {} lacks {}, or has it as another type", FRAME_TAG, key));
-    }
-
-    int number(const char *key, long low, long high) const
-    {
-        return static_cast<int>(
-            in_range(key, pmt::to_long(field(key, pmt::is_integer)), low, high));
     }
 
     std::vector<gr_complex> gains(const char *key, int n_channels) const

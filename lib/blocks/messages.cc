@@ -31,10 +31,15 @@ void log_sparingly(gr::logger &logger, uint64_t count, const std::string &messag
     }
 }
 
+std::shared_ptr<lossless_consumer> consumers::target::lossless() const
+{
+    return std::dynamic_pointer_cast<lossless_consumer>(block.lock());
+}
+
 bool consumers::target::ended() const
 {
     const auto consumer = std::dynamic_pointer_cast<gr::block>(block.lock());
-    return !consumer || (consumer->detail() && consumer->detail()->done());
+    return !consumer || (consumer->detail() && consumer->detail()->done() && !lossless());
 }
 
 size_t consumers::target::backlog() const
@@ -50,6 +55,24 @@ long consumers::target::room() const
     const auto transmitter = std::dynamic_pointer_cast<frame_tx>(block.lock());
     return (transmitter ? static_cast<long>(transmitter->room()) - 1 : max_message_backlog) -
            waiting;
+}
+
+bool consumers::target::wait_for_room(double patience) const
+{
+    long nap_us = shortest_nap_us;
+    double stalled = 0;
+    for (long n_free = room(); n_free <= 0 && !ended();) {
+        if (const auto consumer = lossless()) {
+            consumer->catch_up(false);
+        } else if (stalled >= patience) {
+            return false;
+        }
+        boost::this_thread::sleep(boost::posix_time::microseconds(nap_us));
+        const long before = std::exchange(n_free, room());
+        stalled = n_free > before ? 0 : stalled + 1e-6 * static_cast<double>(nap_us);
+        nap_us = std::min(2 * nap_us, longest_nap_us);
+    }
+    return true;
 }
 
 consumers::consumers(gr::block &sender, const pmt::pmt_t &port)
@@ -77,28 +100,28 @@ bool consumers::all_ended() const
 
 bool consumers::wait_for_room(double patience) const
 {
+    bool all_have_room = true;
     for (const target &consumer : d_targets) {
-        long nap_us = shortest_nap_us;
-        double stalled = 0;
-        for (long room = consumer.room(); room <= 0 && !consumer.ended();) {
-            if (stalled >= patience) {
-                return false;
-            }
-            boost::this_thread::sleep(boost::posix_time::microseconds(nap_us));
-            const long before = std::exchange(room, consumer.room());
-            stalled = room > before ? 0 : stalled + 1e-6 * static_cast<double>(nap_us);
-            nap_us = std::min(2 * nap_us, longest_nap_us);
-        }
+        all_have_room &= consumer.wait_for_room(all_have_room ? patience : 0);
     }
-    return true;
+    return all_have_room;
 }
 
-void consumers::post(const pmt::pmt_t &message) const
+void consumers::post(const pmt::pmt_t &message, bool only_if_lossless) const
 {
     for (const target &consumer : d_targets) {
         const auto block = consumer.block.lock();
-        if (block && !consumer.ended()) {
+        if (block && !consumer.ended() && (!only_if_lossless || consumer.lossless())) {
             block->_post(consumer.port, message);
+        }
+    }
+}
+
+void consumers::finish() const
+{
+    for (const target &consumer : d_targets) {
+        if (const auto lossless = consumer.lossless()) {
+            lossless->catch_up(true);
         }
     }
 }

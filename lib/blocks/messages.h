@@ -22,10 +22,10 @@ Number in_range(const char *name, Number value, Number low, Number high)
 /* Logs the first 10 events of a kind, then the 100th, the 1000th and so on. */
 void log_sparingly(gr::logger &logger, uint64_t count, const std::string &message);
 
-/* The keys must differ from one another. */
-inline pmt::pmt_t make_dict(std::initializer_list<std::pair<const char *, pmt::pmt_t>> entries)
+/* The keys must differ from one another, and from those that dict already has. */
+inline pmt::pmt_t make_dict(std::initializer_list<std::pair<const char *, pmt::pmt_t>> entries,
+                            pmt::pmt_t dict = pmt::make_dict())
 {
-    pmt::pmt_t dict = pmt::make_dict();
     for (const auto &[key, value] : entries) {
         dict = pmt::acons(pmt::mp(key), value, dict);
     }
@@ -37,6 +37,17 @@ inline bool is_byte_pdu(const pmt::pmt_t &message)
     return pmt::is_pair(message) && pmt::is_dict(pmt::car(message)) &&
            pmt::is_u8vector(pmt::cdr(message));
 }
+
+/* A block that must get every message, so senders wait for it however long it takes. */
+class lossless_consumer
+{
+public:
+    /* If its own thread has ended, handles the messages that wait in the caller's. */
+    virtual void catch_up(bool is_last) = 0;
+
+protected:
+    ~lossless_consumer() = default;
+};
 
 /* The blocks that one message port feeds. GNU Radio's message queues have no bound and no way to
  * wait for them, so a sender that must not flood them has to watch their lengths. */
@@ -61,13 +72,18 @@ public:
     bool wait_for_room(double patience) const;
 
     /* Sends to each that still runs. */
-    void post(const pmt::pmt_t &message) const;
+    void post(const pmt::pmt_t &message, bool only_if_lossless = false) const;
+
+    /* Call in stop(): a lossless consumer may have stopped before the last message was sent. */
+    void finish() const;
 
 private:
     struct target {
         std::weak_ptr<gr::basic_block> block;
         pmt::pmt_t port;
 
+        std::shared_ptr<lossless_consumer> lossless() const; // or null
+        bool wait_for_room(double patience) const;
         bool ended() const;
         size_t backlog() const;
         long room() const;

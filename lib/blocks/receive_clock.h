@@ -22,6 +22,9 @@ public:
 
     double rate() const { return d_rate; }
 
+    /* In hertz, from the latest rx_freq tag; NaN before the first. */
+    double frequency() const { return d_frequency; }
+
     timestamp time_of(uint64_t sample) const
     {
         return d_anchor_time +
@@ -53,12 +56,20 @@ public:
             } else if (pmt::eq(tag.key, d_rate_key)) {
                 take_until(static_cast<int>(tag.offset - n_read));
                 take_rate(tag.value);
+            } else if (pmt::eq(tag.key, d_frequency_key)) {
+                take_until(static_cast<int>(tag.offset - n_read));
+                d_frequency = number_in(tag.value);
             }
         }
         take_until(end);
     }
 
 private:
+    static double number_in(const pmt::pmt_t &value)
+    {
+        return pmt::is_real(value) || pmt::is_integer(value) ? pmt::to_double(value) : NAN;
+    }
+
     void set(const timestamp &time)
     {
         d_anchor = d_n_taken;
@@ -83,8 +94,7 @@ private:
 
     void take_rate(const pmt::pmt_t &value)
     {
-        const double rate =
-            pmt::is_real(value) || pmt::is_integer(value) ? pmt::to_double(value) : 0;
+        const double rate = number_in(value);
         if (rate >= 1 && std::isfinite(rate)) {
             set(time_of(d_n_taken));
             d_rate = rate;
@@ -93,7 +103,9 @@ private:
 
     const pmt::pmt_t d_time_key = pmt::mp("rx_time");
     const pmt::pmt_t d_rate_key = pmt::mp("rx_rate");
+    const pmt::pmt_t d_frequency_key = pmt::mp("rx_freq");
     double d_rate;
+    double d_frequency = NAN;
     uint64_t d_n_taken = 0;
     uint64_t d_anchor = 0; // the sample whose time is known
     timestamp d_anchor_time{};

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "sample_files.h"
 
+#include "timestamp.h"
+
 #include <gnuradio/io_signature.h>
 #include <volk/volk.h>
 
@@ -84,9 +86,10 @@ int sample_block::fail(const std::exception &cause)
     return WORK_DONE;
 }
 
-sample_source::sample_source(std::vector<input> inputs, uint64_t max_samples, size_t n_padding)
+sample_source::sample_source(std::vector<input> inputs, uint64_t max_samples, size_t n_padding,
+                             time_marks marks)
     : sample_block("stbc_sample_source", 0, channels_in(inputs)), d_inputs(std::move(inputs)),
-      d_n_left(max_samples), d_n_padding(n_padding)
+      d_n_left(max_samples), d_n_padding(n_padding), d_marks(std::move(marks))
 {
     for (int port = 0; port < channels_in(d_inputs); port++) {
         set_min_output_buffer(port, recording_buffer_samples);
@@ -127,6 +130,18 @@ size_t sample_source::pad(size_t room, gr_vector_void_star &outputs)
     return n_zeros;
 }
 
+void sample_source::tag_times(size_t n_samples)
+{
+    for (; d_n_tagged < d_marks.size(); d_n_tagged++) {
+        const auto [sample, seconds, fraction] = d_marks[d_n_tagged];
+        if (sample >= nitems_written(0) + n_samples) {
+            return;
+        }
+        add_item_tag(0, sample, d_time_key,
+                     timestamp{static_cast<int64_t>(seconds), fraction}.to_pmt());
+    }
+}
+
 int sample_source::work(int n_output, gr_vector_const_void_star &, gr_vector_void_star &outputs)
 {
     size_t n_samples = std::min<uint64_t>(n_output, d_n_left);
@@ -139,6 +154,7 @@ int sample_source::work(int n_output, gr_vector_const_void_star &, gr_vector_voi
     } catch (const std::exception &cause) {
         return fail(cause);
     }
+    tag_times(n_samples);
     d_n_left -= n_samples;
     if (n_samples == 0) {
         d_n_left = 0;
@@ -190,6 +206,24 @@ void sample_sink::cut_to_common_length()
     }
 }
 
+time_marks sample_sink::marks(size_t first) const
+{
+    const std::lock_guard lock(d_marks_mutex);
+    return {d_marks.begin() + static_cast<long>(std::min(first, d_marks.size())), d_marks.end()};
+}
+
+void sample_sink::note_times(size_t n_samples)
+{
+    std::vector<tag_t> tags;
+    get_tags_in_window(tags, 0, 0, n_samples, d_time_key);
+    const std::lock_guard lock(d_marks_mutex);
+    for (const tag_t &tag : tags) {
+        if (const std::optional<timestamp> time = timestamp::from_pmt(tag.value)) {
+            d_marks.emplace_back(tag.offset, time->seconds, time->fraction);
+        }
+    }
+}
+
 int sample_sink::work(int n_input, gr_vector_const_void_star &inputs, gr_vector_void_star &)
 {
     if (d_is_padding) {
@@ -207,6 +241,7 @@ int sample_sink::work(int n_input, gr_vector_const_void_star &inputs, gr_vector_
         cut_to_common_length();
         return fail(cause);
     }
+    note_times(n_samples);
     d_n_samples += n_samples;
     return n_input;
 }

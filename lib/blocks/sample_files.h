@@ -26,6 +26,10 @@ struct sample_layout {
     size_t step_bytes() const { return format.sample_bytes() * n_channels; }
 };
 
+/* The tags rx_time of a stream, in order: a sample, and its time as whole seconds and a fraction.
+ */
+using time_marks = std::vector<std::tuple<uint64_t, uint64_t, double>>;
+
 /* The ports are the channels of each file in turn. The first error ends the block. */
 class GR_STBC_API sample_block : public gr::sync_block
 {
@@ -39,6 +43,7 @@ protected:
 
     /* Tags the first of the zeros that a source adds, so that a sink leaves them out. */
     const pmt::pmt_t d_padding_key = pmt::mp("stbc_padding");
+    const pmt::pmt_t d_time_key = pmt::mp("rx_time");
     std::vector<char> d_stored;            // as in the file
     std::vector<gr_complex> d_interleaved; // [n_samples, n_channels]
 
@@ -63,18 +68,22 @@ public:
 
     /* Ends after max_samples, or with the shortest file. Unless that was empty, n_padding zeros
      * follow, to push the last samples through a filter. */
-    sample_source(std::vector<input> inputs, uint64_t max_samples, size_t n_padding);
+    sample_source(std::vector<input> inputs, uint64_t max_samples, size_t n_padding,
+                  time_marks marks);
 
     int work(int n_output, gr_vector_const_void_star &, gr_vector_void_star &outputs) override;
 
 private:
     size_t read(input &source, size_t n_samples, void *const *channels);
     size_t pad(size_t room, gr_vector_void_star &outputs);
+    void tag_times(size_t n_samples);
 
     std::vector<input> d_inputs;
     uint64_t d_n_left;
     size_t d_n_padding; // still to add
     bool d_is_padding = false;
+    const time_marks d_marks;
+    size_t d_n_tagged = 0; // of those
 };
 
 class GR_STBC_API sample_sink : public sample_block
@@ -88,7 +97,11 @@ public:
     /* Per channel. Call it once the flowgraph has stopped. */
     uint64_t n_samples() const { return d_n_samples; }
 
+    /* Those of the samples written, from this one on. Any thread may call it. */
+    time_marks marks(size_t first) const;
+
 private:
+    void note_times(size_t n_samples);
     void write(staged_file &file, size_t n_samples, const void *const *channels);
     void cut_to_common_length();
 
@@ -96,6 +109,8 @@ private:
     const sample_layout d_layout;
     uint64_t d_n_samples = 0;
     bool d_is_padding = false;
+    mutable std::mutex d_marks_mutex;
+    time_marks d_marks;
 };
 
 /* Keeps the loudest window of a stream, to tell from it why no frame was found. */

@@ -37,8 +37,8 @@ def platform(tmp_path_factory):
 @pytest.fixture
 def edit(platform, key, tmp_path):
     """Places the block in a new flowgraph with the given settings, as the editor would."""
-    (tmp_path / "file").write_bytes(b"data")
-    files = {p["id"]: str(tmp_path / "file") for p in DEFINITIONS[key].get("parameters", [])
+    (tmp_path / "file.csv").write_bytes(b"data")
+    files = {p["id"]: str(tmp_path / "file.csv") for p in DEFINITIONS[key].get("parameters", [])
              if p.get("dtype") in ("file_open", "file_save")}
     graph = platform.make_flow_graph()
     graph.options_block.params["id"].set_value("graph")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from common import ROOT, run_stbc
 from gnuradio import stbc
+from log_helpers import assert_same_rows, read_log
 from public_names import public_names
 from test_examples import compile_examples, run_examples
 
@@ -24,6 +25,20 @@ def test_recordings_decode(path, tmp_path):
     result = run_stbc("rx", path, "--out", tmp_path / "got")
     assert result.returncode == 0, result.stderr
     assert (tmp_path / "got").read_bytes() == path.with_name("sent.txt").read_bytes()
+
+
+@each("frames.*")
+def test_logs_open_and_their_names_keep_their_meaning(path, tmp_path):
+    """Each is a log of the recording beside it."""
+    new = tmp_path / path.name
+    assert run_stbc("rx", path.with_name("overflow"), "--log", new).returncode == 0
+    kept, log = read_log(path), read_log(new)
+    assert_same_rows(kept, read_log(path.with_suffix(".npz")))
+    for name, value in kept.items():
+        assert np.shape(log[name]) == np.shape(value)
+    for name in ("code", "date", "modulation", "fec", "n_bytes", "crc_ok", "frequency", "version"):
+        np.testing.assert_array_equal(log[name], kept[name])
+    np.testing.assert_allclose(log["time"], kept["time"], atol=3 / kept["sample_rate"][0])
 
 
 @each("codebook.npy")

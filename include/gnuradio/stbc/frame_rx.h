@@ -19,7 +19,8 @@ struct frame_rx_options {
 /*!
  * \brief Frame receiver: one stream per antenna in, a PDU for each good frame out on "pdus".
  *
- * "symbols" and "channel" carry PDUs for Qt sinks to plot. docs/frame-blocks.md lists the metadata.
+ * "heard" carries every frame with a good header, passed or not. "symbols" and "channel" carry PDUs
+ * for Qt sinks to plot. docs/frame-blocks.md lists the metadata.
  * Any thread may call the methods at any time.
  */
 class GR_STBC_API frame_rx : virtual public gr::block
@@ -41,9 +42,16 @@ public:
 
     /*!
      * "snr_db", "interference_db", "evm" and "carrier_offset" of the last good frame, and their
-     * means over all good frames as "mean_snr_db" and so on. Empty before the first.
+     * means over all good frames as "mean_snr_db" and so on, with heard_quality(). Empty before the
+     * first good frame.
      */
     virtual std::map<std::string, double> quality() const = 0;
+
+    /*!
+     * "heard_snr_db" of the last frame with a good header, passed or not, and "mean_heard_snr_db",
+     * the mean of all their SNRs as power ratios. Empty before the first.
+     */
+    virtual std::map<std::string, double> heard_quality() const = 0;
 };
 
 } // namespace gr::stbc

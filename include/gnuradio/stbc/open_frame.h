@@ -34,7 +34,8 @@ public:
 /*!
  * \brief Frame decoder: the LLRs of tagged frames in, a PDU for each good frame out on "pdus".
  *
- * It follows a combiner or a Grassmann decoder. The PDUs are like those of frame_rx.
+ * It follows a combiner or a Grassmann decoder. The PDUs, and its port "heard", are like those of
+ * frame_rx.
  */
 class GR_STBC_API frame_decoder : virtual public gr::block
 {

@@ -5,6 +5,7 @@ import argparse
 import contextlib
 import os
 import random
+import time
 from typing import Any, Iterator
 
 from . import channel_options, receiving, recordings, sending, summary, usrp
@@ -54,7 +55,8 @@ def simulate(args: argparse.Namespace, waveform: Waveform, packets: Any,
     sender = sending.Sender(graph, args, waveform, packets, radio=None)
     channel = channel_options.make_channel(args, waveform.fft_size, sender.block)
     graph.connect(sender.block, channel, sender.block.n_tx)
-    receiver.connect(graph, channel, recordings.Tuning(args.rate, args.rate))
+    receiver.connect(graph, channel, recordings.Tuning(args.rate, args.rate),
+                     recordings.Origin(time.time(), "the simulated channel of stbc loopback"))
     graph.run(receiver.poll, receiver.status, live=False)
     sender.check()
     return {**receiver.finish(), "packets_sent": sender.n_sent(), **graph.timing()}
@@ -67,7 +69,7 @@ def through_radio(args: argparse.Namespace, waveform: Waveform, packets: Any,
     graph = Flowgraph()
     sender = sending.Sender(graph, args, waveform, packets, radio)
     tuning = recordings.Tuning(radio.rate, radio.rate, frequency=radio.frequency)
-    receiver.connect(graph, radio.source, tuning)
+    receiver.connect(graph, radio.source, tuning, receiving.origin_of(radio, args))
 
     def poll() -> bool:
         radio.check()
@@ -93,7 +95,7 @@ def send_and_receive(args: argparse.Namespace) -> dict[str, Any]:
     with choose_file(args) as path:
         packets = sending.open_packets(path, args)
         size = os.path.getsize(path)
-        with receiving.Receiver(args, waveform, args.rx, size, [path]) as receiver:
+        with receiving.Receiver(args, waveform, args.rx, size, [path], args.rate) as receiver:
             if args.usrp is None:
                 result = simulate(args, waveform, packets, receiver)
             else:

@@ -6,6 +6,7 @@ import contextlib
 import math
 import os
 import sys
+import time
 from typing import Any, Iterator
 
 from .. import stbc_python as stbc
@@ -27,6 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> Any:
                        "glrt:auto and glrt:D:K[:RULE] (default: semiblind)")
     group.add_argument("--record", nargs="+", metavar="RECORDING",
                        help="also save the samples heard, named as for 'stbc tx --out'")
+    group.add_argument("--log", metavar="FILE", help="save a row for every frame heard, passed or "
+                       "not, in a .npz or .mat file, or without its channel in a .csv file")
     return group
 
 
@@ -36,45 +39,70 @@ def name_ranges(ranges: list[tuple[int, int]]) -> str:
     return names + (f" and {n_more} more ranges (--json lists all)" if n_more > 0 else "")
 
 
+def origin_of(radio: Any, args: argparse.Namespace) -> recordings.Origin:
+    """The date is this computer's."""
+    board = radio.source.get_usrp_info(0)
+    serial = f", serial {board['mboard_serial']}" if board.get("mboard_serial") else ""
+    return recordings.Origin(time.time() - radio.time(),
+                             f"{board.get('mboard_id', 'USRP')}{serial} ({args.usrp})",
+                             radio.source.get_gain(0), radio.sink and radio.sink.get_gain(0))
+
+
 class Receiver(contextlib.AbstractContextManager):
     """Checks its settings and outputs when made, so make it before opening a device."""
 
     def __init__(self, args: argparse.Namespace, waveform: Waveform, n_rx: int, max_size: int,
-                 inputs: list[str]) -> None:
+                 inputs: list[str], signal_rate: float) -> None:
         self._args = args
         self._waveform = waveform
         self._n_rx = n_rx
         self._max_size = max_size
         self._device_failure: str | None = None
         self._diagnosis: recordings.Diagnosis | None = None
-        self.block = stbc.frame_rx(n_rx=n_rx, receiver=args.receiver, **waveform.keywords())
-        outputs = [] if args.out is None else [args.out]
+        self._annotations: recordings.HeardAnnotations | None = None
+        self.block = stbc.frame_rx(n_rx=n_rx, receiver=args.receiver, **waveform.keywords(),
+                                   sample_rate=max(signal_rate, 1))
+        outputs = [path for path in (args.out, args.log) if path is not None]
+        inputs = inputs + ([args.code] if os.path.isfile(args.code or "") else [])
         recordings.refuse_overlap(inputs, outputs)
+        self._log = None if args.log is None else stbc.frame_log(args.log)
         self._file = stbc.packets_to_file(os.devnull if args.out is None else args.out, max_size)
         self._recorder = args.record and recordings.Writer(args.record, args.format, n_rx,
                                                            keep=inputs + outputs)
 
     def __exit__(self, *details: Any) -> None:
         self._file.finish()
+        if self._annotations:
+            self._annotations.close()
         if self._recorder:
             self._recorder.__exit__(*details)
 
     def connect(self, graph: Flowgraph, source: Any, tuning: recordings.Tuning,
-                diagnosis: recordings.Diagnosis | None = None) -> None:
+                origin: recordings.Origin, diagnosis: recordings.Diagnosis | None = None) -> None:
         """Any recording starts here, so call it once all else is ready."""
         self._tuning = tuning
         self._diagnosis = diagnosis
-        tuned = source
+        tuned, step, delay = source, 1.0, 0.0
         if not tuning.is_direct:
             tuned = recordings.Tuner(tuning, self._waveform.band(), self._n_rx)
             graph.connect(source, tuned, self._n_rx)
+            step, delay = tuned.step, tuned.delay
         graph.connect(tuned, self.block, self._n_rx)
         graph.top.msg_connect(self.block, "pdus", self._file, "pdus")
         if diagnosis:
             diagnosis.connect(graph, source)
+        if self._log:
+            self._log._set_source(tuning.rate, step, delay, tuning.signal_frequency or 0,
+                                  origin.date() or "")
+            graph.top.msg_connect(self.block, "heard", self._log, "heard")
+        if self._recorder and self._recorder.is_sigmf:
+            self._annotations = recordings.HeardAnnotations(tuning, self._waveform.band(), step,
+                                                            delay)
+            graph.top.msg_connect(self.block, "heard", self._annotations, "heard")
         if self._recorder:
             graph.connect(source, self._recorder.block, self._n_rx)
-            self._recorder.keep_from_now(self._waveform, tuning)
+            self._recorder.describe(recordings.Description(self._waveform, tuning, origin))
+            self._recorder.keep_from_now()
 
     @contextlib.contextmanager
     def keeping_results_of_device_failure(self) -> Iterator[None]:
@@ -91,7 +119,10 @@ class Receiver(contextlib.AbstractContextManager):
         """Call it often while the flowgraph runs. Tells whether an output has failed."""
         if self._diagnosis and self.block.counters()["frames_ok"]:
             self._diagnosis.rest()
-        return bool(self._file.status()["error"] or self._recorder and self._recorder.block.error())
+        if self._recorder:
+            self._recorder.note_gaps()
+        return bool(self._file.status()["error"] or self._log_error()
+                    or self._recorder and self._recorder.block.error())
 
     def status(self) -> str:
         counters, quality, file = self.block.counters(), self.block.quality(), self._file.status()
@@ -100,8 +131,10 @@ class Receiver(contextlib.AbstractContextManager):
             parts.append(f"file {100 * file['bytes_received'] // file['size']}%")
         if counters["overflows"]:
             parts.append(f"{counters['overflows']} overflows")
+        if heard := self.block.heard_quality():
+            parts.append(f"SNR {heard['heard_snr_db']:.1f} dB "
+                         f"(mean {heard['mean_heard_snr_db']:.1f})")
         if quality:
-            parts.append(f"SNR {quality['snr_db']:.1f} dB")
             if quality["interference_db"]:
                 parts.append(f"interference {quality['interference_db']:.0f} dB")
             parts.append(f"offset {quality['carrier_offset']:+.2f} carriers")
@@ -111,7 +144,9 @@ class Receiver(contextlib.AbstractContextManager):
         """Puts the outputs in place, and returns the summary."""
         self._file.finish()
         counters, quality, file = self.block.counters(), self.block.quality(), self._file.status()
-        problem = self._save_recording() or self._device_failure or self._problem()
+        problem = (self._save_recording() or self._log_error() or self._device_failure
+                   or self._problem())
+        heard_snr_db = self.block.heard_quality().get("mean_heard_snr_db", math.nan)
         means = {name: value for name in ("snr_db", "interference_db", "evm", "carrier_offset")
                  if math.isfinite(value := quality.get(f"mean_{name}", math.nan))}
         return {
@@ -124,9 +159,14 @@ class Receiver(contextlib.AbstractContextManager):
             "out": self._args.out if file["complete"] else None,
             "partial_out": file["partial_path"],
             "snr_db": None, "interference_db": None, "evm": None, "carrier_offset": None, **means,
+            "heard_snr_db": heard_snr_db if math.isfinite(heard_snr_db) else None,
+            "log": self._args.log, "log_rows": self._log and self._log.counters()["rows"],
             "code": self._waveform.code_name, "n_rx": self._n_rx,
             "receiver": self._receiver_name(),
         }
+
+    def _log_error(self) -> str | None:
+        return self._log.error() if self._log else None
 
     def _receiver_name(self) -> str | None:
         """A Grassmann frame ignores the receivers of linear codes."""
@@ -143,6 +183,8 @@ class Receiver(contextlib.AbstractContextManager):
         if (n_packets := self._file.counters()["refused"]) and self.is_complete():
             warnings.append(f"{n_packets} packets of other files were heard; only the first whole "
                             "one is kept")
+        if self._annotations and self._annotations.failure:
+            warnings.append(self._annotations.failure)
         for warning in warnings:
             print(f"stbc {self._args.command}: {warning}", file=sys.stderr)
         return warnings
@@ -150,7 +192,9 @@ class Receiver(contextlib.AbstractContextManager):
     def _save_recording(self) -> str | None:
         try:
             if self._recorder:
-                self._recorder.commit(self._waveform, self._tuning)
+                n_samples = self._recorder.block.n_samples()
+                self._recorder.commit(self._annotations.in_order(n_samples)
+                                      if self._annotations else ())
         except (RuntimeError, Failure) as error:
             return str(error)
         return None

@@ -44,7 +44,8 @@ def choose_tuning(args: argparse.Namespace, reader: recordings.Reader) -> record
     noted_rate = reader.rate or reader.signal_rate or rate
     return recordings.Tuning(
         rate, args.signal_rate or (reader.signal_rate or noted_rate) * rate / noted_rate,
-        (reader.shift or 0) * rate / noted_rate if args.shift is None else args.shift)
+        (reader.shift or 0) * rate / noted_rate if args.shift is None else args.shift,
+        reader.frequency)
 
 
 def replay(args: argparse.Namespace) -> dict[str, Any]:
@@ -59,11 +60,11 @@ def replay(args: argparse.Namespace) -> dict[str, Any]:
     for warning in reader.warnings:
         print(f"stbc rx: {warning}", file=sys.stderr)
     graph = Flowgraph()
-    with receiving.Receiver(args, waveform, reader.n_channels, args.max_size,
-                            reader.paths()) as receiver:
-        source = reader.source(tuning.n_padding())
+    with receiving.Receiver(args, waveform, reader.n_channels, args.max_size, reader.paths(),
+                            tuning.signal_rate) as receiver:
+        source = reader.source(tuning.n_padding(), rate=tuning.rate)
         diagnosis = recordings.Diagnosis(reader.n_channels, reader)
-        receiver.connect(graph, source, tuning, diagnosis)
+        receiver.connect(graph, source, tuning, reader.origin, diagnosis)
         graph.run(receiver.poll, receiver.status, live=False)
         if source.error():
             raise ValueError(source.error())
@@ -75,11 +76,13 @@ def listen(args: argparse.Namespace) -> dict[str, Any]:
     n_rx = args.rx or 2
     args.rate = args.rate or summary.DEFAULT_RATE
     graph = Flowgraph()
-    with receiving.Receiver(args, Waveform().with_flags(args), n_rx, args.max_size, []) as receiver:
+    with receiving.Receiver(args, Waveform().with_flags(args), n_rx, args.max_size, [],
+                            args.signal_rate or args.rate) as receiver:
         radio = usrp.open_radio(args, 0, n_rx)
         tuning = recordings.Tuning(radio.rate, args.signal_rate or radio.rate, args.shift or 0,
                                    radio.frequency)
-        receiver.connect(graph, radio.source, tuning, recordings.Diagnosis(n_rx, None))
+        receiver.connect(graph, radio.source, tuning, receiving.origin_of(radio, args),
+                         recordings.Diagnosis(n_rx, None))
         max_samples = (args.duration or math.inf) * tuning.signal_rate
 
         def poll() -> bool:

@@ -15,7 +15,8 @@ from .flowgraph import Flowgraph
 from .options import integer, number
 from .waveform import Waveform
 
-MAX_PACKET_SIZE = 4080
+TRANSFER_HEADER_BYTES = 15
+MAX_PACKET_SIZE = 4095 - TRANSFER_HEADER_BYTES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

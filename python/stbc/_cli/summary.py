@@ -38,10 +38,15 @@ def reception_rows(summary: dict[str, Any]) -> dict[str, str]:
                        f"damaged, {summary['bad_headers']} bad headers"}
     if summary["unsupported_headers"]:
         rows["Packets"] += f", {summary['unsupported_headers']} of an unknown format"
-    if summary["snr_db"] is not None:
-        evm = f", EVM {100 * summary['evm']:.1f}%" if summary["evm"] else ""
-        rows["Signal"] = (f"SNR {summary['snr_db']:.1f} dB{evm}, "
-                          f"carrier offset {summary['carrier_offset']:+.3f} carriers")
+    if summary["heard_snr_db"] is not None:
+        rows["Signal"] = f"SNR {summary['heard_snr_db']:.1f} dB"
+        n_heard = summary["packets_ok"] + summary["bad_payloads"]
+        if n_heard < summary.get("packets_sent", 0):  # the weakest are missing from the mean
+            rows["Signal"] += f" in the {n_heard} frames heard"
+        if summary["evm"]:
+            rows["Signal"] += f", EVM {100 * summary['evm']:.1f}%"
+        if summary["carrier_offset"] is not None:
+            rows["Signal"] += f", carrier offset {summary['carrier_offset']:+.3f} carriers"
     if (summary["interference_db"] or 0) >= LEAST_INTERFERENCE_DB:
         rows["Rejected"] = f"interference {summary['interference_db']:.1f} dB above the noise"
     if summary["complete"]:
@@ -63,6 +68,8 @@ def print_rows(summary: dict[str, Any]) -> None:
         rows["Packets"] = f"{summary['packets_sent']} sent, for a file of {summary['size']} bytes"
     if summary.get("recording"):
         rows["Recording"] = " ".join(summary["recording"])
+    if summary.get("log"):
+        rows["Log"] = f"{summary['log_rows']} frames, in {summary['log']}"
     if summary.get("usrp"):
         rows["Radio"] = name_counters(summary)
     rows["Samples"] = f"{summary['samples']} per antenna, in {summary['seconds']:.2f} s"

@@ -3,8 +3,10 @@
 
 import argparse
 import os
-from typing import Any
+import time
+from typing import Any, Iterator
 
+from .. import stbc_python as stbc
 from . import recordings, sending, summary, usrp
 from .flowgraph import Flowgraph
 from .waveform import Waveform
@@ -19,16 +21,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     usrp.add_arguments(parser, transmit=True, receive=False)
 
 
-def record(args: argparse.Namespace, waveform: Waveform, packets: Any, n_tx: int) -> dict[str, Any]:
+def annotate(args: argparse.Namespace, stream: recordings.Description, size: int,
+             n_samples: int) -> Iterator[str]:
+    """The frames of a file of this size follow one another, each with its gap."""
+    transmitter = stbc.FrameTransmitter(modulation=args.modulation, fec=args.fec,
+                                        rolloff=args.rolloff, **stream.waveform.keywords())
+    edges = stream.tuning.edges(stream.waveform.band())
+    start = 0
+    while True:
+        for offset in range(0, max(size, 1), args.packet_size):
+            if start >= n_samples:
+                return
+            n_bytes = sending.TRANSFER_HEADER_BYTES + min(args.packet_size, size - offset)
+            length = transmitter.frame_length(n_bytes)
+            yield recordings.annotation(start, length, edges, {"n_bytes": n_bytes})
+            start += length + args.gap
+
+
+def record(args: argparse.Namespace, waveform: Waveform, packets: Any, n_tx: int,
+           size: int) -> dict[str, Any]:
+    stream = recordings.Description(waveform, recordings.Tuning(args.rate, args.rate),
+                                    recordings.Origin(time.time()))
     graph = Flowgraph()
     sender = sending.Sender(graph, args, waveform, packets, radio=None)
     with recordings.Writer(args.out, args.format, n_tx, keep=[args.file]) as writer:
+        writer.describe(stream)
         graph.connect(sender.block, writer.block, n_tx)
         graph.run(lambda: False, sender.status, live=False)
         sender.check()
         if graph.interrupted and not (args.repeat == 0 and sender.sent_whole_file()):
             raise KeyboardInterrupt
-        writer.commit(waveform, recordings.Tuning(args.rate, args.rate))
+        writer.commit(annotate(args, stream, size, writer.block.n_samples()))
     return {"ok": True, "error": None, "packets_sent": sender.n_sent(),
             "samples": writer.block.n_samples(), "recording": writer.paths, **graph.timing()}
 
@@ -67,7 +90,10 @@ def send(args: argparse.Namespace) -> dict[str, Any]:
     with sending.regular_file(args.file) as path:
         packets = sending.open_packets(path, args)
         size = os.path.getsize(path)
-        result = (record if args.out else transmit)(args, waveform, packets, n_tx)
+        if args.out:
+            result = record(args, waveform, packets, n_tx, size)
+        else:
+            result = transmit(args, waveform, packets, n_tx)
     return {**result, "size": size, "code": waveform.code_name, "n_tx": n_tx}
 
 

@@ -330,10 +330,11 @@ void bind_frame_blocks(py::module_ &module)
         .def("counters", &frame_tx::counters,
              "frames, samples, dropped, bad_pdus and scaled_down.");
     bind_timing(transmitter);
-    block_class<frame_rx>(module, "frame_rx",
-                          "Frame receiver: a stream per antenna in, PDUs out on 'pdus'.\n\n"
-                          "code is a name, a Code or a Codebook. 'symbols' and 'channel' carry\n"
-                          "PDUs for Qt sinks to plot.")
+    block_class<frame_rx>(
+        module, "frame_rx",
+        "Frame receiver: a stream per antenna in, PDUs out on 'pdus'.\n\n"
+        "code is a name, a Code or a Codebook. 'heard' carries every frame, passed\n"
+        "or not. 'symbols' and 'channel' carry PDUs for Qt sinks to plot.")
         .def(py::init(&make_frame_rx), "code"_a = "alamouti", "n_rx"_a = 2,
              "receiver"_a = "semiblind", STBC_OFDM_ARGUMENTS,
              "sample_rate"_a = defaults.sample_rate)
@@ -343,7 +344,10 @@ void bind_frame_blocks(py::module_ &module)
              "duplicates, overflows and dropped.")
         .def("quality", &frame_rx::quality,
              "snr_db, interference_db, evm and carrier_offset of the last frame, and mean_snr_db\n"
-             "and so on over all; empty before the first.");
+             "and so on over all, with heard_quality(); empty before the first that passes.")
+        .def("heard_quality", &frame_rx::heard_quality,
+             "heard_snr_db of the last frame, passed or not, and mean_heard_snr_db over all;\n"
+             "empty before the first.");
 }
 
 } // namespace

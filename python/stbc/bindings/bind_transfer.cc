@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The file transfer blocks, and the private classes behind the command's recordings. */
-#include "binding.h"
 #include "blocks/sample_files.h"
+#include "paths.h"
 
 #include <gnuradio/stbc/file_transfer.h>
 
@@ -9,17 +9,6 @@ namespace gr::stbc
 {
 namespace
 {
-
-/* A str, bytes or Path as the system spells it, which need not be UTF-8. */
-std::string system_path(const py::object &path)
-{
-    return py::module_::import("os").attr("fsencode")(path).cast<std::string>();
-}
-
-py::object text_with_paths(const std::string &text)
-{
-    return text.empty() ? py::none() : py::module_::import("os").attr("fsdecode")(py::bytes(text));
-}
 
 void translate_file_errors(std::exception_ptr thrown)
 {
@@ -30,12 +19,6 @@ void translate_file_errors(std::exception_ptr thrown)
     } catch (const file_failure &error) {
         PyErr_SetObject(PyExc_RuntimeError, text_with_paths(error.what()).ptr());
     }
-}
-
-template <typename Block>
-py::object block_error(const Block &block)
-{
-    return text_with_paths(block.error());
 }
 
 py::dict transfer_status_dict(const packets_to_file &sink)
@@ -89,7 +72,7 @@ sample_layout layout_of(const py::handle &format, int n_channels)
 
 /* From the command's SampleFile objects. */
 std::shared_ptr<sample_source> make_sample_source(const py::list &files, uint64_t max_samples,
-                                                  size_t n_padding)
+                                                  size_t n_padding, const time_marks &marks)
 {
     std::vector<sample_source::input> inputs;
     for (const py::handle &file : files) {
@@ -102,7 +85,8 @@ std::shared_ptr<sample_source> make_sample_source(const py::list &files, uint64_
                           layout_of(file.attr("format"), file.attr("n_channels").cast<int>()),
                           {spans.rbegin(), spans.rend()}});
     }
-    return gnuradio::make_block_sptr<sample_source>(std::move(inputs), max_samples, n_padding);
+    return gnuradio::make_block_sptr<sample_source>(std::move(inputs), max_samples, n_padding,
+                                                    marks);
 }
 
 complex_array loudest_window(sample_probe &probe)
@@ -139,6 +123,7 @@ void bind_recording_classes(py::module_ &module)
             return gnuradio::make_block_sptr<sample_sink>(files, layout_of(format, n_channels));
         }))
         .def("n_samples", &sample_sink::n_samples)
+        .def("marks", &sample_sink::marks)
         .def("error", block_error<sample_sink>);
     block_class<sample_probe>(module, "_sample_probe")
         .def(py::init(&gnuradio::make_block_sptr<sample_probe, int, size_t>))

@@ -7,13 +7,17 @@ lie and what type they have. Reader streams any of those, and Writer makes new o
 
 import argparse
 
+from .annotations import HeardAnnotations, annotation
 from .diagnosis import Diagnosis
+from .origin import Origin
 from .reader import Reader
 from .sample_files import FORMATS
+from .sigmf_writer import Description
 from .tuning import Tuner, Tuning
 from .writer import Writer, refuse_overlap
 
-__all__ = ["Diagnosis", "Reader", "Tuner", "Tuning", "Writer", "add_arguments", "refuse_overlap"]
+__all__ = ["Description", "Diagnosis", "HeardAnnotations", "Origin", "Reader", "Tuner", "Tuning",
+           "Writer", "add_arguments", "annotation", "refuse_overlap"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

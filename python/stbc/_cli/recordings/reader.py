@@ -7,6 +7,7 @@ from typing import Any
 from ... import stbc_python as stbc
 from ..waveform import Waveform
 from . import archive, file_meta, npy, sigmf, wav
+from .origin import marks_of
 from .sample_files import (ENDLESS, FORMATS, MAX_CHANNELS, SampleFile, format_of,
                            plainly_holds_cf32, size_of, suffix_of)
 
@@ -108,13 +109,19 @@ class Reader:
         self._agreed("waveforms", [file.waveform and file.waveform.to_metadata()
                                    for file in self.files])
         self.waveform = next((file.waveform for file in self.files if file.waveform), Waveform())
+        self.frequency = self.files[0].frequency
+        self.origin = self.files[0].origin
+        self.gaps = list(self.files[0].gaps)
         self.warnings: list[str] = []
         self.n_samples = self._common_length()  # ENDLESS if all are pipes
 
-    def source(self, n_padding: int = 0, max_samples: int = ENDLESS) -> Any:
+    def source(self, n_padding: int = 0, max_samples: int = ENDLESS,
+               rate: float | None = None) -> Any:
         """A block with an output for each antenna, which ends with this many zeros. Once it has
-        stopped, its error() tells whether reading failed."""
-        return stbc._sample_source(self.files, min(self.n_samples, max_samples), n_padding)
+        stopped, its error() tells whether reading failed. Given the samples' rate, it shows each
+        gap as a radio does, by a jump in the tag rx_time."""
+        return stbc._sample_source(self.files, min(self.n_samples, max_samples), n_padding,
+                                   marks_of(self.gaps, rate) if rate else [])
 
     def paths(self) -> list[str]:
         """Of every file that was read."""

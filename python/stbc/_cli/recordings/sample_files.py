@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Sequence
 import numpy as np
 
 from ..waveform import Waveform
+from .origin import Gap, Origin
 
 ENDLESS = 1 << 62  # bytes or samples: more than any file holds
 MAX_CHANNELS = 8
@@ -106,6 +107,9 @@ class SampleFile:
     signal_rate: float | None = None
     shift: float | None = None
     waveform: Waveform | None = None
+    frequency: float | None = None
+    origin: Origin = Origin()
+    gaps: Sequence[Gap] = ()
     warning: str | None = None
 
     def measure(self, warnings: list[str]) -> int | None:

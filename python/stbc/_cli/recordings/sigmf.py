@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Reads and writes SigMF metadata and collections."""
+"""Reads SigMF metadata and collections."""
 
-import hashlib
 import json
 import os
 import re
@@ -9,17 +8,16 @@ from typing import Any, Callable, NamedTuple
 
 from ... import stbc_python as stbc
 from ..waveform import Waveform, read_whole
+from .origin import Gap, Origin, read_date
 from .sample_files import (ENDLESS, FORMATS, MAX_CHANNELS, MAX_RATE, MAX_SPANS, SampleFile,
                            SampleFormat, Span, check_rate, size_of)
-from .tuning import Tuning
 
 META = ".sigmf-meta"
 DATA = ".sigmf-data"
 COLLECTION = ".sigmf-collection"
 ARCHIVE = ".sigmf"
-SIGMF_VERSION = "1.0.0"
-EXTENSION = {"name": "stbc", "version": "1.1.0", "optional": True}  # docs/stbc.sigmf-ext.md
-MAX_METADATA_BYTES = 64 << 20
+EXTENSION = {"name": "stbc", "version": "1.2.0", "optional": True}  # docs/stbc.sigmf-ext.md
+MAX_METADATA_BYTES = 64 << 20  # before its annotations
 
 
 class Place(NamedTuple):
@@ -49,6 +47,14 @@ def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
+def without_annotations(start: bytes) -> bytes:
+    """From the start of metadata that is too long to read. Ours has a line for each frame, last."""
+    head, found, _ = start.partition(b'"annotations"')
+    if not (found and b'"global"' in head and b'"captures"' in head):
+        raise ValueError(f"it is too large for metadata; allowed: {MAX_METADATA_BYTES} bytes")
+    return head + b'"annotations": []}'
+
+
 def read_document(place: Place) -> Any:
     """json.loads() of bytes skips a byte-order mark, and tells UTF-8 from UTF-16 and UTF-32."""
     try:
@@ -60,7 +66,7 @@ def read_document(place: Place) -> Any:
     except OSError as error:
         raise ValueError(f"cannot read it: {error.strerror}") from None
     if len(content) > MAX_METADATA_BYTES:
-        raise ValueError(f"it is too large for metadata; allowed: {MAX_METADATA_BYTES} bytes")
+        content = without_annotations(content)
     if not content.strip():
         raise ValueError("it is empty; allowed: SigMF metadata")
     try:
@@ -119,22 +125,71 @@ def read_count(fields: dict[str, Any], key: str) -> int:
     return read_whole(key, fields.get(key, 0), 0, ENDLESS)
 
 
+def read_note(fields: dict[str, Any], key: str, limit: float = MAX_RATE) -> Any:
+    """A number without which the samples can still be read, so a wrong one counts as absent."""
+    value: Any = fields.get(key)
+    return value if type(value) in (int, float) and abs(value) <= limit else None
+
+
+def list_captures(document: dict[str, Any]) -> list[dict[str, Any]]:
+    listed = member(document, "captures", list) if document.get("captures") else []
+    return [capture for capture in listed if isinstance(capture, dict)]
+
+
+def first_sample(document: dict[str, Any]) -> float:
+    """Writers differ on whether core:sample_start counts from core:offset or from 0."""
+    offset = read_note(document["global"], "core:offset", ENDLESS) or 0
+    start = read_note(list_captures(document)[0], "core:sample_start", ENDLESS) or 0
+    return offset if start >= offset else 0
+
+
+def read_gaps(document: dict[str, Any]) -> list[Gap]:
+    """A capture follows a gap if its core:global_index is further ahead than the last one's."""
+    gaps: list[Gap] = []
+    first_lead = last_lead = None
+    for capture in list_captures(document):
+        start = read_note(capture, "core:sample_start", ENDLESS)
+        if start is None:
+            continue
+        index = read_note(capture, "core:global_index", ENDLESS)
+        if first_lead is None:
+            origin = first_sample(document)
+            first_lead = last_lead = 0 if index is None else index - start
+        sample = int(start - origin)
+        is_in_order = sample > (gaps[-1].sample if gaps else 0)
+        if index is not None and index - start != last_lead and is_in_order:
+            last_lead = index - start
+            gaps.append(Gap(sample, max(0, sample + int(last_lead - first_lead))))
+    return gaps
+
+
+def read_frequency(document: dict[str, Any]) -> float | None:
+    """None unless the captures that give one agree."""
+    known = {read_note(capture, "core:frequency") for capture in list_captures(document)} - {None}
+    return known.pop() if len(known) == 1 else None
+
+
+def read_origin(document: dict[str, Any]) -> Origin:
+    fields, captures = document["global"], list_captures(document)
+    device = fields.get("core:hw")
+    return Origin(read_date(captures[0].get("core:datetime")) if captures else None,
+                  device if isinstance(device, str) else None,
+                  read_note(fields, "stbc:rx_gain"), read_note(fields, "stbc:tx_gain"))
+
+
 def read_headers(document: dict[str, Any]) -> list[tuple[int, int]]:
     """For each capture that has a header: the samples before it, and its bytes."""
-    listed = member(document, "captures", list) if document.get("captures") else []
-    headers = [(read_count(capture, "core:sample_start"), n_bytes) for capture in listed
-               if isinstance(capture, dict)
-               and (n_bytes := read_count(capture, "core:header_bytes"))]
+    headers = [(read_count(capture, "core:sample_start"), n_bytes)
+               for capture in list_captures(document)
+               if (n_bytes := read_count(capture, "core:header_bytes"))]
     if len(headers) >= MAX_SPANS:
         raise ValueError(f"{len(headers)} captures have headers; allowed: fewer than {MAX_SPANS}")
     if any(earlier[0] > later[0] for earlier, later in zip(headers, headers[1:])):
         raise ValueError("its captures are not in the order of their core:sample_start")
     if not headers:
         return []
-    # Writers differ on whether core:sample_start counts from core:offset or from 0.
-    origin = read_count(document["global"], "core:offset")
-    if not isinstance(listed[0], dict) or read_count(listed[0], "core:sample_start") < origin:
-        origin = 0
+    read_count(document["global"], "core:offset")  # here the samples' place depends on it
+    origin = int(first_sample(document))
     return [(max(0, start - origin), n_bytes) for start, n_bytes in headers]
 
 
@@ -199,7 +254,8 @@ def read_recording(base: str, locate: Locator = on_disk) -> SampleFile:
             promised_samples=read_count(fields, "stbc:samples") or n_archived,
             rate=read_rate(fields, "core:sample_rate"),
             signal_rate=read_rate(fields, "stbc:signal_rate"), shift=read_shift(fields),
-            waveform=read_waveform(fields))
+            waveform=read_waveform(fields), frequency=read_frequency(document),
+            origin=read_origin(document), gaps=read_gaps(document))
     except ValueError as error:
         raise ValueError(f"{base}{META}: {error}") from None
 
@@ -223,39 +279,3 @@ def read_collection(base: str, locate: Locator = on_disk) -> list[SampleFile]:
         raise ValueError(f"{base}{COLLECTION}: {error}") from None
     return [read_recording(os.path.join(os.path.dirname(base), base_name(name)), locate)
             for name in names]
-
-
-def without_nulls(fields: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in fields.items() if value is not None}
-
-
-def encode(document: dict[str, Any]) -> bytes:
-    return (json.dumps(document, indent=2) + "\n").encode()
-
-
-def recording_metadata(format: SampleFormat, n_channels: int, waveform: Waveform, tuning: Tuning,
-                       n_samples: int | None) -> bytes:
-    """n_samples is None while the recording grows."""
-    fields = {
-        "core:version": SIGMF_VERSION,
-        "core:datatype": datatype_of(format),
-        "core:num_channels": n_channels,
-        "core:sample_rate": tuning.rate,
-        "core:recorder": f"gr-stbc {stbc.version()}",
-        "core:extensions": [EXTENSION],
-        "stbc:samples": n_samples,
-        "stbc:signal_rate": tuning.signal_rate,
-        "stbc:shift": tuning.shift,
-        "stbc:waveform": waveform.to_metadata(),
-    }
-    capture = {"core:sample_start": 0, "core:frequency": tuning.frequency}
-    return encode({"global": without_nulls(fields), "captures": [without_nulls(capture)],
-                   "annotations": []})
-
-
-def collection_metadata(bases: list[str], content: bytes) -> bytes:
-    """For recordings with these base names, whose metadata files each have this content."""
-    streams = [[os.fsencode(os.path.basename(base)).decode(errors="surrogateescape"),
-                hashlib.sha512(content).hexdigest()]
-               for base in bases]
-    return encode({"collection": {"core:version": SIGMF_VERSION, "core:streams": streams}})

@@ -39,6 +39,16 @@ class Tuning:
         """Whether the receiver can take the stream as it is."""
         return not (self.resamples or self.shift)
 
+    @property
+    def signal_frequency(self) -> float | None:
+        return None if self.frequency is None else self.frequency + self.shift
+
+    def edges(self, band: tuple[float, float]) -> tuple[float, float]:
+        """The band in Hz: on the air if the frequency is known, or else at baseband."""
+        centre = (self.frequency or 0) + self.shift
+        lower, upper = (float(centre + edge * self.signal_rate) for edge in band)
+        return lower, upper
+
     def n_padding(self) -> int:
         """The zeros that push a stream's last samples through a Tuner."""
         ratio = min(self.rate / self.signal_rate, MAX_RATIO)
@@ -69,10 +79,12 @@ def low_pass(gain: float, rate: float, pass_edge: float, stop_edge: float) -> An
 
 class Tuner(gr.hier_block2):
     """Takes each antenna to the signal's rate and centre: a shift and a whole decimation that
-    leaves 2 to 4 samples for each, and then a resampler for the rest of the ratio."""
+    leaves 2 to 4 samples for each, and then a resampler for the rest of the ratio.
+
+    Its output i is its input at i * step - delay."""
 
     def __init__(self, tuning: Tuning, band: tuple[float, float], n_channels: int) -> None:
-        from gnuradio import filter  # slow to import
+        from gnuradio import blocks, filter  # slow to import
 
         tuning.check(band)
         ports = gr.io_signature(n_channels, n_channels, gr.sizeof_gr_complex)
@@ -85,6 +97,8 @@ class Tuner(gr.hier_block2):
         edge = min(max(-band[0], band[1]), (narrowest - LEAST_TRANSITION) / 2)
         coarse = low_pass(1, ratio, 0.5, middle - 0.5) if decimation > 1 else [1.0]
         fine = low_pass(N_PHASES, N_PHASES * middle, edge, narrowest - edge)
+        self.step = 1.0
+        self.delay = (len(coarse) - 1) / 2
         for port in range(n_channels):
             stages = []
             if tuning.shift or decimation > 1:
@@ -92,4 +106,14 @@ class Tuner(gr.hier_block2):
                                                                  tuning.rate))
             if tuning.resamples:
                 stages.append(filter.pfb_arb_resampler_ccf(1 / middle, fine, N_PHASES))
+            if tuning.resamples and port == 0:
+                self._measure(stages[-1], len(fine), decimation)
+                stages.append(blocks.tag_gate(gr.sizeof_gr_complex))
+                stages[-1].set_single_key("rx_rate")  # a radio's is no longer true
             self.connect((self, port), *stages, (self, port))
+
+    def _measure(self, resampler: Any, n_taps: int, decimation: int) -> None:
+        """It keeps its ratio in single precision, and starts at the phase of its middle tap."""
+        phases = resampler.decimation_rate() + resampler.fractional_rate()
+        self.step = decimation * phases / N_PHASES
+        self.delay += decimation * ((n_taps - 1) / 2 - n_taps // 2 % N_PHASES) / N_PHASES

@@ -2,18 +2,22 @@
 """Turns the names that a user types into a sink of samples."""
 
 import contextlib
+import hashlib
 import itertools
 import os
 import sys
-from typing import Any, NamedTuple
+import time
+from typing import Any, Iterable, NamedTuple
 
 from ... import stbc_python as stbc
 from ..errors import Failure
-from ..waveform import Waveform
-from . import sigmf
+from . import sigmf, sigmf_writer
+from .origin import Timeline
 from .reader import promised_container
 from .sample_files import FORMAT_OF_SUFFIX, SampleFormat, format_of, suffix_of
-from .tuning import Tuning
+from .sigmf_writer import Description
+
+REWRITING_SHARE = 0.05  # of the time, at most, goes on noting a live recording's gaps
 
 
 def refuse_overlap(inputs: list[str], outputs: list[str]) -> None:
@@ -100,6 +104,7 @@ class Writer(contextlib.AbstractContextManager):
         self._format = choose_format(self._names.data, chosen_format)
         self._channels_per_file = n_channels // len(self._names.data)
         self.paths = self._names.paths()
+        self.is_sigmf = bool(self._names.metadata)
         refuse_overlap(keep, self.paths)
         self._open_files = contextlib.ExitStack()
         with contextlib.ExitStack() as on_failure:
@@ -112,23 +117,45 @@ class Writer(contextlib.AbstractContextManager):
     def __exit__(self, *_: Any) -> None:
         self._open_files.close()
 
-    def keep_from_now(self, waveform: Waveform, tuning: Tuning) -> None:
+    def describe(self, stream: Description) -> None:
+        """Call it before the methods below."""
+        self._stream = stream
+        self._timeline = Timeline(stream.tuning.rate)
+        self._next_rewriting = 0.0
+
+    def keep_from_now(self) -> None:
         """For samples that cannot be made again: the recording is valid from now on, so that a
         full disk or a kill leaves all that was written."""
         names = self._names.beside_older()
         metadata = self._stage(names.metadata)
-        self._describe(metadata, names, waveform, tuning, None)
+        self._write_metadata(metadata, names)
         for file, path in zip(self._data, names.data):
             file.keep_as(path)
         for file in metadata:
             file.commit()
         self._live_names = names
 
-    def commit(self, waveform: Waveform, tuning: Tuning) -> None:
+    def note_gaps(self) -> None:
+        """Call it often after keep_from_now(), so that what a kill leaves marks them too."""
+        started = time.monotonic()
+        names = self._live_names
+        if not names or started < self._next_rewriting or not self._read_marks():
+            return
+        if not all(map(os.path.isfile, names.metadata)):  # a pipe takes it only once
+            return
+        with contextlib.suppress(RuntimeError):  # the samples matter more, and commit() will tell
+            files = [stbc._StagedFile(path) for path in names.metadata]
+            self._write_metadata(files, names)
+            for file in files:
+                file.commit()
+        self._next_rewriting = started + (time.monotonic() - started) / REWRITING_SHARE
+
+    def commit(self, annotations: Iterable[str]) -> None:
         try:
             if self.block.error():
                 raise RuntimeError(self.block.error())
-            self._describe(self._metadata, self._names, waveform, tuning, self.block.n_samples())
+            self._read_marks()
+            self._write_metadata(self._metadata, self._names, self.block.n_samples(), annotations)
             for file in self._data:  # all must be safely written before any replaces an older one
                 file.flush()
         except RuntimeError as error:
@@ -146,14 +173,29 @@ class Writer(contextlib.AbstractContextManager):
             self._open_files.callback(files[-1].discard)
         return files
 
-    def _describe(self, files: list[Any], names: Names, waveform: Waveform, tuning: Tuning,
-                  n_samples: int | None) -> None:
-        content = sigmf.recording_metadata(self._format, self._channels_per_file, waveform, tuning,
-                                           n_samples)
+    def _read_marks(self) -> bool:
+        """Tells whether there were new ones."""
+        marks = self.block.marks(self._timeline.n_marks)
+        self._timeline.add(marks)
+        return bool(marks)
+
+    def _write_metadata(self, files: list[Any], names: Names, n_samples: int | None = None,
+                        annotations: Iterable[str] = ()) -> None:
+        if not self.is_sigmf:
+            return
+        fields = sigmf_writer.global_fields(self._stream, self._format, self._channels_per_file,
+                                            n_samples)
+        captures = sigmf_writer.captures(self._stream, self._timeline)
+        n_recordings = len(names.data)
+        digest = hashlib.sha512()
+        for piece in sigmf_writer.recording_metadata(fields, captures, annotations):
+            digest.update(piece)
+            for file in files[:n_recordings]:
+                file.write(piece)
         bases = [sigmf.base_name(path) for path in names.data]
-        collection = sigmf.collection_metadata(bases, content)
-        for file, path in zip(files, names.metadata):
-            file.write(collection if path.endswith(sigmf.COLLECTION) else content)
+        for collection in files[n_recordings:]:
+            collection.write(sigmf_writer.collection_metadata(bases, digest.hexdigest()))
+        for file in files:
             file.flush()
 
     def _what_is_kept(self) -> str:
