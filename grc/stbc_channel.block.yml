@@ -83,7 +83,7 @@ parameters:
   default: '0.25'
   hide: ${ 'part' if units == 'hertz' else 'all' }
 - id: occupancy
-  label: Signal's Share of the Band
+  label: Share of the Band
   dtype: real
   default: 52 / 64
   hide: ${ 'part' if units == 'hertz' else 'all' }

@@ -87,6 +87,16 @@ stbc_status stbc_experiment_run_among(const stbc_experiment_config *config,
                                       double snr_db, uint64_t first, size_t n_draws,
                                       stbc_score *scores, stbc_error *error)
 {
+    return stbc_experiment_run_with(config, NULL, interferers, n_interferers, snr_db, first,
+                                    n_draws, scores, error);
+}
+
+stbc_status stbc_experiment_run_with(const stbc_experiment_config *config,
+                                     const stbc_channel_model *model,
+                                     const stbc_interferer *interferers, int n_interferers,
+                                     double snr_db, uint64_t first, size_t n_draws,
+                                     stbc_score *scores, stbc_error *error)
+{
     stbc_error own_error;
     error = error ? error : &own_error;
     const stbc_trial_kind *kind = find_kind(config->kind, error);
@@ -95,9 +105,10 @@ stbc_status stbc_experiment_run_among(const stbc_experiment_config *config,
         !stbc_check_interferers(interferers, n_interferers, error)) {
         return STBC_INVALID;
     }
-    if (n_interferers > 0 && kind != &stbc_trial_link) {
-        return stbc_fail(error, STBC_INVALID, "kind is '%s'; allowed with interferers: link",
-                         config->kind);
+    const double saturation = model ? model->saturation : 0;
+    if ((n_interferers > 0 || saturation != 0) && kind != &stbc_trial_link) {
+        return stbc_fail(error, STBC_INVALID, "kind is '%s'; allowed with %s: link", config->kind,
+                         n_interferers > 0 ? "interferers" : "a saturation");
     }
     stbc_trial trial = {.config = config,
                         .interferers = interferers,
@@ -105,7 +116,7 @@ stbc_status stbc_experiment_run_among(const stbc_experiment_config *config,
                         .snr_db = snr_db};
     stbc_channel_config channel = config->channel;
     channel.impairments.noise_power = 0; /* each kind sets it from the SNR */
-    trial.channel = stbc_channel_create(&channel, error);
+    trial.channel = stbc_channel_create_with(&channel, model, error);
     const bool ok = trial.channel && run_draws(kind, &trial, first, n_draws, scores, error);
     stbc_channel_destroy(trial.channel);
     stbc_arena_free(&trial.arena);

@@ -66,7 +66,8 @@ static bool create(void *state, stbc_trial *trial, stbc_error *error)
     self->channel = stbc_channel_get_info(trial->channel);
     if (self->channel->first_delay < 0 || self->channel->impairments.clock_offset != 0) {
         stbc_fail(error, STBC_INVALID,
-                  "the channel has a fractional delay or a clock offset; allowed: whole samples");
+                  "the channel has a clock offset or a delay between samples, as named channels do "
+                  "at most rates; allowed for bursts: whole samples");
         return false;
     }
     const stbc_direct_encoder_config config = {burst->burst_length, burst->oversampling,

@@ -2,11 +2,14 @@
 """The simulated channel of loopback, from flags. A flag that was not given is None."""
 
 import argparse
+import math
 from typing import Any
+
+import numpy as np
 
 from .. import stbc_python as stbc
 from . import usrp
-from .options import integer, number
+from .options import integer, number, positive_number
 
 DEFAULT_SNR_DB = 20.0
 DEFAULT_TAPS = 4
@@ -26,6 +29,18 @@ def decibels(text: str) -> float:
 
 def decibel_list(text: str) -> list[float]:
     return [decibels(item) for item in text.split(",")]
+
+
+def coefficient_list(text: str) -> list[str]:
+    """As text, which is how the simulated device and a sweep's flags take them."""
+    try:
+        values = [complex(item) for item in text.split(",")]
+    except ValueError:
+        values = [math.nan]
+    if not all(abs(value) <= 1 for value in values):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of correlations; allowed: "
+                                         "numbers of size up to 1, such as 0.7 or 0.9,0.5+0.2j,0.9")
+    return [f"{value if value.imag else value.real:.12g}" for value in values]
 
 
 INTERFERER_BANDS = {"frequency": (-0.5, 0.5), "width": (0, 1), "span": (0, 1)}  # cycles per sample
@@ -54,11 +69,19 @@ def interferer_list(text: str) -> list[str]:
 
 FLAGS: list[tuple[str, Any, str, str]] = [
     ("snr", decibels, "DB", f"mean, per occupied carrier (default: {DEFAULT_SNR_DB:g})"),
+    ("channel", str.lower, "NAME",
+     f"a standard's paths, at --rate: {', '.join(stbc.Channel.models())}"),
+    ("delay-spread", positive_number, "SECONDS", "RMS, of tdl-a to tdl-e (default: 100n)"),
     ("taps", integer(1, 1024), "N", f"Rayleigh paths, a sample apart (default: {DEFAULT_TAPS})"),
     ("delays", numbers, "LIST", "each path's delay in samples, in place of --taps"),
     ("powers", decibel_list, "LIST", "each path's power in dB (default: equal)"),
     ("rician-k", number, "RATIO", "the power of a steady ray over that of the fading"),
-    ("doppler", number, "HZ", "the greatest Doppler shift"),
+    ("doppler", number, "HZ",
+     "the greatest Doppler shift; for TGn, where its spectrum is 10 dB down"),
+    ("correlation", str.lower, "LEVEL", "of the antennas: 3GPP's low (none), medium or high"),
+    ("tx-correlation", coefficient_list, "LIST", "the transmit antennas' own matrix: the entries "
+     "above its diagonal, row by row. For two antennas that is one number"),
+    ("rx-correlation", coefficient_list, "LIST", "the receive antennas'"),
     ("carrier-offset", number, "CARRIERS", f"(default: {DEFAULT_CARRIER_OFFSET})"),
     ("clock-offset", number, "PPM", "of the receiver's sample clock"),
     ("phase-noise", number, "HZ", "the oscillator's linewidth"),
@@ -92,7 +115,8 @@ def refuse_with_usrp(args: argparse.Namespace) -> None:
     is_simulated = usrp.parse_device(args.usrp).get("type") == usrp.SIMULATED_TYPE
     passed_on = ("snr", "doppler") if is_simulated else ()
     for name in [flag[0] for flag in FLAGS] + ["redraw"]:
-        if name not in passed_on and getattr(args, name.replace("-", "_")) is not None:
+        key = name.replace("-", "_")
+        if key not in passed_on and getattr(args, key) is not None:
             raise ValueError(f"--{name} sets the built-in channel, which --usrp replaces; the "
                              "simulated device takes its channel from its device arguments")
 
@@ -127,14 +151,31 @@ def interferer_settings(text: str, fft_size: int, signal_power: float) -> dict[s
 
 
 def path_settings(args: argparse.Namespace) -> dict[str, Any]:
-    if args.taps is not None and args.delays is not None:
-        raise ValueError("--taps and --delays are both given; allowed: one of them")
+    for pair in [("taps", "delays"), ("channel", "taps"), ("channel", "delays"),
+                 ("channel", "powers")]:
+        if all(getattr(args, name) is not None for name in pair):
+            raise ValueError(f"--{pair[0]} and --{pair[1]} are both given; allowed: one of them")
+    if args.channel is not None:
+        return {"model": args.channel, "sample_rate": args.rate}
     n_taps = args.taps or (len(args.powers) if args.powers else DEFAULT_TAPS)
     return {"delays": args.delays or list(range(n_taps)),
             "powers": args.powers and [power_ratio(power) for power in args.powers]}
 
 
-def settings(args: argparse.Namespace, fft_size: int, signal_power: float) -> dict[str, Any]:
+def correlation_matrix(flag: str, entries: list[str] | None, n_antennas: int) -> np.ndarray | None:
+    if entries is None:
+        return None
+    above = np.triu_indices(n_antennas, 1)
+    if len(entries) != len(above[0]):
+        raise ValueError(f"{flag} has {len(entries)} values; allowed: {len(above[0])}, one for "
+                         f"each pair among {n_antennas} antennas")
+    matrix = np.zeros((n_antennas, n_antennas), complex)
+    matrix[above] = [complex(entry) for entry in entries]
+    return np.eye(n_antennas) + matrix + matrix.conj().T
+
+
+def settings(args: argparse.Namespace, fft_size: int, signal_power: float,
+             n_tx: int) -> dict[str, Any]:
     """The keywords of stbc.channel, but for the noise, the seed and when to redraw."""
     band = (-0.5, 0.5)
     keywords = {
@@ -148,11 +189,14 @@ def settings(args: argparse.Namespace, fft_size: int, signal_power: float) -> di
         "tone_power": None if args.tone is None else signal_power * power_ratio(args.tone),
         "interferers": args.interferers and [interferer_settings(text, fft_size, signal_power)
                                              for text in args.interferers],
+        "tx_correlation": correlation_matrix("--tx-correlation", args.tx_correlation, n_tx),
+        "rx_correlation": correlation_matrix("--rx-correlation", args.rx_correlation, args.rx),
         "iq_gain_db": args.iq_gain,
         "iq_phase_deg": args.iq_phase,
         "level_db": args.rx_level,
-        **{name: getattr(args, name) for name in ("rician_k", "clock_offset", "tx_gains",
-                                                  "rx_gains", "rx_noise", "tx_skew", "rx_skew")},
+        **{name: getattr(args, name) for name in (
+            "delay_spread", "rician_k", "correlation", "clock_offset", "tx_gains",
+            "rx_gains", "rx_noise", "tx_skew", "rx_skew")},
     }
     return {name: value for name, value in keywords.items() if value is not None}
 
@@ -161,4 +205,4 @@ def make_channel(args: argparse.Namespace, fft_size: int, transmitter: Any) -> A
     return stbc.channel(
         transmitter.n_tx, args.rx, redraw_tag="tx_sob" if args.redraw else "", seed=args.seed,
         noise_power=transmitter.noise_power(DEFAULT_SNR_DB if args.snr is None else args.snr),
-        **settings(args, fft_size, args.level ** 2))
+        **settings(args, fft_size, args.level ** 2, transmitter.n_tx))

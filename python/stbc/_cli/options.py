@@ -6,7 +6,7 @@ import math
 from decimal import Decimal
 from typing import Callable
 
-EXPONENTS = {"u": -6, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9, "g": 9}
+EXPONENTS = {"n": -9, "u": -6, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9, "g": 9}
 
 
 def number(text: str) -> float:

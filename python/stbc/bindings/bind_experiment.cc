@@ -131,7 +131,7 @@ array<double> run_experiment(const std::string &kind, const py::object &any_code
     auto *output = reinterpret_cast<stbc_score *>(scores.mutable_data());
     {
         const py::gil_scoped_release unlocked;
-        call(stbc_experiment_run_among, &config, channel.interferers.data(),
+        call(stbc_experiment_run_with, &config, &channel.model, channel.interferers.data(),
              channel.interferers.size(), snr_db, first, n_draws, output);
     }
     return scores;

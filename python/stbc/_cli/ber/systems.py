@@ -11,8 +11,9 @@ from ... import stbc_python as stbc
 from .. import channel_options
 from ..waveform import Waveform
 
-ANTENNA_FLAGS = {"tx_gains", "rx_gains", "rician_k", "taps_file", "doppler"}
-PATH_FLAGS = {"taps", "delays", "powers", "tx_skew", "rx_skew"}
+CORRELATION_FLAGS = {"correlation", "tx_correlation", "rx_correlation"}
+ANTENNA_FLAGS = {"tx_gains", "rx_gains", "rician_k", "taps_file", "doppler"} | CORRELATION_FLAGS
+PATH_FLAGS = {"channel", "delay_spread", "taps", "delays", "powers", "tx_skew", "rx_skew"}
 WAVEFORM_FLAGS = {"mapping", "fft_size", "prefix", "carriers"}
 ESTIMATOR_FLAGS = {"modulation", "blocks", "known", "pilots", "passes", "detector"}
 FAULT_FLAGS = {"carrier_offset", "clock_offset", "phase_noise", "dc", "tone", "tone_frequency",
@@ -24,10 +25,14 @@ FLAGS_OF = {
     "flat": ANTENNA_FLAGS | ESTIMATOR_FLAGS,
     "ofdm": ANTENNA_FLAGS | PATH_FLAGS | WAVEFORM_FLAGS | ESTIMATOR_FLAGS
     | {"subchannels", "order"},
-    "time": {"doppler", "taps", "subchannels", "order", "basis"} | ESTIMATOR_FLAGS - {"blocks"},
+    "time": {"doppler", "taps", "subchannels", "order", "basis"} | CORRELATION_FLAGS
+    | ESTIMATOR_FLAGS - {"blocks"},
     "burst": ANTENNA_FLAGS | PATH_FLAGS | {"order", "burst_length", "oversampling", "smoothing",
                                            "roll_off"},
 }
+
+PROFILE_DRAWS = 256  # of a named channel, to find its basis; far more than it has paths
+PROFILE_RESIDUE = 1e-4  # the power that the basis may miss; less takes more terms and pilots
 
 
 @dataclasses.dataclass
@@ -55,19 +60,23 @@ def load_taps(path: str) -> np.ndarray:
         raise ValueError(f"cannot read taps from {path}: {error}") from None
 
 
-def channel_settings(args: argparse.Namespace, default_taps: int, fft_size: int = 1,
+def channel_settings(args: argparse.Namespace, code: Any, default_taps: int, fft_size: int = 1,
                      slot_length: int = 1) -> dict[str, Any]:
     """With powers relative to the signal's, and the Doppler shift in cycles per slot."""
     filled = argparse.Namespace(**vars(args))
-    filled.rate = given(args.rate, 1e6) / slot_length
+    rate = given(args.rate, 1e6)
+    filled.rate = rate / slot_length
     filled.carrier_offset = given(args.carrier_offset, 0)
     filled.tone_frequency = given(args.tone_frequency, 0)
-    if not (args.taps or args.delays or args.powers):
+    if not (args.taps or args.delays or args.powers or args.channel):
         filled.taps = default_taps
-    settings = channel_options.settings(filled, fft_size, 1)
+    settings = channel_options.settings(filled, fft_size, 1, code.n_tx)
+    if args.channel:
+        settings.update(sample_rate=rate)
     if args.taps_file:
-        if args.taps:
-            raise ValueError("--taps and --taps-file are both given; allowed: one of them")
+        if args.taps or args.channel:
+            raise ValueError(f"{'--taps' if args.taps else '--channel'} and --taps-file are both "
+                             "given; allowed: one of them")
         settings.update(taps=load_taps(args.taps_file), delays=args.delays)
     return settings
 
@@ -80,7 +89,7 @@ def spread(name: str, value: float, centre: float, limit: float) -> float:
 
 def link_setup(args: argparse.Namespace, code: Any, form: Waveform) -> Setup:
     size = form.fft_size
-    channel = channel_settings(args, 4, size)
+    channel = channel_settings(args, code, 4, size)
     stbc.Channel(code.n_tx, args.rx, **channel)  # so that a wrong centre is named before a spread
     carrier_spread = given(args.carrier_spread, 0.5 if args.carrier_offset is None else 0)
     band_edge = np.abs(form.carriers).max() / size if form.carriers else 26 / 64
@@ -111,7 +120,7 @@ def burst_setup(args: argparse.Namespace, code: Any, form: Waveform) -> Setup:
         raise ValueError(f"--code is {code.name}; allowed for bursts: real-3tx")
     oversampling = given(args.oversampling, 4)
     return Setup("direct", {
-        "channel": channel_settings(args, 2 * oversampling),
+        "channel": channel_settings(args, code, 2 * oversampling),
         "burst_length": given(args.burst_length, 48),
         "oversampling": oversampling,
         "order": given(args.order, -1),
@@ -163,7 +172,8 @@ def grid_setup(args: argparse.Namespace, code: Any, n_blocks: int, **grid: Any) 
 
 def flat_setup(args: argparse.Namespace, code: Any, form: Waveform) -> Setup:
     n_blocks = given(args.blocks, 256 if isinstance(code, stbc.Codebook) else 100)
-    return grid_setup(args, code, n_blocks, channel=channel_settings(args, 1), frequencies=[0])
+    return grid_setup(args, code, n_blocks, channel=channel_settings(args, code, 1),
+                      frequencies=[0])
 
 
 def fourier_terms(frequencies: np.ndarray, delays: Any) -> np.ndarray:
@@ -182,14 +192,37 @@ def ofdm_positions(args: argparse.Namespace, n_slots: int, form: Waveform) -> np
     return width * np.arange(args.subchannels // width) + (width - 1) / 2 - args.subchannels // 2
 
 
+def profile_basis(channel: dict[str, Any], frequencies: np.ndarray) -> np.ndarray:
+    """A named channel's paths are too close to tell apart, so this gives its responses' main
+    directions [frequencies, terms] instead."""
+    sounded = stbc.Channel(1, 1, **{name: channel.get(name)
+                                    for name in ("model", "sample_rate", "delay_spread")})
+    responses = []
+    for _ in range(PROFILE_DRAWS):
+        sounded.redraw()
+        responses.append(sounded.response(frequencies).ravel())
+    directions, sizes, _ = np.linalg.svd(np.transpose(responses), full_matrices=False)
+    missed = 1 - np.cumsum(sizes ** 2) / np.sum(sizes ** 2)
+    return directions[:, :1 + np.sum(missed > PROFILE_RESIDUE)] * np.sqrt(len(frequencies))
+
+
+def ofdm_basis(args: argparse.Namespace, channel: dict[str, Any],
+               frequencies: np.ndarray) -> np.ndarray:
+    if args.order is not None:
+        return fourier_terms(frequencies, range(args.order))
+    if args.channel:
+        return profile_basis(channel, frequencies)
+    delays = np.unique(channel["delays"] or np.arange(len(channel["taps"])))
+    return fourier_terms(frequencies, delays)
+
+
 def ofdm_setup(args: argparse.Namespace, code: Any, form: Waveform) -> Setup:
     if isinstance(code, stbc.Codebook):
         form = dataclasses.replace(form, mapping="sfbc")
     size = args.subchannels or form.fft_size
     positions = ofdm_positions(args, code.n_slots, form)
-    channel = channel_settings(args, 4, slot_length=size + form.prefix)
-    delays = np.unique(channel["delays"] or np.arange(len(channel["taps"])))
-    basis = fourier_terms(positions / size, delays if args.order is None else range(args.order))
+    channel = channel_settings(args, code, 4, slot_length=size + form.prefix)
+    basis = ofdm_basis(args, channel, positions / size)
     n_blocks = given(args.blocks, 64 if isinstance(code, stbc.Codebook) else 16)
     return grid_setup(args, code, n_blocks, channel=channel, basis=basis,
                       frequencies=positions / size, positions=positions,
@@ -202,7 +235,7 @@ def time_setup(args: argparse.Namespace, code: Any, form: Waveform) -> Setup:
         raise ValueError("--taps and --doppler are both given; allowed for time: one of them")
     n = given(args.subchannels, 128)
     steps, n_terms = np.arange(n), given(args.taps, 5)
-    channel = channel_settings(args, 1 if args.doppler else n_terms)
+    channel = channel_settings(args, code, 1 if args.doppler else n_terms)
     order = given(args.order, n_terms)
     if args.basis == "slepian":
         per_block = channel["doppler"] * code.n_slots or (n_terms - 1) / 2 / n
