@@ -83,6 +83,13 @@ static stbc_drift what_is_left_of(stbc_drift drift, float rate_variance)
     return drift;
 }
 
+void stbc_loadable_frame_init(stbc_raw_frame *raw, const stbc_reception *reception,
+                              stbc_arena *arena)
+{
+    stbc_raw_frame_init(raw, reception, arena);
+    STBC_ALLOC(arena, raw->grid.shares, (size_t)raw->grid.n_rows * raw->grid.n_groups);
+}
+
 void stbc_raw_frame_load(stbc_raw_frame *raw, const stbc_open_frame *frame)
 {
     stbc_opening *opening = &raw->opening;

@@ -25,8 +25,11 @@ void stbc_open_arrays_init(stbc_open_arrays *arrays, const stbc_reception *recep
 void stbc_open_arrays_fill(stbc_open_arrays *arrays, const stbc_opening *opening,
                            const stbc_grid *grid, const stbc_cvec *channel);
 
-/* The other way. The frame's header and rows must suit the raw frame's waveform, and its grid needs
- * room for shares. */
+/* A raw frame that can be loaded. Failure shows in the arena. */
+void stbc_loadable_frame_init(stbc_raw_frame *raw, const stbc_reception *reception,
+                              stbc_arena *arena);
+
+/* The other way. The frame's header and rows must suit the raw frame's waveform. */
 void stbc_raw_frame_load(stbc_raw_frame *raw, const stbc_open_frame *frame);
 
 #endif

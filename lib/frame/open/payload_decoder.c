@@ -20,23 +20,11 @@ struct stbc_payload_decoder {
     stbc_raw_frame raw;
     stbc_frame_decoder decoder;
     stbc_bit_encoder encoder;
-    stbc_symmetries symmetries[STBC_N_MODULATIONS]; /* none where there are too many */
+    stbc_symmetries symmetries[STBC_N_MODULATIONS]; /* none until a frame is settled */
     stbc_open_arrays estimated;
     stbc_cvec *channel;  /* [n_groups, n_tx, n_rx] */
     int32_t *row_labels; /* [8 n_groups, n_labels] */
 };
-
-static void find_symmetries(stbc_payload_decoder *decoder)
-{
-    stbc_link link = decoder->reception.largest.link;
-    for (int i = 0; link.code && i < STBC_N_MODULATIONS; i++) {
-        link.modulation = i;
-        if (stbc_code_check_modulation(link.code, i, NULL) != STBC_OK ||
-            stbc_symmetries_init(&decoder->symmetries[i], link, &decoder->arena, NULL) != STBC_OK) {
-            decoder->symmetries[i].count = 0;
-        }
-    }
-}
 
 static bool assemble(stbc_payload_decoder *decoder, const stbc_waveform *waveform, int n_rx,
                      stbc_error *error)
@@ -46,16 +34,13 @@ static bool assemble(stbc_payload_decoder *decoder, const stbc_waveform *wavefor
     if (!stbc_reception_init(&decoder->reception, waveform, n_rx, error)) {
         return false;
     }
-    stbc_raw_frame_init(&decoder->raw, reception, arena);
-    STBC_ALLOC(arena, decoder->raw.grid.shares,
-               (size_t)reception->largest.n_rows * reception->largest.n_groups);
+    stbc_loadable_frame_init(&decoder->raw, reception, arena);
     stbc_frame_decoder_init(&decoder->decoder, reception, arena);
     stbc_bit_encoder_init(&decoder->encoder, &reception->layout, arena);
     stbc_open_arrays_init(&decoder->estimated, reception, arena);
     STBC_ALLOC(arena, decoder->channel, stbc_channel_groups(reception));
     STBC_ALLOC(arena, decoder->row_labels,
                reception->largest.n_groups * STBC_LANES * reception->layout.labels_per_block);
-    find_symmetries(decoder);
     return stbc_arena_check(arena, error) &&
            stbc_payload_choose_receiver(decoder, stbc_receiver_name(STBC_SEMIBLIND), error) ==
                STBC_OK;
@@ -192,10 +177,14 @@ stbc_status stbc_payload_settle(stbc_payload_decoder *decoder, const stbc_open_f
     if (!check_linear(decoder, error) || !check_frame(decoder, frame, error)) {
         return STBC_INVALID;
     }
-    const stbc_symmetries *group = &decoder->symmetries[frame->header.modulation];
-    if (group->count == 0) {
-        return stbc_fail(error, STBC_INVALID, "the code has over %d symmetries",
-                         STBC_MAX_SYMMETRIES);
+    stbc_symmetries *group = &decoder->symmetries[frame->header.modulation];
+    stbc_link link = decoder->reception.largest.link;
+    link.modulation = frame->header.modulation;
+    const bool is_known = group->count > 0 && !decoder->arena.failed;
+    const stbc_status status =
+        is_known ? STBC_OK : stbc_symmetries_init(group, link, &decoder->arena, error);
+    if (status != STBC_OK) {
+        return status;
     }
     const int n_paths = stbc_count_paths(group->link);
     for (int i = 0; i < decoder->reception.largest.n_lanes * n_paths; i += n_paths) {
@@ -220,11 +209,12 @@ static bool run_receiver(stbc_payload_decoder *decoder, const stbc_open_frame *f
 {
     stbc_raw_frame *raw = &decoder->raw;
     stbc_raw_frame_load(raw, frame);
+    const stbc_opening as_loaded = raw->opening;
     raw->opening.phase = raw->opening.slope = stbc_fixed_drift(0, 0);
     if (stbc_frame_decode(&decoder->decoder, raw)) {
         return true;
     }
-    stbc_raw_frame_load(raw, frame);
+    raw->opening = as_loaded;
     return stbc_frame_decode(&decoder->decoder, raw);
 }
 
