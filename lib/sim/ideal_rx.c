@@ -2,7 +2,7 @@
 #include "sim/ideal_rx.h"
 
 #include "base/error.h"
-#include "frame/decode/decoder.h"
+#include "frame/score/entrant.h"
 
 #include <stdlib.h>
 
@@ -14,7 +14,8 @@ struct stbc_ideal_rx {
     stbc_reception reception;
     stbc_demodulator demodulator;
     stbc_raw_frame frame;
-    stbc_frame_decoder decoder;
+    stbc_entrant entrant;
+    stbc_bit_encoder encoder;
 };
 
 static bool init_parts(stbc_ideal_rx *rx, stbc_error *error)
@@ -28,8 +29,9 @@ static bool init_parts(stbc_ideal_rx *rx, stbc_error *error)
     stbc_demodulator_init(&rx->demodulator, layout->fft_size, layout->prefix, rx->reception.n_rx,
                           &rx->arena);
     stbc_raw_frame_init(&rx->frame, &rx->reception, &rx->arena);
-    stbc_frame_decoder_init(&rx->decoder, &rx->reception, &rx->arena);
-    rx->decoder.receiver.kind = &stbc_receiver_true;
+    stbc_bit_encoder_init(&rx->encoder, layout, &rx->arena);
+    stbc_entrant_init(&rx->entrant, &rx->reception, &rx->arena);
+    rx->entrant.decoder.receiver.kind = &stbc_receiver_true;
     return stbc_arena_check(&rx->arena, error);
 }
 
@@ -89,9 +91,11 @@ static void load_truth(stbc_ideal_rx *rx, const stbc_ideal_input *input)
     }
 }
 
-bool stbc_ideal_rx_decode(stbc_ideal_rx *rx, const stbc_ideal_input *input)
+stbc_score stbc_ideal_rx_score(stbc_ideal_rx *rx, const stbc_ideal_input *input)
 {
     load_truth(rx, input);
     stbc_raw_frame_demodulate(&rx->frame, &rx->demodulator);
-    return stbc_frame_decode(&rx->decoder, &rx->frame);
+    stbc_entrant_decode(&rx->entrant, &rx->frame);
+    stbc_bit_encoder_load(&rx->encoder, &input->header, input->payload);
+    return stbc_entrant_score(&rx->entrant, &rx->encoder).errors;
 }

@@ -4,12 +4,13 @@
 #ifndef STBC_SIM_IDEAL_RX_H
 #define STBC_SIM_IDEAL_RX_H
 
-#include <stbc/frame.h>
+#include <stbc/experiment.h>
 
 typedef struct stbc_ideal_rx stbc_ideal_rx;
 
 typedef struct {
     stbc_frame_header header;
+    const uint8_t *payload;              /* to score against */
     const stbc_complex *const *antennas; /* [n_rx], from the frame's first sample */
     const stbc_complex *channel; /* [n_positions, n_tx, n_rx], the transmit level included */
     int middle_delay;            /* samples: the middle of the channel's delays */
@@ -23,7 +24,7 @@ void stbc_ideal_rx_destroy(stbc_ideal_rx *rx);
 /* The positions at which it needs the channel. */
 const stbc_mapper_info *stbc_ideal_rx_map(const stbc_ideal_rx *rx);
 
-/* Reads the frame's samples and up to middle_delay more. Returns whether the CRC holds. */
-bool stbc_ideal_rx_decode(stbc_ideal_rx *rx, const stbc_ideal_input *input);
+/* Reads the frame's samples and up to middle_delay more. */
+stbc_score stbc_ideal_rx_score(stbc_ideal_rx *rx, const stbc_ideal_input *input);
 
 #endif

@@ -5,6 +5,7 @@
 
 #include "base/arena.h"
 #include "base/error.h"
+#include "frame/score/count.h"
 #include "math/random.h"
 #include "math/scalar.h"
 
@@ -45,19 +46,6 @@ void stbc_trial_start(stbc_trial *trial, uint64_t draw);
 static inline float stbc_trial_noise_power(const stbc_trial *trial)
 {
     return powf(10, -trial->snr_db / 10);
-}
-
-static inline void stbc_count(stbc_ratio *ratio, double errors, double total)
-{
-    ratio->errors += errors;
-    ratio->total += total;
-}
-
-/* Counts one symbol of so many bits, from its labels. */
-static inline void stbc_score_label(stbc_score *score, unsigned sent, unsigned decided, int bits)
-{
-    stbc_count(&score->symbols, sent != decided, 1);
-    stbc_count(&score->bits, sent == decided ? 0 : __builtin_popcount(sent ^ decided), bits);
 }
 
 #endif

@@ -4,6 +4,7 @@
  * "true" is the yardstick. It meets the same fading, held still, and the same noise, but none of
  * the radio's faults or interferers, and it is told the frame's start, its header and the channel.
  */
+#include "frame/score/comparison.h"
 #include "sim/ideal_rx.h"
 #include "sim/trial.h"
 
@@ -16,8 +17,9 @@ typedef struct {
     const stbc_experiment_config *config;
     stbc_frame_header header;
     stbc_frame_tx *transmitter;
-    stbc_frame_rx *receivers[STBC_MAX_CONTENDERS]; /* NULL for "true" */
-    stbc_ideal_rx *ideal;
+    stbc_ideal_rx *ideal;        /* for "true", or NULL */
+    stbc_comparison *comparison; /* for the others, or NULL */
+    int n_compared;
     float level;
     stbc_impairments faults;                           /* at the transmitter's level */
     stbc_interferer interferers[STBC_MAX_INTERFERERS]; /* likewise */
@@ -28,14 +30,82 @@ typedef struct {
     stbc_complex *rx[STBC_MAX_RX];
     double *frequencies;    /* [n_positions] */
     stbc_complex *response; /* [n_positions, n_tx, n_rx] */
-    bool has_arrived;
+
+    /* The draw in hand. */
+    uint64_t n_earlier; /* samples that the comparison had before it */
+    size_t lead_in;
+    bool is_heard;
+    stbc_score scores[STBC_MAX_CONTENDERS]; /* of the receivers that are compared */
 } link_trial;
 
+/* Fills self->response with the channel from the transmitter's symbols, at an instant of the
+ * samples sent. Returns false if it has been drawn afresh since. */
+static bool find_response(link_trial *self, const float *positions, int n_positions, double instant)
+{
+    stbc_channel *channel = self->trial->channel;
+    const stbc_channel_info *info = stbc_channel_get_info(channel);
+    const float gain = self->level * powf(10, (float)info->impairments.level_db / 20);
+    for (int i = 0; i < n_positions; i++) {
+        self->frequencies[i] = (double)positions[i] / self->config->link.fft_size;
+    }
+    const stbc_status status = stbc_channel_get_response_at(channel, instant, self->frequencies,
+                                                            n_positions, self->response, NULL);
+    for (int i = 0; i < n_positions * info->n_tx * info->n_rx; i++) {
+        self->response[i] *= gain;
+    }
+    return status == STBC_OK;
+}
+
+/* Against the truth at the report's own instant and timing. The oscillator's phase is not known, so
+ * the one that fits best is taken. */
+static stbc_ratio channel_error(link_trial *self, const stbc_frame *report)
+{
+    const stbc_impairments *faults = &stbc_channel_get_info(self->trial->channel)->impairments;
+    const double instant = report->channel_instant - (double)self->n_earlier;
+    const double sent_at = instant / (1 + 1e-6 * faults->clock_offset);
+    const double delay =
+        report->channel_instant - report->channel_timing - (sent_at - (double)self->lead_in);
+    const int n_paths = report->n_tx * report->n_rx;
+    const int size = report->n_positions * n_paths;
+    if (!find_response(self, report->positions, report->n_positions, sent_at)) {
+        return (stbc_ratio){0};
+    }
+    double complex match = 0;
+    for (int i = 0; i < size; i++) {
+        self->response[i] *=
+            stbc_phasor((float)(-2 * M_PI * self->frequencies[i / n_paths] * delay));
+        match += report->channel[i] * conj(self->response[i]);
+    }
+    const stbc_complex turn = stbc_phasor((float)carg(match));
+    stbc_ratio sums = {0};
+    for (int i = 0; i < size; i++) {
+        stbc_count(&sums, stbc_power(report->channel[i] - turn * self->response[i]),
+                   stbc_power(self->response[i]));
+    }
+    return sums;
+}
+
+/* The first hearing gives the raw errors. Antennas that are out of step may give more. */
 static void on_frame(const stbc_frame *frame, void *user)
 {
     link_trial *self = user;
-    self->has_arrived |= frame->header.n_bytes == self->header.n_bytes &&
-                         memcmp(frame->payload, self->payload, self->header.n_bytes) == 0;
+    stbc_frame_score found[STBC_MAX_CONTENDERS];
+    if (frame->header.n_bytes != self->header.n_bytes ||
+        (frame->payload && memcmp(frame->payload, self->payload, self->header.n_bytes) != 0)) {
+        return;
+    }
+    stbc_comparison_score(self->comparison, self->payload, found);
+    for (int i = 0; i < self->n_compared; i++) {
+        stbc_score *score = &self->scores[i];
+        if (!self->is_heard) {
+            const stbc_frame *report = stbc_comparison_report(self->comparison, i);
+            *score = found[i].errors;
+            score->channel = report ? channel_error(self, report) : score->channel;
+        }
+        score->packets =
+            (stbc_ratio){fmin(score->packets.errors, found[i].errors.packets.errors), 1};
+    }
+    self->is_heard = true;
 }
 
 enum { NAME_SIZE = 128 };
@@ -58,26 +128,25 @@ static void name_receiver(const stbc_contender *contender, char name[NAME_SIZE])
     }
 }
 
-static bool create_receiver(link_trial *self, const stbc_waveform *waveform, int index,
-                            stbc_error *error)
+static bool is_ideal(const stbc_contender *contender)
 {
-    const char *method = self->config->contenders[index].method;
-    stbc_frame_rx_config config;
-    stbc_frame_rx_defaults(&config);
-    config.waveform = *waveform;
-    config.n_rx = self->config->channel.n_rx;
-    config.on_frame = on_frame;
-    config.user = self;
-    if (strcmp(method, "true") == 0) {
-        self->ideal =
-            self->ideal ? self->ideal : stbc_ideal_rx_create(waveform, config.n_rx, error);
+    return strcmp(contender->method, "true") == 0;
+}
+
+static bool create_receiver(link_trial *self, const stbc_waveform *waveform,
+                            const stbc_contender *contender, stbc_error *error)
+{
+    const int n_rx = self->config->channel.n_rx;
+    if (is_ideal(contender)) {
+        self->ideal = self->ideal ? self->ideal : stbc_ideal_rx_create(waveform, n_rx, error);
         return self->ideal != NULL;
     }
     char name[NAME_SIZE];
-    name_receiver(&self->config->contenders[index], name);
-    self->receivers[index] = stbc_frame_rx_create(&config, error);
-    return self->receivers[index] &&
-           stbc_frame_rx_choose_receiver(self->receivers[index], name, error) == STBC_OK;
+    name_receiver(contender, name);
+    if (self->n_compared++ == 0) {
+        self->comparison = stbc_comparison_create(waveform, n_rx, on_frame, self, error);
+    }
+    return self->comparison && stbc_comparison_add(self->comparison, name, error) == STBC_OK;
 }
 
 static void allocate(link_trial *self, stbc_arena *arena)
@@ -121,7 +190,7 @@ static bool create(void *state, stbc_trial *trial, stbc_error *error)
     bool ok =
         self->frame_length > 0 && stbc_check_int("n_tx", config->channel.n_tx, n_tx, n_tx, error);
     for (int i = 0; ok && i < config->n_contenders; i++) {
-        ok = create_receiver(self, &tx.waveform, i, error);
+        ok = create_receiver(self, &tx.waveform, &config->contenders[i], error);
     }
     if (ok) {
         self->level = tx.level;
@@ -173,8 +242,8 @@ static void antennas_at(const link_trial *self, size_t offset, stbc_complex **an
 }
 
 /* Fills self->rx. Returns its length, or 0 if the impairments are not allowed. */
-static size_t send_frame(link_trial *self, size_t lead_in, stbc_impairments impairments,
-                         int n_interferers, stbc_error *error)
+static size_t send_frame(link_trial *self, stbc_impairments impairments, int n_interferers,
+                         stbc_error *error)
 {
     stbc_channel *channel = self->trial->channel;
     if (stbc_channel_set_impairments(channel, &impairments, error) != STBC_OK ||
@@ -183,7 +252,7 @@ static size_t send_frame(link_trial *self, size_t lead_in, stbc_impairments impa
     }
     stbc_channel_reset(channel, self->trial->channel_seed);
     stbc_complex *antennas[STBC_MAX_RX];
-    size_t n = stbc_channel_execute(channel, NULL, lead_in, self->rx);
+    size_t n = stbc_channel_execute(channel, NULL, self->lead_in, self->rx);
     antennas_at(self, n, antennas);
     n += stbc_channel_execute(channel, (const stbc_complex *const *)self->tx, self->frame_length,
                               antennas);
@@ -211,72 +280,66 @@ static int middle_delay(const stbc_channel_config *channel)
                  midrange(channel->rx_skew, channel->n_rx));
 }
 
-static bool receive_ideally(link_trial *self, size_t lead_in)
+static stbc_score receive_ideally(link_trial *self)
 {
     const stbc_mapper_info *map = stbc_ideal_rx_map(self->ideal);
-    const stbc_channel_info *channel = stbc_channel_get_info(self->trial->channel);
-    for (int i = 0; i < map->n_positions; i++) {
-        self->frequencies[i] = map->positions[i] / map->fft_size;
-    }
-    stbc_channel_get_response(self->trial->channel, self->frequencies, map->n_positions,
-                              self->response);
-    for (int i = 0; i < map->n_positions * channel->n_tx * channel->n_rx; i++) {
-        self->response[i] *= self->level;
-    }
+    find_response(self, map->positions, map->n_positions, (double)self->lead_in);
     stbc_complex *antennas[STBC_MAX_RX];
-    antennas_at(self, lead_in, antennas);
+    antennas_at(self, self->lead_in, antennas);
     const stbc_ideal_input input = {
         .header = self->header,
+        .payload = self->payload,
         .antennas = (const stbc_complex *const *)antennas,
         .channel = self->response,
         .middle_delay = middle_delay(&self->config->channel),
         .noise_power = self->faults.noise_power,
     };
-    return stbc_ideal_rx_decode(self->ideal, &input);
+    return stbc_ideal_rx_score(self->ideal, &input);
 }
 
-static bool receive(link_trial *self, stbc_frame_rx *receiver, size_t n_samples)
+static bool run_comparison(link_trial *self, stbc_impairments faults, stbc_error *error)
 {
-    self->has_arrived = false;
-    stbc_frame_rx_execute(receiver, (const stbc_complex *const *)self->rx, n_samples);
-    stbc_frame_rx_flush(receiver);
-    return self->has_arrived;
-}
-
-/* Scores "true", or else the other receivers. */
-static bool run_receivers(link_trial *self, bool ideal, size_t lead_in,
-                          stbc_impairments impairments, stbc_score *scores, stbc_error *error)
-{
-    const int n_interferers = ideal ? 0 : self->trial->n_interferers;
-    size_t n = 0;
-    for (int i = 0; i < self->config->n_contenders; i++) {
-        if ((self->receivers[i] == NULL) != ideal) {
-            continue;
-        }
-        n = n > 0 ? n : send_frame(self, lead_in, impairments, n_interferers, error);
-        if (n == 0) {
-            return false;
-        }
-        const bool has_arrived =
-            ideal ? receive_ideally(self, lead_in) : receive(self, self->receivers[i], n);
-        stbc_count(&scores[i].packets, !has_arrived, 1);
+    const size_t n = send_frame(self, faults, self->trial->n_interferers, error);
+    self->is_heard = false;
+    for (int i = 0; i < self->n_compared; i++) {
+        self->scores[i] = (stbc_score){.packets = {1, 1}};
     }
-    return true;
+    stbc_comparison_execute(self->comparison, (const stbc_complex *const *)self->rx, n);
+    stbc_comparison_flush(self->comparison);
+    self->n_earlier += n;
+    return n > 0;
+}
+
+static void add_score(stbc_score *sum, const stbc_score *score)
+{
+    stbc_count(&sum->bits, score->bits.errors, score->bits.total);
+    stbc_count(&sum->symbols, score->symbols.errors, score->symbols.total);
+    stbc_count(&sum->packets, score->packets.errors, score->packets.total);
+    stbc_count(&sum->channel, score->channel.errors, score->channel.total);
+    stbc_count(&sum->flagged, score->flagged.errors, score->flagged.total);
 }
 
 static bool draw(void *state, stbc_score *scores, stbc_error *error)
 {
     link_trial *self = state;
     stbc_random *random = &self->trial->random;
-    const size_t lead_in = self->margin + stbc_random_below(random, self->margin);
+    self->lead_in = self->margin + stbc_random_below(random, self->margin);
     const stbc_impairments faults = draw_faults(self);
     for (size_t i = 0; i < self->header.n_bytes; i++) {
         self->payload[i] = stbc_random_below(random, 256);
     }
-    return stbc_frame_tx_execute(self->transmitter, &self->header, self->payload, self->tx,
-                                 error) == STBC_OK &&
-           run_receivers(self, false, lead_in, faults, scores, error) &&
-           run_receivers(self, true, lead_in, without_faults(self), scores, error);
+    if (stbc_frame_tx_execute(self->transmitter, &self->header, self->payload, self->tx, error) !=
+            STBC_OK ||
+        (self->comparison && !run_comparison(self, faults, error)) ||
+        (self->ideal && send_frame(self, without_faults(self), 0, error) == 0)) {
+        return false;
+    }
+    const stbc_score ideal = self->ideal ? receive_ideally(self) : (stbc_score){0};
+    const stbc_score *next = self->scores;
+    for (int i = 0; i < self->config->n_contenders; i++) {
+        add_score(&scores[i], is_ideal(&self->config->contenders[i]) ? &ideal : next++);
+    }
+    return true;
 }
 
 static void destroy(void *state)
@@ -284,9 +347,7 @@ static void destroy(void *state)
     link_trial *self = state;
     stbc_frame_tx_destroy(self->transmitter);
     stbc_ideal_rx_destroy(self->ideal);
-    for (int i = 0; i < STBC_MAX_CONTENDERS; i++) {
-        stbc_frame_rx_destroy(self->receivers[i]);
-    }
+    stbc_comparison_destroy(self->comparison);
 }
 
 const stbc_trial_kind stbc_trial_link = {"link", sizeof(link_trial), create, draw, destroy};

@@ -73,24 +73,37 @@ static float probe_first_bits(stbc_relabeller *relabeller, stbc_fec fec, const f
     return codec->misfit(codec, bits->memories[fec], bits->soft, n_bytes);
 }
 
-/* Replaces the tracker's LLRs. */
-static void relabel_all(stbc_relabeller *relabeller, const float *map)
+/* Replaces the tracker's LLRs. mapped_z may be its own symbols. */
+static void relabel_all(stbc_tracker *tracker, const float *map, stbc_vec *mapped_z)
 {
-    stbc_tracker *tracker = relabeller->tracker;
     const stbc_grid *grid = &tracker->grid;
     const size_t row_parts = (size_t)grid->n_groups * grid->link.n_parts;
     const size_t row_bits = row_parts / 2 * stbc_modulation_bits(grid->link.modulation);
     for (int row = 0; row < grid->n_rows; row++) {
         STBC_CALL(stbc_relabel, grid->link, map, tracker->z + row * row_parts,
                   stbc_tracker_precisions(tracker, row), grid->n_groups,
-                  tracker->llrs + row * row_bits, relabeller->mapped_z + row * row_parts);
+                  tracker->llrs + row * row_bits, mapped_z + row * row_parts);
     }
+}
+
+static void map_channel(stbc_tracker *tracker, const stbc_symmetries *group, int index)
+{
+    for (int i = 0; i < tracker->grid.n_groups; i++) {
+        stbc_cvec *channel = tracker->channel + i * stbc_count_paths(tracker->grid.link);
+        stbc_symmetry_map_lanes(group, index, channel, channel);
+    }
+}
+
+void stbc_relabel_sweep(stbc_tracker *tracker, const stbc_symmetries *group, int index)
+{
+    relabel_all(tracker, part_map(group, index), tracker->z);
+    map_channel(tracker, group, index);
 }
 
 static float probe_whole(stbc_relabeller *relabeller, const stbc_frame_header *header,
                          const float *map)
 {
-    relabel_all(relabeller, map);
+    relabel_all(relabeller->tracker, map, relabeller->mapped_z);
     return stbc_bit_decoder_misfit(relabeller->bits, header, relabeller->tracker->llrs);
 }
 
@@ -98,19 +111,15 @@ static bool decode_under(stbc_relabeller *relabeller, const stbc_frame_header *h
                          const stbc_symmetries *group, int index)
 {
     stbc_tracker *tracker = relabeller->tracker;
-    const stbc_grid *grid = &tracker->grid;
     relabeller->last_map = part_map(group, index);
-    relabel_all(relabeller, relabeller->last_map);
+    relabel_all(tracker, relabeller->last_map, relabeller->mapped_z);
     if (!stbc_bit_decoder_decode(relabeller->bits, header, tracker->llrs)) {
         return false;
     }
     stbc_vec *unmapped = tracker->z;
     tracker->z = relabeller->mapped_z;
     relabeller->mapped_z = unmapped;
-    for (int i = 0; i < grid->n_groups; i++) {
-        stbc_cvec *channel = tracker->channel + i * stbc_count_paths(grid->link);
-        stbc_symmetry_map_lanes(group, index, channel, channel);
-    }
+    map_channel(tracker, group, index);
     return true;
 }
 

@@ -44,6 +44,9 @@ typedef enum {
 stbc_verdict stbc_relabel_and_decode(stbc_relabeller *relabeller, const stbc_frame_header *header,
                                      const stbc_symmetries *group, int probe_bytes);
 
+/* Maps the LLRs, symbols and channel of the tracker's last sweep by one symmetry. */
+void stbc_relabel_sweep(stbc_tracker *tracker, const stbc_symmetries *group, int index);
+
 /* llrs [n, n_symbols, bits] of the parts map [n_parts, n_parts] times z [n, n_parts]. precisions is
  * that shape too, and so is mapped unless it is NULL. */
 STBC_DECLARE_KERNEL(void, stbc_relabel, stbc_link link, const float *map, const stbc_vec *z,
