@@ -47,6 +47,7 @@ def rayleigh_qpsk_ber(snr_db, n_tx, n_rx):
 
 @pytest.mark.parametrize("flags", [
     "--system flat --blocks 10",
+    "--system link --packet-size 1 --taps 16",
     "--system flat --blocks 10 --doppler 5k",
     "--system ofdm --blocks 1 --delays 0,1.5,7",
     "--system time --subchannels 16",
@@ -112,6 +113,28 @@ def test_the_links_true_receiver_ignores_the_faults_that_the_others_meet():
     clean = rates(flags, "per")
     assert 0 < clean[0] < 0.3
     assert rates(f"{flags} --phase-noise 20k", "per") == [clean[0], 1]
+
+
+@pytest.mark.parametrize("faults", ["", "--clock-offset 40 --doppler 20 --rx-level 20 "
+                                    "--tx-skew 0,2.5"])
+def test_the_links_channel_errors_are_those_of_its_noise(faults):
+    """The preamble's least squares has an NMSE of 1 / (2 SNR), and smoothing can only gain."""
+    flags = "--system link --receivers trained semiblind blind cumulant --snr 15 --draws 20"
+    trained, semiblind, blind, cumulant = rates(f"{flags} {faults}", "nmse")
+    assert 0.05 < trained * 2 * 10**1.5 < 0.5
+    assert max(semiblind, blind) < trained and cumulant < 0.02
+
+
+def test_the_links_raw_errors_owe_nothing_to_the_fec():
+    """At 0 dB LDPC decodes nearly every frame, with the tracker's aid, and rate 3/4 none."""
+    flags = "--receivers true semiblind --snr 0 --draws 40"
+    strong, weak = (curves(f"{flags} --fec {fec} --packet-size {size}")
+                    for fec, size in [("ldpc-1/2", 500), ("3/4", 750)])
+    points = [[curve["points"][0] for curve in found] for found in (strong, weak)]
+    assert points[0][1]["per"]["value"] < 0.5 and points[1][1]["per"]["value"] == 1
+    assert points[0][1]["nmse"]["value"] == pytest.approx(points[1][1]["nmse"]["value"], rel=0.2)
+    for true, semiblind in points:
+        assert 1.02 < semiblind["ber"]["value"] / true["ber"]["value"] < 1.08
 
 
 def test_intervals_cover_the_truth_although_errors_cluster():
@@ -200,7 +223,9 @@ def test_each_preset_runs(name):
     ("--system flat --clock-offset 3", "--clock-offset would have no effect"),
     ("--system flat --known 100 --receivers cumulant", "--known is 100"),
     ("--code real-3tx --modulation qpsk", "qpsk"),
-    ("--receivers semiblind --measure nmse", "--measure is nmse"),
+    ("--receivers true --measure nmse", "--measure is nmse"),
+    ("--receivers semiblind --measure evm", "--measure is evm"),
+    ("--tx-gain 10", "needs --usrp"),
     ("--carrier-spread 40", "--carrier-spread is 40; allowed: 0 to 32"),
     ("--vary colour=red", "--colour"),
     ("--preset figure-9", "link-loss"),

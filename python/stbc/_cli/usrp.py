@@ -4,7 +4,7 @@
 import argparse
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .options import number, positive_number
 
@@ -36,6 +36,7 @@ class Gain:
         return low + (high - low) * self.value / 100 if self.is_percentage else self.value
 
 
+LEAST_GAIN = Gain(0, is_percentage=True)
 MIDDLE_GAIN = Gain(50, is_percentage=True)
 
 
@@ -49,7 +50,9 @@ def warm_up(text: str) -> float:
     return number(text)
 
 
-def add_arguments(parser: argparse.ArgumentParser, transmit: bool, receive: bool) -> None:
+def add_arguments(parser: argparse.ArgumentParser, transmit: bool, receive: bool,
+                  own_tx_gain: dict[str, Any] | None = None) -> None:
+    """own_tx_gain replaces the settings of --tx-gain."""
     group = parser.add_argument_group("USRP")
     group.add_argument("--usrp", metavar="ARGS", help=f"UHD device arguments: {EXAMPLES}")
     group.add_argument("--freq", "--frequency", type=positive_number, metavar="HZ",
@@ -63,8 +66,8 @@ def add_arguments(parser: argparse.ArgumentParser, transmit: bool, receive: bool
                        help="port of every channel, such as TX/RX or RX2 (default: the device's)")
     for prefix, name, wanted in (("tx", "transmit", transmit), ("rx", "receive", receive)):
         if wanted:
-            group.add_argument(f"--{prefix}-gain", type=gain, metavar="DB",
-                               help=f"{name} gain, in place of --gain")
+            usual = {"type": gain, "metavar": "DB", "help": f"{name} gain, in place of --gain"}
+            group.add_argument(f"--{prefix}-gain", **(prefix == "tx" and own_tx_gain or usual))
             group.add_argument(f"--{prefix}-antenna", metavar="PORT",
                                help=f"{name} port, in place of --antenna")
     group.add_argument("--subdev", metavar="SPEC",

@@ -12,6 +12,7 @@ import pmt
 from gnuradio import blocks
 
 from .errors import Failure
+from .usrp import Gain
 from .usrp_clocks import References, fix_b200_clock, set_common_rate
 from .usrp_setup import Chain, becomes_true, hertz
 
@@ -96,9 +97,20 @@ class Radio:
         self.tx_options = {"mode": "timed", "lead_time": lead + (SOURCE_START_DELAY if n_rx else 0)}
         self._clock = chains[0].block
         self._reports = SinkReports(self.sink) if n_tx else None
+        self._first_chain = chains[0]
+        self.begin_run()
+
+    def begin_run(self) -> None:
+        """Call it before each flowgraph but the first."""
         self._opened_at = self.time()
         self._samples = 0
         self._heard_at: float | None = None
+
+    def tx_gain_within(self, wanted: Gain) -> float:
+        return self._first_chain.gain_within(wanted)
+
+    def set_tx_gain(self, decibels: float) -> None:
+        self._first_chain.set_gain(Gain(decibels, is_percentage=False))
 
     def time(self) -> float:
         """The device's clock, in seconds."""

@@ -2,6 +2,7 @@
 """Opens one direction of a USRP and applies the flags, turning UHD's refusals into advice."""
 
 import argparse
+import math
 import sys
 import time
 from typing import Any, Callable
@@ -9,7 +10,7 @@ from typing import Any, Callable
 from gnuradio import uhd
 
 from .errors import Failure
-from .usrp import MIDDLE_GAIN, SIMULATED_TYPE
+from .usrp import LEAST_GAIN, MIDDLE_GAIN, SIMULATED_TYPE, Gain
 
 LENGTH_TAG = "burst_len"
 TUNING_SECONDS = 1.0  # for an oscillator to lock
@@ -71,6 +72,8 @@ class Chain:
         self.args = args
         self._select_front_ends()
         self._check_channel_count()
+        if direction == "tx":  # an oscillator leaks while it is tuned, at whatever gain was left
+            self.set_gain(LEAST_GAIN)
         self.is_b200 = self.block.get_usrp_info(0).get("mboard_id", "").startswith("B2")
 
     def set_rate(self, wanted: float) -> float:
@@ -95,15 +98,18 @@ class Chain:
             warn(f"the USRP's {self.name} oscillator has not locked at {hertz(frequency)}Hz")
         return float(actual)
 
-    def set_gain(self) -> None:
-        flag, wanted = self._flag("gain")
+    def set_gain(self, wanted: Gain | None = None) -> None:
+        """By default, to that of the flags."""
+        wanted = wanted or self._flag("gain")[1] or MIDDLE_GAIN
         for channel in self.channels:
-            span = self.block.get_gain_range(channel)
-            gain = (wanted or MIDDLE_GAIN).decibels(span.start(), span.stop())
-            if not span.start() <= gain <= span.stop():
-                raise ValueError(f"{flag} {wanted} is out of this USRP's {self.name} range; "
-                                 f"allowed: {span.start():g} to {span.stop():g} dB, or 0% to 100%")
-            self.block.set_gain(gain, channel)
+            self.block.set_gain(self._in_decibels(wanted, channel), channel)
+
+    def gain_within(self, wanted: Gain) -> float:
+        """The device's greatest gain in dB that is not above it. Left to itself it may round up."""
+        gain, span = self._in_decibels(wanted, 0), self.block.get_gain_range(0)
+        if span.step() <= 0:
+            return gain
+        return span.start() + span.step() * math.floor((gain - span.start()) / span.step() + 1e-6)
 
     def set_antenna(self) -> None:
         flag, port = self._flag("antenna")
@@ -121,6 +127,15 @@ class Chain:
         if own is not None:
             return f"--{self.direction}-{name}", own
         return f"--{name}", getattr(self.args, name)
+
+    def _in_decibels(self, wanted: Gain, channel: int) -> float:
+        span = self.block.get_gain_range(channel)
+        gain = wanted.decibels(span.start(), span.stop())
+        if not span.start() <= gain <= span.stop():
+            raise ValueError(f"{self._flag('gain')[0]} {wanted} is out of this USRP's {self.name} "
+                             f"range; allowed: {span.start():g} to {span.stop():g} dB, or 0% to "
+                             "100%")
+        return gain
 
     def _select_front_ends(self) -> None:
         for board in self.boards if self.args.subdev is not None else ():

@@ -6,7 +6,7 @@ import shlex
 from typing import NoReturn
 
 from ... import stbc_python as stbc
-from .. import channel_options, waveform
+from .. import channel_options, usrp, waveform
 from ..options import integer, number, positive_number
 from .tally import MEASURES
 
@@ -33,10 +33,21 @@ def snr_values(text: str) -> list[float]:
     return values
 
 
+def gain_values(text: str) -> list[usrp.Gain]:
+    """As snr_values(). One per cent sign makes them all shares of the device's range."""
+    return [usrp.Gain(value, "%" in text) for value in snr_values(text.replace("%", ""))]
+
+
+def split_names(words: list[str] | None) -> list[str] | None:
+    return words and list(dict.fromkeys(",".join(words).split(",")))
+
+
 def variation(text: str) -> tuple[str, list[str]]:
     name, _, values = text.partition("=")
     if not values:
         raise argparse.ArgumentTypeError(f"{text!r} has no values; allowed: such as blocks=10,30")
+    if "usrp".startswith(name.lstrip("-")):
+        raise argparse.ArgumentTypeError(f"{name!r} cannot be varied")
     return name.lstrip("-"), values.split(",")
 
 
@@ -45,6 +56,7 @@ def receiver_help() -> str:
                         for name, variants in stbc._experiment_methods().items())
     return (f"flat, ofdm and time: true, differential, {methods}; or glrt:auto and "
             "glrt:D:K[:RULE]. link: true, or any receiver of 'stbc rx'. "
+            "--usrp: any of 'stbc compare'. "
             "burst: direct[:refined|stacked|published|pinv|mmse]")
 
 
@@ -119,6 +131,10 @@ def add_experiment_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rate", type=positive_number, metavar="HZ", help="the sample rate (default: 1M)")
     add("--taps-file", metavar="FILE.npy", help="fixed taps [paths, n_tx, n_rx], with no fading")
     add_system_arguments(parser)
+    usrp.add_arguments(parser, transmit=True, receive=True, own_tx_gain={
+        "type": gain_values, "action": "extend", "metavar": "DB",
+        "help": "the gains to sweep, as values or first:last:step, such as 10:30:2 or "
+                "20%%:60%%:5%%"})
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -92,8 +92,7 @@ class Point:
                 self.tally = batch
             else:
                 self.tally.add(batch)
-            if (self.tally.draws == sweep.max_draws
-                    or self.tally.has_errors(sweep.measure, sweep.min_errors)):
+            if sweep.has_enough(self.tally):
                 sweep.finished[self.snr_db] = self.tally
 
 
@@ -113,12 +112,22 @@ def catch_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, previous)
 
 
+def can_measure(sweep: Sweep) -> bool:
+    """One draw shows it, except on the link, whose frame might not be heard."""
+    experiment = sweep.experiment
+    if experiment.kind != "link":
+        return not Tally(experiment.scores(sweep.snrs[0], 0, 1), 0).has_errors(sweep.measure, 2)
+    estimates = any(method != "true" and not method.startswith("glrt")
+                    for method, *_ in experiment.receivers)
+    return estimates if sweep.measure == "nmse" else sweep.measure not in ("phase", "evm")
+
+
 def check(sweeps: list[Sweep]) -> None:
     """Raises now whatever setting up each experiment would raise later."""
     for sweep in sweeps:
         for snr_db in {sweep.snrs[0], sweep.snrs[-1]}:
             sweep.experiment.scores(snr_db, 0, 0)
-        if Tally(sweep.experiment.scores(sweep.snrs[0], 0, 1), 0).has_errors(sweep.measure, 2):
+        if not can_measure(sweep):
             raise ValueError(f"--measure is {sweep.measure}; allowed: one that "
                              f"{', '.join(sweep.receiver_names)} can give in this system")
 

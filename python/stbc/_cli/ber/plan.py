@@ -11,25 +11,18 @@ import warnings
 from typing import Any, Iterator
 
 from ... import stbc_python as stbc
+from .. import usrp
 from ..options import number
 from ..waveform import Waveform, code_to_metadata
-from . import presets, systems
-from .arguments import SYSTEMS, ExperimentParser
-from .experiment import Experiment, Receiver, Sweep, make_code
+from . import air_plan, presets, systems
+from .arguments import SYSTEMS, ExperimentParser, split_names
+from .experiment import (LINK_DRAWS, LINK_ERRORS, Experiment, Receiver, Series, Study, Sweep,
+                         default_target, make_code)
 from .systems import given
 
 LINK_RECEIVERS = ["true", "trained", "semiblind", "blind"]
 DEFAULT_MEASURES = {"link": "per", "blocks": "ber", "blocks-ml": "ber", "grassmann": "ser",
                     "direct": "ber"}
-
-
-@dataclasses.dataclass
-class Study:
-    title: str
-    sweeps: list[Sweep]
-    target: float
-    against: str | None
-    plots_crossings: bool
 
 
 def parse_receiver(name: str, system: str, code: Any) -> Receiver | None:
@@ -121,12 +114,15 @@ def flags_text(args: argparse.Namespace) -> str:
     return shlex.join(words)
 
 
-def make_sweep(label: str, args: argparse.Namespace) -> Sweep:
-    args.receivers = args.receivers and list(dict.fromkeys(",".join(args.receivers).split(",")))
+def make_sweep(label: str, args: argparse.Namespace) -> Series:
+    usrp.refuse_flags_without_usrp(args)
+    args.receivers = split_names(args.receivers)
     is_burst = args.system == "burst" or any(r.startswith("direct") for r in args.receivers or [])
     form = Waveform("real-3tx" if is_burst else "alamouti").with_flags(args)
     if args.code in presets.CODEBOOKS:
         form = dataclasses.replace(form, code=presets.CODEBOOKS[args.code]())
+    if args.usrp is not None:
+        return air_plan.make_sweep(label, flags_text(args), args, form)
     code = make_code(form.code)
     args.system = choose_system(args, code)
     args.receivers = args.receivers or default_receivers(args.system, code)
@@ -141,11 +137,12 @@ def make_sweep(label: str, args: argparse.Namespace) -> Sweep:
     if isinstance(code, stbc.Codebook):
         warn_of_blind_spots(code, receivers)
     return Sweep(
-        label, flags_text(args), args.receivers,
-        Experiment(setup.kind, code_to_metadata(form.code), receivers, setup.settings),
-        args.snr, given(args.measure, DEFAULT_MEASURES[setup.kind]), setup.first_batch,
-        max_draws=given(args.draws, 1000 if is_link else 100 * setup.first_batch),
-        min_errors=given(args.errors, 100 if is_link else 1000))
+        label=label, flags=flags_text(args), receiver_names=args.receivers, n_points=len(args.snr),
+        measure=given(args.measure, DEFAULT_MEASURES[setup.kind]),
+        max_draws=given(args.draws, LINK_DRAWS if is_link else 100 * setup.first_batch),
+        min_errors=given(args.errors, LINK_ERRORS if is_link else 1000),
+        experiment=Experiment(setup.kind, code_to_metadata(form.code), receivers, setup.settings),
+        snrs=args.snr, first_batch=setup.first_batch)
 
 
 def overlay(under: argparse.Namespace, over: argparse.Namespace) -> argparse.Namespace:
@@ -164,7 +161,7 @@ def variations(parser: ExperimentParser, args: argparse.Namespace,
         yield name, value, overlay(args, parser.parse_args([f"--{name}={value}"]))
 
 
-def expand(parser: ExperimentParser, label: str, args: argparse.Namespace) -> Iterator[Sweep]:
+def expand(parser: ExperimentParser, label: str, args: argparse.Namespace) -> Iterator[Series]:
     for name, value, varied in variations(parser, args, "vary"):
         varied_label = ", ".join(filter(None, [label, f"{name} {value}".strip()]))
         for axis, position, placed in variations(parser, varied, "against"):
@@ -177,9 +174,11 @@ def expand(parser: ExperimentParser, label: str, args: argparse.Namespace) -> It
 
 
 def make_study(args: argparse.Namespace) -> Study:
+    if args.usrp is not None and (args.preset or args.jobs or args.scheduler):
+        raise ValueError("--preset, --jobs and --scheduler are for simulations, not for --usrp")
     parser = ExperimentParser()
     preset = presets.find(args.preset) if args.preset is not None else presets.Preset("", "")
-    sweeps: list[Sweep] = []
+    sweeps: list[Series] = []
     for label, flags in preset.parts.items():
         merged = overlay(parser.read(f"{preset.flags} {flags}"), args)
         if merged.vary and getattr(args, merged.vary[0].replace("-", "_"), None) is not None:
@@ -187,6 +186,8 @@ def make_study(args: argparse.Namespace) -> Study:
         sweeps += expand(parser, label, merged)
     if len({sweep.measure for sweep in sweeps}) > 1:
         raise ValueError("the sweeps have different measures; allowed: one, set by --measure")
-    target = given(merged.target, 0.1 if sweeps[0].measure == "per" else 1e-3)
+    target = given(merged.target, default_target(sweeps[0].measure))
+    if args.usrp is not None:
+        return Study(f"Through the USRP {args.usrp}", sweeps, target, draw="frame")
     against = merged.against and merged.against[0]
     return Study(preset.title, sweeps, target, against, bool(against and merged.target))

@@ -24,15 +24,15 @@ def check(path: str) -> None:
         raise ValueError(f"--plot is {path}; allowed: a name that ends in .png, .pdf or .svg")
 
 
-def gather_lines(results: Json) -> Lines:
+def gather_lines(results: Json, key: str) -> Lines:
     """(label, receiver) -> (x, rate) for each point that had errors."""
     lines: Lines = {}
     for curve in results["curves"]:
         for point in curve["points"]:
-            label, x, rate = curve["label"], point["snr_db"], point[results["measure"]]
+            label, x, rate = curve["label"], point[key], point[results["measure"]]
             if results["against"]:
                 label, x = curve_name({"label": label, "receiver": f"{x:g} dB"}), curve["position"]
-            if rate and rate["value"] > 0:
+            if rate and rate["value"] > 0 and x is not None:
                 lines.setdefault((label, curve["receiver"]), []).append((x, rate))
     return lines
 
@@ -79,27 +79,43 @@ def draw_lines(axes: Any, lines: Lines) -> None:
         axes.vlines(x, low, high, color=colour, alpha=0.4, linewidth=1)
 
 
+def x_axes(results: Json) -> dict[str, str]:
+    """The label for each key of a point that gets a panel."""
+    against = results["against"]
+    points = [point for curve in results["curves"] for point in curve["points"]]
+    gain = {"tx_gain_db": "transmit gain (dB)"} if points and "tx_gain_db" in points[0] else {}
+    snr = "measured SNR (dB)" if results["draw"] == "frame" else "SNR (dB)"
+    return {**gain, "snr_db": AXIS_LABELS.get(against, against) or snr}
+
+
 def draw(results: Json, path: str, plots_crossings: bool) -> None:
     from matplotlib.figure import Figure  # slow to import, and optional
 
-    figure = Figure(figsize=(8, 4.5), layout="constrained")
-    axes = figure.subplots()
+    labels = x_axes(results)
+    figure = Figure(figsize=(5 + 3 * len(labels), 4.5), layout="constrained")
+    panels = figure.subplots(1, len(labels), sharey=True, squeeze=False)[0]
     measure = MEASURES[results["measure"]]
-    if plots_crossings:
-        lines = gather_crossings(results)
-        axes.set_ylabel(f"SNR (dB) for a {measure} of {results['target']:g}")
-    else:
-        lines = merge_true_lines(gather_lines(results))
-        axes.set(yscale="log", ylabel=measure)
-    draw_lines(axes, lines)
-    against = results["against"]
-    axes.set_xlabel(AXIS_LABELS.get(against, against) or "SNR (dB)")
+    if results["draw"] == "frame" and results["measure"] in ("ber", "ser"):
+        measure = f"raw {measure}"
+    panels[0].set_ylabel(f"SNR (dB) for a {measure} of {results['target']:g}" if plots_crossings
+                         else measure)
     positions = [curve["position"] for curve in results["curves"]]
-    if against and 0 < 30 * min(positions) < max(positions):
-        axes.set_xscale("log")
+    for axes, (key, label) in zip(panels, labels.items()):
+        lines = (gather_crossings(results) if plots_crossings
+                 else merge_true_lines(gather_lines(results, key)))
+        draw_lines(axes, lines)
+        is_wide = results["against"] and 0 < 30 * min(positions) < max(positions)
+        axes.set(xlabel=label, xscale="log" if is_wide else "linear",
+                 yscale="linear" if plots_crossings else "log")
+        axes.grid(alpha=0.3)
+        values = [rate["value"] for line in lines.values() for _, rate in line]
+        if values and results["draw"] == "frame":  # a point of one frame has a vast interval
+            axes.set_ylim(min(values) / 2, max(values) * 1.5)
+        if not lines:
+            axes.text(0.5, 0.5, "no crossings" if plots_crossings else "no errors were counted",
+                      ha="center", transform=axes.transAxes)
     figure.suptitle(results["title"], fontsize=10)
-    axes.grid(alpha=0.3)
-    if lines:
-        axes.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1), frameon=False,
-                    handlelength=3)
+    if panels[-1].lines:
+        panels[-1].legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1), frameon=False,
+                          handlelength=3)
     figure.savefig(path, dpi=100)

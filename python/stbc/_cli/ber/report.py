@@ -1,34 +1,33 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The results as one JSON object, and the table, CSV file and progress line."""
+"""The results as one JSON object, and the table, CSV rows and progress line."""
 
-import csv
-import io
 import sys
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .engine import Point
-from .experiment import Sweep
-from .plan import Study
+from .experiment import Series, Study
 from .tally import GROUPS, MEASURES, crossing, jackknife_summary
 
 VERSION = 1  # of the JSON object
 YARDSTICKS = ("true", "direct:mmse")  # the receivers that a loss is taken against
+COLUMNS = {"tx_gain_db": "gain dB", "snr_db": "SNR dB", "draws": "draws", "heard": "heard"}
 
 Json = dict[str, Any]
 
 
-def crossings(sweep: Sweep, receiver: int, target: float) -> np.ndarray:
+def crossings(sweep: Series, receiver: int, target: float) -> np.ndarray:
     """The crossing for each entry of Tally.jackknife()."""
-    snrs = sorted(sweep.finished)
-    rates = np.array([sweep.finished[snr].jackknife(receiver, sweep.measure) for snr in snrs])
-    return np.array([crossing(snrs, row, target) for row in rates.reshape(-1, 1 + GROUPS).T])
+    snrs = {setting: snr for setting in sorted(sweep.finished)
+            if (snr := sweep.describe(setting)["snr_db"]) is not None}
+    rates = np.array([sweep.finished[it].jackknife(receiver, sweep.measure) for it in snrs])
+    return np.array([crossing(list(snrs.values()), row, target)
+                     for row in rates.reshape(-1, 1 + GROUPS).T])
 
 
-def collect_curves(sweep: Sweep, target: float) -> list[Json]:
+def collect_curves(sweep: Series, target: float) -> list[Json]:
     names = sweep.receiver_names
     crossed = {name: crossings(sweep, i, target) for i, name in enumerate(names)}
     yardstick = next((name for name in YARDSTICKS if name in names), None)
@@ -40,16 +39,17 @@ def collect_curves(sweep: Sweep, target: float) -> list[Json]:
         "snr_at_target": jackknife_summary(crossed[name]),
         "loss_db": (jackknife_summary(crossed[name] - crossed[yardstick])
                     if yardstick and name != yardstick else None),
-        "points": [{"snr_db": snr, "draws": tally.draws,
+        "points": [{**sweep.describe(setting),
                     **{measure: tally.summary(i, measure) for measure in MEASURES}}
-                   for snr, tally in sorted(sweep.finished.items())],
+                   for setting, tally in sorted(sweep.finished.items())],
     } for i, name in enumerate(names)]
 
 
 def collect(study: Study) -> Json:
-    is_complete = all(len(sweep.finished) == len(sweep.snrs) for sweep in study.sweeps)
+    is_complete = all(len(sweep.finished) == sweep.n_points for sweep in study.sweeps)
     return {"version": VERSION, "title": study.title, "complete": is_complete,
             "measure": study.sweeps[0].measure, "target": study.target, "against": study.against,
+            "draw": study.draw,
             "curves": [curve for sweep in study.sweeps
                        for curve in collect_curves(sweep, study.target)]}
 
@@ -88,10 +88,14 @@ def points_table(results: Json) -> str:
     points = [(curve, point) for curve in results["curves"] for point in curve["points"]]
     shown = [measure for measure in MEASURES if measure == results["measure"]
              or any(is_worth_showing(measure, point[measure]) for _, point in points)]
-    rows = [["receiver", "SNR dB", "draws", *map(str.upper, shown)]]
+    columns = {key: name for key, name in COLUMNS.items()
+               if key in ("snr_db", "draws") or any(key in point for _, point in points)}
+    columns["draws"] = results["draw"].split()[-1] + "s"
+    rows = [["receiver", *columns.values(), *map(str.upper, shown)]]
     for curve, point in points:
-        rows.append([curve_name(curve, results["against"]), f"{point['snr_db']:g}",
-                     str(point["draws"]), *(rate_text(point[measure]) for measure in shown)])
+        rows.append([curve_name(curve, results["against"]),
+                     *("-" if point[key] is None else f"{point[key]:.12g}" for key in columns),
+                     *(rate_text(point[measure]) for measure in shown)])
     return aligned(rows)
 
 
@@ -107,24 +111,25 @@ def crossings_table(results: Json) -> str:
 
 def table(results: Json) -> str:
     parts = [results["title"], points_table(results), crossings_table(results),
-             "Intervals are 95%, over channel draws. A crossing needs a point with errors on each "
-             "side."]
+             f"Intervals are 95%, over {results['draw']}s. A crossing needs a point with errors on "
+             "each side."]
     return "\n\n".join(filter(None, parts))
 
 
-def write_csv(results: Json, path: str) -> None:
+def point_rows(results: Json) -> list[list[Any]]:
+    """For a CSV file, with its heading."""
     ends = {"value": "", "low": "_low", "high": "_high"}
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["label", "position", "receiver", "snr_db", "draws",
-                     *(measure + suffix for measure in MEASURES for suffix in ends.values())])
-    for curve in results["curves"]:
-        for point in curve["points"]:
-            writer.writerow([
-                curve["label"], curve["position"], curve["receiver"], point["snr_db"],
-                point["draws"], *(point[measure] and point[measure][end]
-                                  for measure in MEASURES for end in ends)])
-    Path(path).write_text(text.getvalue())
+    points = [(curve, point) for curve in results["curves"] for point in curve["points"]]
+    notes = [key for _, point in points[:1] for key in point
+             if key not in ("snr_db", "draws", *MEASURES)]
+    rows = [["label", "position", "receiver", "snr_db", "draws",
+             *(measure + suffix for measure in MEASURES for suffix in ends.values()), *notes]]
+    for curve, point in points:
+        rows.append([curve["label"], curve["position"], curve["receiver"], point["snr_db"],
+                     point["draws"],
+                     *(point[name] and point[name][end] for name in MEASURES for end in ends),
+                     *(point[key] for key in notes)])
+    return rows
 
 
 class Progress:
@@ -136,15 +141,21 @@ class Progress:
         self.is_terminal = sys.stderr.isatty()
         self.start = time.monotonic()
 
-    def update(self, point: Point) -> None:
-        if not self.is_shown or point.tally is None or not (self.is_terminal or point.is_finished):
-            return
+    def line(self, text: str) -> str:
         n_finished = sum(len(sweep.finished) for sweep in self.sweeps)
-        n_points = sum(len(sweep.snrs) for sweep in self.sweeps)
-        line = (f"{n_finished}/{n_points} points, {time.monotonic() - self.start:.0f} s: "
-                f"{point.tally.draws} draws at {point.snr_db:g} dB")
-        print(f"\r{line}\033[K" if self.is_terminal else f"{line}\n", end="", file=sys.stderr,
-              flush=True)
+        n_points = sum(sweep.n_points for sweep in self.sweeps)
+        seconds = time.monotonic() - self.start
+        return f"{n_finished}/{n_points} points, {seconds:.0f} s: {text}" if self.is_shown else ""
+
+    def show(self, text: str, is_finished: bool = False) -> None:
+        if self.is_shown and (self.is_terminal or is_finished):
+            line = self.line(text)
+            print(f"\033[K{line}\r" if self.is_terminal else f"{line}\n", end="", file=sys.stderr,
+                  flush=True)
+
+    def update(self, point: Point) -> None:
+        if point.tally is not None:
+            self.show(f"{point.tally.draws} draws at {point.snr_db:g} dB", point.is_finished)
 
     def close(self) -> None:
         if self.is_shown and self.is_terminal:

@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
-# In the order of stbc_score.
+# In the order of stbc_frame_score, which starts with an stbc_score.
 MEASURES = {"ber": "bit error rate", "ser": "symbol error rate", "per": "packet error rate",
             "nmse": "channel NMSE", "phase": "channel phase error (rad)",
-            "flagged": "share of draws flagged"}
-UNBOUNDED = ("nmse", "phase")
+            "flagged": "share of draws flagged", "evm": "EVM"}
+UNBOUNDED = ("nmse", "phase", "evm")
+EXPONENTS = {"evm": 0.5}  # of the ratio of the sums
 GROUPS = 20  # for the jackknife; draw d is in group d % GROUPS
 MAX_GAP_DB = 6  # between the points on either side of a crossing
 Z = 1.96
@@ -35,6 +36,14 @@ class Tally:
         self.products = np.array([np.einsum("drm,drm->rm", a, b) for a, b in
                                   [(errors, errors), (errors, totals), (totals, totals)]])
         self.erring_draws = np.count_nonzero(errors, axis=0)
+
+    @staticmethod
+    def extended(tally: "Tally | None", scores: np.ndarray) -> "Tally":
+        """The tally with its next draws added, or a new one."""
+        if tally is None:
+            return Tally(scores, 0)
+        tally.add(Tally(scores, tally.draws))
+        return tally
 
     def add(self, other: "Tally") -> None:
         self.draws += other.draws
@@ -62,14 +71,16 @@ class Tally:
             # As many independent trials as would give this variance; at worst, one for each draw.
             trials = min(rate * (1 - rate) / variance, total) if variance else self.draws
             low, high = wilson_interval(rate, trials)
-        return {"value": rate, "low": low, "high": high, "errors": errors, "total": total}
+        power = EXPONENTS.get(measure, 1)
+        return {"value": rate**power, "low": low**power, "high": high**power, "errors": errors,
+                "total": total}
 
     def jackknife(self, receiver: int, measure: str) -> np.ndarray:
         """[1 + GROUPS]: the rate, then the rate without each group in turn."""
         errors, totals = (np.append(0, sums[:, receiver, index(measure)])
                           for sums in (self.errors, self.totals))
         with np.errstate(invalid="ignore"):
-            return (errors.sum() - errors) / (totals.sum() - totals)
+            return ((errors.sum() - errors) / (totals.sum() - totals)) ** EXPONENTS.get(measure, 1)
 
 
 def wilson_interval(rate: float, trials: float) -> tuple[float, float]:
