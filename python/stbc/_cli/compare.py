@@ -121,7 +121,7 @@ def read_recording(args: argparse.Namespace, reader: recordings.Reader,
     """If it was not read to its end, returns why. Raises Failure if it holds no frame."""
     tuning = rx.choose_tuning(args, reader)
     graph = Flowgraph()
-    tuned = source = reader.source(tuning.n_padding())
+    tuned = source = reader.source(tuning.n_padding(), rate=tuning.rate)
     if not tuning.is_direct:
         tuned = recordings.Tuner(tuning, form.band(), reader.n_channels)
         graph.connect(source, tuned, reader.n_channels)

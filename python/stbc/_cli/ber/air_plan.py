@@ -43,7 +43,7 @@ def refuse_stray_flags(args: argparse.Namespace, form: Waveform) -> None:
 def sender_arguments(args: argparse.Namespace) -> argparse.Namespace:
     """The packets are those of a random file, so that a damaged one can be told apart."""
     n_bytes = given(args.packet_size, 500)
-    n_header = 4095 - sending.MAX_PACKET_SIZE
+    n_header = sending.TRANSFER_HEADER_BYTES
     if n_bytes <= n_header:
         raise ValueError(f"--packet-size is {n_bytes}; allowed with --usrp: over {n_header}")
     parser = argparse.ArgumentParser()
