@@ -124,7 +124,8 @@ STBC_API stbc_status stbc_experiment_run_among(const stbc_experiment_config *con
                                                size_t n_draws, stbc_score *scores,
                                                stbc_error *error);
 
-/* The same on a channel with a model, which may be NULL. Only "link" takes a saturation. */
+/* The same on a channel with a model, which may be NULL. Only "link" takes a saturation. It is
+ * relative to the RMS of all antennas together, and "true" does not meet it. */
 STBC_API stbc_status stbc_experiment_run_with(const stbc_experiment_config *config,
                                               const stbc_channel_model *model,
                                               const stbc_interferer *interferers, int n_interferers,

@@ -113,6 +113,7 @@ stbc_status stbc_experiment_run_with(const stbc_experiment_config *config,
     stbc_trial trial = {.config = config,
                         .interferers = interferers,
                         .n_interferers = n_interferers,
+                        .saturation = saturation,
                         .snr_db = snr_db};
     stbc_channel_config channel = config->channel;
     channel.impairments.noise_power = 0; /* each kind sets it from the SNR */

@@ -16,6 +16,7 @@ typedef struct {
     const stbc_experiment_config *config;
     const stbc_interferer *interferers; /* [n_interferers], for the link alone */
     int n_interferers;
+    double saturation; /* of the amplifiers, over the signal's RMS; for the link alone */
     double snr_db;
     stbc_channel *channel; /* freshly reset before each draw, with unit signal power in mind */
     uint64_t channel_seed; /* of this draw */

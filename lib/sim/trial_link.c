@@ -5,6 +5,7 @@
  * the radio's faults or interferers, and it is told the frame's start, its header and the channel.
  */
 #include "frame/score/comparison.h"
+#include "sim/channel.h"
 #include "sim/ideal_rx.h"
 #include "sim/trial.h"
 
@@ -242,11 +243,14 @@ static void antennas_at(const link_trial *self, size_t offset, stbc_complex **an
 }
 
 /* Fills self->rx. Returns its length, or 0 if the impairments are not allowed. */
-static size_t send_frame(link_trial *self, stbc_impairments impairments, int n_interferers,
+static size_t send_frame(link_trial *self, stbc_impairments impairments, bool is_for_true,
                          stbc_error *error)
 {
     stbc_channel *channel = self->trial->channel;
+    const int n_interferers = is_for_true ? 0 : self->trial->n_interferers;
+    const double saturation = is_for_true ? 0 : self->trial->saturation * self->level;
     if (stbc_channel_set_impairments(channel, &impairments, error) != STBC_OK ||
+        stbc_channel_set_saturation(channel, saturation, error) != STBC_OK ||
         stbc_channel_set_interferers(channel, self->interferers, n_interferers, error) != STBC_OK) {
         return 0;
     }
@@ -260,26 +264,6 @@ static size_t send_frame(link_trial *self, stbc_impairments impairments, int n_i
     return n + stbc_channel_execute(channel, NULL, self->margin, antennas);
 }
 
-/* Halfway from the least to the greatest of values [n]. */
-static double midrange(const double *values, int n)
-{
-    double least = values[0];
-    double greatest = values[0];
-    for (int i = 1; i < n; i++) {
-        least = fmin(least, values[i]);
-        greatest = fmax(greatest, values[i]);
-    }
-    return (least + greatest) / 2;
-}
-
-static int middle_delay(const stbc_channel_config *channel)
-{
-    const double paths = channel->delays ? midrange(channel->delays, channel->n_paths)
-                                         : (channel->n_paths - 1) / 2.0;
-    return (int)(paths + midrange(channel->tx_skew, channel->n_tx) +
-                 midrange(channel->rx_skew, channel->n_rx));
-}
-
 static stbc_score receive_ideally(link_trial *self)
 {
     const stbc_mapper_info *map = stbc_ideal_rx_map(self->ideal);
@@ -291,7 +275,7 @@ static stbc_score receive_ideally(link_trial *self)
         .payload = self->payload,
         .antennas = (const stbc_complex *const *)antennas,
         .channel = self->response,
-        .middle_delay = middle_delay(&self->config->channel),
+        .middle_delay = stbc_channel_middle_delay(self->trial->channel, self->config->link.prefix),
         .noise_power = self->faults.noise_power,
     };
     return stbc_ideal_rx_score(self->ideal, &input);
@@ -299,7 +283,7 @@ static stbc_score receive_ideally(link_trial *self)
 
 static bool run_comparison(link_trial *self, stbc_impairments faults, stbc_error *error)
 {
-    const size_t n = send_frame(self, faults, self->trial->n_interferers, error);
+    const size_t n = send_frame(self, faults, false, error);
     self->is_heard = false;
     for (int i = 0; i < self->n_compared; i++) {
         self->scores[i] = (stbc_score){.packets = {1, 1}};
@@ -331,7 +315,7 @@ static bool draw(void *state, stbc_score *scores, stbc_error *error)
     if (stbc_frame_tx_execute(self->transmitter, &self->header, self->payload, self->tx, error) !=
             STBC_OK ||
         (self->comparison && !run_comparison(self, faults, error)) ||
-        (self->ideal && send_frame(self, without_faults(self), 0, error) == 0)) {
+        (self->ideal && send_frame(self, without_faults(self), true, error) == 0)) {
         return false;
     }
     const stbc_score ideal = self->ideal ? receive_ideally(self) : (stbc_score){0};

@@ -82,6 +82,9 @@ FLAGS: list[tuple[str, Any, str, str]] = [
     ("tx-correlation", coefficient_list, "LIST", "the transmit antennas' own matrix: the entries "
      "above its diagonal, row by row. For two antennas that is one number"),
     ("rx-correlation", coefficient_list, "LIST", "the receive antennas'"),
+    ("back-off", decibels, "DB", "compress the signal, whose mean power lies this far below each "
+     "transmit amplifier's saturation"),
+    ("smoothness", number, "P", "of that amplifier's knee, in Rapp's model (default: 3)"),
     ("carrier-offset", number, "CARRIERS", f"(default: {DEFAULT_CARRIER_OFFSET})"),
     ("clock-offset", number, "PPM", "of the receiver's sample clock"),
     ("phase-noise", number, "HZ", "the oscillator's linewidth"),
@@ -113,7 +116,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def refuse_with_usrp(args: argparse.Namespace) -> None:
     """The simulated device takes a few of the flags; the others would be ignored."""
     is_simulated = usrp.parse_device(args.usrp).get("type") == usrp.SIMULATED_TYPE
-    passed_on = ("snr", "doppler") if is_simulated else ()
+    passed_on = usrp.SIMULATED_FLAGS if is_simulated else ()
     for name in [flag[0] for flag in FLAGS] + ["redraw"]:
         key = name.replace("-", "_")
         if key not in passed_on and getattr(args, key) is not None:
@@ -174,6 +177,14 @@ def correlation_matrix(flag: str, entries: list[str] | None, n_antennas: int) ->
     return np.eye(n_antennas) + matrix + matrix.conj().T
 
 
+def saturation(args: argparse.Namespace, antenna_power: float) -> float | None:
+    if args.back_off is not None:
+        return math.sqrt(antenna_power * power_ratio(args.back_off))
+    if args.smoothness is not None:
+        raise ValueError("--smoothness is given without --back-off, and would have no effect")
+    return None
+
+
 def settings(args: argparse.Namespace, fft_size: int, signal_power: float,
              n_tx: int) -> dict[str, Any]:
     """The keywords of stbc.channel, but for the noise, the seed and when to redraw."""
@@ -191,11 +202,12 @@ def settings(args: argparse.Namespace, fft_size: int, signal_power: float,
                                              for text in args.interferers],
         "tx_correlation": correlation_matrix("--tx-correlation", args.tx_correlation, n_tx),
         "rx_correlation": correlation_matrix("--rx-correlation", args.rx_correlation, args.rx),
+        "saturation": saturation(args, signal_power / n_tx),
         "iq_gain_db": args.iq_gain,
         "iq_phase_deg": args.iq_phase,
         "level_db": args.rx_level,
         **{name: getattr(args, name) for name in (
-            "delay_spread", "rician_k", "correlation", "clock_offset", "tx_gains",
+            "delay_spread", "rician_k", "correlation", "smoothness", "clock_offset", "tx_gains",
             "rx_gains", "rx_noise", "tx_skew", "rx_skew")},
     }
     return {name: value for name, value in keywords.items() if value is not None}

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 SIMULATED_TYPE = "stbc_sim"
 SIMULATED_FREQUENCY = 2.45e9
+SIMULATED_FLAGS = ("snr", "doppler", "channel", "delay_spread", "correlation", "tx_correlation",
+                   "rx_correlation", "back_off", "smoothness")  # it has arguments of these names
 MAX_WARM_UP = 0.1  # seconds
 NETWORK_TYPES = {"usrp2", "x300", "n3xx", "e3xx", "x4xx", "mpm", "sim", "octoclock"}
 ADDRESS_KEY = re.compile(r"(addr|mgmt_addr|resource)\d*")
@@ -125,10 +127,10 @@ def choose_frequency(args: argparse.Namespace, simulated: bool, n_tx: int, n_rx:
 
 def add_simulated_channel(device: dict[str, str], args: argparse.Namespace) -> None:
     """Hands the simulated device those channel flags that it has too."""
-    for name in ("snr", "seed", "doppler"):
+    for name in ("seed", *SIMULATED_FLAGS):
         value = getattr(args, name, None)
         if value is not None:
-            device.setdefault(name, str(value))
+            device.setdefault(name, ":".join(value) if isinstance(value, list) else str(value))
 
 
 def open_radio(args: argparse.Namespace, n_tx: int, n_rx: int) -> "Radio":

@@ -18,7 +18,7 @@ WAVEFORM_FLAGS = {"mapping", "fft_size", "prefix", "carriers"}
 ESTIMATOR_FLAGS = {"modulation", "blocks", "known", "pilots", "passes", "detector"}
 FAULT_FLAGS = {"carrier_offset", "clock_offset", "phase_noise", "dc", "tone", "tone_frequency",
                "iq_gain", "iq_phase", "rx_level", "rx_noise", "carrier_spread", "clock_spread",
-               "level_spread", "interferers"}
+               "level_spread", "interferers", "back_off", "smoothness"}
 FLAGS_OF = {
     "link": ANTENNA_FLAGS | PATH_FLAGS | WAVEFORM_FLAGS | FAULT_FLAGS
     | {"modulation", "packet_size", "fec"},
