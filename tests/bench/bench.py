@@ -17,6 +17,7 @@ import command_rows
 import estimator_rows
 import frame_rows
 import kernel_rows
+import lte_rows
 from timing import CheckFailed, library
 
 
@@ -58,6 +59,8 @@ TABLES = [
     Table("latency", ["Last sample to packet, µs", "Later samples needed"], plain_cells,
           frame_rows.LATENCY | command_rows.LATENCY),
     Table("memory", ["Resident, MB", "Allocated, MB"], plain_cells, frame_rows.MEMORY),
+    Table("lte", ["First 80 ms, CPU s", "After that, CPU s per second"], plain_cells,
+          lte_rows.ROWS),
 ]
 
 

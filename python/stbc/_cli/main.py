@@ -20,6 +20,7 @@ COMMANDS = {
     "tx": "turn a file into frames, for recordings or a USRP",
     "rx": "recover a file from recordings or a USRP",
     "compare": "score several receivers on the same frames of a recording",
+    "lte": "find LTE cells, and decode their broadcast channel with no pilots",
     "ber": "measure error rates against SNR, in simulation or through a USRP",
     "codes": "list the codes, and the receivers that suit each",
     "codebook": "design or inspect a Grassmann codebook",
