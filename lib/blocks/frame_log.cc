@@ -64,6 +64,7 @@ public:
           d_make_file(log_maker_for(path)), d_path(place_of_log(path))
     {
         d_source.frequency = frequency;
+        d_source.date = date_now();
         message_port_register_in(d_port);
         set_msg_handler(d_port, [this](const pmt::pmt_t &pdu) { handle(pdu); });
     }
@@ -86,7 +87,6 @@ public:
         const std::lock_guard lock(d_mutex);
         d_is_running = true;
         if (!d_file && !d_has_failed) {
-            d_source.date = d_source.date.empty() ? date_now() : d_source.date;
             attempt([&] { d_file = d_make_file(d_path, outline_of_no_frame(d_source)); });
         }
         return true;

@@ -17,7 +17,7 @@ struct log_source {
     double step = 1;
     double delay = 0;
     double frequency = 0; // Hz, of the signal's centre; 0 if it is the receiver's
-    std::string date;     // ISO 8601
+    std::string date;     // ISO 8601, or empty
 };
 
 /* Call it before the flowgraph starts. */

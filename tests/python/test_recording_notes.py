@@ -134,6 +134,17 @@ def test_wrong_notes_do_not_stop_a_recording_from_opening(command, notes):
     assert command("rx x --code siso --log log.csv --record y.sigmf-meta")["log_rows"] == 5
 
 
+@pytest.mark.parametrize("date, logged", [
+    ("2024-02-29T23:30:00.123456789Z", "2024-02-29T23:30:00.123457Z"),
+    ("2024-03-01 01:30:00+0200", "2024-02-29T23:30:00.000000Z"),
+    ("2024-03-01T01:30:00", "")])
+def test_a_logs_date_is_the_recordings_or_none(command, date, logged):
+    samples = stored(frames(PACKETS, code="siso")[0], "cf32").tobytes()
+    write_sigmf("x", samples, "cf32_le", [{"core:sample_start": 0, "core:datetime": date}])
+    command("rx x --code siso --log log.npz")
+    assert read_log("log.npz")["date"] == logged
+
+
 def test_more_annotations_than_can_be_read_are_skipped(command, monkeypatch):
     command("loopback --size 10k --record r")
     monkeypatch.setattr(sigmf, "MAX_METADATA_BYTES", 2000)

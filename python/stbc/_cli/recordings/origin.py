@@ -30,12 +30,13 @@ class Origin:
 
 
 def read_date(text: Any) -> float | None:
-    """As Unix time, or None unless it is spelled as SigMF asks."""
-    found = isinstance(text, str) and re.fullmatch(r"(.{19})(\.\d+)?(Z|[+-]\d\d:\d\d)", text)
+    """As Unix time, or None unless it is an ISO 8601 date and time with its zone."""
+    found = isinstance(text, str) and re.fullmatch(r"(.{19})(\.\d+)?(Z|[+-]\d\d:?\d\d)", text)
     if not found:
         return None
     try:
-        moment = datetime.datetime.fromisoformat(found[1] + found[3].replace("Z", "+00:00"))
+        moment = datetime.datetime.strptime(found[1].replace(" ", "T") + found[3],
+                                            "%Y-%m-%dT%H:%M:%S%z")
     except ValueError:
         return None
     return moment.timestamp() + float(found[2] or 0)
