@@ -40,6 +40,16 @@ parameters:
   dtype: real
   default: samp_rate
   hide: part
+- id: budget
+  label: Budget (work per sample)
+  dtype: raw
+  default: None
+  hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: '1'
+  hide: part
 - id: mapping
   label: Mapping
   category: OFDM
@@ -95,6 +105,8 @@ asserts:
 - ${ len(set(carriers)) == len(carriers) }
 - ${ -fft_size // 2 <= min(list(carriers) + [0]) and max(list(carriers) + [0]) < fft_size // 2 }
 - ${ sample_rate >= 1 }
+- ${ budget is None or budget >= 0 }
+- ${ 1 <= threads <= 16 }
 
 templates:
   imports: from gnuradio import stbc
@@ -102,15 +114,19 @@ templates:
     stbc.frame_rx(
         ${ custom_code if code == 'custom' else "'" + code + "'" }, ${n_rx}, ${receiver},
         mapping='${mapping}', fft_size=${fft_size}, prefix=${prefix}, carriers=${carriers},
-        sample_rate=${sample_rate})
+        sample_rate=${sample_rate}, budget=${budget}, threads=${threads})
   callbacks:
   - set_receiver(${receiver})
+  - set_budget(${budget})
+  - set_threads(${threads})
 
 documentation: |-
   Finds and decodes the frames of an STBC Frame Transmitter, with a port per receive antenna. The code and the OFDM settings must be the transmitter's; each frame's header gives its length, modulation and FEC rate.
 
   Receiver: where the payload's channel comes from. semiblind starts from the preamble and refines on the data, blind uses the payload alone, and trained the preamble alone. closed-form, bem and cumulant are the papers' estimators: the first two suit the rate34 codes, and the last alamouti. A Grassmann code takes glrt, glrt:auto, or a typed glrt:D:K[:RULE]. The block turns red if the receiver does not suit the code and antennas. It may change while the flowgraph runs.
   Sample Rate: for timestamps and carrier_offset_hz, until an rx_rate tag gives it.
+  Budget: bounds the work on frames that fail, so that they cannot hold up a radio. A unit is about a nanosecond. None takes the receiver's own amount, and float('inf') lifts the bound, which suits a recording.
+  Threads: decode payloads side by side. The packets and their order stay the same.
 
   pdus: each packet that passed its CRC, with rx_time (seconds, fraction), offset and n_samples (samples), snr_db, interference_db (over the noise), evm (a ratio), carrier_offset (carriers), carrier_offset_hz, modulation, fec, n_tx, n_rx, positions (carriers) and channel [positions, n_tx, n_rx].
   symbols: the combined symbols, for a QT GUI Constellation Sink of type Complex Message.

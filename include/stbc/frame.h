@@ -7,7 +7,7 @@
 #include <stbc/ofdm.h>
 
 /* The version is the default frame's. A receiver also takes version 2. */
-enum { STBC_FRAME_VERSION = 1, STBC_MAX_PAYLOAD = 4095 };
+enum { STBC_FRAME_VERSION = 1, STBC_MAX_PAYLOAD = 4095, STBC_MAX_THREADS = 16 };
 
 /* These values go on the air in the frame header. */
 typedef enum {
@@ -155,6 +155,7 @@ typedef struct {
     uint64_t bad_payloads;        /* a valid header, then a payload that was cut or damaged */
     uint64_t mirrored;            /* good frames for which some antenna had I and Q swapped */
     uint64_t duplicates;          /* packets heard again by an antenna that is out of step */
+    uint64_t over_budget;         /* bad payloads that were given up with more left to try */
 } stbc_frame_rx_counters;
 
 /* The default waveform, 2 receive antennas, semiblind, no callback. */
@@ -186,6 +187,21 @@ STBC_API stbc_status stbc_frame_rx_set_receiver(stbc_frame_rx *rx, stbc_receiver
  * of those that do, and the present one stays. */
 STBC_API stbc_status stbc_frame_rx_choose_receiver(stbc_frame_rx *rx, const char *name,
                                                    stbc_error *error);
+
+enum { STBC_OWN_BUDGET = -1 }; /* the default: what suits the receiver */
+
+/* Bounds the work on payloads that fail their first attempt. Each sample earns this many units, and
+ * a unit takes about a nanosecond on a desktop processor. INFINITY lifts the bound. */
+STBC_API stbc_status stbc_frame_rx_set_budget(stbc_frame_rx *rx, double budget, stbc_error *error);
+
+/* With more than 1, payloads are decoded on that many threads of the receiver's own. The callbacks
+ * are the same, in order and on the caller's thread, but may come in a later call, such as this
+ * one. */
+STBC_API stbc_status stbc_frame_rx_set_threads(stbc_frame_rx *rx, int n_threads, stbc_error *error);
+
+/* For a pause in the stream: delivers what the threads have finished, after waiting at most so long
+ * for the next frame. Returns the number of frames that they still hold. */
+STBC_API int stbc_frame_rx_collect(stbc_frame_rx *rx, double seconds);
 
 /* Valid as long as the receiver is. */
 STBC_API const stbc_frame_rx_counters *stbc_frame_rx_get_counters(const stbc_frame_rx *rx);

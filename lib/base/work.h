@@ -9,24 +9,43 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/* Any limit from the first up to below the second would have given the same answers. */
+typedef struct {
+    int64_t most_allowed;
+    int64_t least_refused;
+} stbc_answers;
+
+static inline bool stbc_was_refused(stbc_answers answers)
+{
+    return answers.least_refused < INT64_MAX;
+}
+
+static inline bool stbc_limit_fits(stbc_answers answers, int64_t limit)
+{
+    return answers.most_allowed <= limit &&
+           (limit < answers.least_refused || !stbc_was_refused(answers));
+}
+
 /* All zeros is a meter with no bound. */
 typedef struct {
     int64_t spent;
     bool is_bounded;
-    _Atomic int64_t limit; /* another thread may correct it meanwhile */
-
-    /* Any limit from the first up to below the second would have given the same answers. */
-    int64_t most_allowed;
-    int64_t least_refused;
+    _Atomic int64_t limit;
+    stbc_answers answers;
 } stbc_work;
+
+/* Another thread may call this while the work goes on. */
+static inline void stbc_work_correct(stbc_work *work, int64_t limit)
+{
+    atomic_store_explicit(&work->limit, limit, memory_order_relaxed);
+}
 
 static inline void stbc_work_start(stbc_work *work, int64_t limit)
 {
     work->spent = 0;
     work->is_bounded = true;
-    work->most_allowed = 0;
-    work->least_refused = INT64_MAX;
-    atomic_store_explicit(&work->limit, limit, memory_order_relaxed);
+    work->answers = (stbc_answers){0, INT64_MAX};
+    stbc_work_correct(work, limit);
 }
 
 static inline void stbc_spend(stbc_work *work, int64_t units)
@@ -37,14 +56,15 @@ static inline void stbc_spend(stbc_work *work, int64_t units)
 static inline bool stbc_can_afford(stbc_work *work, int64_t units)
 {
     const int64_t total = work->spent + units;
+    stbc_answers *answers = &work->answers;
     if (!work->is_bounded) {
         return true;
     }
     if (total > atomic_load_explicit(&work->limit, memory_order_relaxed)) {
-        work->least_refused = total < work->least_refused ? total : work->least_refused;
+        answers->least_refused = total < answers->least_refused ? total : answers->least_refused;
         return false;
     }
-    work->most_allowed = total > work->most_allowed ? total : work->most_allowed;
+    answers->most_allowed = total > answers->most_allowed ? total : answers->most_allowed;
     return true;
 }
 
@@ -59,11 +79,6 @@ static inline bool stbc_buy(stbc_work *work, int64_t units)
     const bool can = stbc_can_afford(work, units);
     stbc_spend(work, can ? units : 0);
     return can;
-}
-
-static inline bool stbc_was_refused(const stbc_work *work)
-{
-    return work->least_refused < INT64_MAX;
 }
 
 #endif

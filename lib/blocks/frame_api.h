@@ -10,6 +10,7 @@
 #include <gnuradio/stbc/waveform.h>
 
 #include <map>
+#include <optional>
 
 namespace gr::stbc
 {
@@ -55,6 +56,19 @@ owned<stbc_frame_rx> make_c_receiver(const waveform &waveform, int n_rx,
     return result;
 }
 
+/* Waits for the frames that the receiver's threads hold. */
+inline void collect_all(stbc_frame_rx *receiver)
+{
+    while (stbc_frame_rx_collect(receiver, HUGE_VAL) > 0) {
+    }
+}
+
+/* With no value, the receiver's own. */
+inline void set_c_budget(stbc_frame_rx *receiver, std::optional<double> budget)
+{
+    call(stbc_frame_rx_set_budget, receiver, budget.value_or(STBC_OWN_BUDGET));
+}
+
 inline std::map<std::string, uint64_t> counters_by_name(const stbc_frame_rx_counters &counters)
 {
     return {{"samples", counters.samples},
@@ -63,7 +77,8 @@ inline std::map<std::string, uint64_t> counters_by_name(const stbc_frame_rx_coun
             {"unsupported_headers", counters.unsupported_headers},
             {"bad_payloads", counters.bad_payloads},
             {"mirrored", counters.mirrored},
-            {"duplicates", counters.duplicates}};
+            {"duplicates", counters.duplicates},
+            {"over_budget", counters.over_budget}};
 }
 
 } // namespace gr::stbc

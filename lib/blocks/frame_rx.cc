@@ -14,6 +14,7 @@ namespace gr::stbc
 namespace
 {
 
+constexpr double idle_wait = 2e-4; // seconds between looks for input, while threads are busy
 constexpr size_t max_plot_backlog = 2;
 constexpr size_t max_plotted_symbols = 2048;
 constexpr float min_plotted_power = 1e-12F;
@@ -79,7 +80,9 @@ pmt::pmt_t channel_plot(const stbc_frame &frame)
 
 /* The scheduler never calls a sink whose input is empty, and by stop() the blocks downstream have
  * been told that all is over. So that the end of the stream can still be flushed in time, the
- * newest sample is given to the receiver but left in the buffer, as a reason for one last call. */
+ * newest sample is given to the receiver but left in the buffer, as a reason for one last call. It
+ * is also the reason for the calls that collect what the threads still hold when the stream pauses.
+ */
 class frame_rx_impl : public frame_rx
 {
 public:
@@ -103,8 +106,23 @@ public:
     {
         const std::lock_guard turn(d_turnstile);
         const std::lock_guard lock(d_receiver_mutex);
+        collect_all(d_receiver.get());
         call(stbc_frame_rx_choose_receiver, d_receiver.get(), name.c_str());
         d_receiver_name = name;
+    }
+
+    void set_budget(std::optional<double> budget) override
+    {
+        const std::lock_guard turn(d_turnstile);
+        const std::lock_guard lock(d_receiver_mutex);
+        set_c_budget(d_receiver.get(), budget);
+    }
+
+    void set_threads(int n_threads) override
+    {
+        const std::lock_guard turn(d_turnstile);
+        const std::lock_guard lock(d_receiver_mutex);
+        call(stbc_frame_rx_set_threads, d_receiver.get(), n_threads);
     }
 
     std::map<std::string, uint64_t> counters() const override
@@ -164,7 +182,7 @@ public:
     void forecast(int, gr_vector_int &required) override
     {
         for (int port = 0; port < d_n_rx; port++) {
-            required[port] = detail()->input(port)->done() ? 1 : d_n_held + 1;
+            required[port] = detail()->input(port)->done() || d_n_in_hand > 0 ? 1 : d_n_held + 1;
         }
     }
 
@@ -189,6 +207,7 @@ public:
         if (is_last) {
             stbc_frame_rx_flush(d_receiver.get());
         }
+        d_n_in_hand = stbc_frame_rx_collect(d_receiver.get(), n_items > d_n_held ? 0 : idle_wait);
         update_counters();
         d_n_held = is_last ? 0 : 1;
         consume_each(n_items - d_n_held);
@@ -230,8 +249,13 @@ private:
 
     void feed(const gr_vector_const_void_star &inputs, int first, int end)
     {
-        const auto take = [this](const gr_complex *const *antennas, size_t n_samples) {
+        size_t n_left = end - first;
+        const auto take = [&](const gr_complex *const *antennas, size_t n_samples) {
             stbc_frame_rx_execute(d_receiver.get(), antennas, n_samples);
+            n_left -= n_samples;
+            if (n_left > 0) { // a tag is about to change the clock
+                collect_all(d_receiver.get());
+            }
         };
         const auto on_overflow = [this] {
             stbc_frame_rx_flush(d_receiver.get());
@@ -270,7 +294,7 @@ private:
     const owned<stbc_frame_rx> d_receiver;
     std::string d_receiver_name;
 
-    // The block's own thread only.
+    // Also under that mutex.
     receive_clock d_clock;
     packet_output d_packets{*this, "pdus"};
     packet_output d_heard{*this, "heard"};
@@ -278,7 +302,8 @@ private:
     consumers d_channel_plots;
     std::weak_ptr<buffer_reader> d_reader;
     bool d_stream_is_new = false;
-    int d_n_held = 0; // samples that the receiver has had, but that are still in the buffers
+    int d_n_held = 0;    // samples that the receiver has had, but that are still in the buffers
+    int d_n_in_hand = 0; // frames that its threads hold
     std::vector<tag_t> d_tags;
     front_end_warnings d_warnings;
 

@@ -53,7 +53,7 @@ private:
     gr::block &d_sender;
     const char *const d_port;
     consumers d_consumers;
-    bool d_is_stalled = false;
+    std::atomic<bool> d_is_stalled = false;
     std::atomic<uint64_t> d_n_dropped = 0;
 };
 

@@ -26,14 +26,14 @@ static int64_t header_due(const stbc_finder *finder)
 {
     const size_t n_samples =
         (size_t)stbc_opening_symbols(finder->layout) * finder->layout->symbol_length;
-    const int64_t start = finder->candidates[0].start + finder->cleaner.slack;
+    const int64_t start = finder->candidates[0].start + finder->reader.cleaner.slack;
     return finder->n_candidates ? due(finder, start, n_samples) : INT64_MAX;
 }
 
-static int64_t payload_due(const stbc_finder *finder, const stbc_pending_frame *frame)
+static int64_t payload_due(const stbc_finder *finder, const stbc_found_frame *frame)
 {
     const int64_t start =
-        frame->opening.sync.start + (frame->is_crowded ? finder->cleaner.slack : 0);
+        frame->opening.sync.start + (frame->is_crowded ? finder->reader.cleaner.slack : 0);
     return frame->n_samples ? due(finder, start, frame->n_samples) : INT64_MAX;
 }
 
@@ -43,8 +43,8 @@ static int64_t payload_due(const stbc_finder *finder, const stbc_pending_frame *
 static int second_search_lag(const stbc_finder *finder)
 {
     const stbc_layout *layout = finder->layout;
-    const int n_symbols = finder->frame.rejection.has_changed ? layout->header_symbols - 1
-                                                              : stbc_opening_symbols(layout) + 2;
+    const int n_symbols =
+        finder->was_crowded ? layout->header_symbols - 1 : stbc_opening_symbols(layout) + 2;
     return finder->second_search.stretch + n_symbols * layout->symbol_length;
 }
 
@@ -73,35 +73,22 @@ static void synchronize(stbc_finder *finder, const stbc_detection *detection)
     }
 }
 
-static void take_as_it_is(stbc_finder *finder, const stbc_pending_frame *pending)
+/* Frees its place. history is NULL for a frame that is cut short. */
+static void hand_over(stbc_finder *finder, stbc_found_frame *frame, const stbc_history *history)
 {
-    stbc_opening_copy(&finder->frame.opening, &pending->opening, finder->layout,
-                      finder->history.n_rx);
-    finder->frame.rejection.has_changed = false;
-}
-
-static void give_up(stbc_finder *finder, stbc_pending_frame *pending)
-{
-    if (pending->n_samples == 0) {
-        return;
+    if (frame->n_samples > 0) {
+        frame->history = history;
+        frame->is_mirrored = finder->confirmer.mirror.antennas != 0;
+        finder->on_frame(frame, finder->user);
+        frame->n_samples = 0;
     }
-    finder->counters.bad_payloads++;
-    if (finder->on_loss) {
-        stbc_raw_frame lost = finder->frame;
-        lost.opening = pending->opening;
-        lost.rejection = pending->rejection;
-        lost.n_samples = pending->n_samples;
-        lost.is_mirrored = finder->confirmer.mirror.antennas != 0;
-        finder->on_loss(&lost, finder->user);
-    }
-    pending->n_samples = 0;
 }
 
 /* A free place if there is one, else that of the oldest frame. */
-static stbc_pending_frame *least_needed(stbc_finder *finder)
+static stbc_found_frame *least_needed(stbc_finder *finder)
 {
-    stbc_pending_frame *oldest = finder->pending;
-    for (stbc_pending_frame *frame = finder->pending; frame <= finder->pending + STBC_MAX_PENDING;
+    stbc_found_frame *oldest = finder->pending;
+    for (stbc_found_frame *frame = finder->pending; frame <= finder->pending + STBC_MAX_PENDING;
          frame++) {
         if (frame->n_samples == 0) {
             return frame;
@@ -126,7 +113,7 @@ static void occupy(stbc_finder *finder, int64_t start, size_t n_samples)
     finder->last_end = start + (int64_t)n_samples;
 }
 
-static void take_frame_header(stbc_finder *finder, stbc_pending_frame *frame)
+static void take_frame_header(stbc_finder *finder, stbc_found_frame *frame)
 {
     const size_t n_samples = stbc_frame_samples(finder->layout, &frame->opening.header, NULL);
     if (n_samples == 0) {
@@ -136,7 +123,7 @@ static void take_frame_header(stbc_finder *finder, stbc_pending_frame *frame)
     occupy(finder, frame->opening.sync.start, n_samples);
     if (finder->on_frame) {
         frame->n_samples = n_samples;
-        give_up(finder, least_needed(finder));
+        hand_over(finder, least_needed(finder), NULL);
     }
 }
 
@@ -152,61 +139,17 @@ static void take_burst_header(stbc_finder *finder, const stbc_opening *opening)
     }
 }
 
-/* Reads an opening from samples that are cleaned as in stbc_clean(). If that changes nothing, it
- * only points the opening at the samples as they are. */
-static stbc_header_state read_cleaned(stbc_finder *finder, stbc_opening *opening, int n_symbols,
-                                      int n_trained)
-{
-    stbc_rejection *rejection = &finder->frame.rejection;
-    if (!stbc_clean(&finder->cleaner, &finder->history, n_symbols, n_trained, &opening->sync,
-                    rejection)) {
-        opening->sync.is_certain = false;
-        return STBC_HEADER_DAMAGED;
-    }
-    return rejection->has_changed ? stbc_opening_receive(&finder->opening_rx, opening)
-                                  : STBC_HEADER_DAMAGED;
-}
-
-static stbc_header_state read_opening(stbc_finder *finder, stbc_pending_frame *frame,
-                                      bool may_clean)
-{
-    const int n_symbols = stbc_opening_symbols(finder->layout);
-    stbc_sync *sync = &frame->opening.sync;
-    stbc_history_at(&finder->history, sync->start, sync->capture.samples);
-    const stbc_header_state state = stbc_opening_receive(&finder->opening_rx, &frame->opening);
-    frame->is_crowded = false;
-    frame->is_cleaned =
-        state == STBC_HEADER_DAMAGED && may_clean &&
-        stbc_is_crowded(&finder->cleaner.tutor.differences, &sync->capture, n_symbols);
-    return frame->is_cleaned ? read_cleaned(finder, &frame->opening, n_symbols, n_symbols) : state;
-}
-
-/* The frame as it was found, for the leveller. */
-static stbc_sync as_found(const stbc_finder *finder, const stbc_pending_frame *frame)
-{
-    stbc_sync sync = frame->found;
-    stbc_history_at(&finder->history, sync.start, sync.capture.samples);
-    return sync;
-}
-
 static void receive_header(stbc_finder *finder, const stbc_sync *candidate, bool may_clean)
 {
     if (candidate->start < finder->next_start) {
         return; /* the same frame detected twice, or part of a burst */
     }
-    stbc_pending_frame *frame = least_needed(finder);
-    frame->opening.sync = frame->found = *candidate;
-    stbc_header_state state = read_opening(finder, frame, may_clean);
-    frame->is_levelled = state == STBC_HEADER_DAMAGED && candidate->is_certain;
-    if (frame->is_levelled) {
-        frame->is_cleaned = false;
-        frame->opening.sync = as_found(finder, frame);
-        state = stbc_level_opening(&finder->leveller, &frame->opening);
-    }
-    frame->rejection.has_changed = false;
-    if (frame->is_cleaned) {
-        frame->rejection = finder->frame.rejection;
-    }
+    stbc_found_frame *frame = least_needed(finder);
+    frame->sync = *candidate;
+    frame->history = &finder->history;
+    frame->is_crowded = false;
+    const stbc_header_state state = stbc_read_header(&finder->reader, frame, may_clean);
+    finder->was_crowded |= frame->rejection.has_changed;
     if (state == STBC_HEADER_VALID) {
         take_frame_header(finder, frame);
     } else if (state == STBC_HEADER_BURST) {
@@ -240,102 +183,27 @@ static void search_again(stbc_finder *finder)
         const stbc_complex *samples[STBC_MAX_RX];
         stbc_sync sync;
         stbc_history_at(&search->whitened, detection.start, samples);
-        if (stbc_synchronize(&finder->synchronizer, samples, &detection, &sync)) {
+        if (stbc_synchronize(&finder->reader.synchronizer, samples, &detection, &sync)) {
             receive_header(finder, &sync, true);
         }
     }
 }
 
-/* Whether the raw frame now has an opening that was read from the whole frame's cleaned samples. */
-static bool clean_frame(stbc_finder *finder, const stbc_pending_frame *pending, int n_trained)
+/* A crowded frame first waits for the few more samples that cleaning needs. */
+static void receive_payload(stbc_finder *finder, stbc_found_frame *frame)
 {
-    stbc_opening *opening = &finder->frame.opening;
-    const int n_symbols = (int)(pending->n_samples / finder->layout->symbol_length);
-    opening->sync = pending->opening.sync;
-    if (read_cleaned(finder, opening, n_symbols, n_trained) != STBC_HEADER_VALID ||
-        stbc_frame_samples(finder->layout, &opening->header, NULL) != pending->n_samples) {
-        return false;
-    }
-    if (finder->frame.rejection.is_whitened) {
-        stbc_keep_weights(finder->layout, finder->history.n_rx, opening);
-    }
-    return true;
-}
-
-/* Returns whether the owner took it. */
-static bool offer_frame(stbc_finder *finder)
-{
-    finder->is_refused = false;
-    finder->on_frame(&finder->frame, finder->user);
-    return !finder->is_refused;
-}
-
-static bool level(stbc_finder *finder, const stbc_pending_frame *pending, stbc_caution caution)
-{
-    stbc_raw_frame *frame = &finder->frame;
-    frame->opening.sync = as_found(finder, pending);
-    if (!stbc_level_frame(&finder->leveller, frame, caution)) {
-        return false;
-    }
-    frame->rejection.has_changed = false;
-    frame->is_levelled = true;
-    return true;
-}
-
-static void take_unlevelled(stbc_finder *finder, stbc_pending_frame *pending)
-{
-    const int n_symbols = (int)(pending->n_samples / finder->layout->symbol_length);
-    /* What hit the opening alone may count for too little in the whole frame. */
-    if (!(pending->is_crowded && clean_frame(finder, pending, n_symbols)) &&
-        !(pending->is_cleaned &&
-          clean_frame(finder, pending, stbc_opening_symbols(finder->layout)))) {
-        take_as_it_is(finder, pending);
-    }
-    finder->frame.is_levelled = false;
-    stbc_raw_frame_demodulate(&finder->frame, &finder->demodulator);
-}
-
-/* Offers the frame levelled and not, the likelier first, until it is good. */
-static bool offer_versions(stbc_finder *finder, stbc_pending_frame *pending)
-{
-    const stbc_raw_frame *frame = &finder->frame;
-    const bool level_first =
-        !finder->may_refuse || pending->is_levelled ||
-        stbc_looks_uneven(frame->reception, &pending->opening.sync.capture, frame->n_samples);
-    const stbc_caution caution = pending->is_crowded ? STBC_CROWDED : STBC_WARY;
-    const bool was_levelled = level_first && level(finder, pending, caution);
-    if (was_levelled && offer_frame(finder)) {
-        return true;
-    }
-    take_unlevelled(finder, pending);
-    return offer_frame(finder) ||
-           (!was_levelled && level(finder, pending, STBC_LAST_RESORT) && offer_frame(finder));
-}
-
-static void receive_payload(stbc_finder *finder, stbc_pending_frame *pending)
-{
-    const int n_symbols = (int)(pending->n_samples / finder->layout->symbol_length);
-    stbc_raw_frame *frame = &finder->frame;
-    stbc_sync *sync = &pending->opening.sync;
+    const int n_symbols = (int)(frame->n_samples / finder->layout->symbol_length);
+    stbc_sync *sync = &frame->opening.sync;
     stbc_history_at(&finder->history, sync->start, sync->capture.samples);
-    if (!pending->is_crowded &&
-        (pending->is_cleaned ||
-         stbc_is_crowded(&finder->cleaner.tutor.differences, &sync->capture, n_symbols))) {
-        pending->is_crowded = true;
+    if (!frame->is_crowded &&
+        (frame->is_cleaned ||
+         stbc_is_crowded(&finder->reader.cleaner.tutor.differences, &sync->capture, n_symbols))) {
+        frame->is_crowded = true;
         return;
     }
-    frame->n_samples = pending->n_samples;
+    finder->was_crowded = frame->is_crowded;
     stbc_measure_likeness(finder->layout, &sync->capture, finder->history.n_rx, frame->likeness);
-    frame->is_mirrored = finder->confirmer.mirror.antennas != 0;
-    if (offer_versions(finder, pending)) {
-        finder->counters.mirrored += frame->is_mirrored;
-    } else {
-        give_up(finder, pending);
-    }
-    if (finder->on_done) {
-        finder->on_done(finder->user);
-    }
-    pending->n_samples = 0;
+    hand_over(finder, frame, &finder->history);
 }
 
 /* ---- Schedule ---- */
@@ -344,8 +212,8 @@ static void receive_payload(stbc_finder *finder, stbc_pending_frame *pending)
 static void take_due_steps(stbc_finder *finder, int64_t now)
 {
     for (;;) {
-        stbc_pending_frame *first = finder->pending;
-        for (stbc_pending_frame *frame = first + 1; frame <= finder->pending + STBC_MAX_PENDING;
+        stbc_found_frame *first = finder->pending;
+        for (stbc_found_frame *frame = first + 1; frame <= finder->pending + STBC_MAX_PENDING;
              frame++) {
             first = payload_due(finder, frame) < payload_due(finder, first) ? frame : first;
         }
@@ -369,14 +237,14 @@ int64_t stbc_finder_oldest(const stbc_finder *finder)
     for (int i = 0; i < finder->n_candidates; i++) {
         oldest = STBC_MIN(oldest, finder->candidates[i].start);
     }
-    for (const stbc_pending_frame *frame = finder->pending;
+    for (const stbc_found_frame *frame = finder->pending;
          frame <= finder->pending + STBC_MAX_PENDING; frame++) {
         oldest = frame->n_samples ? STBC_MIN(oldest, frame->opening.sync.start) : oldest;
     }
     if (rejects_interference(finder)) {
         oldest = STBC_MIN(oldest, stbc_second_search_oldest(&finder->second_search));
     }
-    return oldest - finder->cleaner.lead - finder->cleaner.slack;
+    return oldest - finder->reader.cleaner.lead - finder->reader.cleaner.slack;
 }
 
 /* Appends samples, or zeros if antennas is NULL, and works through them if asked to. */
@@ -407,7 +275,7 @@ static void start_search(stbc_finder *finder)
     finder->next_start = INT64_MIN;
     finder->last_end = INT64_MIN;
     finder->next_bad = INT64_MIN;
-    finder->frame.rejection.has_changed = false;
+    finder->was_crowded = false;
     stbc_trigger_reset(&finder->trigger, place);
     stbc_second_search_reset(&finder->second_search, place);
     const int64_t oldest = stbc_finder_oldest(finder);
@@ -442,50 +310,32 @@ void stbc_finder_flush(stbc_finder *finder)
     take_samples(finder, NULL, n_symbols * finder->layout->symbol_length, true);
     finish_second_search(finder);
     for (int i = 0; i <= STBC_MAX_PENDING; i++) {
-        give_up(finder, &finder->pending[i]);
+        hand_over(finder, &finder->pending[i], NULL);
     }
     start_search(finder);
 }
 
 /* ---- Life cycle ---- */
 
-static const stbc_smoother *
-smoother_over_carriers(stbc_finder *finder, const stbc_reception *reception, stbc_arena *arena)
-{
-    const stbc_mapper_info *map = finder->layout->carriers;
-    if (map->n_positions == finder->layout->blocks->n_positions) {
-        return &reception->smoother;
-    }
-    stbc_smoother_init(&finder->carrier_smoother, map->positions, map->n_positions,
-                       stbc_max_delay(finder->layout), arena);
-    return &finder->carrier_smoother;
-}
-
 void stbc_finder_init(stbc_finder *finder, const stbc_reception *reception,
-                      stbc_raw_frame_callback on_frame, void *user, stbc_arena *arena)
+                      stbc_found_frame_callback on_frame, void *user, stbc_arena *arena)
 {
     const stbc_layout *layout = finder->layout = &reception->layout;
     const int n_rx = reception->n_rx;
-    stbc_cell *cells = stbc_opening_cells(layout, arena);
     finder->on_frame = on_frame;
     finder->user = user;
     stbc_trigger_init(&finder->trigger, layout->fft_size, layout->prefix, layout->preamble_symbols,
                       n_rx, arena);
-    stbc_demodulator_init(&finder->demodulator, layout->fft_size, layout->prefix, n_rx, arena);
-    stbc_synchronizer_init(&finder->synchronizer, layout, cells, &finder->demodulator, arena);
-    stbc_opening_rx_init(&finder->opening_rx, layout, cells, &finder->demodulator,
-                         smoother_over_carriers(finder, reception, arena), arena);
+    stbc_reader_init(&finder->reader, reception, arena);
     stbc_second_search_init(&finder->second_search, layout->fft_size, layout->prefix,
                             layout->preamble_symbols, n_rx, arena);
-    stbc_cleaner_init(&finder->cleaner, &finder->synchronizer, arena);
+
     stbc_history_init(&finder->history, n_rx,
                       stbc_max_frame_samples(layout) + second_search_lag(finder) +
                           stbc_second_search_reach(&finder->second_search),
                       arena);
-    stbc_leveller_init(&finder->leveller, reception, &finder->synchronizer, &finder->opening_rx,
-                       arena);
-    stbc_confirmer_init(&finder->confirmer, &finder->leveller, arena);
-    stbc_raw_frame_init(&finder->frame, reception, arena);
+    stbc_confirmer_init(&finder->confirmer, &finder->reader.leveller, arena);
+
     for (int i = 0; i <= STBC_MAX_PENDING; i++) {
         stbc_opening_init(&finder->pending[i].opening, layout, n_rx, arena);
     }
@@ -504,8 +354,5 @@ void stbc_finder_init_for_bursts(stbc_finder *finder, const stbc_reception *rece
 
 void stbc_finder_release(stbc_finder *finder)
 {
-    stbc_cleaner_release(&finder->cleaner);
-    stbc_leveller_release(&finder->leveller);
-    stbc_synchronizer_release(&finder->synchronizer);
-    stbc_demodulator_release(&finder->demodulator);
+    stbc_reader_release(&finder->reader);
 }

@@ -39,6 +39,11 @@ bool stbc_reception_init(stbc_reception *reception, const stbc_waveform *wavefor
     stbc_lane_map_init(&reception->lanes, layout->blocks, layout->prefix, arena);
     stbc_smoother_init(&reception->smoother, layout->blocks->positions, layout->blocks->n_positions,
                        stbc_max_delay(layout), arena);
+    reception->carrier_smoother = reception->smoother;
+    if (layout->carriers->n_positions != layout->blocks->n_positions) {
+        stbc_smoother_init(&reception->carrier_smoother, layout->carriers->positions,
+                           layout->carriers->n_positions, stbc_max_delay(layout), arena);
+    }
     return stbc_arena_check(arena, error);
 }
 

@@ -17,6 +17,7 @@ typedef struct {
     stbc_grid largest;      /* the longest frame's shape. With a codebook, its link has no code. */
     stbc_lane_map lanes;    /* from bins to the payload's positions */
     stbc_smoother smoother; /* over those positions */
+    stbc_smoother carrier_smoother; /* over the carriers, for the opening */
 } stbc_reception;
 
 /* reception starts as all zeros, and needs stbc_reception_release() even after a failure. */
@@ -37,10 +38,9 @@ typedef struct {
     const stbc_reception *reception;
     stbc_opening opening;
     size_t n_samples;
-    bool is_mirrored;            /* some antenna's samples were conjugated */
-    bool is_levelled;            /* the grid has the gains of the header's end throughout */
-    float likeness[STBC_MAX_RX]; /* of each antenna's samples to a preamble, up to 1 */
-    stbc_rejection rejection;    /* the opening and the grid come after it */
+    bool is_mirrored;         /* some antenna's samples were conjugated */
+    bool is_levelled;         /* the grid has the gains of the header's end throughout */
+    stbc_rejection rejection; /* the opening and the grid come after it */
     /* With DC and the carrier offset out, the delays centred on zero and each antenna's noise
      * near 1. */
     stbc_grid grid;

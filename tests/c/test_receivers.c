@@ -107,15 +107,26 @@ typedef struct {
     stbc_finder finder;
     stbc_frame_decoder decoder;
     int n_frames;
+    void (*on_frame)(const stbc_raw_frame *frame, void *user);
 } bench;
 
-static void find_frames(const recording_config *config, stbc_raw_frame_callback on_frame)
+static void read_frame(const stbc_found_frame *found, void *user)
+{
+    bench *made = user;
+    stbc_versions versions = {
+        .reader = &made->finder.reader, .found = found, .work = &made->decoder.work};
+    made->on_frame(stbc_next_version(&versions), made);
+}
+
+static void find_frames(const recording_config *config,
+                        void (*on_frame)(const stbc_raw_frame *, void *))
 {
     bench *made = test_calloc(1, sizeof *made);
+    made->on_frame = on_frame;
     recording stream;
     assert_true(recording_make(&stream, config, &made->arena, NULL));
     assert_true(stbc_reception_init(&made->reception, &config->waveform, config->n_rx, NULL));
-    stbc_finder_init(&made->finder, &made->reception, on_frame, made, &made->arena);
+    stbc_finder_init(&made->finder, &made->reception, read_frame, made, &made->arena);
     stbc_frame_decoder_init(&made->decoder, &made->reception, &made->arena);
     stbc_finder_execute(&made->finder, (const stbc_complex *const *)stream.antennas,
                         stream.n_samples);
@@ -163,7 +174,7 @@ static void decode_under_budgets(const stbc_raw_frame *frame, void *user)
     for (int64_t limit = decoder->work.spent / 2; limit > 0; limit /= 4) {
         stbc_work_start(&decoder->work, limit);
         assert_false(stbc_frame_decode(decoder, &damaged));
-        assert_true(stbc_was_refused(&decoder->work));
+        assert_true(stbc_was_refused(decoder->work.answers));
         assert_in_range(decoder->work.spent, 0, limit + LONGEST_STEP);
     }
     stbc_work_start(&decoder->work, 0);

@@ -59,7 +59,8 @@ def test_no_gap_or_chunk_size_loses_a_frame_and_the_last_ends_the_stream(gap, ma
     assert stored_payloads(store) == packets
     assert receiver.counters() == {
         "samples": samples.shape[1], "frames_ok": len(packets), "bad_headers": 0, "bad_payloads": 0,
-        "unsupported_headers": 0, "mirrored": 0, "duplicates": 0, "overflows": 0, "dropped": 0}
+        "unsupported_headers": 0, "mirrored": 0, "duplicates": 0, "over_budget": 0, "overflows": 0,
+        "dropped": 0}
 
 
 def test_the_numpy_receiver_agrees_with_the_block():

@@ -6,6 +6,7 @@
 #include <gnuradio/stbc/waveform.h>
 
 #include <map>
+#include <optional>
 
 namespace gr::stbc
 {
@@ -35,8 +36,8 @@ public:
 
     /*!
      * "samples", "frames_ok", "bad_headers", "unsupported_headers", "bad_payloads", "mirrored",
-     * "duplicates", "overflows" (jumps in rx_time) and "dropped" (good frames that a consumer did
-     * not take).
+     * "duplicates", "over_budget", "overflows" (jumps in rx_time) and "dropped" (good frames that a
+     * consumer did not take).
      */
     virtual std::map<std::string, uint64_t> counters() const = 0;
 
@@ -52,6 +53,12 @@ public:
      * the mean of all their SNRs as power ratios. Empty before the first.
      */
     virtual std::map<std::string, double> heard_quality() const = 0;
+
+    //! Work for each sample, as in stbc_frame_rx_set_budget(); with no value, the receiver's own.
+    virtual void set_budget(std::optional<double> budget) = 0;
+
+    //! 1 to 16. The PDUs are the same for any number.
+    virtual void set_threads(int n_threads) = 0;
 };
 
 } // namespace gr::stbc

@@ -81,6 +81,8 @@ static void aid_tracker(stbc_frame_decoder *decoder, const stbc_job *job,
 static bool run_sweeps(stbc_frame_decoder *decoder, const stbc_job *job,
                        const stbc_candidate *candidate, stbc_sweeps sweeps, int n_passes)
 {
+    const bool is_best =
+        candidate->symmetries || n_passes >= stbc_best_detector_cost(candidate->grid->link);
     stbc_verdict verdict = STBC_DAMAGED;
     for (int i = 0; i < sweeps.count && verdict != STBC_DECODED; i++) {
         const stbc_sweep sweep = sweeps.sweeps[i];
@@ -95,7 +97,7 @@ static bool run_sweeps(stbc_frame_decoder *decoder, const stbc_job *job,
         }
         stbc_tracker_sweep(job->tracker, candidate->grid, &candidate->start, sweep);
         verdict = check(decoder, job, candidate);
-        if (n_passes >= stbc_best_detector_cost(candidate->grid->link) || candidate->symmetries) {
+        if (verdict != STBC_DECODED && is_best) {
             end_excuse(decoder);
         }
     }
@@ -156,8 +158,10 @@ static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
     }
     decoder->removed = candidate->removed;
     if (candidate->has_llrs) {
+        if (check(decoder, job, candidate) == STBC_DECODED) {
+            return true;
+        }
         end_excuse(decoder);
-        return check(decoder, job, candidate) == STBC_DECODED;
     }
     return candidate->sweeps.count > 0 && sweep_candidate(decoder, job, candidate);
 }

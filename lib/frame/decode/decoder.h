@@ -17,7 +17,7 @@ typedef struct {
     stbc_onlooker onlooker;
     stbc_receiver_instance receiver;
     stbc_work work;  /* has no bound unless the owner starts it */
-    bool is_excused; /* set by the owner: the next attempt is made whatever it costs */
+    bool is_excused; /* set by the owner, until an attempt fails: that is made whatever it costs */
 
     stbc_vec *llrs;
     stbc_tracker tracker; /* for linear codes; a frame is reported from its last sweep */

@@ -21,10 +21,10 @@ static bool is_copy(const stbc_delivery *earlier, const stbc_delivery *later, in
            (start < earlier->middle || are_apart);
 }
 
-bool stbc_is_duplicate(stbc_duplicates *duplicates, const stbc_raw_frame *frame,
+bool stbc_is_duplicate(stbc_duplicates *duplicates, const stbc_found_frame *frame, int n_rx,
                        const uint8_t *message)
 {
-    const int n_rx = frame->reception->n_rx;
+
     const int64_t start = frame->opening.sync.start;
     stbc_delivery delivery = {.n_bytes = frame->opening.header.n_bytes,
                               .middle = start + (int64_t)frame->n_samples / 2};

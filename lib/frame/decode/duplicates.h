@@ -5,7 +5,7 @@
 #ifndef STBC_FRAME_DECODE_DUPLICATES_H
 #define STBC_FRAME_DECODE_DUPLICATES_H
 
-#include "frame/raw_frame.h"
+#include "frame/found_frame.h"
 
 enum { STBC_MAX_LAG = 256 }; /* packets by which an antenna may lag */
 
@@ -25,7 +25,7 @@ typedef struct {
 
 /* message is the frame's payload and then its CRC. Returns whether it has been delivered, and
  * otherwise notes that it is. */
-bool stbc_is_duplicate(stbc_duplicates *duplicates, const stbc_raw_frame *frame,
+bool stbc_is_duplicate(stbc_duplicates *duplicates, const stbc_found_frame *frame, int n_rx,
                        const uint8_t *message);
 
 #endif

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/level/leveller.h"
 
+#include "frame/costs.h"
 #include "frame/opening/halves.h"
 
 #include <string.h>
@@ -238,20 +239,22 @@ static bool suggests_interference(const stbc_leveller *leveller, const stbc_capt
     return is_pulsed || (is_noisy && !is_uneven);
 }
 
-bool stbc_level_frame(stbc_leveller *leveller, stbc_raw_frame *frame, stbc_caution caution)
+bool stbc_level_frame(stbc_leveller *leveller, stbc_raw_frame *frame, stbc_caution caution,
+                      stbc_work *work)
 {
     const stbc_layout *layout = &frame->reception->layout;
     const stbc_capture received = frame->opening.sync.capture;
     const stbc_capture *capture = &frame->opening.sync.capture;
     const int n_rx = count_antennas(leveller);
-    if (stbc_level_opening(leveller, &frame->opening) != STBC_HEADER_VALID ||
+    if (!stbc_buy(work, stbc_opening_levelling_cost(frame)) ||
+        stbc_level_opening(leveller, &frame->opening) != STBC_HEADER_VALID ||
         stbc_frame_samples(layout, &frame->opening.header, NULL) != frame->n_samples) {
         return false;
     }
     const bool is_uneven = stbc_looks_uneven(frame->reception, &received, frame->n_samples);
     /* In a weak frame's opening, noise too can pass for a step. */
     const bool has_sign = is_uneven || (leveller->has_moved && caution == STBC_LAST_RESORT);
-    if (!has_sign && is_weak(frame)) {
+    if ((!has_sign && is_weak(frame)) || !stbc_buy(work, stbc_levelling_cost(frame))) {
         return false;
     }
     stbc_redundancy_tune(&leveller->steadier.rules, received.samples, n_rx,
@@ -266,7 +269,7 @@ bool stbc_level_frame(stbc_leveller *leveller, stbc_raw_frame *frame, stbc_cauti
         return false;
     }
     stbc_raw_frame_demodulate(frame, leveller->opening_rx->demodulator);
-    const stbc_gains_verdict verdict = stbc_level_payload(&leveller->payload_gains, frame);
+    const stbc_gains_verdict verdict = stbc_level_payload(&leveller->payload_gains, frame, work);
     if ((caution >= STBC_WARY && verdict.is_astray) ||
         (caution == STBC_CROWDED && verdict.is_rough)) {
         return false;

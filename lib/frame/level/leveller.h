@@ -49,7 +49,8 @@ typedef enum {
 } stbc_caution;
 
 /* Fills the raw frame, given its n_samples and its opening's sync with the samples as they came.
- * Returns false, leaving junk, if there was nothing to correct or caution forbids it. */
-bool stbc_level_frame(stbc_leveller *leveller, stbc_raw_frame *frame, stbc_caution caution);
+ * Returns false, leaving junk, if there was nothing to correct or caution or work forbids it. */
+bool stbc_level_frame(stbc_leveller *leveller, stbc_raw_frame *frame, stbc_caution caution,
+                      stbc_work *work);
 
 #endif

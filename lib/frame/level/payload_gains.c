@@ -2,6 +2,7 @@
 #include "frame/level/payload_gains.h"
 
 #include "code/modulation.h"
+#include "frame/costs.h"
 
 #include <string.h>
 
@@ -85,7 +86,7 @@ static int find_turned_row(stbc_payload_gains *gains, const stbc_raw_frame *fram
                             stbc_modulation_bits(grid->link.modulation);
     int first = -1;
     int last = -1;
-    for (int row = 0; row < grid->n_rows; row += stride) {
+    for (int row = 0; row < grid->n_rows && !stbc_is_spent(gains->bits.work); row += stride) {
         if (stbc_bit_decoder_decode(&gains->bits, &frame->opening.header, gains->turned_llrs)) {
             first = first < 0 ? row : first;
             last = row;
@@ -111,7 +112,9 @@ static bool undo_hidden_turn(stbc_payload_gains *gains, stbc_raw_frame *frame,
     }
     const int n_turns = grid->link.modulation == STBC_8PSK ? 8 : 4;
     tracker->llrs = gains->turned_llrs;
-    for (int i = 1; i < n_turns; i++) {
+    for (int i = 1;
+         i < n_turns && stbc_buy(gains->bits.work, stbc_sweep_cost(grid, STBC_SWEEP_STEADY, 1));
+         i++) {
         const float angle = STBC_TURN * i / n_turns;
         stbc_tracker_start turned = *start;
         turned.phase.value += angle;
@@ -126,7 +129,8 @@ static bool undo_hidden_turn(stbc_payload_gains *gains, stbc_raw_frame *frame,
     return false;
 }
 
-stbc_gains_verdict stbc_level_payload(stbc_payload_gains *gains, stbc_raw_frame *frame)
+stbc_gains_verdict stbc_level_payload(stbc_payload_gains *gains, stbc_raw_frame *frame,
+                                      stbc_work *work)
 {
     const stbc_layout *layout = &frame->reception->layout;
     if (!layout->code) {
@@ -135,6 +139,7 @@ stbc_gains_verdict stbc_level_payload(stbc_payload_gains *gains, stbc_raw_frame 
     const stbc_tracker_start start =
         stbc_start_from(&frame->opening, frame->opening.channel, stbc_opening_symbols(layout));
     gains->tracker.llrs = gains->llrs;
+    gains->bits.work = work;
     stbc_gains_verdict verdict = stbc_track_gains(&gains->tracker, &frame->grid, &start);
     verdict.has_moved |= undo_hidden_turn(gains, frame, &start);
     return verdict;

@@ -20,6 +20,7 @@ void stbc_payload_gains_init(stbc_payload_gains *gains, const stbc_reception *re
                              stbc_arena *arena);
 
 /* Corrects the frame's grid. */
-stbc_gains_verdict stbc_level_payload(stbc_payload_gains *gains, stbc_raw_frame *frame);
+stbc_gains_verdict stbc_level_payload(stbc_payload_gains *gains, stbc_raw_frame *frame,
+                                      stbc_work *work);
 
 #endif

@@ -15,11 +15,19 @@ struct stbc_frame_sync {
     void *user;
 };
 
-static void open_frame(const stbc_raw_frame *frame, void *user)
+static void open_frame(const stbc_found_frame *found, void *user)
 {
     stbc_frame_sync *sync = user;
-    const stbc_frame report = stbc_open(&sync->opener, frame);
+    if (!found->history) {
+        sync->finder.counters.bad_payloads++;
+        return;
+    }
+    stbc_work unbounded = {0};
+    stbc_versions versions = {
+        .reader = &sync->finder.reader, .found = found, .work = &unbounded, .wants_best = true};
+    const stbc_frame report = stbc_open(&sync->opener, stbc_next_version(&versions));
     sync->finder.counters.frames_ok++;
+    sync->finder.counters.mirrored += found->is_mirrored;
     sync->on_frame(&sync->opener.arrays.frame, &report, sync->user);
 }
 

@@ -33,6 +33,10 @@ enum {
  * frame, whose noise does more harm than the difference between neighbours. */
 enum { WIDENING = 3 };
 
+/* A paper's method costs several sweeps, so it has more than the usual budget for each sample. The
+ * second is about what it costs for each vector of the grid. */
+enum { BUDGET = 300, WORK_PER_VECTOR = 300 };
+
 typedef struct {
     const stbc_method *method;
     stbc_estimator *estimators[STBC_N_MODULATIONS]; /* NULL where the method does not suit */
@@ -255,7 +259,8 @@ static bool propose(estimator_receiver *receiver, const stbc_job *job, int drift
 {
     static const stbc_sweep HELD[] = {STBC_SWEEP_HOLD};
     if (!receiver->estimators[job->grid->link.modulation] ||
-        (drift_source == BY_ESTIMATE && !receiver->has_estimate)) {
+        (drift_source == BY_ESTIMATE && !receiver->has_estimate) ||
+        !stbc_buy(job->work, (int64_t)stbc_grid_size(job->grid) * WORK_PER_VECTOR * widening)) {
         return false;
     }
     if (drift_source != BY_ESTIMATE) {
@@ -302,6 +307,7 @@ const stbc_receiver_kind stbc_receiver_estimator = {
     .answers_to = answers_to,
     .create = create,
     .destroy = destroy,
+    .budget = BUDGET,
     .efforts = EFFORTS,
     .n_efforts = STBC_COUNT(EFFORTS),
 };

@@ -65,6 +65,7 @@ typedef struct {
                     stbc_error *error);
     void (*destroy)(void *state);
 
+    double budget; /* for each sample, if it needs more than the usual */
     const stbc_effort *efforts;
     int n_efforts;
 } stbc_receiver_kind;

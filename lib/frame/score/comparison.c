@@ -32,7 +32,6 @@ struct stbc_comparison {
     stbc_complex *channel; /* [n_positions, n_tx, n_rx] */
     stbc_raw_frame given;  /* the open frame, with that channel as its opening's */
 
-    bool has_frame; /* any further one from the finder is another version of it */
     stbc_frame report;
 };
 
@@ -56,48 +55,56 @@ static void decode_with_function(stbc_comparison *comparison, contender *it)
     it->entrant.seconds += seconds;
 }
 
-/* Returns whether the contender would take another version. A function sees each frame once. */
-static bool offer(stbc_comparison *comparison, contender *it, const stbc_raw_frame *frame)
+static void decode_first(stbc_comparison *comparison, const stbc_raw_frame *frame)
 {
-    if (comparison->has_frame && (it->entrant.has_passed || it->estimate)) {
-        return false;
+    comparison->report = stbc_open(&comparison->opener, frame);
+    for (int i = 0; i < comparison->n_contenders; i++) {
+        contender *it = comparison->contenders[i];
+        if (it->estimate) {
+            decode_with_function(comparison, it);
+        } else {
+            stbc_entrant_decode(&it->entrant, frame);
+        }
     }
-    if (comparison->has_frame) {
+}
+
+/* Gives the next version to those that have failed, but for functions, which see each frame once.
+ * Returns false if there is no more to do. */
+static bool retry(stbc_comparison *comparison, stbc_versions *versions)
+{
+    const stbc_raw_frame *frame = NULL;
+    for (int i = 0; i < comparison->n_contenders; i++) {
+        contender *it = comparison->contenders[i];
+        if (it->entrant.has_passed || it->estimate) {
+            continue;
+        }
+        if (!frame && !(frame = stbc_next_version(versions))) {
+            return false;
+        }
         stbc_entrant_retry(&it->entrant, frame);
-    } else if (it->estimate) {
-        decode_with_function(comparison, it);
-    } else {
-        stbc_entrant_decode(&it->entrant, frame);
     }
-    it->is_duplicate = it->entrant.has_passed &&
-                       stbc_is_duplicate(&it->duplicates, frame, it->entrant.decoder.bits.bytes);
-    return !it->entrant.has_passed && !it->estimate;
+    return frame != NULL;
 }
 
-static void take_version(const stbc_raw_frame *frame, void *user)
+static void take_frame(const stbc_found_frame *found, void *user)
 {
     stbc_comparison *comparison = user;
-    if (!comparison->has_frame) {
-        comparison->report = stbc_open(&comparison->opener, frame);
+    if (!found->history) {
+        return;
+    }
+    stbc_work unbounded = {0};
+    stbc_versions versions = {
+        .reader = &comparison->finder.reader, .found = found, .work = &unbounded};
+    decode_first(comparison, stbc_next_version(&versions));
+    while (retry(comparison, &versions)) {
     }
     for (int i = 0; i < comparison->n_contenders; i++) {
-        if (offer(comparison, comparison->contenders[i], frame)) {
-            stbc_finder_refuse(&comparison->finder);
-        }
+        contender *it = comparison->contenders[i];
+        const uint8_t *message = it->entrant.has_passed ? it->entrant.decoder.bits.bytes : NULL;
+        it->is_duplicate = message && stbc_is_duplicate(&it->duplicates, found,
+                                                        comparison->reception.n_rx, message);
+        comparison->report.payload = message ? message : comparison->report.payload;
     }
-    comparison->has_frame = true;
-}
-
-static void end_frame(void *user)
-{
-    stbc_comparison *comparison = user;
-    for (int i = 0; i < comparison->n_contenders; i++) {
-        const stbc_entrant *entrant = &comparison->contenders[i]->entrant;
-        if (entrant->has_passed) {
-            comparison->report.payload = entrant->decoder.bits.bytes;
-        }
-    }
-    comparison->has_frame = false;
     comparison->on_frame(&comparison->report, comparison->user);
 }
 
@@ -156,9 +163,7 @@ static bool assemble(stbc_comparison *comparison, const stbc_waveform *waveform,
     if (!stbc_reception_init(&comparison->reception, waveform, n_rx, error)) {
         return false;
     }
-    stbc_finder_init(&comparison->finder, reception, take_version, comparison, arena);
-    comparison->finder.on_done = end_frame;
-    comparison->finder.may_refuse = true;
+    stbc_finder_init(&comparison->finder, reception, take_frame, comparison, arena);
     stbc_opener_init(&comparison->opener, reception, arena);
     stbc_bit_encoder_init(&comparison->encoder, &reception->layout, arena);
     stbc_loadable_frame_init(&comparison->given, reception, arena);

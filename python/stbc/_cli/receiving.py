@@ -13,9 +13,18 @@ from .. import stbc_python as stbc
 from . import recordings
 from .errors import Failure
 from .flowgraph import Flowgraph
+from .options import integer, number
 from .waveform import Waveform
 
 MAX_NAMED_RANGES = 20
+
+
+def budget(text: str) -> float:
+    if text == "inf":
+        return math.inf
+    if (value := number(text)) < 0:
+        raise argparse.ArgumentTypeError(f"{text} is negative; allowed: 0 or more, or inf")
+    return value
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> Any:
@@ -26,6 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> Any:
     group.add_argument("--receiver", default="semiblind", metavar="NAME",
                        help=f"{', '.join(stbc.FrameReceiver.receivers())}; for a codebook also "
                        "glrt:auto and glrt:D:K[:RULE] (default: semiblind)")
+    group.add_argument("--budget", type=budget, metavar="WORK",
+                       help="work that each sample earns for frames that fail, in about "
+                       "nanoseconds, or 'inf' (default: the receiver's own with --usrp, else inf)")
+    group.add_argument("--threads", type=integer(1, 16), default=1, metavar="N",
+                       help="decode payloads on this many threads (default: 1)")
     group.add_argument("--record", nargs="+", metavar="RECORDING",
                        help="also save the samples heard, named as for 'stbc tx --out'")
     group.add_argument("--log", metavar="FILE", help="save a row for every frame heard, passed or "
@@ -60,8 +74,10 @@ class Receiver(contextlib.AbstractContextManager):
         self._device_failure: str | None = None
         self._diagnosis: recordings.Diagnosis | None = None
         self._annotations: recordings.HeardAnnotations | None = None
+        work = math.inf if args.budget is None and args.usrp is None else args.budget
         self.block = stbc.frame_rx(n_rx=n_rx, receiver=args.receiver, **waveform.keywords(),
-                                   sample_rate=max(signal_rate, 1))
+                                   sample_rate=max(signal_rate, 1), budget=work,
+                                   threads=args.threads)
         outputs = [path for path in (args.out, args.log) if path is not None]
         inputs = inputs + ([args.code] if os.path.isfile(args.code or "") else [])
         recordings.refuse_overlap(inputs, outputs)
@@ -153,7 +169,8 @@ class Receiver(contextlib.AbstractContextManager):
             "warnings": self._warn(counters),
             "ok": problem is None, "error": problem, "packets_ok": counters["frames_ok"],
             **{name: counters[name] for name in ("bad_headers", "unsupported_headers",
-                                                 "bad_payloads", "overflows", "samples")},
+                                                 "bad_payloads", "over_budget", "overflows",
+                                                 "samples")},
             "complete": file["complete"], "size": file["size"],
             "bytes_received": file["bytes_received"], "missing": self._file.missing(),
             "out": self._args.out if file["complete"] else None,

@@ -38,6 +38,9 @@ def reception_rows(summary: dict[str, Any]) -> dict[str, str]:
                        f"damaged, {summary['bad_headers']} bad headers"}
     if summary["unsupported_headers"]:
         rows["Packets"] += f", {summary['unsupported_headers']} of an unknown format"
+    if summary["over_budget"]:
+        rows["Budget"] = (f"{summary['over_budget']} of the damaged frames were given up to keep "
+                          "pace; a larger --budget may save some")
     if summary["heard_snr_db"] is not None:
         rows["Signal"] = f"SNR {summary['heard_snr_db']:.1f} dB"
         n_heard = summary["packets_ok"] + summary["bad_payloads"]

@@ -126,10 +126,13 @@ class array_receiver
 public:
     array_receiver(const py::object &code, int n_rx, const std::string &receiver,
                    const std::string &mapping, int fft_size, int prefix,
-                   const std::optional<std::vector<int>> &carriers)
+                   const std::optional<std::vector<int>> &carriers,
+                   std::optional<double> budget = {}, int threads = 1)
         : d_waveform(make_waveform(code, mapping, fft_size, prefix, carriers)), d_n_rx(n_rx),
           d_receiver(make_c_receiver(d_waveform, n_rx, receiver, this))
     {
+        set_c_budget(d_receiver.get(), budget);
+        call(stbc_frame_rx_set_threads, d_receiver.get(), threads);
     }
 
     std::vector<received_frame> feed(const complex_array &samples)
@@ -173,6 +176,7 @@ private:
             const py::gil_scoped_release released;
             const std::lock_guard lock(d_mutex);
             work();
+            collect_all(d_receiver.get());
             frames.swap(d_frames);
             counters = *stbc_frame_rx_get_counters(d_receiver.get());
         }
@@ -203,10 +207,14 @@ frame_tx::sptr make_frame_tx(const py::object &code, const optional_name &modula
 
 frame_rx::sptr make_frame_rx(const py::object &code, int n_rx, const std::string &receiver,
                              const std::string &mapping, int fft_size, int prefix,
-                             const std::optional<std::vector<int>> &carriers, double sample_rate)
+                             const std::optional<std::vector<int>> &carriers, double sample_rate,
+                             std::optional<double> budget, int threads)
 {
-    return frame_rx::make(make_waveform(code, mapping, fft_size, prefix, carriers),
-                          {n_rx, receiver, sample_rate});
+    frame_rx::sptr block = frame_rx::make(make_waveform(code, mapping, fft_size, prefix, carriers),
+                                          {n_rx, receiver, sample_rate});
+    block->set_budget(budget);
+    block->set_threads(threads);
+    return block;
 }
 
 bool accepts(const py::object &code, int n_rx, const std::string &receiver)
@@ -283,22 +291,25 @@ void bind_frame_arrays(py::module_ &module)
     py::class_<array_receiver>(
         module, "FrameReceiver",
         "Finds and decodes frames in a stream. code is a name, a Code or a Codebook.\n\n"
-        "receiver is one of receivers(), or for a codebook 'glrt:auto' or 'glrt:D:K[:RULE]'.")
+        "receiver is one of receivers(), or for a codebook 'glrt:auto' or 'glrt:D:K[:RULE]'.\n"
+        "budget is the work that each sample earns for frames that fail: None for the receiver's\n"
+        "own, or math.inf for no bound. threads decode payloads, with the same result.")
         .def_static("receivers", &receiver_names,
                     "Their names, with each estimator's further variants.")
         .def_static("accepts", &accepts, "code"_a, "n_rx"_a, "receiver"_a,
                     "Whether that receiver suits the code and the antennas.")
         .def(py::init<const py::object &, int, const std::string &, const std::string &, int, int,
-                      const std::optional<std::vector<int>> &>(),
-             "code"_a = "alamouti", "n_rx"_a = 2, "receiver"_a = "semiblind", STBC_OFDM_ARGUMENTS)
+                      const std::optional<std::vector<int>> &, std::optional<double>, int>(),
+             "code"_a = "alamouti", "n_rx"_a = 2, "receiver"_a = "semiblind", STBC_OFDM_ARGUMENTS,
+             "budget"_a = py::none(), "threads"_a = 1)
         .def("feed", &array_receiver::feed, "samples"_a,
              "The next samples [n_rx, n] -> a list of each Frame that they complete.")
         .def("flush", &array_receiver::flush,
              "Marks the end of the stream, or a break in it; returns the frames that were held.")
         .def("set_receiver", &array_receiver::set_receiver, "receiver"_a, without_gil())
         .def("counters", &array_receiver::counters, without_gil(),
-             "samples, frames_ok, bad_headers, unsupported_headers, bad_payloads, mirrored and\n"
-             "duplicates.");
+             "samples, frames_ok, bad_headers, unsupported_headers, bad_payloads, mirrored,\n"
+             "duplicates and over_budget.");
 }
 
 void bind_frame_blocks(py::module_ &module)
@@ -337,11 +348,14 @@ void bind_frame_blocks(py::module_ &module)
         "or not. 'symbols' and 'channel' carry PDUs for Qt sinks to plot.")
         .def(py::init(&make_frame_rx), "code"_a = "alamouti", "n_rx"_a = 2,
              "receiver"_a = "semiblind", STBC_OFDM_ARGUMENTS,
-             "sample_rate"_a = defaults.sample_rate)
+             "sample_rate"_a = defaults.sample_rate, "budget"_a = py::none(), "threads"_a = 1)
         .def("set_receiver", &frame_rx::set_receiver, "receiver"_a, without_gil())
+        .def("set_budget", &frame_rx::set_budget, "budget"_a, without_gil(),
+             "Work for each sample; None is the receiver's own, and math.inf lifts the bound.")
+        .def("set_threads", &frame_rx::set_threads, "threads"_a, without_gil())
         .def("counters", &frame_rx::counters,
              "samples, frames_ok, bad_headers, unsupported_headers, bad_payloads, mirrored,\n"
-             "duplicates, overflows and dropped.")
+             "duplicates, over_budget, overflows and dropped.")
         .def("quality", &frame_rx::quality,
              "snr_db, interference_db, evm and carrier_offset of the last frame, and mean_snr_db\n"
              "and so on over all, with heard_quality(); empty before the first that passes.")

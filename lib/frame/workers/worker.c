@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+#include "frame/workers/worker.h"
+
+void stbc_worker_init(stbc_worker *worker, stbc_reader *reader, bool keep_symbols,
+                      stbc_arena *arena)
+{
+    worker->reader = reader;
+    stbc_frame_decoder_init(&worker->decoder, reader->reception, arena);
+    stbc_reporter_init(&worker->reporter, reader->reception, keep_symbols, arena);
+}
+
+/* The version whose CRC holds, or NULL. */
+static const stbc_raw_frame *decode(stbc_worker *worker, const stbc_found_frame *found)
+{
+    stbc_frame_decoder *decoder = &worker->decoder;
+    stbc_versions versions = {.reader = worker->reader, .found = found, .work = &decoder->work};
+    const stbc_raw_frame *frame = stbc_next_version(&versions);
+    decoder->is_excused = true;
+    while (frame && !stbc_frame_decode(decoder, frame)) {
+        frame = stbc_is_spent(&decoder->work) ? NULL : stbc_next_version(&versions);
+    }
+    return frame;
+}
+
+stbc_outcome stbc_worker_run(stbc_worker *worker, const stbc_found_frame *found)
+{
+    stbc_frame_decoder *decoder = &worker->decoder;
+    const stbc_work *work = &decoder->work;
+    const stbc_raw_frame *frame = found->history ? decode(worker, found) : NULL;
+    stbc_outcome outcome = {.bill = {work->spent, frame && decoder->is_excused},
+                            .answers = work->answers};
+    if (frame) {
+        outcome.report = stbc_report(&worker->reporter, frame, &decoder->tracker, decoder->removed);
+        outcome.report.payload = decoder->bits.bytes;
+    } else {
+        const stbc_raw_frame opening = stbc_opening_alone(worker->reader->reception, found);
+        outcome.report = stbc_report(&worker->reporter, &opening, NULL, (stbc_attitude){0});
+    }
+    return outcome;
+}
