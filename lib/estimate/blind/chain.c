@@ -5,137 +5,49 @@
 
 #include <string.h>
 
-enum { SPAN = STBC_MAX_ORDER + 1 };
-
-/* The share of the power that no prediction can explain, which keeps the factors well posed. */
-static const double ROUGHNESS = 1e-6;
-
-/* The latest measurements, oldest first, with their covariance factored as L D L^T. */
-typedef struct {
-    int n;
-    double angles[SPAN]; /* pi width position */
-    double sines[SPAN];
-    double cosines[SPAN];
-    double lower[SPAN][SPAN]; /* [column][row] */
-    double diagonal[SPAN];
-} window;
-
-void stbc_chain_init(stbc_chain *chain, int capacity, stbc_arena *arena)
+/* Zeros lie before each row, in place of the measurements before the first. */
+static float *allocate_rows(int n_rows, int stride, stbc_arena *arena)
 {
-    STBC_ALLOC(arena, chain->weights, (size_t)capacity * STBC_MAX_ORDER);
+    float *rows = NULL;
+    return STBC_ALLOC(arena, rows, (size_t)n_rows * stride) ? rows + STBC_MAX_ORDER : NULL;
+}
+
+void stbc_chain_init(stbc_chain *chain, int capacity, int n_paths, stbc_arena *arena)
+{
+    chain->stride = STBC_MAX_ORDER + stbc_groups(capacity) * STBC_LANES;
+    chain->weights = allocate_rows(STBC_MAX_ORDER, chain->stride, arena);
+    chain->correlations = allocate_rows(STBC_MAX_ORDER + 1, chain->stride, arena);
+    chain->positions = allocate_rows(1, chain->stride, arena);
     STBC_ALLOC(arena, chain->variance, capacity);
-}
-
-/* An even window gives a sinc, and a two-sided exponential tail a Lorentzian. */
-static double correlation(const window *past, int i, int j, double tail)
-{
-    const double angle = past->angles[i] - past->angles[j];
-    const double sine = past->sines[i] * past->cosines[j] - past->cosines[i] * past->sines[j];
-    const double sinc = fabs(angle) > 1e-6 ? sine / angle : 1;
-    return (1 - tail) * sinc + tail / (1 + 2 * angle * angle);
-}
-
-/* Factors in the measurement at index n, and returns its variance given the others. */
-static double append(window *past, double tail, double noise)
-{
-    const int n = past->n;
-    double column[SPAN];
-    for (int j = 0; j < n; j++) {
-        column[j] = correlation(past, n, j, tail);
-    }
-    double variance = 1;
-    for (int j = 0; j < n; j++) {
-        for (int i = j + 1; i < n; i++) {
-            column[i] -= past->lower[j][i] * column[j];
-        }
-        past->lower[j][n] = column[j] / past->diagonal[j];
-        variance -= past->lower[j][n] * column[j];
-    }
-    variance = fmax(variance, 0) + ROUGHNESS;
-    past->diagonal[n] = variance + noise;
-    past->n++;
-    return variance;
-}
-
-/* The weights that predict the newest measurement, nearest first. */
-static void solve_weights(const window *past, float *weights)
-{
-    const int n = past->n - 1;
-    double solution[SPAN];
-    for (int j = n - 1; j >= 0; j--) {
-        double sum = past->lower[j][n];
-        for (int i = n - 1; i > j; i--) {
-            sum -= past->lower[j][i] * solution[i];
-        }
-        solution[j] = sum;
-        weights[n - 1 - j] = (float)sum;
-    }
-}
-
-/* A rank-one update of the factors: method C1 of Gill, Golub, Murray and Saunders (1974). */
-static void drop_oldest(window *past)
-{
-    const int n = --past->n;
-    double column[SPAN];
-    double weight = past->diagonal[0];
-    memcpy(column, past->lower[0] + 1, n * sizeof *column);
-    for (int j = 0; j < n; j++) {
-        const double diagonal = past->diagonal[j + 1] + weight * column[j] * column[j];
-        const double share = weight / diagonal;
-        const double gain = share * column[j];
-        weight = share * past->diagonal[j + 1];
-        past->diagonal[j] = diagonal;
-        for (int i = j + 1; i < n; i++) {
-            column[i] -= column[j] * past->lower[j + 1][i + 1];
-            past->lower[j][i] = past->lower[j + 1][i + 1] + gain * column[i];
-        }
-        past->angles[j] = past->angles[j + 1];
-        past->sines[j] = past->sines[j + 1];
-        past->cosines[j] = past->cosines[j + 1];
-    }
+    STBC_ALLOC(arena, chain->innovations, capacity * n_paths + STBC_SPILL);
 }
 
 void stbc_chain_design(stbc_chain *chain, const stbc_measurements *measured,
                        stbc_delay_profile profile)
 {
-    window past;
-    past.n = 0;
-    for (int i = chain->first; i >= 0 && i < measured->n; i += chain->step) {
-        const double angle = M_PI * profile.width * measured->positions[i];
-        past.angles[past.n] = angle;
-        past.sines[past.n] = sin(angle);
-        past.cosines[past.n] = cos(angle);
-        const double variance = append(&past, profile.tail, measured->noise[i] / measured->power);
-        chain->variance[i] = (float)(variance * measured->power);
-        solve_weights(&past, chain->weights + i * STBC_MAX_ORDER);
-        if (past.n > chain->order) {
-            drop_oldest(&past);
-        }
-    }
+    const int order = chain->order;
+    STBC_CALL(stbc_chain_solve, chain, measured, profile);
+    stbc_spend(chain->work, stbc_groups(stbc_chain_length(chain, measured)) *
+                                (40 + order * 12 + order * order * order / 8));
 }
 
-/* innovation [n_paths]: measurement i less its prediction. Returns the variance of that. */
-static float innovate(const stbc_chain *chain, const stbc_measurements *measured, int i,
-                      stbc_complex *innovation)
+static void filter(const stbc_chain *chain, const stbc_measurements *measured, bool is_transposed,
+                   const stbc_complex *source, stbc_complex *target)
 {
-    const int n_paths = measured->n_paths;
-    const float *weights = chain->weights + i * STBC_MAX_ORDER;
-    const int depth = stbc_chain_depth(chain, i);
-    for (int path = 0; path < n_paths; path++) {
-        const stbc_complex *value = measured->values + i * n_paths + path;
-        stbc_complex sum = *value;
-        for (int j = 0; j < depth; j++) {
-            sum -= weights[j] * value[-(j + 1) * chain->step * n_paths];
-        }
-        innovation[path] = sum;
-    }
+    STBC_CALL(stbc_chain_filter, chain, measured, is_transposed, source, target);
+    stbc_spend(chain->work,
+               measured->n * (8 + stbc_groups(2 * measured->n_paths) * chain->order * 2 / 3));
+}
+
+static float innovation_variance(const stbc_chain *chain, const stbc_measurements *measured, int i)
+{
     return chain->variance[i] + measured->noise[i];
 }
 
 float stbc_chain_cost(const stbc_chain *chain, const stbc_measurements *measured, int i)
 {
-    stbc_complex innovation[STBC_MAX_PAIRS];
-    const float variance = innovate(chain, measured, i, innovation);
+    const stbc_complex *innovation = chain->innovations + i * measured->n_paths;
+    const float variance = innovation_variance(chain, measured, i);
     return stbc_inner(innovation, innovation, measured->n_paths) / variance +
            measured->n_paths * logf(variance);
 }
@@ -143,6 +55,7 @@ float stbc_chain_cost(const stbc_chain *chain, const stbc_measurements *measured
 double stbc_chain_evidence(const stbc_chain *chain, const stbc_measurements *measured)
 {
     double evidence = 0;
+    filter(chain, measured, false, measured->values, chain->innovations);
     for (int i = 0; i < measured->n; i++) {
         evidence -= stbc_chain_cost(chain, measured, i);
     }
@@ -151,34 +64,45 @@ double stbc_chain_evidence(const stbc_chain *chain, const stbc_measurements *mea
 
 /* With the measurements g, their noise R and their whole covariance S, the estimate is g - R a for
  * a = S^-1 g, and S^-1 is the sum of the predictors' outer products over their variances. */
-stbc_complexity stbc_chain_smooth(const stbc_chain *chain, const stbc_measurements *measured,
-                                  stbc_complex *smooth)
+double stbc_chain_smooth(const stbc_chain *chain, const stbc_measurements *measured,
+                         stbc_complex *smooth)
 {
     const int n_paths = measured->n_paths;
-    stbc_complexity spent = {0, measured->n};
-    memset(smooth, 0, sizeof *smooth * measured->n * n_paths);
+    double cost = 0;
+    filter(chain, measured, false, measured->values, chain->innovations);
     for (int i = 0; i < measured->n; i++) {
-        stbc_complex innovation[STBC_MAX_PAIRS];
-        const float precision = 1 / innovate(chain, measured, i, innovation);
-        spent.cost -= n_paths * logf(precision * measured->noise[i]);
-        for (int j = 0; j <= stbc_chain_depth(chain, i); j++) {
-            const int source = i - j * chain->step;
-            const float weight = j ? -chain->weights[i * STBC_MAX_ORDER + j - 1] : 1;
-            spent.n_degrees -= weight * weight * precision * measured->noise[source];
-            for (int path = 0; path < n_paths; path++) {
-                smooth[source * n_paths + path] += weight * precision * innovation[path];
-            }
+        const float precision = 1 / innovation_variance(chain, measured, i);
+        cost -= n_paths * logf(precision * measured->noise[i]);
+        for (int k = i * n_paths; k < (i + 1) * n_paths; k++) {
+            chain->innovations[k] *= precision;
         }
     }
+    filter(chain, measured, true, chain->innovations, smooth);
     for (int i = 0; i < measured->n; i++) {
+        float prior = 0;
         for (int k = i * n_paths; k < (i + 1) * n_paths; k++) {
             const stbc_complex a = smooth[k];
             smooth[k] = measured->values[k] - measured->noise[i] * a;
-            spent.cost += crealf(smooth[k] * conjf(a));
+            prior += stbc_inner(smooth + k, &a, 1);
         }
+        cost += prior;
     }
-    spent.n_degrees = fmax(spent.n_degrees, 0) * n_paths;
-    return spent;
+    return cost;
+}
+
+double stbc_chain_degrees(const stbc_chain *chain, const stbc_measurements *measured)
+{
+    double n_degrees = measured->n;
+    for (int i = 0; i < measured->n; i++) {
+        float noise = measured->noise[i];
+        for (int j = 0; j < stbc_chain_depth(chain, i); j++) {
+            const float weight = stbc_chain_weight(chain, i, j);
+            noise += weight * weight * measured->noise[i - (j + 1) * chain->step];
+        }
+        n_degrees -= noise / innovation_variance(chain, measured, i);
+    }
+    stbc_spend(chain->work, measured->n * chain->order);
+    return fmax(n_degrees, 0) * measured->n_paths;
 }
 
 /* A cut splits an innovation into the part before it and the part after, which U multiplies. */
@@ -188,23 +112,27 @@ void stbc_chain_couple(const stbc_chain *chain, const stbc_measurements *measure
     const int n_paths = measured->n_paths;
     const int n_rx = n_paths / n_tx;
     memset(couplings, 0, sizeof *couplings * measured->n * n_tx * n_tx);
+    filter(chain, measured, false, measured->values, chain->innovations);
     for (int i = 0; i < measured->n; i++) {
-        stbc_complex whole[STBC_MAX_PAIRS];
+        const stbc_complex *whole = chain->innovations + i * n_paths;
+        const float precision = 1 / innovation_variance(chain, measured, i);
         stbc_complex after[STBC_MAX_PAIRS] = {0};
-        const float precision = 1 / innovate(chain, measured, i, whole);
         for (int j = 0; j < stbc_chain_depth(chain, i); j++) {
             const int cut = i - j * chain->step;
-            const float weight = j ? -chain->weights[i * STBC_MAX_ORDER + j - 1] : 1;
+            const float weight = j ? -stbc_chain_weight(chain, i, j - 1) : 1;
             for (int path = 0; path < n_paths; path++) {
                 after[path] += weight * measured->values[cut * n_paths + path];
             }
-            for (int path = 0; path < n_paths; path++) {
-                const stbc_complex before = precision * (whole[path] - after[path]);
-                stbc_complex *row = couplings + (cut * n_tx + path / n_rx) * n_tx;
-                for (int tx = 0; tx < n_tx; tx++) {
-                    row[tx] -= before * conjf(after[tx * n_rx + path % n_rx]);
+            for (int from = 0; from < n_tx; from++) {
+                stbc_complex *row = couplings + (cut * n_tx + from) * n_tx;
+                for (int rx = 0, path = from * n_rx; rx < n_rx; rx++, path++) {
+                    const stbc_complex before = precision * (whole[path] - after[path]);
+                    for (int tx = 0; tx < n_tx; tx++) {
+                        row[tx] -= before * conjf(after[tx * n_rx + rx]);
+                    }
                 }
             }
         }
     }
+    stbc_spend(chain->work, (int64_t)measured->n * chain->order * n_paths * (2 + n_tx));
 }

@@ -19,6 +19,12 @@
  * more noise, and suffer more from drift. */
 enum { STBC_FLATTENED_ROWS = 32 };
 
+/* Of fitting so many rows, in the units of base/work.h. */
+static inline int64_t stbc_flatten_cost(const stbc_grid *grid, int n_rows)
+{
+    return 180LL * n_rows * grid->n_groups * grid->link.n_slots * stbc_count_paths(grid->link);
+}
+
 /* Copies the grid to one of the same shape. Where the fit explains little more than a flat channel
  * does, blocks are copied as they are. form is for the grid's link, and blocks
  * [2 STBC_FLATTENED_ROWS, n_slots, n_rx] is work space. Returns false, with nothing copied, if the

@@ -11,7 +11,24 @@ static const float SUBBAND_TURN = 0.35F;
 static const float LEAST_TRUST = 0.3F;
 /* How far a start is followed before it is judged. Further is surer, and costs as much for each
  * start. */
-enum { LOOK_AHEAD_BLOCKS = 8 };
+enum { LOOK_AHEAD_BLOCKS = 8, LOOK_AHEAD_SUBBANDS = 4 };
+
+/* Starts whose best are followed together. More follow fewer wrong ones, and find the right one
+ * later. */
+enum { STARTS_PER_ROUND = 128 };
+
+/* A channel is surely the true one if its decisions have this quality, and stand this many standard
+ * deviations above those of a wrong one. They must also miss by at most so many times what the
+ * noise explains. Looser tests end a search sooner, and sometimes wrongly. */
+static const float SURE_QUALITY = 0.5F;
+static const float SURE_DEVIATIONS = 4.5F;
+static const float MOST_MISS = 2;
+
+/* The first subbands had little to be predicted from, so the way back grows this many again. */
+enum { OVERLAP = 4 };
+
+/* In place of a subband, once the work has run out. */
+enum { CUT_SHORT = -2 };
 
 /* An anchor is sought within this share of the band from where it is wanted. A wider reach finds a
  * stronger subband, but makes retries more alike. Outside, a subband's merit is all but cancelled.
@@ -28,75 +45,126 @@ static bool is_in_band(const stbc_beam *state, int subband)
     return subband >= 0 && subband < state->solver->subbands.measured.n;
 }
 
+static bool may_be_right(stbc_link link, stbc_decisions decisions, float least_quality)
+{
+    const float n_symbols = 0.5F * decisions.n_blocks * link.n_parts;
+    return decisions.n_blocks > 0 && decisions.miss < MOST_MISS * decisions.noise &&
+           stbc_decision_quality(link.modulation, decisions.miss / n_symbols) >
+               STBC_MAX(SURE_QUALITY, least_quality);
+}
+
+bool stbc_is_surely_right(stbc_link link, stbc_decisions decisions)
+{
+    return may_be_right(link, decisions,
+                        SURE_DEVIATIONS / sqrtf((float)decisions.n_blocks * link.n_parts));
+}
+
 static void begin_path(stbc_beam *state)
 {
     state->n_parents = 1;
     state->parent_scores[0] = 0;
     state->score = 0;
+    state->passed = (stbc_decisions){0};
 }
 
-/* Follows eight starts through the first few blocks. Returns the subband after them. */
-static int look_ahead(stbc_beam *state, int subband, int step, uint64_t seed)
+static bool is_on_course(const stbc_beam *state)
 {
-    stbc_random_seed(&state->solver->starter.random, seed, 0);
+    return stbc_is_surely_right(state->link, state->passed);
+}
+
+/* Returns the next subband. */
+static int advance(stbc_beam *state, int subband, int step)
+{
+    return STBC_CALL(stbc_beam_advance, state, subband) ? subband + step : CUT_SHORT;
+}
+
+/* Follows one round of starts through the first few blocks, which give its score, and then until it
+ * is surely right or likely wrong. Returns the subband after them. */
+static int look_ahead(stbc_beam *state, int first, int step, double *score)
+{
+    int subband = first;
     begin_path(state);
-    for (int n_blocks = 0; n_blocks < LOOK_AHEAD_BLOCKS && is_in_band(state, subband);
-         subband += step) {
-        stbc_beam_advance(state, subband);
+    for (int n = 0, n_blocks = 0;
+         is_in_band(state, subband) && (n < LOOK_AHEAD_SUBBANDS || n_blocks < LOOK_AHEAD_BLOCKS);
+         n++) {
+        subband = advance(state, subband, step);
         n_blocks += state->n_blocks;
+    }
+    *score = state->score;
+    while (is_in_band(state, subband) && may_be_right(state->link, state->passed, 0) &&
+           !is_on_course(state)) {
+        subband = advance(state, subband, step);
     }
     return subband;
 }
 
-/* Where the first subband cannot choose among its starts, each is followed some way, and the best
- * are then followed again. Returns the subband from which to grow on. */
+/* One subband of a dense constellation cannot choose among its starts. Each round of them is
+ * followed some way, until one is surely right; failing that, the best is followed again. Returns
+ * the subband from which to grow on. */
 static int choose_starts(stbc_beam *state, int first, int step)
 {
     const stbc_growth growth = state->growth;
-    const uint64_t first_seed = stbc_random_bits(&state->solver->starter.random);
-    state->growth.beam = state->growth.max_starts = STBC_LANES;
+    const bool is_telling = state->solver->subbands.counts[first] >= STBC_TELLING_BLOCKS;
+    state->growth.beam = STBC_LANES;
+    state->growth.max_starts = is_telling ? STARTS_PER_ROUND : STBC_LANES;
     state->growth.max_guesses = 2 * STBC_LANES;
     state->growth.iterations = 2;
-    uint64_t best_seed = first_seed;
+    stbc_dice best_dice = state->dice;
     double best_score = -INFINITY;
-    for (int i = 0; i < growth.max_starts / STBC_LANES; i++) {
-        look_ahead(state, first, step, first_seed + i);
-        if (state->score > best_score) {
-            best_score = state->score;
-            best_seed = first_seed + i;
+    double score = 0;
+    int best_round = 0;
+    int next = first;
+    for (state->round = 0; state->round * state->growth.max_starts < growth.max_starts;
+         state->round++) {
+        const stbc_dice dice = state->dice;
+        next = look_ahead(state, first, step, &score);
+        if (next == CUT_SHORT || is_on_course(state)) {
+            break;
+        }
+        if (score > best_score) {
+            best_score = score;
+            best_round = state->round;
+            best_dice = dice;
         }
     }
-    const int next = look_ahead(state, first, step, best_seed);
+    if (next != CUT_SHORT && !is_on_course(state)) {
+        state->round = best_round;
+        state->dice = best_dice;
+        next = look_ahead(state, first, step, &score);
+    }
     state->growth = growth;
+    state->round = 0;
     return next;
 }
 
 /* Grows from this subband to the band's edge, and keeps the best path as each subband's first
- * branch. */
-static void sweep(stbc_beam *state, int first, int step)
+ * branch. Returns false if the work ran out. */
+static bool sweep(stbc_beam *state, int first, int step)
 {
-    stbc_subbands *subbands = &state->solver->subbands;
-    stbc_measurements *measured = &subbands->measured;
+    stbc_measurements *measured = &state->solver->subbands.measured;
     const size_t size = state->n_paths * sizeof *measured->values;
     int subband = first;
     begin_path(state);
-    if (first == state->solver->chain.first && state->link.modulation > STBC_QPSK &&
-        subbands->counts[first] < STBC_TELLING_BLOCKS) {
+    if (first == state->solver->chain.first && state->link.modulation > STBC_QPSK) {
         subband = choose_starts(state, first, step);
     }
-    for (; is_in_band(state, subband); subband += step) {
-        stbc_beam_advance(state, subband);
+    while (is_in_band(state, subband)) {
+        subband = advance(state, subband, step);
+    }
+    if (subband == CUT_SHORT) {
+        return false;
     }
     for (int place = 0; subband != first;) {
         subband -= step;
-        stbc_branch *branches = state->solver->branches + subband * STBC_MAX_BEAM;
+        int *parents = state->solver->parents + subband * STBC_MAX_BEAM;
         memmove(stbc_beam_history(state, subband, 0), stbc_beam_history(state, subband, place),
                 size);
         memcpy(measured->values + subband * state->n_paths, stbc_beam_history(state, subband, 0),
                size);
-        place = branches[place].parent;
-        branches[0].parent = 0;
+        place = parents[place];
+        parents[0] = 0;
     }
+    return true;
 }
 
 /* The subband whose neighbourhood has the most signal, near the wanted share of the band. */
@@ -131,7 +199,7 @@ static void weigh_subbands(stbc_subbands *subbands, float noise)
     }
 }
 
-void stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *solution)
+bool stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *solution)
 {
     stbc_subbands *subbands = &solver->subbands;
     stbc_chain *chain = &solver->chain;
@@ -140,6 +208,11 @@ void stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *so
     state.link = subbands->grid.link;
     state.growth = growth;
     state.n_paths = subbands->n_paths;
+    state.round = 0;
+    state.n_blocks = 0;
+    state.starter_subband = -1;
+    state.survivors = state.rooms;
+    stbc_dice_seed(&state.dice, &solver->starter.random);
 
     const float turn =
         growth.coarseness * SUBBAND_TURN * stbc_decision_margin(state.link.modulation);
@@ -152,14 +225,20 @@ void stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *so
     /* The longer side goes first, since only its best path goes on to the other. */
     const int anchor = choose_anchor(subbands, growth.anchor, state.common_noise);
     const int step = 2 * anchor < subbands->measured.n ? 1 : -1;
-    *chain = (stbc_chain){anchor, step, growth.order, chain->weights, chain->variance};
+    stbc_chain_aim(chain, anchor, step, growth.order);
     stbc_chain_design(chain, &subbands->measured, solution->profile);
-    sweep(&state, anchor, step);
-    chain->first = step > 0 ? subbands->measured.n - 1 : 0;
-    chain->step = -step;
+    if (!sweep(&state, anchor, step)) {
+        return false;
+    }
+    stbc_chain_aim(chain, step > 0 ? subbands->measured.n - 1 : 0, -step, growth.order);
     stbc_chain_design(chain, &subbands->measured, solution->profile);
-    sweep(&state, anchor - step, -step);
-
+    const int overlap =
+        STBC_MIN(OVERLAP, (step > 0 ? subbands->measured.n - 1 - anchor : anchor) / 2);
+    if (!sweep(&state, anchor + (overlap - 1) * step, -step)) {
+        return false;
+    }
     stbc_chain_smooth(chain, &subbands->measured, solver->smooth);
     stbc_subbands_interpolate(subbands, solver->smooth, solution->channel);
+    stbc_spend(solver->work, 10 * subbands->grid.n_lanes * state.n_paths);
+    return true;
 }

@@ -106,6 +106,8 @@ stbc_fit_totals stbc_solver_measure(stbc_solver *solver, const stbc_solution *so
     for (subband = 0; subband < n_subbands; subband++) {
         measure_subband(solver, subband, solution->noise);
     }
+    stbc_spend(solver->work, n_groups * stbc_expect_cost(grid->link, grid->n_rows) +
+                                 grid->n_lanes * (30 + 6 * subbands->n_paths));
     return total;
 }
 
@@ -197,11 +199,10 @@ static stbc_delay_profile learn_profile(stbc_solver *solver, stbc_delay_profile 
 void stbc_solver_cut(stbc_solver *solver, const stbc_solution *solution)
 {
     stbc_subbands *subbands = &solver->subbands;
-    stbc_chain *chain = &solver->chain;
     const float width = SUBBAND_TURN / ((float)M_PI * solution->profile.width);
     stbc_subbands_cut(subbands, STBC_MIN(width, subbands->span / LEAST_SUBBANDS), solution->noise);
     stbc_subbands_set_centre(subbands, solution->profile.centre);
-    *chain = (stbc_chain){0, 1, ORDER, chain->weights, chain->variance};
+    stbc_chain_aim(&solver->chain, 0, 1, ORDER);
 }
 
 /* The channel's own parameters absorb some of the noise, which is allowed for. */
@@ -214,14 +215,18 @@ static float estimate_noise(const stbc_solver *solver, double residual, double n
     return noise > solver->least_noise ? noise : solver->least_noise;
 }
 
-void stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *solution)
+bool stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *solution)
 {
     stbc_subbands *subbands = &solver->subbands;
-    stbc_complexity spent = {0};
+    double cost = 0;
+    double n_degrees = 0;
     float designed_noise = 0;
     for (int round = 0; round < n_rounds; round++) {
         stbc_solver_cut(solver, solution);
         for (int pass = 0; pass < PASSES_PER_ROUND; pass++) {
+            if (stbc_is_spent(solver->work)) {
+                return false;
+            }
             const stbc_fit_totals totals = stbc_solver_measure(solver, solution);
             if (pass == 0 && subbands->measured.n > 1) {
                 solution->profile = learn_profile(solver, solution->profile, round);
@@ -229,12 +234,14 @@ void stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *soluti
             if (pass == 0 || solution->noise != designed_noise) {
                 designed_noise = solution->noise;
                 stbc_chain_design(&solver->chain, &subbands->measured, solution->profile);
+                n_degrees = stbc_chain_degrees(&solver->chain, &subbands->measured);
             }
-            spent = stbc_chain_smooth(&solver->chain, &subbands->measured, solver->smooth);
+            cost = stbc_chain_smooth(&solver->chain, &subbands->measured, solver->smooth);
             stbc_subbands_interpolate(subbands, solver->smooth, solution->channel);
-            solution->noise = estimate_noise(solver, totals.residual, spent.n_degrees);
+            solution->noise = estimate_noise(solver, totals.residual, n_degrees);
         }
     }
-    solution->evidence = stbc_solver_measure(solver, solution).likelihood - spent.cost -
+    solution->evidence = stbc_solver_measure(solver, solution).likelihood - cost -
                          DELAY_COST * fabsf(solution->profile.centre) * subbands->spacing;
+    return true;
 }

@@ -71,7 +71,7 @@ static bool is_over(const stbc_search *search)
 
 /* ---- Steps. Each puts its next proposal in solver->trial, or says that it has no more. ---- */
 
-typedef enum { EXHAUSTED, GROWN, ALTERED } proposal;
+typedef enum { EXHAUSTED, CUT_SHORT, GROWN, ALTERED } proposal;
 
 static proposal grow(const stbc_search *search, stbc_delay_profile profile, float anchor)
 {
@@ -90,8 +90,7 @@ static proposal grow(const stbc_search *search, stbc_delay_profile profile, floa
     /* A wrong solution with a dense constellation takes its own misfit for noise. */
     solver->trial.noise =
         is_dense ? STBC_MIN(solver->best.noise, solver->first_noise) : solver->best.noise;
-    stbc_solver_grow(solver, thorough, &solver->trial);
-    return GROWN;
+    return stbc_solver_grow(solver, thorough, &solver->trial) ? GROWN : CUT_SHORT;
 }
 
 /* The usual window, if there is one, or any at all if the channel is flat. */
@@ -234,7 +233,9 @@ static proposal follow_schedule(stbc_search *search)
 static const stbc_solution *judge(stbc_search *search, proposal made)
 {
     stbc_solver *solver = search->solver;
-    stbc_solver_polish(solver, POLISH_ROUNDS, &solver->trial);
+    if (made == CUT_SHORT || !stbc_solver_polish(solver, POLISH_ROUNDS, &solver->trial)) {
+        return NULL;
+    }
     const stbc_solution trial = solver->trial;
     const bool is_first = search->n_tries++ == 0;
     const double lead = is_first ? INFINITY : trial.evidence - solver->best.evidence;

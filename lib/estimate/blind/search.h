@@ -41,7 +41,7 @@ typedef struct {
 } stbc_search;
 
 /* Makes one more try. Returns its solution, which lasts until the next, or NULL if the search is
- * over. */
+ * over or its work is spent. */
 const stbc_solution *stbc_search_next(stbc_search *search);
 
 /* The share of the blocks that the best solution is expected to have lost to a rival. */

@@ -22,6 +22,7 @@ static stbc_slip best_slip(const stbc_solver *solver, int subband)
     const stbc_symmetries *group = solver->symmetries;
     const int size = group->link.n_tx * group->link.n_tx;
     float scores[STBC_MAX_SYMMETRIES];
+    stbc_spend(solver->work, (int64_t)group->count * size);
     stbc_symmetry_scores(group, solver->couplings + subband * size, scores);
     const int best = 1 + stbc_best_score(scores + 1, group->count - 1);
     return (stbc_slip){subbands->first_lane[subband], best, scores[best] - scores[0]};
@@ -94,6 +95,8 @@ static float count_disputed(const stbc_solver *solver, int symmetry, const stbc_
     const stbc_subbands *subbands = &solver->subbands;
     const float margin = stbc_decision_margin(subbands->grid.link.modulation);
     stbc_vec disputed = {0};
+    stbc_spend(solver->work,
+               3LL * subbands->grid.n_groups * subbands->n_paths * subbands->grid.link.n_tx);
     for (int group = 0; group < subbands->grid.n_groups; group++) {
         const stbc_vec counts = *(const stbc_vec *)(subbands->lane_counts + group * STBC_LANES);
         stbc_cvec mapped[STBC_MAX_PAIRS];

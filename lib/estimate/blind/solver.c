@@ -20,20 +20,26 @@ void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_lanes, stbc_a
     stbc_subbands_init(&solver->subbands, n_paths, max_lanes, arena);
     const int n_subbands = solver->subbands.capacity;
     solver->detector = stbc_detector_for(link.code);
-    stbc_chain_init(&solver->chain, n_subbands, arena);
+    stbc_chain_init(&solver->chain, n_subbands, n_paths, arena);
+    stbc_solver_count_in(solver, &solver->unbounded);
     STBC_ALLOC(arena, solver->best.channel, (size_t)stbc_groups(max_lanes) * n_paths);
     STBC_ALLOC(arena, solver->trial.channel, (size_t)stbc_groups(max_lanes) * n_paths);
     STBC_ALLOC(arena, solver->splice.channel, (size_t)stbc_groups(max_lanes) * n_paths);
     STBC_ALLOC(arena, solver->twins.channel_maps, STBC_MAX_TWINS * link.n_tx * link.n_tx);
     STBC_ALLOC(arena, solver->blocks, STBC_MAX_SUBBAND_BLOCKS * link.n_slots * link.n_rx);
     STBC_ALLOC(arena, solver->repeated, STBC_MAX_SUBBAND_BLOCKS * stbc_block_size(link));
-    STBC_ALLOC(arena, solver->branches, n_subbands * STBC_MAX_BEAM);
-    STBC_ALLOC(arena, solver->histories, n_subbands * STBC_MAX_BEAM * n_paths);
-    STBC_ALLOC(arena, solver->smooth, n_subbands * n_paths);
+    STBC_ALLOC(arena, solver->parents, n_subbands * STBC_MAX_BEAM);
+    STBC_ALLOC(arena, solver->histories, n_subbands * STBC_MAX_BEAM * n_paths + STBC_SPILL);
+    STBC_ALLOC(arena, solver->smooth, n_subbands * n_paths + STBC_SPILL);
     STBC_ALLOC(arena, solver->couplings, n_subbands * link.n_tx * link.n_tx);
     STBC_ALLOC(arena, solver->steps, n_subbands);
     STBC_ALLOC(arena, solver->peaks, n_subbands);
     STBC_ALLOC(arena, solver->leads, n_subbands);
+}
+
+void stbc_solver_count_in(stbc_solver *solver, stbc_work *work)
+{
+    solver->work = solver->chain.work = work;
 }
 
 static float presume_noise(const stbc_subbands *subbands)
@@ -50,6 +56,7 @@ bool stbc_solver_load(stbc_solver *solver, const stbc_grid *grid, const stbc_vec
 {
     stbc_subbands *subbands = &solver->subbands;
     stbc_subbands_load(subbands, grid, interference);
+    stbc_spend(solver->work, 20 * grid->n_lanes + 2 * (int64_t)stbc_grid_size(grid));
     stbc_random_seed(&solver->starter.random, 0, 0);
     solver->symmetries = symmetries;
     solver->least_noise = STBC_MAX(least_noise, LEAST_NOISE * subbands->power);

@@ -5,6 +5,7 @@
 #define STBC_ESTIMATE_BLIND_SOLVER_H
 
 #include "detect/detector.h"
+#include "estimate/blind/costs.h"
 #include "estimate/blind/start.h"
 #include "estimate/blind/subbands.h"
 #include "estimate/settle.h"
@@ -46,12 +47,6 @@ typedef struct {
     float gain; /* in evidence, if the slip were sharp */
 } stbc_slip;
 
-/* A hypothesis at one subband. */
-typedef struct {
-    float score;
-    int parent; /* its place in the beam at the subband before */
-} stbc_branch;
-
 typedef struct {
     stbc_solution best;
     stbc_solution trial;
@@ -59,6 +54,8 @@ typedef struct {
     float least_noise;
     float first_noise; /* presumed until there is a solution */
 
+    stbc_work *work; /* where every step counts its cost */
+    stbc_work unbounded;
     const stbc_symmetries *symmetries;
     stbc_symmetries twins; /* of the best solution, as last found; they have no part maps */
     stbc_detector detector;
@@ -66,8 +63,8 @@ typedef struct {
     stbc_chain chain;
     stbc_starter starter;
     stbc_complex *blocks;    /* [STBC_MAX_SUBBAND_BLOCKS, n_slots, n_rx] of one subband */
-    stbc_cvec *repeated;     /* the same, in every lane */
-    stbc_branch *branches;   /* [subbands, STBC_MAX_BEAM] */
+    stbc_cvec *repeated;     /* the same in every lane, for the detector */
+    int *parents;            /* [subbands, STBC_MAX_BEAM]: each branch's place one subband before */
     stbc_complex *histories; /* [subbands, STBC_MAX_BEAM, n_paths]: each branch's measurement */
     stbc_complex *smooth;    /* [subbands, n_paths] */
     stbc_complex *couplings; /* [subbands, n_tx, n_tx] */
@@ -79,6 +76,9 @@ typedef struct {
 /* The link gives the sizes; each problem may have its own modulation. Failure shows in the arena.
  */
 void stbc_solver_init(stbc_solver *solver, stbc_link link, int max_lanes, stbc_arena *arena);
+
+/* From now on the solver stops once this work is spent. At first it has no bound. */
+void stbc_solver_count_in(stbc_solver *solver, stbc_work *work);
 
 /* Forgets every solution. The grid and interference are those of stbc_subbands_load(). least_noise
  * is a power that the noise is known to reach, or 0. What the arguments point to must last while
@@ -110,11 +110,12 @@ stbc_choice stbc_solver_settle(stbc_solver *solver, const stbc_complex *match);
 /* The guesses that a first subband deserves. */
 int stbc_count_starts(stbc_link link);
 
-/* Fills the solution's channel, given its profile and noise. */
-void stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *solution);
+/* Fills the solution's channel, given its profile and noise. Here and in the next, false means that
+ * the work ran out, and that the solution is of no use. */
+bool stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *solution);
 
 /* Improves the channel, profile and noise together, and sets the evidence. */
-void stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *solution);
+bool stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *solution);
 
 /* Cuts the subbands as finely as the solution's profile needs, for stbc_solver_measure(). */
 void stbc_solver_cut(stbc_solver *solver, const stbc_solution *solution);

@@ -19,6 +19,7 @@ static void add_evidence(stbc_solver *solver, const stbc_solution *solution, flo
     alike.channel = solution->channel;
     stbc_solver_measure(solver, &alike);
     stbc_chain_design(&solver->chain, &solver->subbands.measured, alike.profile);
+    stbc_chain_evidence(&solver->chain, &solver->subbands.measured);
     for (int subband = 0; subband < solver->subbands.measured.n; subband++) {
         const float cost = stbc_chain_cost(&solver->chain, &solver->subbands.measured, subband);
         solver->leads[subband] += sign * (solver->peaks[subband] - cost);
@@ -84,6 +85,8 @@ float stbc_solver_splice(stbc_solver *solver)
     add_evidence(solver, &solver->best, -1);
     memset(solver->splice.channel, 0,
            sizeof(stbc_cvec) * subbands->grid.n_groups * subbands->n_paths);
+    stbc_spend(solver->work, (int64_t)subbands->grid.n_lanes * subbands->n_paths *
+                                 (40 + solver->symmetries->count));
     float gain = 0;
     float lead = 0;
     bool is_disputed = false;

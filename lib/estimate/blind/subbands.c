@@ -27,7 +27,7 @@ void stbc_subbands_init(stbc_subbands *subbands, int n_paths, int max_lanes, stb
     STBC_ALLOC(arena, subbands->turns, max_lanes);
     STBC_ALLOC(arena, subbands->measured.positions, capacity);
     STBC_ALLOC(arena, subbands->measured.noise, capacity);
-    STBC_ALLOC(arena, subbands->measured.values, capacity * n_paths);
+    STBC_ALLOC(arena, subbands->measured.values, capacity * n_paths + STBC_SPILL);
     STBC_ALLOC(arena, subbands->first_lane, capacity + 1);
     STBC_ALLOC(arena, subbands->counts, capacity);
     STBC_ALLOC(arena, subbands->powers, capacity);
@@ -153,17 +153,21 @@ int stbc_subband_gather(const stbc_subbands *subbands, int subband, stbc_complex
     const int size = grid->link.n_slots * grid->link.n_rx;
     const int first = subbands->first_lane[subband];
     const int end = subbands->first_lane[subband + 1];
+    const int most_rows = (int)stbc_ceil_div(STBC_MAX_SUBBAND_BLOCKS, end - first);
     int n = 0;
-    for (int row = 0; row < grid->n_rows && n < STBC_MAX_SUBBAND_BLOCKS; row++) {
-        const stbc_cvec *groups = grid->y + (size_t)row * grid->n_groups * size;
-        for (int lane = first; lane < end && n < STBC_MAX_SUBBAND_BLOCKS; lane++) {
-            const stbc_cvec *y = groups + lane / STBC_LANES * size;
-            for (int i = 0; i < size; i++) {
-                blocks[n * size + i] =
-                    cvec_get(y + i, lane % STBC_LANES) * conjf(subbands->turns[lane]);
+    for (int lane = first; lane < end; lane++) {
+        const int room = STBC_MIN(most_rows, STBC_MAX_SUBBAND_BLOCKS - n);
+        const int n_rows = STBC_MIN((int)subbands->lane_counts[lane], room);
+        const stbc_complex unturn = conjf(subbands->turns[lane]);
+        const stbc_cvec *y = grid->y + lane / STBC_LANES * size;
+        for (int i = 0; i < size; i++) {
+            for (int row = 0; row < n_rows; row++) {
+                blocks[(n + row) * size + i] =
+                    cvec_get(y + (size_t)row * grid->n_groups * size + i, lane % STBC_LANES) *
+                    unturn;
             }
-            n += (float)row < subbands->lane_counts[lane];
         }
+        n += n_rows;
     }
     return n;
 }

@@ -98,6 +98,7 @@ int stbc_solver_find_twins(stbc_solver *solver)
     stbc_symmetries *twins = &solver->twins;
     stbc_complex gram[MAP_SIZE] = {0};
     sum_gram(solver, gram);
+    stbc_spend(solver->work, 12LL * solver->subbands.grid.n_lanes * size);
     twins->link = link;
     twins->count = 1;
     memcpy(twins->channel_maps, solver->symmetries->channel_maps, sizeof *gram * size);

@@ -10,6 +10,8 @@
  * is tried as well. */
 enum { N_LIKELIEST = 2 };
 
+enum { WORK_PER_PROBE_BYTE = 60 };
+
 void stbc_relabeller_init(stbc_relabeller *relabeller, const stbc_grid *largest,
                           stbc_tracker *tracker, stbc_bit_decoder *bits, stbc_arena *arena)
 {
@@ -30,6 +32,16 @@ void stbc_relabeller_init(stbc_relabeller *relabeller, const stbc_grid *largest,
 static const float *part_map(const stbc_symmetries *group, int index)
 {
     return group->part_maps + index * group->link.n_parts * group->link.n_parts;
+}
+
+/* For relabelling so many groups of blocks, and for other work. */
+static void charge(const stbc_relabeller *relabeller, int64_t n_groups, int64_t other)
+{
+    const stbc_link link = relabeller->tracker->grid.link;
+    const int per_part = link.n_parts / 2 + stbc_modulation_bits(link.modulation);
+    if (relabeller->bits->work) {
+        stbc_spend(relabeller->bits->work, n_groups * link.n_parts * per_part + other);
+    }
 }
 
 static void load_probe(stbc_relabeller *relabeller, int n_groups)
@@ -68,6 +80,7 @@ static float probe_first_bits(stbc_relabeller *relabeller, stbc_fec fec, const f
         ((float *)relabeller->own_llrs)[i] =
             ((const float *)relabeller->probe_llrs)[relabeller->probe_places[i]];
     }
+    charge(relabeller, n_groups, WORK_PER_PROBE_BYTE * n_bytes);
     STBC_CALL(stbc_quantize_llrs, relabeller->own_llrs, n_groups, (size_t)n_groups * STBC_LANES,
               codec->scale, bits->soft);
     return codec->misfit(codec, bits->memories[fec], bits->soft, n_bytes);
@@ -100,10 +113,18 @@ void stbc_relabel_sweep(stbc_tracker *tracker, const stbc_symmetries *group, int
     map_channel(tracker, group, index);
 }
 
+/* Leaves the tracker's symbols as they are. */
+static void relabel_aside(stbc_relabeller *relabeller, const float *map)
+{
+    const stbc_grid *grid = &relabeller->tracker->grid;
+    relabel_all(relabeller->tracker, map, relabeller->mapped_z);
+    charge(relabeller, (int64_t)grid->n_rows * grid->n_groups, 0);
+}
+
 static float probe_whole(stbc_relabeller *relabeller, const stbc_frame_header *header,
                          const float *map)
 {
-    relabel_all(relabeller->tracker, map, relabeller->mapped_z);
+    relabel_aside(relabeller, map);
     return stbc_bit_decoder_misfit(relabeller->bits, header, relabeller->tracker->llrs);
 }
 
@@ -112,7 +133,7 @@ static bool decode_under(stbc_relabeller *relabeller, const stbc_frame_header *h
 {
     stbc_tracker *tracker = relabeller->tracker;
     relabeller->last_map = part_map(group, index);
-    relabel_all(tracker, relabeller->last_map, relabeller->mapped_z);
+    relabel_aside(relabeller, relabeller->last_map);
     if (!stbc_bit_decoder_decode(relabeller->bits, header, tracker->llrs)) {
         return false;
     }

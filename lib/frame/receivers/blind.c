@@ -114,6 +114,7 @@ static bool load_rows(blind_receiver *receiver, const stbc_job *job, int n_rows)
         receiver->interference[group] -= receiver->noise;
     }
     receiver->tracked_evidence = -INFINITY;
+    stbc_solver_count_in(&receiver->solver, job->work);
     return stbc_solver_load(&receiver->solver, &stretch, receiver->interference,
                             &receiver->symmetries[stretch.link.modulation], receiver->noise);
 }
@@ -183,10 +184,10 @@ static bool offer_quick(void *state, const stbc_job *job, int n_rows, int n_offe
                                .order = 4,
                                .coarseness = 2.5F,
                                .anchor = STBC_STRONGEST};
-    const stbc_growth careful = {.beam = 2,
+    const stbc_growth careful = {.beam = 4,
                                  .max_starts = stbc_count_starts(link) / 2,
                                  .max_guesses = 16,
-                                 .iterations = 2,
+                                 .iterations = 1,
                                  .order = 8,
                                  .coarseness = 1,
                                  .anchor = STBC_STRONGEST};
@@ -196,9 +197,11 @@ static bool offer_quick(void *state, const stbc_job *job, int n_rows, int n_offe
     }
     receiver->has_solution = load_rows(receiver, job, n_rows);
     receiver->is_drift_limited = headroom(receiver, job) > DRIFT_LIMITED;
-    if (receiver->has_solution) {
-        solution->profile = (stbc_delay_profile){0, usual_width(job), QUICK_TAIL};
+    solution->profile = (stbc_delay_profile){0, usual_width(job), QUICK_TAIL};
+    receiver->has_solution =
+        receiver->has_solution &&
         stbc_solver_grow(&receiver->solver, is_hasty ? hasty : careful, solution);
+    if (receiver->has_solution) {
         propose(receiver, job, solution, false, candidate);
         candidate->probe_bytes = QUICK_PROBE_BYTES;
     }
@@ -278,6 +281,7 @@ static bool flatten(blind_receiver *receiver, const stbc_job *job)
     receiver->flat.link = job->grid->link;
     receiver->flat.n_rows = job->grid->n_rows;
     return receiver->flat.y && local->has_form &&
+           stbc_buy(job->work, stbc_flatten_cost(job->grid, job->grid->n_rows)) &&
            STBC_CALL(stbc_flatten_blocks, job->grid, &local->form, solver->blocks, &receiver->flat);
 }
 
@@ -303,6 +307,8 @@ static bool offer_flattened(void *state, const stbc_job *job, int for_long_block
     if (solution == &solver->best) {
         const size_t size = sizeof(stbc_cvec) * stbc_channel_groups(job->frame->reception);
         memcpy(solver->splice.channel, solution->channel, size);
+        stbc_spend(job->work,
+                   stbc_flatten_cost(job->grid, STBC_MIN(job->grid->n_rows, STBC_FLATTENED_ROWS)));
         STBC_CALL(stbc_join_positions, job->grid, solver->symmetries, solver->splice.channel);
         propose(receiver, &flat_job, &solver->splice, true, candidate);
     }
