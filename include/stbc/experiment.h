@@ -96,6 +96,8 @@ typedef struct {
     double total;
 } stbc_ratio;
 
+/* On the link, bits, symbols and channel are raw: from before the FEC, and only for a frame whose
+ * header was heard. */
 typedef struct {
     stbc_ratio bits;
     stbc_ratio symbols;

@@ -137,6 +137,11 @@ def test_the_links_raw_errors_owe_nothing_to_the_fec():
         assert 1.02 < semiblind["ber"]["value"] / true["ber"]["value"] < 1.08
 
 
+def test_the_links_raw_errors_follow_fast_fading_where_the_receiver_does():
+    trained, semiblind = rates("--receivers trained semiblind --snr 12 --doppler 200 --draws 10")
+    assert trained > 0.3 and semiblind < 0.05
+
+
 def test_intervals_cover_the_truth_although_errors_cluster():
     """Each draw has 800 bits, so intervals that counted bits would cover about one time in five."""
     seeds = ",".join(map(str, range(60)))

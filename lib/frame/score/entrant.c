@@ -6,6 +6,10 @@
 
 #include <time.h>
 
+/* Other kinds of tracking are tried if a sweep leaves this many times the opening's noise. Less
+ * takes time on still channels, and more keeps a sweep that lags a fading one. */
+static const float UNEXPLAINED = 1.1F;
+
 double stbc_cpu_seconds(void)
 {
     struct timespec now;
@@ -64,14 +68,15 @@ static void take_decisions(stbc_entrant *entrant, const stbc_raw_frame *frame, c
     entrant->has_decided = true;
 }
 
-static void sweep_candidate(stbc_entrant *entrant, const stbc_raw_frame *frame,
-                            const stbc_candidate *candidate)
+/* Keeps the sweep if it is the best so far. */
+static void try_sweep(stbc_entrant *entrant, const stbc_raw_frame *frame,
+                      const stbc_candidate *candidate, stbc_sweep sweep)
 {
     stbc_tracker *tracker = &entrant->tracker;
     const stbc_symmetries *group = candidate->symmetries;
     const stbc_code *code = frame->grid.link.code;
     tracker->detector = group ? stbc_detector_for(code) : stbc_best_detector_for(code);
-    stbc_tracker_sweep(tracker, candidate->grid, &candidate->start, candidate->sweeps.sweeps[0]);
+    stbc_tracker_sweep(tracker, candidate->grid, &candidate->start, sweep);
     if (entrant->has_decided && !(tracker->noise < entrant->noise)) {
         return;
     }
@@ -81,6 +86,18 @@ static void sweep_candidate(stbc_entrant *entrant, const stbc_raw_frame *frame,
     entrant->noise = isnan(tracker->noise) ? INFINITY : tracker->noise;
     entrant->report = stbc_report(&entrant->reporter, frame, tracker, candidate->removed);
     take_decisions(entrant, frame, tracker->llrs);
+}
+
+/* Refinements are left out: they have seen the blocks that they detect, and so fit their noise. */
+static void sweep_candidate(stbc_entrant *entrant, const stbc_raw_frame *frame,
+                            const stbc_candidate *candidate)
+{
+    try_sweep(entrant, frame, candidate, candidate->sweeps.sweeps[0]);
+    for (int i = 1; i < candidate->sweeps.count; i++) {
+        if (candidate->sweeps.sweeps[i] != STBC_SWEEP_REFINE && entrant->noise > UNEXPLAINED) {
+            try_sweep(entrant, frame, candidate, candidate->sweeps.sweeps[i]);
+        }
+    }
 }
 
 static void see(void *user, const stbc_job *job, const stbc_candidate *candidate)

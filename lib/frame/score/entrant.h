@@ -3,8 +3,8 @@
  * decisions.
  *
  * Those must owe nothing to the FEC, which ranks symmetries, aids the tracker and picks among
- * channels. So the onlooker gives each candidate its first sweep on a tracker of its own, and keeps
- * the one that leaves the least noise. A codebook has no such measure, and keeps its first. */
+ * channels. So the onlooker sweeps each candidate on a tracker of its own, and keeps the sweep
+ * that leaves the least noise. A codebook has no such measure, and keeps its first. */
 #ifndef STBC_FRAME_SCORE_ENTRANT_H
 #define STBC_FRAME_SCORE_ENTRANT_H
 
