@@ -83,25 +83,16 @@ void STBC_KERNEL(stbc_aided_row)(const stbc_grid *grid, int row, const stbc_turn
                                  const stbc_pass *pass, const float *map, stbc_alignment *alignment)
 {
     const stbc_link link = grid->link;
-    const int block_bits = link.n_parts / 2 * stbc_modulation_bits(link.modulation);
-    stbc_cvec slot_turns[STBC_MAX_SLOTS / STBC_LANES];
-    lane_alignment sums;
-    find_slot_turns(link, turn, slot_turns);
-    clear_alignment(link, &sums);
-    for (int group = 0; group < grid->n_groups; group++) {
-        const size_t block = (size_t)row * grid->n_groups + group;
-        const stbc_vec position = ((const stbc_vec *)grid->positions)[group];
-        const stbc_cvec *h = pass->h + group * stbc_count_paths(link);
-        stbc_cvec *gradient = pass->gradient + group * stbc_count_paths(link);
-        stbc_cvec y[STBC_MAX_BLOCK];
-        stbc_cvec correlation[STBC_MAX_ENTRIES];
-        stbc_cvec x[STBC_MAX_ENTRIES];
-        const stbc_vec variance = believed_block(link, pass->llrs + block * block_bits, map, x);
-        turn_back(link, stbc_grid_at(grid, row, group), slot_turns, position * turn->slope, y);
-        link_correlate(link, y, h, correlation);
-        add_alignment(link, correlation, x, pass->weights[group], position, &sums);
-        pass->residual[group] += add_errors(link, y, h, x, vec_splat(1), gradient) +
-                                 add_variance(link, h, variance, gradient);
+    row_work work;
+    begin_row(link, turn, &work);
+    for (int first = 0; first < grid->n_groups; first += batch_groups(link)) {
+        const row_batch batch = hear_batch(link, grid, row, first, turn->slope, pass, &work);
+        for (int group = 0; group < batch.n_groups; group++) {
+            work.variance[group] =
+                believed_block(link, batch.pass.llrs + group * count_block_bits(link), map,
+                               work.x + group * count_entries(link));
+        }
+        learn_from_batch(link, &batch, &work);
     }
-    finish_alignment(link, &sums, alignment);
+    end_row(link, &work, alignment);
 }

@@ -37,7 +37,7 @@ STBC_INLINE stbc_cvec load_doubled(const float *first, const float *second)
 /* Trades the two symbols of each block. */
 STBC_INLINE stbc_vec swap_symbols(stbc_vec x)
 {
-    return __builtin_shufflevector(x, x, 2, 3, 0, 1, 6, 7, 4, 5);
+    return VEC_SHUFFLE(x, x, 2, 3, 0, 1);
 }
 
 /* weights [4], from what each of four floats adds to the parts. A sample reaches the symbol in its
@@ -47,8 +47,8 @@ STBC_INLINE void arrange_weights(const stbc_vec *of_float, stbc_vec *weights)
     for (int axis = 0; axis < 2; axis++) {
         const stbc_vec a = of_float[axis];
         const stbc_vec b = of_float[2 + axis];
-        weights[axis] = __builtin_shufflevector(a, b, 0, 1, 10, 11, 4, 5, 14, 15);
-        weights[2 + axis] = __builtin_shufflevector(a, b, 2, 3, 8, 9, 6, 7, 12, 13);
+        weights[axis] = VEC_SHUFFLE(a, b, 0, 1, 6, 7);
+        weights[2 + axis] = VEC_SHUFFLE(a, b, 2, 3, 4, 5);
     }
 }
 
@@ -66,9 +66,9 @@ STBC_INLINE void design_pair(stbc_pairs *alamouti, int n_rx, int pair, const flo
         }
     }
     const stbc_vec noise = vec_max(vec_splat(noise_power), power * LEAST_NOISE);
-    const stbc_vec scale = vec_select(power > FLT_MIN, 1 / power, vec_splat(0));
+    const stbc_vec scale = vec_where(vec_above(power, FLT_MIN), 1 / power);
     alamouti->precision[pair] =
-        vec_select(noise > FLT_MIN, alamouti->part_gain * power / noise, vec_splat(0));
+        vec_where(vec_above(noise, FLT_MIN), alamouti->part_gain * power / noise);
     stbc_vec of_float[4 * STBC_MAX_RX];
     for (int rx = 0; rx < n_rx; rx++) {
         for (int i = 0; i < 4; i++) {

@@ -11,7 +11,7 @@ static const float LEAST_MMSE_NOISE = 1e-6F;
 /* 1 / x, or 0 where x is zero or NaN. */
 STBC_INLINE stbc_vec safe_inverse(stbc_vec x)
 {
-    return vec_select(x > FLT_MIN, 1 / x, vec_splat(0));
+    return vec_where(vec_above(x, FLT_MIN), 1 / x);
 }
 
 static void design_matched(stbc_link link, stbc_vec power, stbc_vec noise, stbc_vec *filter)
@@ -96,9 +96,9 @@ static void design_mmse(stbc_link link, const stbc_cvec *h, stbc_vec power, stbc
     invert(weights, n);
     for (int p = 0; p < n; p++) {
         const stbc_vec lost = ridge * weights[p * n + p];
-        const stbc_ivec heard = (lost < 0.99999F) & (lost > 0);
-        const stbc_vec unbias = vec_select(heard, scale / (1 - lost), vec_splat(0));
-        filter[p] = vec_select(heard, (1 - lost) / (2 * part_energy * lost), vec_splat(0));
+        const stbc_ivec heard = vec_below(lost, 0.99999F) & vec_above(lost, 0);
+        const stbc_vec unbias = vec_where(heard, scale / (1 - lost));
+        filter[p] = vec_where(heard, (1 - lost) / (2 * part_energy * lost));
         for (int q = 0; q < n; q++) {
             weights[p * n + q] *= unbias;
         }

@@ -68,11 +68,16 @@ STBC_INLINE void find_slot_turns(stbc_link link, const stbc_turn *turn, stbc_cve
     }
 }
 
-/* y = received, with each slot's turn and each lane's further angle taken out. */
-STBC_INLINE void turn_back(stbc_link link, const stbc_cvec *received, const stbc_cvec *slot_turns,
-                           stbc_vec angle, stbc_cvec *y)
+/* e^(j slope position) */
+STBC_INLINE stbc_cvec find_ramp(const stbc_grid *grid, int group, float slope)
 {
-    const stbc_cvec ramp = cvec_turn(angle * (1 / STBC_TURN));
+    return cvec_turn(((const stbc_vec *)grid->positions)[group] * (slope * (1 / STBC_TURN)));
+}
+
+/* y = received, with each slot's turn and the ramp taken out. */
+STBC_INLINE void turn_back(stbc_link link, const stbc_cvec *received, const stbc_cvec *slot_turns,
+                           stbc_cvec ramp, stbc_cvec *y)
+{
     for (int slot = 0; slot < link.n_slots; slot++) {
         const stbc_cvec rotation = cvec_mul(ramp, cvec_splat(lane_get(slot_turns, 1, slot)));
         for (int i = slot * link.n_rx; i < (slot + 1) * link.n_rx; i++) {

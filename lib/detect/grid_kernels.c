@@ -9,8 +9,7 @@ STBC_INLINE float clipped_mean(const stbc_vec *power, int n_lanes, float limit)
 {
     stbc_vec sum = {0};
     for (int group = 0; group < stbc_groups(n_lanes); group++) {
-        sum += vec_select(lanes_in_use(group, n_lanes), vec_min(power[group], vec_splat(limit)),
-                          vec_splat(0));
+        sum += vec_where(lanes_in_use(group, n_lanes), vec_min(power[group], vec_splat(limit)));
     }
     return vec_sum(sum) / n_lanes;
 }
@@ -20,13 +19,15 @@ float STBC_KERNEL(stbc_lane_noise)(const stbc_vec *power, int n_lanes, float n_l
 {
     const float deviation = 1 / sqrtf(n_looks);
     float common = clipped_mean(power, n_lanes, FLT_MAX);
-    for (int round = 0; round < 3; round++) {
+    float before = INFINITY;
+    for (int round = 0; round < 3 && common < before; round++) {
+        before = common;
         common = clipped_mean(power, n_lanes, common * (1 + 3 * deviation));
     }
     common = STBC_MAX(common, LEAST_NOISE);
     for (int group = 0; group < stbc_groups(n_lanes); group++) {
         noise[group] = vec_max(power[group] - 2 * deviation * common, vec_splat(common));
-        weights[group] = vec_select(lanes_in_use(group, n_lanes), 1 / noise[group], vec_splat(0));
+        weights[group] = vec_where(lanes_in_use(group, n_lanes), 1 / noise[group]);
     }
     return common;
 }
@@ -58,7 +59,7 @@ void STBC_KERNEL(stbc_grid_fill)(const stbc_grid *grid, const stbc_complex *bloc
                 spread == 1 ? grid->n_lanes - group * STBC_LANES : n_blocks - row * STBC_LANES;
             fill_group(first, stride, n_present, size, stbc_grid_at(grid, row, group));
             grid->shares[(size_t)row * grid->n_groups + group] =
-                vec_select(lanes_in_use(0, n_present), vec_splat(1), vec_splat(0));
+                vec_where(lanes_in_use(0, n_present), vec_splat(1));
         }
     }
 }
@@ -70,7 +71,6 @@ void STBC_KERNEL(stbc_grid_turn_back)(const stbc_grid *grid, int row, const stbc
     find_slot_turns(grid->link, turn, slot_turns);
     for (int group = 0; group < grid->n_groups; group++) {
         turn_back(grid->link, stbc_grid_at(grid, row, group), slot_turns,
-                  ((const stbc_vec *)grid->positions)[group] * turn->slope,
-                  stbc_grid_at(target, row, group));
+                  find_ramp(grid, group, turn->slope), stbc_grid_at(target, row, group));
     }
 }

@@ -2,7 +2,6 @@
 /* The linear detector's passes. Each is written once, and inlined for any code and for
  * Alamouti's with its algebra written out. The usual sizes are passed as constants, so that loops
  * unroll. */
-#include "detect/demap.h"
 #include "detect/posterior.h"
 #include "detect/row_steps.h"
 
@@ -33,17 +32,23 @@ typedef struct {
     stbc_entropy entropy;
 } doubts;
 
-/* correlation [n_slots, n_tx] -> z [n_parts], and the soft decisions x. */
-STBC_INLINE doubts decide(stbc_link link, bool is_alamouti, const stbc_cvec *correlation,
-                          const stbc_vec *filter, stbc_vec *z, stbc_cvec *x)
+/* correlation [n_slots, n_tx] -> z [n_parts] */
+STBC_INLINE void estimate(stbc_link link, bool is_alamouti, const stbc_cvec *correlation,
+                          const stbc_vec *filter, stbc_vec *z)
 {
-    doubts left = {.entropy.odds = vec_splat(1)};
-    stbc_vec mean[STBC_MAX_PARTS];
     if (is_alamouti) {
         alamouti_estimate(link.code->alamouti_gain, correlation, filter, z);
     } else {
         link_estimate(link, correlation, filter, z);
     }
+}
+
+/* z [n_parts] -> the soft decisions x. */
+STBC_INLINE doubts decide(stbc_link link, bool is_alamouti, const stbc_vec *z,
+                          const stbc_vec *filter, stbc_cvec *x)
+{
+    doubts left = {.entropy.odds = vec_splat(1)};
+    stbc_vec mean[STBC_MAX_PARTS];
 #pragma GCC unroll 2
     for (int first = 0; first < link.n_parts; first += 2) {
         stbc_soft_part parts[2];
@@ -67,48 +72,42 @@ STBC_INLINE doubts decide(stbc_link link, bool is_alamouti, const stbc_cvec *cor
 
 /* ---- A row at a time ---- */
 
-STBC_INLINE void store_outputs(stbc_link link, const stbc_pass *pass, size_t block,
-                               const stbc_vec *z, const stbc_vec *precision)
+STBC_INLINE void decide_batch(stbc_link link, bool is_alamouti, const row_batch *batch,
+                              row_work *work)
 {
-    const int bits = label_bits(link.modulation);
-    stbc_vec *llrs = pass->llrs + block * (link.n_parts / 2 * bits);
+    _Alignas(32) stbc_vec unwanted[STBC_BATCH_GROUPS * STBC_MAX_PARTS];
+    stbc_vec *estimates = batch->pass.z ? batch->pass.z : unwanted;
+    for (int group = 0; group < batch->n_groups; group++) {
+        const stbc_vec *filter = batch->pass.filters + group * stbc_filter_size(link);
+        stbc_vec *z = estimates + group * link.n_parts;
+        stbc_vec *llrs = batch->pass.llrs + group * count_block_bits(link);
+        estimate(link, is_alamouti, work->correlation + group * count_entries(link), filter, z);
 #pragma GCC unroll 2
-    for (int p = 0; p < link.n_parts; p += 2) {
-        symbol_llrs(link.modulation, z + p, precision + p, llrs + p / 2 * bits);
+        for (int p = 0; p < link.n_parts; p += 2) {
+            symbol_llrs(link.modulation, z + p, filter + p,
+                        llrs + p / 2 * label_bits(link.modulation));
+        }
     }
-    for (int p = 0; pass->z && p < link.n_parts; p++) {
-        pass->z[block * link.n_parts + p] = z[p];
+    for (int group = 0; group < batch->n_groups; group++) {
+        const doubts left = decide(link, is_alamouti, estimates + group * link.n_parts,
+                                   batch->pass.filters + group * stbc_filter_size(link),
+                                   work->x + group * count_entries(link));
+        work->variance[group] = left.variance;
+        batch->pass.symbol_error[group] += left.error;
     }
 }
 
 STBC_INLINE void detect_row(stbc_link link, bool is_alamouti, const stbc_grid *grid, int row,
                             const stbc_turn *turn, const stbc_pass *pass, stbc_alignment *alignment)
 {
-    stbc_cvec slot_turns[STBC_MAX_SLOTS / STBC_LANES];
-    lane_alignment sums;
-    find_slot_turns(link, turn, slot_turns);
-    clear_alignment(link, &sums);
-    for (int group = 0; group < grid->n_groups; group++) {
-        const size_t block = (size_t)row * grid->n_groups + group;
-        const stbc_vec position = ((const stbc_vec *)grid->positions)[group];
-        const stbc_vec *filter = pass->filters + group * stbc_filter_size(link);
-        const stbc_cvec *h = pass->h + group * stbc_count_paths(link);
-        stbc_cvec *gradient = pass->gradient + group * stbc_count_paths(link);
-        stbc_cvec y[STBC_MAX_BLOCK];
-        stbc_cvec correlation[STBC_MAX_ENTRIES];
-        stbc_cvec x[STBC_MAX_ENTRIES];
-        stbc_vec z[STBC_MAX_PARTS];
-        turn_back(link, grid->y + block * stbc_block_size(link), slot_turns, position * turn->slope,
-                  y);
-        link_correlate(link, y, h, correlation);
-        const doubts left = decide(link, is_alamouti, correlation, filter, z, x);
-        store_outputs(link, pass, block, z, filter);
-        add_alignment(link, correlation, x, pass->weights[group], position, &sums);
-        pass->symbol_error[group] += left.error;
-        pass->residual[group] += add_errors(link, y, h, x, vec_splat(1), gradient) +
-                                 add_variance(link, h, left.variance, gradient);
+    row_work work;
+    begin_row(link, turn, &work);
+    for (int first = 0; first < grid->n_groups; first += batch_groups(link)) {
+        const row_batch batch = hear_batch(link, grid, row, first, turn->slope, pass, &work);
+        decide_batch(link, is_alamouti, &batch, &work);
+        learn_from_batch(link, &batch, &work);
     }
-    finish_alignment(link, &sums, alignment);
+    end_row(link, &work, alignment);
 }
 
 /* ---- A group at a time ---- */
@@ -152,7 +151,8 @@ STBC_INLINE void expect(stbc_link link, bool is_alamouti, const stbc_grid *grid,
         stbc_cvec x[STBC_MAX_ENTRIES];
         stbc_vec z[STBC_MAX_PARTS];
         link_correlate(link, y, h, correlation);
-        const doubts left = decide(link, is_alamouti, correlation, filter, z, x);
+        estimate(link, is_alamouti, correlation, filter, z);
+        const doubts left = decide(link, is_alamouti, z, filter, x);
         variance += share * left.variance;
         entropy += share * (vec_logarithm(left.entropy.odds) + left.entropy.cost);
         sums->n_blocks += share;

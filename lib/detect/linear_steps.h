@@ -13,8 +13,8 @@ STBC_INLINE void link_correlate(stbc_link link, const stbc_cvec *y, const stbc_c
 {
     for (int slot = 0; slot < link.n_slots; slot++) {
         for (int tx = 0; tx < link.n_tx; tx++) {
-            stbc_cvec sum = {0};
-            for (int rx = 0; rx < link.n_rx; rx++) {
+            stbc_cvec sum = cvec_mul_conj(y[slot * link.n_rx], h[tx * link.n_rx]);
+            for (int rx = 1; rx < link.n_rx; rx++) {
                 sum = cvec_mac_conj(sum, y[slot * link.n_rx + rx], h[tx * link.n_rx + rx]);
             }
             correlation[slot * link.n_tx + tx] = sum;
@@ -74,8 +74,8 @@ STBC_INLINE void link_propagate(stbc_link link, const stbc_cvec *x, const stbc_c
 {
     for (int slot = 0; slot < link.n_slots; slot++) {
         for (int rx = 0; rx < link.n_rx; rx++) {
-            stbc_cvec sum = {0};
-            for (int tx = 0; tx < link.n_tx; tx++) {
+            stbc_cvec sum = cvec_mul(x[slot * link.n_tx], h[rx]);
+            for (int tx = 1; tx < link.n_tx; tx++) {
                 sum = cvec_mac(sum, x[slot * link.n_tx + tx], h[tx * link.n_rx + rx]);
             }
             y[slot * link.n_rx + rx] = sum;

@@ -148,7 +148,7 @@ STBC_INLINE stbc_cvec likeliest_point(stbc_modulation modulation, int bits, cons
     const stbc_complex *sources[STBC_LANES];
     stbc_ivec labels = {0};
     for (int bit = 0; bit < bits; bit++) {
-        labels = 2 * labels - (llrs[bit] < 0);
+        labels = 2 * labels - vec_below(llrs[bit], 0);
     }
     for (int lane = 0; lane < STBC_LANES; lane++) {
         sources[lane] = points + labels[lane];
@@ -195,37 +195,35 @@ void STBC_KERNEL(stbc_ml_detect)(stbc_link link, const stbc_cvec *y, const stbc_
 
 /* ---- A row ---- */
 
-STBC_INLINE void detect_row(stbc_link link, const stbc_grid *grid, int row, const stbc_turn *turn,
-                            const stbc_pass *pass, stbc_alignment *alignment)
+STBC_INLINE void decide_batch(stbc_link link, const row_batch *batch, row_work *work)
 {
-    const int block_bits = link.n_parts / 2 * stbc_modulation_bits(link.modulation);
-    stbc_cvec slot_turns[STBC_MAX_SLOTS / STBC_LANES];
-    lane_alignment sums;
-    find_slot_turns(link, turn, slot_turns);
-    clear_alignment(link, &sums);
-    for (int group = 0; group < grid->n_groups; group++) {
-        const size_t block = (size_t)row * grid->n_groups + group;
-        const stbc_vec position = ((const stbc_vec *)grid->positions)[group];
-        const stbc_cvec *h = pass->h + group * stbc_count_paths(link);
-        stbc_cvec *gradient = pass->gradient + group * stbc_count_paths(link);
-        stbc_cvec y[STBC_MAX_BLOCK];
-        stbc_cvec correlation[STBC_MAX_ENTRIES];
-        stbc_cvec x[STBC_MAX_ENTRIES];
+    const stbc_pass *pass = &batch->pass;
+    for (int group = 0; group < batch->n_groups; group++) {
         stbc_vec parts[STBC_MAX_PARTS];
         stbc_vec unwanted[STBC_MAX_PARTS];
-        stbc_vec *z = pass->z ? pass->z + block * link.n_parts : unwanted;
-        turn_back(link, stbc_grid_at(grid, row, group), slot_turns, position * turn->slope, y);
-        link_correlate(link, y, h, correlation);
-        search(link, correlation, pass->filters + group * stbc_filter_size(link), z, parts,
-               pass->llrs + block * block_bits);
-        link_encode(link, parts, x);
-        add_alignment(link, correlation, x, pass->weights[group], position, &sums);
+        stbc_vec *z = pass->z ? pass->z + group * link.n_parts : unwanted;
+        search(link, work->correlation + group * count_entries(link),
+               pass->filters + group * stbc_filter_size(link), z, parts,
+               pass->llrs + group * count_block_bits(link));
+        link_encode(link, parts, work->x + group * count_entries(link));
+        work->variance[group] = vec_splat(0);
         for (int p = 0; p < link.n_parts; p += stbc_part_step(link)) {
             pass->symbol_error[group] += (z[p] - parts[p]) * (z[p] - parts[p]);
         }
-        pass->residual[group] += add_errors(link, y, h, x, vec_splat(1), gradient);
     }
-    finish_alignment(link, &sums, alignment);
+}
+
+STBC_INLINE void detect_row(stbc_link link, const stbc_grid *grid, int row, const stbc_turn *turn,
+                            const stbc_pass *pass, stbc_alignment *alignment)
+{
+    row_work work;
+    begin_row(link, turn, &work);
+    for (int first = 0; first < grid->n_groups; first += batch_groups(link)) {
+        const row_batch batch = hear_batch(link, grid, row, first, turn->slope, pass, &work);
+        decide_batch(link, &batch, &work);
+        learn_from_batch(link, &batch, &work);
+    }
+    end_row(link, &work, alignment);
 }
 
 void STBC_KERNEL(stbc_ml_row)(const stbc_grid *grid, int row, const stbc_turn *turn,

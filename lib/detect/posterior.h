@@ -68,7 +68,8 @@ STBC_INLINE stbc_soft_part axis_posterior(stbc_axis axis, stbc_vec z, stbc_vec p
     const stbc_vec level = axis.step + spacing * index;
     const stbc_vec miss = magnitude - level;
     stbc_vec sides[2] = {precision * spacing * (spacing + 2 * miss),
-                         vec_select(index < top, precision * spacing * (spacing - 2 * miss),
+                         vec_select(vec_below(index, top),
+                                    precision * spacing * (spacing - 2 * miss),
                                     vec_splat(STBC_IMPOSSIBLE))};
     weigh_neighbours(sides, entropy);
     const stbc_vec shift = spacing * (sides[1] - sides[0]);
@@ -84,7 +85,7 @@ STBC_INLINE void psk8_posterior(const stbc_vec *z, stbc_vec precision, stbc_soft
     const stbc_vec re = vec_abs(z[0]);
     const stbc_vec im = vec_abs(z[1]);
     const stbc_cvec folded = {vec_max(re, im), vec_min(re, im)};
-    const stbc_ivec on_axis = folded.re > diagonal * (re + im);
+    const stbc_ivec on_axis = vec_less(diagonal * (re + im), folded.re);
     const stbc_cvec point = {vec_select(on_axis, vec_splat(1), vec_splat(diagonal)),
                              vec_select(on_axis, vec_splat(0), vec_splat(diagonal))};
     const stbc_cvec seen = cvec_mul_conj(folded, point);
@@ -95,10 +96,11 @@ STBC_INLINE void psk8_posterior(const stbc_vec *z, stbc_vec precision, stbc_soft
                              diagonal * (sides[1] - sides[0])};
     const stbc_cvec mean = cvec_mul(point, blend);
     const stbc_vec variance = 0.5F * (1 - cvec_power(blend));
-    parts[0] = (stbc_soft_part){vec_flip(vec_select(re > im, mean.re, mean.im), z[0]), variance,
+    const stbc_ivec is_wide = vec_less(im, re);
+    parts[0] = (stbc_soft_part){vec_flip(vec_select(is_wide, mean.re, mean.im), z[0]), variance,
                                 seen.re - 1};
     parts[1] =
-        (stbc_soft_part){vec_flip(vec_select(re > im, mean.im, mean.re), z[1]), variance, seen.im};
+        (stbc_soft_part){vec_flip(vec_select(is_wide, mean.im, mean.re), z[1]), variance, seen.im};
 }
 
 /* The share of a part's energy that MMSE leaves unexplained. It shrinks the estimate by as much. */

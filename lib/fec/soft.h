@@ -7,6 +7,8 @@
 #include "math/dispatch.h"
 #include "math/vec.h"
 
+#include <string.h>
+
 enum { STBC_SOFT_MAX = 63, STBC_SOFT_MEAN = 32 };
 
 /* LLRs are scaled to a mean magnitude, or by per_nat if that is more. They are then rounded, and
@@ -37,15 +39,22 @@ static inline void stbc_unpack_bits(const uint8_t *bytes, size_t n, uint8_t *bit
     }
 }
 
-/* The reverse, from the signs of soft [8 n]. The product gathers eight of them in its top byte. */
+/* Byte k of the result, from the least significant, is 1 if soft[k] is negative, and else 0. */
+static inline uint64_t stbc_eight_signs(const int8_t *soft)
+{
+    uint64_t eight;
+    memcpy(&eight, soft, sizeof eight);
+#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+    eight = __builtin_bswap64(eight);
+#endif
+    return eight >> 7 & 0x0101010101010101U;
+}
+
+/* bytes [n] from the signs of soft [8 n]. The product gathers eight of them in its top byte. */
 static inline void stbc_decide_bytes(const int8_t *soft, size_t n, uint8_t *bytes)
 {
     for (size_t i = 0; i < n; i++) {
-        uint64_t eight = 0;
-        for (int k = 0; k < 8; k++) {
-            eight |= (uint64_t)(uint8_t)soft[8 * i + k] << 8 * k;
-        }
-        bytes[i] = (eight >> 7 & 0x0101010101010101U) * 0x8040201008040201U >> 56;
+        bytes[i] = stbc_eight_signs(soft + 8 * i) * 0x8040201008040201U >> 56;
     }
 }
 

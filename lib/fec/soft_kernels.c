@@ -1,31 +1,35 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "fec/soft.h"
 
-STBC_INLINE void store_bytes(stbc_vec values, int8_t *bytes)
+/* Two sums in turn hide the adder's latency. */
+STBC_INLINE float sum_sizes(const stbc_vec *llrs, size_t n)
 {
-    const stbc_vec rounded = values + vec_flip(vec_splat(0.5F), values);
-    const stbc_ivec whole = __builtin_convertvector(rounded, stbc_ivec);
-#ifdef STBC_TARGET_AVX2
-    const __m128i shorts = _mm_packs_epi32(_mm256_castsi256_si128((__m256i)whole),
-                                           _mm256_extracti128_si256((__m256i)whole, 1));
-    _mm_storeu_si64(bytes, _mm_packs_epi16(shorts, shorts));
-#else
-    for (int lane = 0; lane < STBC_LANES; lane++) {
-        bytes[lane] = (int8_t)whole[lane];
+    stbc_vec even = n % 2 ? vec_abs(llrs[n - 1]) : vec_splat(0);
+    stbc_vec odd = {0};
+    for (size_t i = 0; i + 1 < n; i += 2) {
+        even += vec_abs(llrs[i]);
+        odd += vec_abs(llrs[i + 1]);
     }
-#endif
+    return vec_sum(even + odd);
+}
+
+/* Adding 1.5 * 2^23 leaves the nearest whole number in a float's low bits. */
+STBC_INLINE int8_t round_to_byte(float x)
+{
+    const float shifted = x + 0x1.8p23F;
+    int32_t bits;
+    memcpy(&bits, &shifted, sizeof bits);
+    return (int8_t)bits;
 }
 
 void STBC_KERNEL(stbc_quantize_llrs)(const stbc_vec *llrs, size_t n, size_t n_used,
-                                     stbc_soft_scale wanted, int8_t *soft)
+                                     stbc_soft_scale wanted, int8_t *restrict soft)
 {
-    stbc_vec sum = {0};
-    for (size_t i = 0; i < n; i++) {
-        sum += vec_abs(llrs[i]);
-    }
-    const float by_mean = wanted.mean * (float)n_used / vec_sum(sum);
+    const float by_mean = wanted.mean * (float)n_used / sum_sizes(llrs, n);
     const float scale = stbc_clamp(by_mean, wanted.per_nat, 1e30F);
-    for (size_t i = 0; i < n; i++) {
-        store_bytes(vec_limit(llrs[i] * scale, wanted.limit), soft + i * STBC_LANES);
+    const float *values = (const float *)llrs;
+    for (size_t i = 0; i < n * STBC_LANES; i++) {
+        const float not_low = STBC_MAX(values[i] * scale, -wanted.limit);
+        soft[i] = round_to_byte(STBC_MIN(not_low, wanted.limit));
     }
 }

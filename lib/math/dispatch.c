@@ -5,24 +5,19 @@
 #include <stdlib.h>
 #include <string.h>
 
-static bool use_avx2;
+bool stbc_is_avx2_chosen;
 
 #ifdef STBC_HAVE_AVX2
 __attribute__((constructor)) static void choose_vector_path(void)
 {
     const char *forced = getenv("STBC_VECTOR");
     __builtin_cpu_init();
-    use_avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
-               !(forced && strcmp(forced, "plain") == 0);
+    stbc_is_avx2_chosen = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+                          !(forced && strcmp(forced, "plain") == 0);
 }
 #endif
 
-bool stbc_use_avx2(void)
-{
-    return use_avx2;
-}
-
 const char *stbc_vector_path(void)
 {
-    return use_avx2 ? "avx2" : "plain";
+    return stbc_is_avx2_chosen ? "avx2" : "plain";
 }

@@ -10,8 +10,14 @@
 
 #include <stdbool.h>
 
+/* Set once, as the library loads. */
+extern bool stbc_is_avx2_chosen __attribute__((visibility("hidden")));
+
 /* The processor has AVX2 and FMA, and STBC_VECTOR is not "plain". */
-bool stbc_use_avx2(void);
+static inline bool stbc_use_avx2(void)
+{
+    return stbc_is_avx2_chosen;
+}
 
 #define STBC_DECLARE_KERNEL(result, name, ...)                                                     \
     result name##_plain(__VA_ARGS__);                                                              \

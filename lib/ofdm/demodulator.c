@@ -2,13 +2,12 @@
 #include "ofdm/demodulator.h"
 
 #include "ofdm/bins.h"
-#include "ofdm/samples.h"
 
 void stbc_demodulator_init(stbc_demodulator *demodulator, int fft_size, int prefix, int n_rx,
                            stbc_arena *arena)
 {
     *demodulator = (stbc_demodulator){.fft_size = fft_size, .prefix = prefix, .n_rx = n_rx};
-    STBC_ALLOC(arena, demodulator->mixer, stbc_groups(fft_size));
+    STBC_ALLOC(arena, demodulator->mixer, 2 * stbc_groups(fft_size));
     STBC_ALLOC(arena, demodulator->window, fft_size);
     STBC_ALLOC(arena, demodulator->spectrum, stbc_groups(fft_size) * STBC_LANES);
     if (!arena->failed) {
@@ -23,21 +22,30 @@ void stbc_demodulator_release(stbc_demodulator *demodulator)
     stbc_fft_destroy(demodulator->plan);
 }
 
+static void fill_group(stbc_bin_group *group, const stbc_mapper_info *map, int advance, int slot,
+                       int first_lane)
+{
+    const int n_lanes = STBC_MIN(map->n_positions - first_lane, STBC_LANES);
+    group->is_run = true;
+    for (int lane = 0; lane < n_lanes; lane++) {
+        const int bin = stbc_fft_bin(map, map->cells[(first_lane + lane) * map->n_slots + slot]);
+        const float turns = (float)(bin * advance % map->fft_size) / map->fft_size;
+        cvec_set(&group->turns, lane, stbc_phasor(STBC_TURN * turns));
+        group->bins[lane] = (int16_t)bin;
+        group->is_run &= bin == group->bins[0] + lane;
+    }
+    group->is_run &= group->bins[0] + STBC_LANES <= map->fft_size;
+}
+
 void stbc_lane_map_init(stbc_lane_map *lanes, const stbc_mapper_info *map, int prefix,
                         stbc_arena *arena)
 {
     const int n_groups = stbc_groups(map->n_positions);
     const int advance = prefix - stbc_window_start(prefix);
-    *lanes = (stbc_lane_map){map->n_slots, map->symbols_per_row, n_groups, NULL, NULL};
-    STBC_ALLOC(arena, lanes->bins, map->n_slots * n_groups * STBC_LANES);
-    STBC_ALLOC(arena, lanes->turns, map->n_slots * n_groups);
-    for (int slot = 0; slot < map->n_slots && !arena->failed; slot++) {
-        for (int lane = 0; lane < map->n_positions; lane++) {
-            const int bin = stbc_fft_bin(map, map->cells[lane * map->n_slots + slot]);
-            const float turns = (float)(bin * advance % map->fft_size) / map->fft_size;
-            lanes->bins[slot * n_groups * STBC_LANES + lane] = bin;
-            lane_set(lanes->turns + slot * n_groups, 1, lane, stbc_phasor(STBC_TURN * turns));
-        }
+    *lanes = (stbc_lane_map){map->n_slots, map->symbols_per_row, n_groups, NULL};
+    STBC_ALLOC(arena, lanes->groups, map->n_slots * n_groups);
+    for (int i = 0; i < map->n_slots * n_groups && !arena->failed; i++) {
+        fill_group(lanes->groups + i, map, advance, i / n_groups, i % n_groups * STBC_LANES);
     }
 }
 
@@ -65,9 +73,8 @@ static void gather_slots(const stbc_demodulator *demodulator, const stbc_lane_ma
 {
     const int n_rx = demodulator->n_rx;
     for (int slot = symbol; slot < lanes->n_slots; slot += lanes->symbols_per_row) {
-        const int first = slot * lanes->n_groups;
-        STBC_CALL(stbc_samples_gather, demodulator->spectrum, lanes->bins + first * STBC_LANES,
-                  lanes->n_groups, lanes->turns + first, gain, row + slot * n_rx,
+        STBC_CALL(stbc_samples_gather, demodulator->spectrum,
+                  lanes->groups + slot * lanes->n_groups, lanes->n_groups, gain, row + slot * n_rx,
                   lanes->n_slots * n_rx);
     }
 }

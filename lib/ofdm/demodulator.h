@@ -8,7 +8,7 @@
 
 #include "base/arena.h"
 #include "math/fft.h"
-#include "math/vec.h"
+#include "ofdm/samples.h"
 
 #include <stbc/ofdm.h>
 
@@ -25,15 +25,15 @@ typedef struct {
     int n_slots;
     int symbols_per_row;
     int n_groups;
-    int *bins;        /* [n_slots, n_groups, 8] */
-    stbc_cvec *turns; /* [n_slots, n_groups]: undo the window's early start; 0 in unused lanes */
+    /* [n_slots, n_groups]. Their turns undo the window's early start, and are 0 in unused lanes. */
+    stbc_bin_group *groups;
 } stbc_lane_map;
 
 typedef struct {
     int fft_size;
     int prefix;
     int n_rx;
-    stbc_cvec *mixer;       /* [groups of fft_size] */
+    stbc_mixer_step *mixer; /* [2 groups of fft_size] */
     stbc_complex *window;   /* [fft_size] */
     stbc_complex *spectrum; /* [fft_size], in the FFT's order, padded to whole groups */
     fftwf_plan plan;

@@ -14,8 +14,7 @@ float STBC_KERNEL(stbc_samples_scale)(const stbc_complex *in, size_t n, float ga
         const stbc_vec x = *(const stbc_vec *)(in + i) * gain;
         const stbc_vec squares = x * x;
         *(stbc_vec *)(out + i) = x;
-        peaks = vec_max(
-            peaks, squares + __builtin_shufflevector(squares, squares, 1, 0, 3, 2, 5, 4, 7, 6));
+        peaks = vec_max(peaks, squares + vec_swap_parts(squares));
     }
     float peak = STBC_MAX(STBC_MAX(peaks[0], peaks[2]), STBC_MAX(peaks[4], peaks[6]));
     for (; i < n; i++) {
@@ -25,37 +24,50 @@ float STBC_KERNEL(stbc_samples_scale)(const stbc_complex *in, size_t n, float ga
     return peak;
 }
 
-void STBC_KERNEL(stbc_samples_mix)(const stbc_complex *in, int n, stbc_complex dc,
-                                   const stbc_cvec *mixer, stbc_complex *out)
+void STBC_KERNEL(stbc_samples_oscillate)(float first, float step, int n, stbc_mixer_step *mixer)
 {
-    const stbc_cvec offset = cvec_splat(dc);
-    int i = 0;
-    for (; i + STBC_LANES <= n; i += STBC_LANES) {
-        cvec_store(out + i, cvec_mul(cvec_sub(cvec_load(in + i), offset), mixer[i / STBC_LANES]));
-    }
-    for (; i < n; i++) {
-        out[i] = (in[i] - dc) * lane_get(mixer, 1, i);
+    const stbc_vec places = {0, 0, 1, 1, 2, 2, 3, 3};
+    const stbc_vec signs = {-1, 1, -1, 1, -1, 1, -1, 1};
+    for (int i = 0; i < n; i += HALF, mixer++) {
+        const stbc_cvec turn = cvec_turn(first + (places + (float)i) * step);
+        *mixer = (stbc_mixer_step){turn.re, turn.im * signs};
     }
 }
 
-void STBC_KERNEL(stbc_samples_gather)(const stbc_complex *spectrum, const int *bins, int n_groups,
-                                      const stbc_cvec *turns, stbc_complex gain, stbc_cvec *out,
-                                      int stride)
+void STBC_KERNEL(stbc_samples_mix)(const stbc_complex *in, int n, stbc_complex dc,
+                                   const stbc_mixer_step *mixer, stbc_complex *out)
+{
+    const stbc_vec offset = VEC_SHUFFLE(cvec_splat(dc).re, cvec_splat(dc).im, 0, 4, 1, 5);
+    const int n_whole = n / HALF * HALF;
+#pragma GCC unroll 4
+    for (ptrdiff_t i = 0; i < n_whole; i += HALF, mixer++) {
+        const stbc_vec x = *(const stbc_vec *)(in + i) - offset;
+        *(stbc_vec *)(out + i) = x * mixer->cosines + vec_swap_parts(x) * mixer->sines;
+    }
+    for (int i = n_whole; i < n; i++) {
+        const int lane = 2 * (i - n_whole) + 1;
+        out[i] = (in[i] - dc) * CMPLXF(mixer->cosines[lane], mixer->sines[lane]);
+    }
+}
+
+STBC_INLINE stbc_cvec pick_bins(const stbc_complex *spectrum, const stbc_bin_group *group)
+{
+    if (group->is_run) {
+        return cvec_load(spectrum + group->bins[0]);
+    }
+    const stbc_complex *sources[STBC_LANES];
+    for (int lane = 0; lane < STBC_LANES; lane++) {
+        sources[lane] = spectrum + group->bins[lane];
+    }
+    return cvec_gather(sources, 0);
+}
+
+void STBC_KERNEL(stbc_samples_gather)(const stbc_complex *spectrum, const stbc_bin_group *groups,
+                                      int n_groups, stbc_complex gain, stbc_cvec *out, int stride)
 {
     const stbc_cvec gains = cvec_splat(gain);
-    for (int group = 0; group < n_groups; group++, bins += STBC_LANES) {
-        const stbc_complex *sources[STBC_LANES];
-        for (int lane = 0; lane < STBC_LANES; lane++) {
-            sources[lane] = spectrum + bins[lane];
-        }
-        out[group * stride] = cvec_mul(cvec_gather(sources, 0), cvec_mul(turns[group], gains));
-    }
-}
-
-void STBC_KERNEL(stbc_samples_oscillate)(float first, float step, int n, stbc_cvec *turns)
-{
-    for (int group = 0; group < stbc_groups(n); group++) {
-        turns[group] = cvec_turn(first + (vec_lane_numbers() + (float)(group * STBC_LANES)) * step);
+    for (const stbc_bin_group *group = groups; group < groups + n_groups; group++, out += stride) {
+        *out = cvec_mul(pick_bins(spectrum, group), cvec_mul(group->turns, gains));
     }
 }
 
@@ -81,4 +93,28 @@ stbc_spread STBC_KERNEL(stbc_samples_spread)(const stbc_complex *a, const stbc_c
         energy += stbc_power(x);
     }
     return (stbc_spread){origin + sum / n, energy / n - stbc_power(sum / n)};
+}
+
+stbc_complex STBC_KERNEL(stbc_samples_likeness)(const stbc_complex *a, const stbc_complex *b, int n)
+{
+    /* As above, from the first values. */
+    stbc_cvec sums[2] = {0};
+    stbc_cvec products = {0};
+    stbc_vec energies = {0};
+    for (int i = 0; i < n; i += STBC_LANES) {
+        const int first = STBC_MIN(i, n - STBC_LANES); /* the last group overlaps */
+        const stbc_ivec is_new = ~lanes_in_use(0, i - first);
+        const stbc_cvec x = cvec_where(is_new, cvec_sub(cvec_load(a + first), cvec_splat(a[0])));
+        const stbc_cvec y = cvec_where(is_new, cvec_sub(cvec_load(b + first), cvec_splat(b[0])));
+        sums[0] = cvec_add(sums[0], x);
+        sums[1] = cvec_add(sums[1], y);
+        products = cvec_mac_conj(products, y, x);
+        energies += cvec_power(x) + cvec_power(y);
+    }
+    const stbc_complex sum_a = cvec_sum(sums[0]);
+    const stbc_complex sum_b = cvec_sum(sums[1]);
+    const float share = 1 / (float)n;
+    const float energy = vec_sum(energies) - share * (stbc_power(sum_a) + stbc_power(sum_b));
+    const stbc_complex product = cvec_sum(products) - share * sum_b * conjf(sum_a);
+    return isnormal(energy) && energy > 0 ? product * (2 / energy) : 0;
 }

@@ -83,7 +83,7 @@ STBC_INLINE float widen(const float *source, int n, int width, float *sums)
         const stbc_vec sum =
             *(const stbc_vec *)(source + first) + *(const stbc_vec *)(source + first + width / 2);
         *(stbc_vec *)(sums + first) = sum;
-        most = vec_max(most, vec_select(vec_lane_numbers() < (float)(n - first), sum, most));
+        most = vec_max(most, vec_where(lanes_in_use(0, n - first), sum));
     }
     float found = most[0];
     for (int lane = 1; lane < STBC_LANES; lane++) {

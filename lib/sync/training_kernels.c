@@ -15,55 +15,65 @@ STBC_INLINE stbc_cvec turn_of(const stbc_training *training, int symbol, int gro
     return cvec_turn(angle * (1 / STBC_TURN));
 }
 
-STBC_INLINE stbc_cvec only_where(stbc_ivec mask, stbc_cvec x)
+/* The usual antennas are passed as constants, so that loops unroll. */
+STBC_INLINE bool is_2_by_2(const stbc_training *training)
 {
-    return (stbc_cvec){(stbc_vec)(mask & (stbc_ivec)x.re), (stbc_vec)(mask & (stbc_ivec)x.im)};
+    return training->n_tx == 2 && training->n_rx == 2;
 }
 
-void STBC_KERNEL(stbc_training_estimate)(const stbc_training *training, int n_symbols,
-                                         stbc_cvec *channel)
+STBC_INLINE void estimate(const stbc_training training, int n_tx, int n_rx, int n_symbols,
+                          stbc_cvec *channel)
 {
-    const int n_tx = training->n_tx;
-    const int n_rx = training->n_rx;
     /* A symbol has unit mean power per carrier, and the antennas share it equally. */
     const stbc_vec scale = vec_splat((float)n_tx / n_symbols);
-    memset(channel, 0, sizeof *channel * training->n_groups * n_tx * n_rx);
+    memset(channel, 0, sizeof *channel * training.n_groups * n_tx * n_rx);
     for (int symbol = 0, cell = 0; symbol < n_symbols; symbol++) {
-        for (int group = 0; group < training->n_groups; group++, cell++) {
+        for (int group = 0; group < training.n_groups; group++, cell++) {
             const stbc_cvec sent = cvec_scale(
-                cvec_mul(training->values[cell], turn_of(training, symbol, group)), scale);
-            for (int tx = 0; tx < n_tx; tx++) {
-                const stbc_cvec own = only_where(training->senders[cell] == tx, sent);
-                stbc_cvec *paths = channel + (group * n_tx + tx) * n_rx;
-                for (int rx = 0; rx < n_rx; rx++) {
-                    paths[rx] = cvec_mac_conj(paths[rx], training->y[cell * n_rx + rx], own);
+                cvec_mul(training.values[cell], turn_of(&training, symbol, group)), scale);
+            const stbc_ivec senders = training.senders[cell];
+            for (int rx = 0; rx < n_rx; rx++) {
+                const stbc_cvec heard = cvec_mul_conj(training.y[cell * n_rx + rx], sent);
+                for (int tx = 0; tx < n_tx; tx++) {
+                    stbc_cvec *path = channel + (group * n_tx + tx) * n_rx + rx;
+                    *path = cvec_add(*path, cvec_where(ivec_equal(senders, tx), heard));
                 }
             }
         }
     }
 }
 
-void STBC_KERNEL(stbc_training_combine)(const stbc_training *training, int symbol,
-                                        const stbc_cvec *channel, stbc_cvec *combined,
-                                        stbc_alignment *alignment)
+void STBC_KERNEL(stbc_training_estimate)(const stbc_training *training, int n_symbols,
+                                         stbc_cvec *channel)
 {
-    const int n_rx = training->n_rx;
+    if (is_2_by_2(training)) {
+        estimate(*training, 2, 2, n_symbols, channel);
+    } else {
+        estimate(*training, training->n_tx, training->n_rx, n_symbols, channel);
+    }
+}
+
+STBC_INLINE void combine(const stbc_training training, int n_tx, int n_rx, int symbol,
+                         const stbc_cvec *channel, stbc_cvec *combined, stbc_alignment *alignment)
+{
     stbc_cvec match = {0};
     stbc_cvec first_moment = {0};
     stbc_vec second_moment = {0};
-    for (int group = 0; group < training->n_groups; group++) {
-        const int cell = symbol * training->n_groups + group;
-        const stbc_vec offset = training->offsets[group];
+    for (int group = 0; group < training.n_groups; group++) {
+        const int cell = symbol * training.n_groups + group;
+        const stbc_vec offset = training.offsets[group];
         stbc_cvec sum = {0};
-        for (int tx = 0; tx < training->n_tx; tx++, channel += n_rx) {
+        for (int tx = 0; tx < n_tx; tx++, channel += n_rx) {
+            const stbc_ivec is_sender = ivec_equal(training.senders[cell], tx);
             for (int rx = 0; rx < n_rx; rx++) {
-                sum = cvec_mac_conj(sum, training->y[cell * n_rx + rx],
-                                    only_where(training->senders[cell] == tx, channel[rx]));
+                sum = cvec_mac_conj(sum, training.y[cell * n_rx + rx],
+                                    cvec_where(is_sender, channel[rx]));
             }
         }
-        sum = cvec_mul_conj(sum, turn_of(training, symbol, group));
-        combined[group] = cvec_scale(sum, training->weights[group]);
-        const stbc_cvec found = cvec_mul_conj(combined[group], training->values[cell]);
+        sum = cvec_scale(cvec_mul_conj(sum, turn_of(&training, symbol, group)),
+                         training.weights[group]);
+        const stbc_cvec found = cvec_mul_conj(sum, training.values[cell]);
+        combined[group] = sum;
         match = cvec_add(match, found);
         first_moment = cvec_add(first_moment, cvec_scale(found, offset));
         second_moment += found.re * offset * offset;
@@ -73,10 +83,21 @@ void STBC_KERNEL(stbc_training_combine)(const stbc_training *training, int symbo
     alignment->second_moment = vec_sum(second_moment);
 }
 
+void STBC_KERNEL(stbc_training_combine)(const stbc_training *training, int symbol,
+                                        const stbc_cvec *channel, stbc_cvec *combined,
+                                        stbc_alignment *alignment)
+{
+    if (is_2_by_2(training)) {
+        combine(*training, 2, 2, symbol, channel, combined, alignment);
+    } else {
+        combine(*training, training->n_tx, training->n_rx, symbol, channel, combined, alignment);
+    }
+}
+
 STBC_INLINE stbc_vec empty_power(const stbc_training *training, int cell, int rx)
 {
-    return vec_select(cvec_power(training->values[cell]) == 0,
-                      cvec_power(training->y[cell * training->n_rx + rx]), vec_splat(0));
+    return vec_where(~vec_above(cvec_power(training->values[cell]), 0),
+                     cvec_power(training->y[cell * training->n_rx + rx]));
 }
 
 void STBC_KERNEL(stbc_training_whiten)(const stbc_training *training, int n_symbols, int n_total,

@@ -113,8 +113,9 @@ static bool find_peak(stbc_trigger *trigger, stbc_detection *detection)
 {
     const float *power = trigger->metric + 2 * trigger->capacity;
     const int end = trigger->n_hops - look_ahead(trigger);
-    for (int hop = STBC_CALL(stbc_trigger_skip, trigger, end); hop < end; hop++) {
-        if (power[hop] > trigger->threshold && is_peak(trigger, power + hop)) {
+    for (int hop = STBC_CALL(stbc_trigger_skip, trigger, trigger->next, end); hop < end;
+         hop = STBC_CALL(stbc_trigger_skip, trigger, hop + 1, end)) {
+        if (is_peak(trigger, power + hop)) {
             const float *metric = trigger->metric + hop;
             const int needed = stbc_groups(hop + look_ahead(trigger) + 1) * STBC_LANES;
             *detection = (stbc_detection){

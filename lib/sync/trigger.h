@@ -68,8 +68,8 @@ bool stbc_trigger_search(stbc_trigger *trigger, const stbc_complex *const *sampl
 /* No later detection starts before this sample. */
 int64_t stbc_trigger_oldest(const stbc_trigger *trigger);
 
-/* Returns end if no hop from trigger->next to it passes the threshold, and else trigger->next. */
-STBC_DECLARE_KERNEL(int, stbc_trigger_skip, const stbc_trigger *trigger, int end);
+/* The first hop from this one on that passes the threshold, or else one no earlier than end. */
+STBC_DECLARE_KERNEL(int, stbc_trigger_skip, const stbc_trigger *trigger, int hop, int end);
 
 /* Appends n_hops hops, a multiple of 8, from samples [n_rx] that point at the first one. */
 STBC_DECLARE_KERNEL(void, stbc_trigger_extend, stbc_trigger *trigger,

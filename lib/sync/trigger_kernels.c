@@ -6,58 +6,73 @@
 /* Below this share of the energy, what is left after DC is rounding error. */
 static const float LEAST_VARIANCE = 1e-5F;
 
-/* Eight samples in an order that costs no shuffle across halves; sums do not mind. */
-STBC_INLINE stbc_cvec load_unordered(const stbc_complex *source)
+/* Sums over samples a, and b that lie a lag later. Samples are taken as they lie in memory, so each
+ * vector holds four pairs: a sum over real parts, and one over imaginary parts. */
+typedef struct {
+    stbc_vec a;
+    stbc_vec b;
+    stbc_vec squares; /* a a + b b */
+    stbc_vec along;   /* a b */
+    stbc_vec across;  /* a b, with b's parts swapped */
+} pair_sums;
+
+/* All four pairs belong to one hop. */
+STBC_INLINE pair_sums sum_hop(const stbc_complex *samples, int hop, int lag)
 {
-    const stbc_vec a = *(const stbc_vec *)source;
-    const stbc_vec b = *(const stbc_vec *)(source + 4);
-    return (stbc_cvec){__builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14),
-                       __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15)};
+    const stbc_vec *a = (const stbc_vec *)samples;
+    const stbc_vec *b = (const stbc_vec *)(samples + lag);
+    pair_sums sums = {a[0], b[0], a[0] * a[0] + b[0] * b[0], a[0] * b[0],
+                      a[0] * vec_swap_parts(b[0])};
+    for (int i = 1; i < 2 * hop / STBC_LANES; i++) {
+        sums = (pair_sums){sums.a + a[i], sums.b + b[i], sums.squares + a[i] * a[i] + b[i] * b[i],
+                           sums.along + a[i] * b[i], sums.across + a[i] * vec_swap_parts(b[i])};
+    }
+    return sums;
 }
 
-STBC_INLINE stbc_vec add_neighbours(stbc_vec a, stbc_vec b)
+/* Adds up either the two pairs in each half or the two halves, so that x and y fit one vector. */
+STBC_INLINE stbc_vec fold(stbc_vec x, stbc_vec y, bool by_halves)
 {
-    return __builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14) +
-           __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15);
+    if (by_halves) {
+        return vec_pair_halves(x, y, 0) + vec_pair_halves(x, y, 1);
+    }
+    return VEC_SHUFFLE(x, y, 0, 1, 4, 5) + VEC_SHUFFLE(x, y, 2, 3, 6, 7);
 }
 
-/* Lane i is the sum of the lanes of rows[i]. */
-STBC_INLINE stbc_vec sum_rows(const stbc_vec *rows)
+STBC_INLINE pair_sums fold_sums(pair_sums x, pair_sums y, bool by_halves)
 {
-    const stbc_vec low =
-        add_neighbours(add_neighbours(rows[0], rows[1]), add_neighbours(rows[2], rows[3]));
-    const stbc_vec high =
-        add_neighbours(add_neighbours(rows[4], rows[5]), add_neighbours(rows[6], rows[7]));
-    return __builtin_shufflevector(low, high, 0, 1, 2, 3, 8, 9, 10, 11) +
-           __builtin_shufflevector(low, high, 4, 5, 6, 7, 12, 13, 14, 15);
+    return (pair_sums){fold(x.a, y.a, by_halves), fold(x.b, y.b, by_halves),
+                       fold(x.squares, y.squares, by_halves), fold(x.along, y.along, by_halves),
+                       fold(x.across, y.across, by_halves)};
+}
+
+/* The pairs belong to hops 0, 1, 4 and 5. */
+STBC_INLINE pair_sums sum_four_hops(const stbc_complex *samples, int hop, int lag)
+{
+    const pair_sums early =
+        fold_sums(sum_hop(samples, hop, lag), sum_hop(samples + hop, hop, lag), false);
+    const pair_sums late = fold_sums(sum_hop(samples + 4 * hop, hop, lag),
+                                     sum_hop(samples + 5 * hop, hop, lag), false);
+    return fold_sums(early, late, true);
 }
 
 /* The sums of eight hops, into series that lie capacity apart. */
 STBC_INLINE void sum_hops(const stbc_complex *samples, int hop, int lag, float *sums, int capacity)
 {
-    stbc_vec rows[STBC_N_SUMS][STBC_LANES];
-    for (int row = 0; row < STBC_LANES; row++, samples += hop) {
-        stbc_cvec sum_a = load_unordered(samples);
-        stbc_cvec sum_b = load_unordered(samples + lag);
-        stbc_cvec product = cvec_mul_conj(sum_b, sum_a);
-        stbc_vec energy = cvec_power(sum_a) + cvec_power(sum_b);
-        for (int i = STBC_LANES; i < hop; i += STBC_LANES) {
-            const stbc_cvec a = load_unordered(samples + i);
-            const stbc_cvec b = load_unordered(samples + i + lag);
-            product = cvec_mac_conj(product, b, a);
-            energy += cvec_power(a) + cvec_power(b);
-            sum_a = cvec_add(sum_a, a);
-            sum_b = cvec_add(sum_b, b);
-        }
-        const stbc_vec found[] = {product.re, product.im, sum_a.re, sum_a.im,
-                                  sum_b.re,   sum_b.im,   energy};
-        for (int k = 0; k < STBC_N_SUMS; k++) {
-            rows[k][row] = found[k];
-        }
-    }
-    for (int k = 0; k < STBC_N_SUMS; k++) {
-        *(stbc_vec *)(sums + k * capacity) = sum_rows(rows[k]);
-    }
+    const pair_sums x = sum_four_hops(samples, hop, lag);
+    const pair_sums y = sum_four_hops(samples + 2 * hop, hop, lag);
+    const stbc_cvec a = cvec_separate(x.a, y.a);
+    const stbc_cvec b = cvec_separate(x.b, y.b);
+    const stbc_cvec squares = cvec_separate(x.squares, y.squares);
+    const stbc_cvec along = cvec_separate(x.along, y.along);
+    const stbc_cvec across = cvec_separate(x.across, y.across);
+    *(stbc_vec *)(sums + STBC_SUM_PRODUCT * capacity) = along.re + along.im;
+    *(stbc_vec *)(sums + (STBC_SUM_PRODUCT + 1) * capacity) = across.re - across.im;
+    *(stbc_vec *)(sums + STBC_SUM_A * capacity) = a.re;
+    *(stbc_vec *)(sums + (STBC_SUM_A + 1) * capacity) = a.im;
+    *(stbc_vec *)(sums + STBC_SUM_B * capacity) = b.re;
+    *(stbc_vec *)(sums + (STBC_SUM_B + 1) * capacity) = b.im;
+    *(stbc_vec *)(sums + STBC_SUM_ENERGY * capacity) = squares.re + squares.im;
 }
 
 /* The correlation coefficient of windows that end at eight hops, with their means taken out.
@@ -75,11 +90,10 @@ STBC_INLINE stbc_cvec correlate_window(const stbc_trigger *trigger, const float 
     const stbc_cvec b = {total[STBC_SUM_B], total[STBC_SUM_B + 1]};
     const stbc_cvec means = cvec_mul_conj(b, a);
     const stbc_vec variance = total[STBC_SUM_ENERGY] - share * (cvec_power(a) + cvec_power(b));
-    const stbc_ivec valid = variance > LEAST_VARIANCE * total[STBC_SUM_ENERGY] + FLT_MIN;
-    const stbc_vec scale = 2 / variance;
-    return (stbc_cvec){
-        (stbc_vec)(valid & (stbc_ivec)(scale * (total[STBC_SUM_PRODUCT] - share * means.re))),
-        (stbc_vec)(valid & (stbc_ivec)(scale * (total[STBC_SUM_PRODUCT + 1] - share * means.im)))};
+    const stbc_cvec product = {total[STBC_SUM_PRODUCT] - share * means.re,
+                               total[STBC_SUM_PRODUCT + 1] - share * means.im};
+    return cvec_where(vec_less(LEAST_VARIANCE * total[STBC_SUM_ENERGY] + FLT_MIN, variance),
+                      cvec_scale(product, 2 / variance));
 }
 
 STBC_INLINE void store_metric(const stbc_trigger *trigger, int hop)
@@ -126,14 +140,14 @@ void STBC_KERNEL(stbc_trigger_extend)(stbc_trigger *trigger, const stbc_complex 
     trigger->n_hops = end;
 }
 
-int STBC_KERNEL(stbc_trigger_skip)(const stbc_trigger *trigger, int end)
+int STBC_KERNEL(stbc_trigger_skip)(const stbc_trigger *trigger, int hop, int end)
 {
     const float *power = trigger->metric + 2 * trigger->capacity;
-    stbc_vec most = {0};
-    for (int hop = trigger->next; hop < end; hop += STBC_LANES) {
-        most = vec_max(*(const stbc_vec *)(power + hop), most);
+    while (hop < end && !vec_any(vec_above(*(const stbc_vec *)(power + hop), trigger->threshold))) {
+        hop += STBC_LANES;
     }
-    const float n_above =
-        vec_sum(vec_select(most > trigger->threshold, vec_splat(1), vec_splat(0)));
-    return n_above > 0 ? trigger->next : end;
+    while (hop < end && !(power[hop] > trigger->threshold)) {
+        hop++;
+    }
+    return hop;
 }

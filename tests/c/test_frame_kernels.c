@@ -26,14 +26,17 @@ static void run_samples(int path, float *in, float *out, stbc_arena *arena)
 {
     (void)arena;
     const stbc_complex *x = (const stbc_complex *)in;
-    const stbc_cvec *turns = (const stbc_cvec *)(in + 501);
-    const int bins[STBC_LANES] = {5, 0, 36, 7, 7, 11, 2, 1};
+    const stbc_cvec turns = *(const stbc_cvec *)(in + 501);
+    const stbc_bin_group groups[] = {{turns, {5, 0, 36, 7, 7, 11, 2, 1}, false},
+                                     {turns, {3}, true}};
+    stbc_mixer_step *mixer = (stbc_mixer_step *)(out + 301);
     const stbc_spread moments = ON_PATH(path, stbc_samples_spread, x, x + 3, I, 37);
     memcpy(out, &moments, sizeof moments);
     out[3] = ON_PATH(path, stbc_samples_scale, x, 37, 0.3F, (stbc_complex *)(out + 4));
-    ON_PATH(path, stbc_samples_mix, x, 37, 0.5F, turns, (stbc_complex *)(out + 101));
-    ON_PATH(path, stbc_samples_gather, x, bins, 1, turns, I, (stbc_cvec *)(out + 201), 1);
-    ON_PATH(path, stbc_samples_oscillate, 0.1F, 0.013F, 37, (stbc_cvec *)(out + 301));
+    ON_PATH(path, stbc_samples_oscillate, 0.1F, 0.013F, 37, mixer);
+    ON_PATH(path, stbc_samples_mix, x, 37, 0.5F, mixer, (stbc_complex *)(out + 101));
+    ON_PATH(path, stbc_samples_gather, x, groups, 2, I, (stbc_cvec *)(out + 201), 1);
+    *(stbc_complex *)(out + 250) = ON_PATH(path, stbc_samples_likeness, x, x + 3, 37);
 }
 
 static void run_trigger(int path, float *in, float *out, stbc_arena *arena)
@@ -107,7 +110,7 @@ static void run_smoother(int path, float *in, float *out, stbc_arena *arena)
         ON_PATH(path, stbc_smoother_fit, &smoother, (stbc_delay_window){5, 0.02F}, (stbc_cvec *)in,
                 3, 0.2F, (stbc_cvec *)(out + 101));
     memcpy(out, &fit, sizeof fit);
-    ON_PATH(path, stbc_smoother_profile, &smoother, (stbc_cvec *)in, 3, (stbc_vec *)(out + 3));
+    ON_PATH(path, stbc_smoother_profile, &smoother, (stbc_cvec *)in, 3, out + 3);
 }
 
 static void run_link(int path, stbc_link link, float *in, float *out)

@@ -61,7 +61,7 @@ void STBC_KERNEL(stbc_fit_row)(const stbc_tracker *tracker, int row, const stbc_
         stbc_cvec y[STBC_MAX_BLOCK];
         stbc_cvec model[STBC_MAX_BLOCK];
         turn_back(link, stbc_grid_at(grid, row, group), slot_turns,
-                  ((const stbc_vec *)grid->positions)[group] * turn->slope, y);
+                  find_ramp(grid, group, turn->slope), y);
         for (int i = 0; i < stbc_block_size(link); i++) {
             y[i] = cvec_mul(y[i], cvec_splat(corrections[i % n_gains]));
         }

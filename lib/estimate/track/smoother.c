@@ -35,15 +35,30 @@ static void store_basis(stbc_slepian_set *basis, const basis_workspace *work, in
     while (basis->rank < n && work->values[basis->rank] > LEAST_EIGENVALUE) {
         basis->rank++;
     }
+    const int padded_n = stbc_groups(n) * STBC_LANES;
     STBC_ALLOC(arena, basis->values, stbc_groups(basis->rank) * STBC_LANES);
-    STBC_ALLOC(arena, basis->analysis, stbc_groups(basis->rank) * n);
-    STBC_ALLOC(arena, basis->synthesis, basis->rank * stbc_groups(n));
+    STBC_ALLOC(arena, basis->analysis, stbc_groups(basis->rank) * padded_n);
+    STBC_ALLOC(arena, basis->synthesis, stbc_groups(basis->rank) * padded_n);
     for (int k = 0; k < basis->rank && !arena->failed; k++) {
         basis->values[k] = (float)work->values[k];
         for (int i = 0; i < n; i++) {
             const float entry = (float)work->vectors[k * n + i];
-            basis->analysis[k / STBC_LANES * n + i][k % STBC_LANES] = entry;
-            basis->synthesis[k * stbc_groups(n) + i / STBC_LANES][i % STBC_LANES] = entry;
+            basis->analysis[k / STBC_LANES * padded_n + i][k % STBC_LANES] = entry;
+            stbc_slepian_entries(basis, i / STBC_LANES)[k][i % STBC_LANES] = entry;
+        }
+    }
+}
+
+static void store_waves(stbc_tile *tile, const float *positions, int n_delays, stbc_arena *arena)
+{
+    const int padded_n = stbc_groups(tile->n_lanes) * STBC_LANES;
+    STBC_ALLOC(arena, tile->cosines, stbc_groups(n_delays) * padded_n);
+    STBC_ALLOC(arena, tile->sines, stbc_groups(n_delays) * padded_n);
+    for (int d = 0; d < n_delays && !arena->failed; d++) {
+        for (int i = 0; i < tile->n_lanes; i++) {
+            const float angle = STBC_TURN * d * (positions[i] - positions[0]) / STBC_DELAY_STEPS;
+            tile->cosines[d / STBC_LANES * padded_n + i][d % STBC_LANES] = cosf(angle);
+            tile->sines[d / STBC_LANES * padded_n + i][d % STBC_LANES] = sinf(angle);
         }
     }
 }
@@ -59,14 +74,7 @@ static void fill_tile(const stbc_smoother *smoother, stbc_tile *tile, const floa
             arena->failed = true;
         }
     }
-    STBC_ALLOC(arena, tile->steering, stbc_groups(smoother->n_delays) * n);
-    for (int d = 0; d < smoother->n_delays && !arena->failed; d++) {
-        const int step = d - smoother->n_delays / 2;
-        for (int i = 0; i < n; i++) {
-            const float angle = STBC_TURN * step * (positions[i] - positions[0]);
-            lane_set(tile->steering + i, n, d, stbc_phasor(angle / STBC_DELAY_STEPS));
-        }
-    }
+    store_waves(tile, positions, smoother->n_delays / 2 + 1, arena);
 }
 
 /* An earlier tile whose positions are spaced alike, or NULL. */
@@ -140,10 +148,11 @@ static float best_centre(const stbc_smoother *smoother, const float *running, fl
 {
     const int length = (int)(width * STBC_DELAY_STEPS) + 1;
     int best = 0;
-    for (int first = 1; first + length <= smoother->n_delays; first++) {
-        if (running[first + length] - running[first] > running[best + length] - running[best]) {
-            best = first;
-        }
+    float most = 0;
+    for (int first = 0; first + length <= smoother->n_delays; first++) {
+        const float held = running[first + length] - running[first];
+        best = held > most ? first : best;
+        most = STBC_MAX(held, most);
     }
     const int spare = STBC_MAX(smoother->n_delays - length, 0);
     return (best - 0.5F * spare) / STBC_DELAY_STEPS;
@@ -152,11 +161,10 @@ static float best_centre(const stbc_smoother *smoother, const float *running, fl
 stbc_delay_window stbc_smoother_choose(const stbc_smoother *smoother, const stbc_cvec *raw,
                                        int n_paths, float error_power)
 {
-    stbc_vec profile[STBC_DELAY_STEPS / STBC_LANES];
     float running[STBC_DELAY_STEPS] = {0};
-    STBC_CALL(stbc_smoother_profile, smoother, raw, n_paths, profile);
+    STBC_CALL(stbc_smoother_profile, smoother, raw, n_paths, running + 1);
     for (int d = 0; d < smoother->n_delays; d++) {
-        running[d + 1] = running[d] + profile[d / STBC_LANES][d % STBC_LANES];
+        running[d + 1] += running[d];
     }
     /* The search ends once a window explains the estimate, and two wider ones have not paid. */
     const float explained = 1.1F * n_paths * smoother->n_lanes;

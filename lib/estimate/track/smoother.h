@@ -25,15 +25,22 @@ typedef struct {
 typedef struct {
     int rank;
     float *values;       /* [rank], descending */
-    stbc_vec *analysis;  /* [rank groups, n_lanes] */
-    stbc_vec *synthesis; /* [rank, n_groups] */
+    stbc_vec *analysis;  /* [rank groups, lanes] */
+    stbc_vec *synthesis; /* [lane groups, rank] */
 } stbc_slepian_set;
+
+/* Every eigenvector's entries in one group of the tile's lanes: [rank]. */
+static inline stbc_vec *stbc_slepian_entries(const stbc_slepian_set *basis, int group)
+{
+    return basis->synthesis + group * stbc_groups(basis->rank) * STBC_LANES;
+}
 
 typedef struct {
     int first_group;
     int n_lanes;
     stbc_slepian_set bases[STBC_MAX_WIDTHS];
-    stbc_cvec *steering; /* [delay groups, n_lanes]: e^(j 2 pi delay position) */
+    stbc_vec *cosines; /* [delay groups, lanes]: of 2 pi delay position, for delays from zero up */
+    stbc_vec *sines;
 } stbc_tile;
 
 typedef struct {
@@ -73,8 +80,8 @@ STBC_DECLARE_KERNEL(stbc_window_fit, stbc_smoother_fit, const stbc_smoother *smo
                     stbc_delay_window window, const stbc_cvec *raw, int n_paths, float error_power,
                     stbc_cvec *smooth);
 
-/* profile [delay groups] is the power of raw at each delay. */
+/* profile [n_delays] is the power of raw at each delay. */
 STBC_DECLARE_KERNEL(void, stbc_smoother_profile, const stbc_smoother *smoother,
-                    const stbc_cvec *raw, int n_paths, stbc_vec *profile);
+                    const stbc_cvec *raw, int n_paths, float *profile);
 
 #endif

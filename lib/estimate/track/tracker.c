@@ -2,6 +2,7 @@
 #include "estimate/track/tracker.h"
 
 #include "detect/aided.h"
+#include "estimate/track/segment.h"
 #include "estimate/track/time_smoother.h"
 
 #include <string.h>
@@ -84,30 +85,6 @@ static float error_power(const stbc_tracker *tracker, float n_symbols)
     return tracker->noise * tracker->step * tracker->grid.symbols_per_row / n_symbols;
 }
 
-/* Pools the start's noise with the residuals of the first n_rows rows. Least squares on each
- * segment would explain all of the channel's error, and use up n_tx slots. What is left is pure
- * noise. */
-static void update_noise(stbc_tracker *tracker, int n_rows)
-{
-    const stbc_grid *grid = &tracker->grid;
-    const stbc_tracker_start *start = &tracker->start;
-    const int n_slots = n_rows * grid->link.n_slots;
-    const int n_used = (int)stbc_ceil_div(n_rows, tracker->segment_rows) * grid->link.n_tx;
-    const float n_looks = start->n_looks + (float)n_slots * grid->link.n_rx;
-    const float n_pure = start->n_looks + (float)STBC_MAX(n_slots - n_used, 0) * grid->link.n_rx;
-    for (int group = 0; group < grid->n_groups; group++) {
-        const stbc_vec before = start->noise[group] * start->n_looks;
-        const stbc_vec left =
-            vec_max(tracker->residual[group] - tracker->explained[group], vec_splat(0));
-        tracker->lane_noise[group] = (before + tracker->residual[group]) * (1 / n_looks);
-        tracker->pure_lane_noise[group] = (before + left) * (1 / n_pure);
-    }
-    tracker->noise = STBC_CALL(stbc_lane_noise, tracker->lane_noise, grid->n_lanes, n_looks,
-                               tracker->lane_noise, tracker->lane_weights);
-    tracker->pure_noise = STBC_CALL(stbc_lane_noise, tracker->pure_lane_noise, grid->n_lanes,
-                                    n_pure, tracker->pure_lane_noise, tracker->pure_weights);
-}
-
 static void begin_sweep(stbc_tracker *tracker)
 {
     memset(tracker->residual, 0, sizeof(stbc_vec) * tracker->grid.n_groups);
@@ -126,7 +103,7 @@ static void end_sweep(stbc_tracker *tracker)
     }
     sum = sum < 0 ? 0 : sum; /* rounding can take a variance of zero below it */
     tracker->evm = sqrtf(2 * sum / ((float)grid->n_lanes * grid->n_rows * grid->link.n_parts));
-    update_noise(tracker, grid->n_rows);
+    STBC_CALL(stbc_pool_noise, tracker, grid->n_rows);
 }
 
 static stbc_turn smoothed_turn(const stbc_tracker *tracker, int row)
@@ -161,18 +138,6 @@ static void observe_row(stbc_tracker *tracker, int row, const stbc_turn *turn,
     tracker->slopes[row] = turn->slope;
 }
 
-static void design_filters(stbc_tracker *tracker, int row)
-{
-    const stbc_link link = tracker->grid.link;
-    stbc_vec *precisions = stbc_tracker_precisions(tracker, row);
-    tracker->detector.design(link, tracker->channel, tracker->lane_noise, tracker->grid.n_groups,
-                             tracker->filters);
-    for (int group = 0; group < tracker->grid.n_groups; group++) {
-        memcpy(precisions + group * link.n_parts, tracker->filters + group * stbc_filter_size(link),
-               link.n_parts * sizeof(stbc_vec));
-    }
-}
-
 static int count_segments(const stbc_tracker *tracker)
 {
     return (int)stbc_ceil_div(tracker->grid.n_rows, tracker->segment_rows);
@@ -186,25 +151,6 @@ static float middle_of_segment(const stbc_tracker *tracker, int segment)
                    : tracker->start.instant;
 }
 
-/* Estimates a segment's channel by one step of expectation-maximisation. Lanes under an interferer
- * take a shorter step. One that only lags must not, or it would lag more. */
-static void step_channel(stbc_tracker *tracker, int segment, int n_rows)
-{
-    const float step = tracker->step / n_rows;
-    stbc_cvec *estimate = tracker->segments + (size_t)segment * tracker->n_values;
-
-    for (int group = 0, i = 0; group < tracker->grid.n_groups; group++) {
-        const stbc_vec lane_step = step * tracker->pure_noise * tracker->pure_weights[group];
-        for (int path = 0; path < stbc_count_paths(tracker->grid.link); path++, i++) {
-            estimate[i] =
-                cvec_add(tracker->channel[i], cvec_scale(tracker->gradient[i], lane_step));
-            tracker->explained[group] += step * cvec_power(tracker->gradient[i]);
-        }
-    }
-
-    tracker->weights_in_time[segment] = (float)n_rows * tracker->grid.symbols_per_row;
-}
-
 /* Detects one segment with tracker->channel, and replaces its estimate. Returns the row after it.
  */
 static int sweep_segment(stbc_tracker *tracker, int segment, bool predict)
@@ -215,8 +161,7 @@ static int sweep_segment(stbc_tracker *tracker, int segment, bool predict)
     const stbc_pass pass = {tracker->channel,  tracker->filters,  tracker->lane_weights,
                             tracker->gradient, tracker->residual, tracker->symbol_error,
                             tracker->llrs,     tracker->z};
-    design_filters(tracker, first);
-    memset(tracker->gradient, 0, sizeof(stbc_cvec) * tracker->n_values);
+    STBC_CALL(stbc_begin_segment, tracker, first);
     for (int row = first; row < end; row++) {
         const stbc_turn turn = predict ? stbc_predict_turn(grid, &tracker->phase, &tracker->slope)
                                        : smoothed_turn(tracker, row);
@@ -231,7 +176,7 @@ static int sweep_segment(stbc_tracker *tracker, int segment, bool predict)
         }
         observe_row(tracker, row, &turn, &alignment);
     }
-    step_channel(tracker, segment, end - first);
+    STBC_CALL(stbc_end_segment, tracker, segment, end - first);
     return end;
 }
 
@@ -273,7 +218,7 @@ static void follow(stbc_tracker *tracker, const stbc_grid *grid, const stbc_trac
     tracker->segment_rows =
         rows_in_segment(grid, agile ? AGILE_SEGMENT_SYMBOLS : STEADY_SEGMENT_SYMBOLS);
     begin_sweep(tracker);
-    update_noise(tracker, 0);
+    STBC_CALL(stbc_pool_noise, tracker, 0);
     memcpy(tracker->average, start->channel, size);
     memcpy(tracker->channel, start->channel, size);
     const float error_share =
@@ -282,7 +227,7 @@ static void follow(stbc_tracker *tracker, const stbc_grid *grid, const stbc_trac
     float n_symbols = start->n_symbols;
     for (int segment = 1, row = 0; row < grid->n_rows; segment++) {
         row = sweep_segment(tracker, segment, true);
-        update_noise(tracker, row);
+        STBC_CALL(stbc_pool_noise, tracker, row);
         if (sweep >= STBC_SWEEP_STEADY) {
             const float weight = tracker->weights_in_time[segment];
             const float share = STBC_MAX(weight / (weight + n_symbols), weight / (weight + memory));

@@ -16,17 +16,8 @@ static inline stbc_complex stbc_correlate_halves(const stbc_layout *layout,
     const int half = layout->fft_size / 2;
     const stbc_complex *first =
         samples + symbol * layout->symbol_length + stbc_window_start(layout->prefix);
-    stbc_complex turn = 1;
-    stbc_complex sum = 0;
-    float energy = 0;
-    for (int quarter = 0; quarter < 4; quarter++, turn *= I) {
-        const float variance =
-            STBC_CALL(stbc_samples_spread, first + half, first, turn, half).variance;
-        sum += turn * variance;
-        energy += variance;
-    }
-    const float scale = (stbc_preamble_parity(symbol) ? -2.0F : 2.0F) / energy;
-    return energy > 0 && isfinite(energy) ? scale * sum : 0;
+    const stbc_complex likeness = STBC_CALL(stbc_samples_likeness, first, first + half, half);
+    return stbc_preamble_parity(symbol) ? -likeness : likeness;
 }
 
 /* Its mean over the preamble, which has the size SNR / (1 + SNR). */

@@ -97,7 +97,7 @@ STBC_INLINE bool choose_cells(const stbc_excisor *excisor, const stbc_vec *level
     for (int group = 0; group < groups_of(excisor); group++) {
         const stbc_vec excess = levels[group] - excisor->usual[group] - wide_rise;
         excisor->cut[group] = excess > SKIRT;
-        n_peaks += vec_select(excess > PEAK, vec_splat(1), vec_splat(0));
+        n_peaks += vec_where(vec_above(excess, PEAK), vec_splat(1));
     }
     return vec_sum(n_peaks) > 0;
 }

@@ -21,7 +21,7 @@ STBC_INLINE void filter_block(const stbc_whitener *whitener, const stbc_complex 
     const stbc_vec signs = {-1, 1, -1, 1, -1, 1, -1, 1};
     for (int i = 0; i < VECTORS; i++) {
         const stbc_vec x = by_imaginary[i];
-        block[i] = by_real[i] + signs * __builtin_shufflevector(x, x, 1, 0, 3, 2, 5, 4, 7, 6);
+        block[i] = by_real[i] + signs * vec_swap_parts(x);
     }
 }
 
