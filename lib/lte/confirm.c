@@ -59,12 +59,25 @@ static bool read_together(stbc_lte_confirmer *confirmer)
     return false;
 }
 
-bool stbc_lte_confirm(stbc_lte_confirmer *confirmer, const stbc_history *history,
-                      const stbc_lte_candidate *candidate)
+static bool try_ports(stbc_lte_confirmer *confirmer, bool is_blind)
 {
     static const int PORTS[] = {2, 1, 4};
     static const stbc_lte_receiver PILOTS;
-    stbc_lte_format_init(&confirmer->format, candidate->cell_id, PORTS[0]);
+    for (int i = 0; i < STBC_COUNT(PORTS); i++) {
+        confirmer->format.ports = PORTS[i];
+        confirmer->n_readings = 0;
+        if (read_each(confirmer, is_blind ? &confirmer->blind : &PILOTS) ||
+            (!is_blind && read_together(confirmer))) {
+            return true;
+        }
+    }
+    return false;
+}
+
+bool stbc_lte_confirm(stbc_lte_confirmer *confirmer, const stbc_history *history,
+                      const stbc_lte_candidate *candidate)
+{
+    stbc_lte_format_init(&confirmer->format, candidate->cell_id, 2);
     int n = 0;
     for (; n < LTE_WINDOW_FRAMES; n++) {
         const stbc_lte_timing timing = stbc_lte_timing_after(candidate->timing, n);
@@ -74,13 +87,5 @@ bool stbc_lte_confirm(stbc_lte_confirmer *confirmer, const stbc_history *history
         }
     }
     confirmer->n_frames = n;
-    for (int i = 0; i < 2 * STBC_COUNT(PORTS); i++) {
-        confirmer->format.ports = PORTS[i % STBC_COUNT(PORTS)];
-        confirmer->n_readings = 0;
-        if (i < STBC_COUNT(PORTS) ? read_each(confirmer, &PILOTS) || read_together(confirmer)
-                                  : read_each(confirmer, &confirmer->blind)) {
-            return true;
-        }
-    }
-    return false;
+    return try_ports(confirmer, false) || try_ports(confirmer, true);
 }

@@ -20,14 +20,17 @@ py::dict describe_lte_cell(const stbc_lte_cell &cell, const name_list &receivers
         scores[py::str(receivers[i])] =
             py::dict("bursts_ok"_a = cell.bursts_ok[i], "symbol_errors"_a = cell.symbol_errors[i]);
     }
-    return py::dict("cell_id"_a = cell.cell_id, "duplex"_a = cell.is_tdd ? "TDD" : "FDD",
-                    "ports"_a = cell.ports, "resource_blocks"_a = cell.resource_blocks,
-                    "first_frame_number"_a = cell.first_frame_number,
-                    "first_mib_hex"_a = py::str("{:06x}").format(cell.first_mib),
-                    "carrier_offset_hz"_a = cell.carrier_offset, "clock_ppm"_a = cell.clock_offset,
-                    "snr_db"_a = cell.snr_db, "bursts"_a = cell.bursts,
-                    "bursts_ok"_a = cell.bursts_ok[0], "symbols"_a = cell.symbols,
-                    "symbol_errors"_a = cell.symbol_errors[0], "receivers"_a = scores);
+    py::dict entry("cell_id"_a = cell.cell_id, "duplex"_a = cell.is_tdd ? "TDD" : "FDD",
+                   "ports"_a = cell.ports, "resource_blocks"_a = cell.resource_blocks,
+                   "first_frame_number"_a = cell.first_frame_number,
+                   "first_mib_hex"_a = py::str("{:06x}").format(cell.first_mib),
+                   "carrier_offset_hz"_a = cell.carrier_offset, "clock_ppm"_a = cell.clock_offset,
+                   "snr_db"_a = cell.snr_db, "bursts"_a = cell.bursts, "symbols"_a = cell.symbols,
+                   "receivers"_a = scores);
+    if (!receivers.empty()) {
+        entry.attr("update")(scores[py::str(receivers[0])]);
+    }
+    return entry;
 }
 
 /* Keeps every burst, by cell. */
