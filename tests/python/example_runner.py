@@ -44,6 +44,17 @@ def measure_bursts(top):
     return top.meter.counters()
 
 
+def measure_cell(top):
+    sink = blocks.vector_sink_c()
+    top.connect(top.combiner, sink)
+    top.start()
+    run_until(lambda: top.channel_plot.nitems_read(0) > 0 and sink.nitems_read(0) >= 2400)
+    symbols = np.array(sink.data()[:2400])
+    errors = symbols - stbc.constellation("qpsk")[stbc.decide(symbols, "qpsk")]
+    return {"cells": [cell["cell_id"] for cell in top.synchroniser.cells()],
+            "evm": float(np.std(errors)), "gains_plotted": top.channel_plot.nitems_read(0)}
+
+
 def measure_packets(top):
     top.start()
     run_until(lambda: top.meter.counters()["received"] >= N_PACKETS)
@@ -83,6 +94,8 @@ def run(name, device):
         tops = [build(name, device)]
     if isinstance(getattr(tops[0], "meter", None), stbc.error_meter):
         result = measure_bursts(tops[0])
+    elif name == "lte_broadcast":
+        result = measure_cell(tops[0])
     elif hasattr(tops[0], "usrp_sink"):
         result = measure_radio(tops[0], tops[-1])
     else:

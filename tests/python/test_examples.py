@@ -20,8 +20,8 @@ EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
 PACKET_EXAMPLES = ["frame_link", "usrp_loopback", "receiver_in_parts"]
 PAIRED_EXAMPLES = ["usrp_tx", "usrp_rx"]
 PAPER_EXAMPLES = ["closed_form", "cumulant", "basis_expansion", "direct", "grassmann"]
-BIT_EXAMPLES = [path.stem for path in EXAMPLES
-                if path.stem not in PACKET_EXAMPLES + PAIRED_EXAMPLES + PAPER_EXAMPLES]
+BIT_EXAMPLES = [path.stem for path in EXAMPLES if path.stem
+                not in [*PACKET_EXAMPLES, *PAIRED_EXAMPLES, *PAPER_EXAMPLES, "lte_broadcast"]]
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +63,7 @@ def run_examples(folder, *examples):
 
 @pytest.fixture(scope="module")
 def results(folder):
-    return run_examples(folder, *BIT_EXAMPLES, *PACKET_EXAMPLES)
+    return run_examples(folder, *BIT_EXAMPLES, *PACKET_EXAMPLES, "lte_broadcast")
 
 
 def default_device(name):
@@ -81,6 +81,11 @@ def test_the_frame_link_decodes_and_follows_its_sliders(results):
     link = results["frame_link"]
     assert link["received"] >= N_PACKETS and link["lost"] == link["foreign"] == 0
     assert link["lost_at_low_snr"] > 0 and link["responses_plotted"] > 0
+
+
+def test_the_lte_example_plots_its_cell(results):
+    plots = results["lte_broadcast"]
+    assert plots["cells"] == [101] and plots["evm"] < 0.4 and plots["gains_plotted"] > 0
 
 
 @pytest.mark.parametrize("name", ["usrp_loopback", "receiver_in_parts"])
