@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The LTE recordings, decoded blind and with LTE's own pilots. Run this file for the table."""
+"""LTE blocks that were synchronised elsewhere, decoded blind and with LTE's own pilots."""
 
 from collections import namedtuple
 
@@ -9,7 +9,6 @@ from gnuradio import stbc
 
 KNOWN_BLOCKS = 2
 FIRST_SCORED = 8
-CHANGES = [("noise_power", 0.1), ("noise_power", 0.25), ("echo_delay", 0.01), ("echo_delay", 0.03)]
 
 Burst = namedtuple("Burst", "rx symbols pilot_channel subcarriers")
 
@@ -58,18 +57,3 @@ def count_all_errors(kind, **change):
     rng = np.random.default_rng(1)
     bursts = [burst for name in recordings(kind) for burst in read_bursts(name)]
     return sum(count_errors(degrade(burst, rng, **change)) for burst in bursts)
-
-
-def main():
-    print(f"{'recording':28} {'symbols':>8} {'blind':>6} {'pilots':>6}")
-    for kind in ("pbch", "si"):
-        counts = {name: sum(map(count_errors, read_bursts(name))) for name in recordings(kind)}
-        counts[f"all {kind}"] = sum(counts.values())
-        for name, value in CHANGES:
-            counts[f"all {kind}, {name} {value}"] = count_all_errors(kind, **{name: value})
-        for name, (n_symbols, blind, pilots) in counts.items():
-            print(f"{name:28} {n_symbols:8} {blind:6} {pilots:6}")
-
-
-if __name__ == "__main__":
-    main()
