@@ -44,7 +44,7 @@ static inline void stbc_work_start(stbc_work *work, int64_t limit)
 {
     work->spent = 0;
     work->is_bounded = true;
-    work->answers = (stbc_answers){0, INT64_MAX};
+    work->answers = (stbc_answers){INT64_MIN, INT64_MAX};
     stbc_work_correct(work, limit);
 }
 
@@ -53,6 +53,7 @@ static inline void stbc_spend(stbc_work *work, int64_t units)
     work->spent += units;
 }
 
+/* After one refusal nothing is, so that no lesser step takes what a better one lacked. */
 static inline bool stbc_can_afford(stbc_work *work, int64_t units)
 {
     const int64_t total = work->spent + units;
@@ -60,8 +61,11 @@ static inline bool stbc_can_afford(stbc_work *work, int64_t units)
     if (!work->is_bounded) {
         return true;
     }
+    if (stbc_was_refused(*answers)) {
+        return false;
+    }
     if (total > atomic_load_explicit(&work->limit, memory_order_relaxed)) {
-        answers->least_refused = total < answers->least_refused ? total : answers->least_refused;
+        answers->least_refused = total;
         return false;
     }
     answers->most_allowed = total > answers->most_allowed ? total : answers->most_allowed;

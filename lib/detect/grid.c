@@ -16,9 +16,14 @@ void stbc_centre_positions(const float *positions, int n_lanes, float *centred)
 
 void stbc_lanes_unpack(const stbc_cvec *lanes, int n_lanes, int width, stbc_complex *rows)
 {
-    for (int lane = 0; lane < n_lanes; lane++) {
-        for (int i = 0; i < width; i++) {
-            *rows++ = lane_get(lanes + i, width, lane);
+    for (int first = 0; first < n_lanes; first += STBC_LANES, rows += (size_t)STBC_LANES * width) {
+        const int n = STBC_MIN(n_lanes - first, STBC_LANES);
+        for (int i = 0; i < width; i++, lanes++) {
+            stbc_complex values[STBC_LANES];
+            cvec_store(values, *lanes);
+            for (int lane = 0; lane < n; lane++) {
+                rows[lane * width + i] = values[lane];
+            }
         }
     }
 }

@@ -5,10 +5,7 @@
 
 #include <string.h>
 
-enum {
-    MOST_GROUPS = 8, /* that a trial looks at: more are surer, and slow wide waveforms */
-    POLISHES = 3,    /* steps by decisions, from the best trial */
-};
+enum { MOST_GROUPS = 8 }; /* that a trial looks at: more are surer, and slow wide waveforms */
 
 /* Radians from the prediction: 3.5 deviations of a symbol's step, at a linewidth of 1e-5 of the
  * sample rate and the default waveform. More costs time. */
@@ -117,7 +114,7 @@ void stbc_phase_search_row(const stbc_grid *grid, int row, const stbc_turn *turn
 {
     const int n_slots = grid->link.n_slots;
     stbc_turn found = best_trial(grid, row, turn, pass);
-    for (int i = 0; i < POLISHES; i++) {
+    for (int i = 0; i < STBC_PHASE_POLISHES; i++) {
         polish(grid, row, pass, &found);
     }
     stbc_best_detector_for(grid->link.code).detect_row(grid, row, &found, pass, alignment);

@@ -7,6 +7,8 @@
 
 #include "detect/detector.h"
 
+enum { STBC_PHASE_POLISHES = 3 }; /* steps by decisions, from the best trial */
+
 /* How many phases it tries on each row. With 1, decisions do as well by themselves. */
 int stbc_count_trial_phases(const stbc_grid *grid);
 

@@ -92,8 +92,8 @@ static const pattern FOUR_OF_SIX = {6, 0x27};   /* 1 1 1 0 0 1 */
 #define PUNCTURED(rate, kept)                                                                      \
     {                                                                                              \
         .name = (rate), .settings = &(kept), .sent_bits = sent_bits, .encode = encode,             \
-        .create = create, .decode = decode, .scale = STBC_ANY_SCALE, .misfit = misfit,             \
-        .stands_out = 0.75F, .is_sequential = true                                                 \
+        .create = create, .decode = decode, .gap = 1.15F, .scale = STBC_ANY_SCALE,                 \
+        .misfit = misfit, .stands_out = 0.75F, .is_sequential = true                               \
     }
 
 const stbc_codec stbc_convolutional_1_2 = PUNCTURED("1/2", ALL);

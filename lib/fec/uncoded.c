@@ -27,4 +27,5 @@ const stbc_codec stbc_uncoded = {.name = "none",
                                  .sent_bits = sent_bits,
                                  .encode = encode,
                                  .decode = decode,
+                                 .gap = 2,
                                  .scale = STBC_ANY_SCALE};

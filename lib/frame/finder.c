@@ -147,7 +147,7 @@ static void receive_header(stbc_finder *finder, const stbc_sync *candidate, bool
     stbc_found_frame *frame = least_needed(finder);
     frame->sync = *candidate;
     frame->history = &finder->history;
-    frame->is_crowded = false;
+    frame->is_crowded = frame->is_uneven = false;
     const stbc_header_state state = stbc_read_header(&finder->reader, frame, may_clean);
     finder->was_crowded |= frame->rejection.has_changed;
     if (state == STBC_HEADER_VALID) {
@@ -202,6 +202,8 @@ static void receive_payload(stbc_finder *finder, stbc_found_frame *frame)
         return;
     }
     finder->was_crowded = frame->is_crowded;
+    frame->is_uneven =
+        stbc_looks_uneven(finder->reader.reception, &sync->capture, frame->n_samples);
     stbc_measure_likeness(finder->layout, &sync->capture, finder->history.n_rx, frame->likeness);
     hand_over(finder, frame, &finder->history);
 }

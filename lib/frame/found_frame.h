@@ -13,6 +13,7 @@ typedef struct {
     bool is_levelled;            /* its opening could be read only so */
     bool is_cleaned;             /* its opening could be read only so */
     bool is_crowded;             /* its payload is worth cleaning */
+    bool is_uneven;              /* its power moves, as under a step of gain */
     bool is_mirrored;            /* some antenna's samples were conjugated */
     float likeness[STBC_MAX_RX]; /* of each antenna's samples to a preamble, up to 1 */
     const stbc_history *history; /* holds its samples; NULL if it was cut short */

@@ -80,3 +80,25 @@ void stbc_raw_frame_demodulate(stbc_raw_frame *frame, stbc_demodulator *demodula
     }
     memset(capture->samples, 0, sizeof capture->samples);
 }
+
+float stbc_snr_margin(const stbc_reception *reception, const stbc_opening *opening)
+{
+    const stbc_layout *layout = &reception->layout;
+    const stbc_grid *grid = &reception->largest;
+    const int n_paths = stbc_count_paths(grid->link);
+    /* A codeword counts as a symbol in each slot. */
+    const int n_symbols = layout->code ? layout->labels_per_block : grid->link.n_slots;
+    const float gain = (float)grid->link.n_slots / (float)(n_symbols * layout->n_tx);
+    float nats = 0;
+    for (int group = 0; group < grid->n_groups; group++) {
+        stbc_vec power = vec_splat(-stbc_opening_error(layout) * n_paths);
+        for (int path = 0; path < n_paths; path++) {
+            power += cvec_power(opening->channel[group * n_paths + path]);
+        }
+        nats += vec_sum(vec_logarithm(1 + gain * vec_max(power, vec_splat(0))));
+    }
+    const float n_cells =
+        (float)stbc_payload_rows(layout, &opening->header) * grid->n_lanes * n_symbols;
+    const float bits = 8.0F * (opening->header.n_bytes + STBC_CRC_BYTES) / n_cells;
+    return expm1f(nats / grid->n_lanes) / expm1f(bits * (float)M_LN2);
+}

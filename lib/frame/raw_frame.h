@@ -62,6 +62,10 @@ static inline stbc_tracker_start stbc_start_from(const stbc_opening *opening,
         opening->phase, opening->slope,   -0.5F * (n_symbols + 1)};
 }
 
+/* The SNR that the opening shows over the least at which any code could carry its payload, as a
+ * ratio. The SNR is that of a flat channel with the same capacity. */
+float stbc_snr_margin(const stbc_reception *reception, const stbc_opening *opening);
+
 /* The variance of the error in each entry of an opening's channel. */
 static inline float stbc_opening_error(const stbc_layout *layout)
 {

@@ -109,7 +109,6 @@ static void take_unlevelled(const stbc_versions *versions)
     }
     frame->is_levelled = false;
     stbc_raw_frame_demodulate(frame, &versions->reader->demodulator);
-    stbc_spend(versions->work, stbc_finding_cost(frame));
 }
 
 static bool level(const stbc_versions *versions, stbc_caution caution)
@@ -121,14 +120,6 @@ static bool level(const stbc_versions *versions, stbc_caution caution)
     return stbc_level_frame(&versions->reader->leveller, frame, caution, versions->work);
 }
 
-static bool deserves_levelling(const stbc_versions *versions)
-{
-    const stbc_found_frame *found = versions->found;
-    const stbc_sync sync = stbc_as_found(found);
-    return versions->wants_best || found->is_levelled ||
-           stbc_looks_uneven(versions->reader->reception, &sync.capture, found->n_samples);
-}
-
 const stbc_raw_frame *stbc_next_version(stbc_versions *versions)
 {
     enum { LEVELLED, UNLEVELLED, LAST_RESORT };
@@ -138,7 +129,7 @@ const stbc_raw_frame *stbc_next_version(stbc_versions *versions)
     frame->is_mirrored = found->is_mirrored;
     int step = versions->n_steps++;
     if (step == LEVELLED) {
-        versions->was_levelled = deserves_levelling(versions) &&
+        versions->was_levelled = (versions->wants_best || found->is_levelled || found->is_uneven) &&
                                  level(versions, found->is_crowded ? STBC_CROWDED : STBC_WARY);
         if (versions->was_levelled) {
             return frame;

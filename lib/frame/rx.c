@@ -146,13 +146,9 @@ void stbc_frame_rx_watch(stbc_frame_rx *rx, stbc_frame_callback on_heard, void *
 
 static void restart_budget(stbc_frame_rx *rx)
 {
-    const bool is_own = rx->chosen_budget == STBC_OWN_BUDGET;
-    const double rate = is_own ? STBC_USUAL_BUDGET : rx->chosen_budget;
-    rx->budget =
-        stbc_budget_make(&rx->reception.layout, rate, (int64_t)rx->finder.counters.samples);
-    if (is_own) {
-        rx->budget.rate = fmax(rate, rx->worker.decoder.receiver.kind->budget);
-    }
+    rx->budget = stbc_budget_make(&rx->reception, rx->chosen_budget,
+                                  rx->worker.decoder.receiver.kind->budget,
+                                  (int64_t)rx->finder.counters.samples);
 }
 
 stbc_status stbc_frame_rx_set_budget(stbc_frame_rx *rx, double budget, stbc_error *error)

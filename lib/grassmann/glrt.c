@@ -156,3 +156,14 @@ void stbc_glrt_execute_streams(stbc_glrt *glrt, const stbc_complex *const *anten
         decode_lanes(glrt, n, (glrt_outputs){indices, bits, llrs}, first);
     }
 }
+
+int64_t stbc_glrt_cost(const stbc_glrt *glrt, int n_rows)
+{
+    enum { PER_BLOCK = 50, LEAST_FEATURES = 16, PRODUCTS_PER_UNIT = 3, PASSES_TO_HOLD = 28 };
+    const stbc_scorer *scorer = &glrt->scorers[STBC_MIN(glrt->blocks, glrt->runs->count)];
+    const int64_t n_passes = stbc_groups(n_rows) + (glrt->is_auto ? PASSES_TO_HOLD : 0);
+    const int64_t n_products =
+        (int64_t)scorer->window.count * STBC_MAX(scorer->n_features, LEAST_FEATURES);
+    return glrt->n_positions *
+           ((int64_t)n_rows * PER_BLOCK + n_passes * n_products / PRODUCTS_PER_UNIT);
+}

@@ -65,4 +65,8 @@ void stbc_review_standing_prior(stbc_glrt *glrt, const stbc_cvec *y, unsigned us
 /* stbc_glrt_hold(), from rx [n_rows, n_positions, n_slots, n_rx] of 1 to 8 rows. */
 void stbc_glrt_hold_prior(stbc_glrt *glrt, const stbc_complex *rx, int n_rows);
 
+/* Of holding a prior, if it is automatic, and decoding so many rows, in the units of base/work.h.
+ */
+int64_t stbc_glrt_cost(const stbc_glrt *glrt, int n_rows);
+
 #endif

@@ -38,6 +38,13 @@ typedef struct {
 void stbc_long_window_init(stbc_long_window *window, const stbc_codebook_info *info, int n_rx,
                            stbc_arena *arena);
 
+/* Of one attempt, in the units of base/work.h. */
+static inline int64_t stbc_long_window_cost(const stbc_long_window *window, int n_rows)
+{
+    enum { PER_ENTRY = 40 }; /* over a usual number of iterations */
+    return (int64_t)n_rows * window->size * window->n_slots * window->n_tx * PER_ENTRY;
+}
+
 /* One window: element 0 of the second axis in both arrays. */
 typedef struct {
     const stbc_cvec *y; /* [n_rows, stride, n_slots, n_rx], with delays centred on 0 */

@@ -15,6 +15,7 @@ from typing import Callable, NamedTuple
 
 import command_rows
 import estimator_rows
+import failing_rows
 import frame_rows
 import kernel_rows
 import lte_rows
@@ -52,6 +53,12 @@ def plain_cells(row):
 TABLES = [
     Table("peers", ["gr-stbc", "Peer", "Peer's rate", "Ratio", "Target"], peer_cells,
           frame_rows.PEERS | command_rows.PEERS | kernel_rows.PEERS | estimator_rows.PEERS),
+    Table("worst", ["gr-stbc", "Peer", "Peer's rate", "Ratio", "Target", "Slowest case"],
+          lambda row: [*peer_cells(row), row["case"]], failing_rows.WORST),
+    Table("hold", ["Longest pause with 500 bytes, ms", "With 4,095 bytes, ms"], plain_cells,
+          failing_rows.HOLD),
+    Table("threads", ["One thread, MS/s", "Two, MS/s", "Ratio", "Frames lost, %"], plain_cells,
+          failing_rows.THREADS),
     Table("scaling", ["`semiblind`, ns per sample", "`blind`, ns per sample"], plain_cells,
           frame_rows.SCALING),
     Table("carriers", ["Basis expansion, µs per window", "ns per carrier"], plain_cells,

@@ -12,9 +12,9 @@ RECEIVERS = ["semiblind", "blind"]
 
 
 def receiver(name, code="alamouti", n_rx=2, fft_size=64, n_bytes=500, fec="1/2", modulation="qpsk",
-             snr_db=15):
+             snr_db=15, junk=0, threads=1, most_lost=MOST_LOST):
     return NativeWork("receiver", name, code, n_rx, fft_size, n_bytes, fec, modulation, snr_db,
-                      most_errors=MOST_LOST)
+                      junk, threads, most_errors=most_lost)
 
 
 def liquid_receiver():

@@ -7,6 +7,7 @@
 #include "support/recording.h"
 
 #include <malloc.h>
+#include <stbc/codebook.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
@@ -54,6 +55,8 @@ static void receive(work *base)
 {
     reception *self = (reception *)base;
     play_chunks(self, 0, self->stream.n_samples);
+    while (stbc_frame_rx_collect(self->rx, 1) > 0) {
+    }
     self->n_sent += self->stream.config.n_frames;
 }
 
@@ -62,7 +65,7 @@ static double count_lost_frames(work *base)
     reception *self = (reception *)base;
     stbc_frame_rx_flush(self->rx);
     if (self->n_wrong > 0) {
-        return 1;
+        return 2; /* worse than losing all */
     }
     return self->n_sent ? 1 - (double)self->n_right / self->n_sent : 0;
 }
@@ -96,26 +99,57 @@ static bool open_receiver(reception *self, const char *name, stbc_frame_callback
     return self->rx != NULL;
 }
 
+/* code_name may be a codebook's, and junk is a junk_kind. */
 STBC_API work *bench_receiver(const char *receiver, const char *code_name, int n_rx, int fft_size,
-                              int n_bytes, const char *fec, const char *modulation, int snr_db)
+                              int n_bytes, const char *fec, const char *modulation, int snr_db,
+                              int junk, int n_threads)
 {
     reception *self = new_reception();
     recording_config config;
     recording_defaults(&config);
     config.snr_db = (float)snr_db;
+    config.junk = junk;
     stbc_modulation_parse(modulation, &config.header.modulation, NULL);
     stbc_fec_parse(fec, &config.header.fec, NULL);
-    stbc_code *code = stbc_code_create(code_name, &self->work.error);
+    stbc_codebook *codebook = stbc_codebook_create(code_name, NULL);
+    stbc_code *code = codebook ? NULL : stbc_code_create(code_name, &self->work.error);
     config.waveform.code = code;
+    config.waveform.codebook = codebook;
     config.waveform.fft_size = fft_size;
     config.waveform.prefix = fft_size / 4;
     config.n_rx = n_rx;
     config.header.n_bytes = n_bytes;
-    if (code && record_stream(self, config)) {
-        open_receiver(self, receiver, count_frame);
+    if ((code || codebook) && record_stream(self, config) &&
+        open_receiver(self, receiver, count_frame)) {
+        stbc_frame_rx_set_threads(self->rx, n_threads, &self->work.error);
     }
     stbc_code_destroy(code);
+    stbc_codebook_destroy(codebook);
     return &self->work;
+}
+
+/* The CPU seconds of the slowest call, when calls are too short to complete two frames. Savings are
+ * greatest after silence, so that comes before each frame. */
+STBC_API double bench_longest_hold(work *base)
+{
+    enum { CALL = 512, N_SILENT = 600 };
+    static const stbc_complex SILENCE[CALL];
+    reception *self = (reception *)base;
+    const size_t period = self->stream.frame_length;
+    const stbc_complex *silence[] = {SILENCE, SILENCE};
+    double longest = 0;
+    for (size_t frame = 0; frame < self->stream.n_samples; frame += period) {
+        for (size_t i = 0; i < period + N_SILENT * CALL; i += CALL) {
+            const double start = cpu_seconds();
+            if (i < period) {
+                recording_play(&self->stream, self->rx, frame + i, STBC_MIN(period - i, CALL));
+            } else {
+                stbc_frame_rx_execute(self->rx, silence, CALL);
+            }
+            longest = fmax(longest, cpu_seconds() - start);
+        }
+    }
+    return longest;
 }
 
 STBC_API work *bench_idle(void)

@@ -2,6 +2,7 @@
 #include "estimate/track/gains.h"
 
 #include "code/modulation.h"
+#include "estimate/track/costs.h"
 
 #include <string.h>
 
@@ -48,6 +49,7 @@ typedef struct {
 
 typedef struct {
     stbc_tracker *tracker;
+    stbc_work *work;
     int n_rx;
     int n_gains; /* in a row */
     int n_samples;
@@ -106,6 +108,7 @@ static void settle(const follower *state, int n_rounds, solution *trial)
     stbc_row_fit fit;
     for (int round = 0; round <= n_rounds; round++) {
         STBC_CALL(stbc_fit_row, state->tracker, state->row, state->turn, trial->corrections, &fit);
+        stbc_spend(state->work, stbc_row_cost(&state->tracker->grid));
         if (round == n_rounds || !correct(state, &fit, trial->corrections)) {
             break;
         }
@@ -203,7 +206,8 @@ static bool search_from(const follower *state, const stbc_row_fit *fit, solution
 {
     const stbc_grid *grid = &state->tracker->grid;
     bool has_changed = false;
-    for (int i = 0; i < state->n_turns && !is_usual(state, best->misfit); i++) {
+    for (int i = 0;
+         i < state->n_turns && !is_usual(state, best->misfit) && !stbc_is_spent(state->work); i++) {
         const int steps = i % 2 ? (i + 1) / 2 : -i / 2;
         const int first_antenna = i == 0 || state->n_rx == 1 ? state->n_rx : 0;
         step guess = {.turn = stbc_phasor(STBC_TURN * steps / state->n_turns)};
@@ -293,10 +297,11 @@ static void level_row(void *user, int row, const stbc_turn *turn)
 }
 
 stbc_gains_verdict stbc_track_gains(stbc_tracker *tracker, const stbc_grid *grid,
-                                    const stbc_tracker_start *start)
+                                    const stbc_tracker_start *start, stbc_work *work)
 {
     const float spacing = PHASE_STEP * stbc_decision_margin(grid->link.modulation);
     follower state = {.tracker = tracker,
+                      .work = work,
                       .n_turns = 4 * (int)ceilf(0.25F * STBC_TURN / spacing),
                       .n_rx = grid->link.n_rx,
                       .n_gains = grid->symbols_per_row * grid->link.n_rx,

@@ -8,6 +8,7 @@
 #ifndef STBC_ESTIMATE_TRACK_GAINS_H
 #define STBC_ESTIMATE_TRACK_GAINS_H
 
+#include "base/work.h"
 #include "estimate/track/tracker.h"
 
 typedef struct {
@@ -16,9 +17,10 @@ typedef struct {
     bool is_rough;  /* some row did not fit, or the start was far noisier than the rows */
 } stbc_gains_verdict;
 
-/* As stbc_tracker_sweep() with STBC_SWEEP_STEADY, and levels the grid in place on the way. */
+/* As stbc_tracker_sweep() with STBC_SWEEP_STEADY, and levels the grid in place on the way. It
+ * searches only as far as the work allows. */
 stbc_gains_verdict stbc_track_gains(stbc_tracker *tracker, const stbc_grid *grid,
-                                    const stbc_tracker_start *start);
+                                    const stbc_tracker_start *start, stbc_work *work);
 
 /* ---- Kernels ---- */
 

@@ -177,7 +177,7 @@ static float misfit(const stbc_codec *codec, void *memory, int8_t *soft, size_t 
         .sent_bits = sent_bits, .encode = encode, .create = create, .decode = decode,              \
         .scale = {5.0F * STBC_LDPC_PER_NAT * (message) / (sent), STBC_LDPC_PER_NAT,                \
                   STBC_LDPC_MAX_MESSAGE},                                                          \
-        .gives_beliefs = true, .misfit = misfit, .stands_out = 0.95F                               \
+        .gap = 0.85F, .gives_beliefs = true, .misfit = misfit, .stands_out = 0.95F                 \
     }
 
 const stbc_codec stbc_ldpc_1_3 = LDPC(1, 3);

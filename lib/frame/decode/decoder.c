@@ -3,7 +3,7 @@
 
 #include "base/error.h"
 #include "detect/phase_search.h"
-#include "frame/costs.h"
+#include "estimate/track/costs.h"
 #include "frame/decode/erasure.h"
 
 void stbc_frame_decoder_init(stbc_frame_decoder *decoder, const stbc_reception *reception,
@@ -72,7 +72,7 @@ static void aid_tracker(stbc_frame_decoder *decoder, const stbc_job *job,
         (map || !candidate->symmetries)) {
         stbc_bit_decoder_beliefs(&decoder->bits, job->llrs);
         stbc_tracker_aid(job->tracker, map);
-        stbc_spend(job->work, stbc_sweep_cost(candidate->grid, STBC_SWEEP_REFINE, 1));
+        stbc_spend(job->work, stbc_refining_cost(job->tracker, 1));
     }
 }
 
@@ -89,7 +89,10 @@ static bool run_sweeps(stbc_frame_decoder *decoder, const stbc_job *job,
         if (sweep == STBC_SWEEP_REFINE && verdict == STBC_NO_CODEWORD) {
             continue;
         }
-        if (!stbc_buy(job->work, stbc_sweep_cost(candidate->grid, sweep, n_passes))) {
+        const int64_t cost = sweep == STBC_SWEEP_REFINE
+                                 ? stbc_refining_cost(job->tracker, n_passes)
+                                 : stbc_sweep_cost(candidate->grid, sweep, n_passes);
+        if (!stbc_buy(job->work, cost)) {
             return false;
         }
         if (sweep == STBC_SWEEP_REFINE) {
@@ -115,7 +118,7 @@ static bool search_phases(stbc_frame_decoder *decoder, const stbc_job *job,
 {
 
     const int n_trials = stbc_count_trial_phases(candidate->grid);
-    const int search_cost = cost + n_trials;
+    const int search_cost = cost + n_trials + STBC_PHASE_POLISHES;
     const stbc_sweeps all = candidate->sweeps;
     if (n_trials == 1 || all.sweeps[0] == STBC_SWEEP_HOLD) {
         return false;

@@ -180,22 +180,22 @@ static float report_cleaned_tracker(stbc_reporter *reporter, const stbc_raw_fram
 
 /* ---- Any frame ---- */
 
+/* A finite EVM vouches for every symbol. */
 static void report_symbols(stbc_reporter *reporter, const stbc_tracker *tracker, stbc_frame *report)
 {
     const stbc_grid *grid = &tracker->grid;
-    const int n_parts = grid->link.n_parts;
-    float *parts = (float *)reporter->symbols;
+    const int per_block = grid->link.n_parts / 2;
+    const stbc_cvec *z = (const stbc_cvec *)tracker->z;
     for (size_t row = 0; row < (size_t)grid->n_rows; row++) {
-        for (int lane = 0; lane < grid->n_lanes; lane++) {
-            const stbc_vec *z = tracker->z + (row * grid->n_groups + lane / STBC_LANES) * n_parts;
-            for (int p = 0; p < n_parts; p++) {
-                const float part = z[p][lane % STBC_LANES];
-                *parts++ = isfinite(part) ? part : 0;
-            }
-        }
+        stbc_lanes_unpack(z + row * grid->n_groups * per_block, grid->n_lanes, per_block,
+                          reporter->symbols + row * grid->n_lanes * per_block);
     }
     report->symbols = reporter->symbols;
-    report->n_symbols = (size_t)grid->n_rows * grid->n_lanes * n_parts / 2;
+    report->n_symbols = (size_t)grid->n_rows * grid->n_lanes * per_block;
+    for (size_t i = 0; !isfinite(tracker->evm) && i < report->n_symbols; i++) {
+        reporter->symbols[i] =
+            isfinite(stbc_power(reporter->symbols[i])) ? reporter->symbols[i] : 0;
+    }
 }
 
 /* Smooths the opening's channel into reporter->smoothed, and returns the SNR that it shows. */

@@ -208,19 +208,6 @@ bool stbc_looks_uneven(const stbc_reception *reception, const stbc_capture *capt
     return false;
 }
 
-static bool is_weak(const stbc_raw_frame *frame)
-{
-    const stbc_layout *layout = &frame->reception->layout;
-    const float energy =
-        stbc_lanes_energy(frame->opening.channel, stbc_channel_groups(frame->reception));
-    const float snr = energy / (float)(layout->blocks->n_positions * layout->n_tx);
-    const size_t n_symbols =
-        frame->n_samples / layout->symbol_length - stbc_opening_symbols(layout);
-    const float rate = 8.0F * (frame->opening.header.n_bytes + STBC_CRC_BYTES) /
-                       (float)(n_symbols * layout->carriers->n_carriers);
-    return log2f(1 + snr / CODING_GAP) < rate;
-}
-
 /* Whether steadying has left some antenna's symbols far apart in misfit, or else, with no change of
  * power to account for it, all of them noisy. */
 static bool suggests_interference(const stbc_leveller *leveller, const stbc_capture *capture,
@@ -254,7 +241,8 @@ bool stbc_level_frame(stbc_leveller *leveller, stbc_raw_frame *frame, stbc_cauti
     const bool is_uneven = stbc_looks_uneven(frame->reception, &received, frame->n_samples);
     /* In a weak frame's opening, noise too can pass for a step. */
     const bool has_sign = is_uneven || (leveller->has_moved && caution == STBC_LAST_RESORT);
-    if ((!has_sign && is_weak(frame)) || !stbc_buy(work, stbc_levelling_cost(frame))) {
+    if ((!has_sign && stbc_snr_margin(frame->reception, &frame->opening) < CODING_GAP) ||
+        !stbc_buy(work, stbc_levelling_cost(frame))) {
         return false;
     }
     stbc_redundancy_tune(&leveller->steadier.rules, received.samples, n_rx,

@@ -2,7 +2,7 @@
 #include "frame/level/payload_gains.h"
 
 #include "code/modulation.h"
-#include "frame/costs.h"
+#include "estimate/track/costs.h"
 
 #include <string.h>
 
@@ -140,7 +140,8 @@ stbc_gains_verdict stbc_level_payload(stbc_payload_gains *gains, stbc_raw_frame 
         stbc_start_from(&frame->opening, frame->opening.channel, stbc_opening_symbols(layout));
     gains->tracker.llrs = gains->llrs;
     gains->bits.work = work;
-    stbc_gains_verdict verdict = stbc_track_gains(&gains->tracker, &frame->grid, &start);
+    stbc_spend(work, stbc_sweep_cost(&frame->grid, STBC_SWEEP_STEADY, 1));
+    stbc_gains_verdict verdict = stbc_track_gains(&gains->tracker, &frame->grid, &start, work);
     verdict.has_moved |= undo_hidden_turn(gains, frame, &start);
     return verdict;
 }

@@ -17,8 +17,9 @@
 /* Power that is this many times the noise is not noise. */
 static const float EXCESS = 2;
 
-/* "glrt" starts with order 0 on single blocks, which is enough on most channels and the fastest. */
-enum { FIRST, AUTOMATIC, N_DECODERS };
+/* "glrt" starts with order 0 on single blocks, which is enough on most channels and the fastest.
+ * Pairs at order 0 save most weak frames, at a tenth of the automatic decoder's cost. */
+enum { FIRST, PAIRS, AUTOMATIC, N_DECODERS };
 
 typedef struct {
     stbc_glrt *decoders[N_DECODERS];
@@ -120,7 +121,12 @@ static void *create_all(const stbc_reception *reception, const char *name, stbc_
                           stbc_codebook_get_info(reception->layout.codebook), reception->n_rx,
                           arena);
     receiver->decoders[AUTOMATIC] = create_decoder(reception, "glrt:auto", error);
-    if (!receiver->decoders[AUTOMATIC]) {
+    const bool has_pairs =
+        receiver->decoders[AUTOMATIC] && receiver->decoders[AUTOMATIC]->blocks > 1;
+    if (has_pairs) {
+        receiver->decoders[PAIRS] = create_decoder(reception, "glrt:0:2", error);
+    }
+    if (!receiver->decoders[has_pairs ? PAIRS : AUTOMATIC]) {
         destroy(receiver);
         return NULL;
     }
@@ -172,7 +178,7 @@ static bool offer_rows(void *state, const stbc_job *job, int index, int n_offere
 {
     glrt_receiver *receiver = state;
     stbc_glrt *glrt = receiver->decoders[index];
-    if (n_offered > 0) {
+    if (n_offered > 0 || !glrt || !stbc_buy(job->work, stbc_glrt_cost(glrt, job->grid->n_rows))) {
         return false;
     }
     if (glrt->is_auto) {
@@ -215,6 +221,9 @@ static bool attempt_long_windows(glrt_receiver *receiver, const stbc_job *job, i
                                       .llrs = job->llrs + first * receiver->bits,
                                       .n_rows = (w + 1) * grid->n_rows / n_windows - first_row,
                                       .stride = grid->n_groups};
+        if (!stbc_buy(job->work, stbc_long_window_cost(&receiver->long_window, window.n_rows))) {
+            return false;
+        }
         STBC_CALL(stbc_long_window_decode, &receiver->long_window, &window, attempt,
                   &receiver->residuals[i]);
         worked = true;
@@ -233,6 +242,7 @@ static bool offer_long_windows(void *state, const stbc_job *job, int setting, in
 
 static const stbc_effort EFFORTS[] = {
     {offer_rows, FIRST},
+    {offer_rows, PAIRS},
     {offer_rows, AUTOMATIC},
     {offer_long_windows, 0},
 };

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/workers/worker.h"
 
+#include "frame/costs.h"
+
 void stbc_worker_init(stbc_worker *worker, stbc_reader *reader, bool keep_symbols,
                       stbc_arena *arena)
 {
@@ -26,8 +28,10 @@ stbc_outcome stbc_worker_run(stbc_worker *worker, const stbc_found_frame *found)
 {
     stbc_frame_decoder *decoder = &worker->decoder;
     const stbc_work *work = &decoder->work;
-    const stbc_raw_frame *frame = found->history ? decode(worker, found) : NULL;
-    stbc_outcome outcome = {.bill = {work->spent, frame && decoder->is_excused},
+    const bool may_decode = found->history && !stbc_is_spent(&decoder->work);
+    stbc_spend(&decoder->work, stbc_finding_cost(worker->reader->reception, found->n_samples));
+    const stbc_raw_frame *frame = may_decode ? decode(worker, found) : NULL;
+    stbc_outcome outcome = {.bill = {work->spent, frame != NULL, decoder->is_excused},
                             .answers = work->answers};
     if (frame) {
         outcome.report = stbc_report(&worker->reporter, frame, &decoder->tracker, decoder->removed);

@@ -12,6 +12,7 @@ from typing import Any, Callable, Iterator
 
 from gnuradio import gr
 
+FIRST_POLL_SECONDS = 0.005  # what only the start needs is then soon switched off
 POLL_SECONDS = 0.1
 LOGGED_STATUS_SECONDS = 2.0
 ECHO_SECONDS = 1.0
@@ -59,8 +60,10 @@ class Flowgraph:
             self.top.start()
             threading.Thread(target=self._wait, args=[ended], daemon=True).start()
             try:
-                while not (ended.wait(POLL_SECONDS) or self.interrupted or should_stop()):
+                pause = FIRST_POLL_SECONDS
+                while not (ended.wait(pause) or self.interrupted or should_stop()):
                     line.show(status())
+                    pause = min(2 * pause, POLL_SECONDS)
             finally:
                 self.top.stop()
                 ended.wait()

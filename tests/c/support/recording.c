@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "recording.h"
 
+#include "frame/layout.h"
 #include "math/random.h"
 
 #include <stbc/channel.h>
@@ -40,6 +41,27 @@ static void allocate(recording *made, stbc_arena *arena)
     STBC_ALLOC(arena, made->payloads, config->n_frames * config->header.n_bytes);
 }
 
+static void spoil(const recording *made, int n_tx, stbc_complex *const *frame, stbc_random *random)
+{
+    static const float LEVELS[] = {
+        [JUNK_NOISE] = 0.25F, [JUNK_LOUD_NOISE] = 0.75F, [JUNK_SILENCE] = 0};
+    const junk_kind junk = made->config.junk;
+    stbc_layout layout = {0};
+    stbc_layout_init(&layout, &made->config.waveform, NULL);
+    const size_t first = (size_t)stbc_opening_symbols(&layout) * layout.symbol_length;
+    const size_t shift = 2 * (size_t)layout.blocks->symbols_per_row * layout.symbol_length;
+    for (int tx = 0; tx < n_tx; tx++) {
+        for (size_t i = first; i < made->frame_length; i++) {
+            if (junk != JUNK_SHUFFLED) {
+                frame[tx][i] = LEVELS[junk] / sqrtf(n_tx) * stbc_random_gaussian(random);
+            } else if (i + shift < made->frame_length) {
+                frame[tx][i] = frame[tx][i + shift];
+            }
+        }
+    }
+    stbc_layout_release(&layout);
+}
+
 static bool record_frames(recording *made, stbc_frame_tx *tx, stbc_channel *channel,
                           stbc_error *error)
 {
@@ -60,6 +82,9 @@ static bool record_frames(recording *made, stbc_frame_tx *tx, stbc_channel *chan
             payload[i] = (uint8_t)stbc_random_bits(&random);
         }
         ok = stbc_frame_tx_execute(tx, &config->header, payload, frame, error) == STBC_OK;
+        if (config->junk != JUNK_NONE) {
+            spoil(made, stbc_frame_tx_antennas(tx), frame, &random);
+        }
         stbc_complex *heard[STBC_MAX_RX];
         for (int rx = 0; rx < config->n_rx; rx++) {
             heard[rx] = made->antennas[rx] + index * period;

@@ -7,6 +7,15 @@
 
 #include <stbc/frame.h>
 
+/* What takes the payload's place behind a good opening. */
+typedef enum {
+    JUNK_NONE,
+    JUNK_NOISE, /* of the same power */
+    JUNK_LOUD_NOISE,
+    JUNK_SILENCE,
+    JUNK_SHUFFLED, /* its own symbols, some rows out of place */
+} junk_kind;
+
 typedef struct {
     stbc_waveform waveform;
     stbc_frame_header header;
@@ -16,6 +25,7 @@ typedef struct {
     int n_taps; /* Rayleigh, of equal power, drawn again for each frame */
     float snr_db;
     float carrier_offset; /* in carriers */
+    junk_kind junk;
     uint64_t seed;
 } recording_config;
 
