@@ -160,6 +160,7 @@ static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
         decoder->onlooker.see(decoder->onlooker.user, job, candidate);
     }
     decoder->removed = candidate->removed;
+    decoder->was_blind = candidate->symmetries != NULL;
     if (candidate->has_llrs) {
         if (check(decoder, job, candidate) == STBC_DECODED) {
             return true;

@@ -12,6 +12,11 @@ static const float STILL = 0.1F;
 /* Above this EVM, in decision margins, the SNR is the opening's. That is noisier, but unbiased. */
 static const float SURE_EVM = 1.3F;
 
+/* A position may have slipped if it leaves this many times the noise, and this share of the signal
+ * besides. Less would take fading for a slip. */
+static const float SLIPPED_NOISE = 3;
+static const float SLIPPED_SHARE = 0.05F;
+
 void stbc_reporter_init(stbc_reporter *reporter, const stbc_reception *reception, bool keep_symbols,
                         stbc_arena *arena)
 {
@@ -298,4 +303,20 @@ stbc_frame stbc_report(stbc_reporter *reporter, const stbc_raw_frame *frame,
         report_opening(reporter, frame, &report);
     }
     return report;
+}
+
+void stbc_report_doubt_channel(stbc_reporter *reporter, const stbc_raw_frame *frame,
+                               const stbc_tracker *tracker, stbc_frame *report)
+{
+    const stbc_grid *grid = &tracker->grid;
+    const float power = stbc_lanes_energy(tracker->channel, tracker->n_values) /
+                        (float)(grid->n_lanes * stbc_count_paths(grid->link));
+    bool has_slipped = false;
+    for (int lane = 0; lane < grid->n_lanes; lane++) {
+        const float left = tracker->lane_noise[lane / STBC_LANES][lane % STBC_LANES];
+        has_slipped |= left > SLIPPED_NOISE + SLIPPED_SHARE * power;
+    }
+    if (has_slipped) {
+        report_opening(reporter, frame, report);
+    }
 }

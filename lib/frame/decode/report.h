@@ -24,4 +24,10 @@ void stbc_reporter_init(stbc_reporter *reporter, const stbc_reception *reception
 stbc_frame stbc_report(stbc_reporter *reporter, const stbc_raw_frame *frame,
                        const stbc_tracker *tracker, stbc_attitude removed);
 
+/* For a report from a blind start. The FEC may have carried the payload past carriers that slipped
+ * to another symmetry. If the sweep left far more than noise, the opening's channel takes their
+ * place. */
+void stbc_report_doubt_channel(stbc_reporter *reporter, const stbc_raw_frame *frame,
+                               const stbc_tracker *tracker, stbc_frame *report);
+
 #endif

@@ -36,6 +36,9 @@ stbc_outcome stbc_worker_run(stbc_worker *worker, const stbc_found_frame *found)
     if (frame) {
         outcome.report = stbc_report(&worker->reporter, frame, &decoder->tracker, decoder->removed);
         outcome.report.payload = decoder->bits.bytes;
+        if (decoder->was_blind) {
+            stbc_report_doubt_channel(&worker->reporter, frame, &decoder->tracker, &outcome.report);
+        }
     } else {
         const stbc_raw_frame opening = stbc_opening_alone(worker->reader->reception, found);
         outcome.report = stbc_report(&worker->reporter, &opening, NULL, (stbc_attitude){0});
