@@ -15,6 +15,16 @@ namespace
 
 constexpr long recording_buffer_samples = 1 << 16; // fewer thread switches than the default
 
+/* Pipes are served in turn, so their two ends deadlock if either moves more than one holds. This is
+ * the least that a system gives them by default. */
+constexpr size_t pipe_bytes = 1 << 14;
+
+/* The samples that one of several files may move in its turn. */
+size_t longest_turn(const open_file &file, const sample_layout &layout, size_t n_files)
+{
+    return n_files > 1 && !file.size() ? pipe_bytes / layout.step_bytes() : SIZE_MAX;
+}
+
 template <typename Element>
 Element *at_least(std::vector<Element> &buffer, size_t size)
 {
@@ -94,6 +104,9 @@ sample_source::sample_source(std::vector<input> inputs, uint64_t max_samples, si
     for (int port = 0; port < channels_in(d_inputs); port++) {
         set_min_output_buffer(port, recording_buffer_samples);
     }
+    for (const input &source : d_inputs) {
+        d_turn = std::min(d_turn, longest_turn(*source.file, source.layout, d_inputs.size()));
+    }
 }
 
 size_t sample_source::read(input &source, size_t n_samples, void *const *channels)
@@ -144,7 +157,7 @@ void sample_source::tag_times(size_t n_samples)
 
 int sample_source::work(int n_output, gr_vector_const_void_star &, gr_vector_void_star &outputs)
 {
-    size_t n_samples = std::min<uint64_t>(n_output, d_n_left);
+    size_t n_samples = std::min<uint64_t>(std::min<size_t>(n_output, d_turn), d_n_left);
     void *const *channels = outputs.data();
     try {
         for (input &source : d_inputs) {
@@ -167,6 +180,9 @@ sample_sink::sample_sink(std::vector<std::shared_ptr<staged_file>> files, sample
     : sample_block("stbc_sample_sink", files.size() * layout.n_channels, 0),
       d_files(std::move(files)), d_layout(layout)
 {
+    for (const auto &file : d_files) {
+        d_turn = std::min(d_turn, longest_turn(*file, d_layout, d_files.size()));
+    }
 }
 
 void sample_sink::write(staged_file &file, size_t n_samples, const void *const *channels)
@@ -229,6 +245,7 @@ int sample_sink::work(int n_input, gr_vector_const_void_star &inputs, gr_vector_
     if (d_is_padding) {
         return n_input;
     }
+    n_input = static_cast<int>(std::min<size_t>(n_input, d_turn));
     std::vector<tag_t> padding;
     get_tags_in_window(padding, 0, 0, n_input, d_padding_key);
     d_is_padding = !padding.empty();

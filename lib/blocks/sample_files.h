@@ -44,6 +44,7 @@ protected:
     /* Tags the first of the zeros that a source adds, so that a sink leaves them out. */
     const pmt::pmt_t d_padding_key = pmt::mp("stbc_padding");
     const pmt::pmt_t d_time_key = pmt::mp("rx_time");
+    size_t d_turn = SIZE_MAX;              // the most samples that one call moves
     std::vector<char> d_stored;            // as in the file
     std::vector<gr_complex> d_interleaved; // [n_samples, n_channels]
 

@@ -3,6 +3,7 @@
 
 import csv
 import json
+import os
 import struct
 import zlib
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 from common import gaussian, run_stbc
 from gnuradio import stbc
+from test_nothing_lost import killed_afterwards
 
 pytestmark = pytest.mark.usefixtures("in_new_folder")
 
@@ -176,6 +178,14 @@ def test_a_shifted_recording_is_tuned_first(command):
     np.save("heard.npy", samples * np.exp(0.6j * np.pi * np.arange(samples.shape[1])))
     found = command("compare heard.npy --receivers trained --rate 1M --shift 300k")
     assert found["receivers"]["trained"]["packets_ok"] == 5
+
+
+def test_it_reads_a_pipe_for_each_antenna_while_loopback_writes_them():
+    os.mkfifo("p0")
+    os.mkfifo("p1")
+    with killed_afterwards("loopback --size 20k --record p0 p1"):
+        result = run_stbc("compare", "p0", "p1", "--receivers", "trained", "--json")
+    assert json.loads(result.stdout)["receivers"]["trained"]["packets_ok"] == 40
 
 
 def test_a_function_that_finds_nothing_or_fails_later_loses_those_frames(command):
