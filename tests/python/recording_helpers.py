@@ -69,11 +69,18 @@ def wav(*chunks, magic=b"RIFF"):
     return chunk(magic, b"WAVE" + b"".join(chunks))
 
 
+def as_pmt(value):
+    """A pair is a time."""
+    if isinstance(value, tuple):
+        return pmt.make_tuple(pmt.from_uint64(value[0]), pmt.from_double(value[1]))
+    return pmt.to_pmt(value)
+
+
 def write_file_meta(path, items, kind=blocks.GR_FILE_FLOAT, is_complex=True, segment=1000,
                     is_detached=False, rate=1e6, tags=()):
     """Through the real block. Each row of items is one; tags are (offset, key, value)."""
     item_bytes = items[0].nbytes
-    gr_tags = [gr.tag_utils.python_to_tag((offset, pmt.intern(key), pmt.to_pmt(value), pmt.PMT_F))
+    gr_tags = [gr.tag_utils.python_to_tag((offset, pmt.intern(key), as_pmt(value), pmt.PMT_F))
                for offset, key, value in tags]
     source = blocks.vector_source_b(list(items.tobytes()), False, item_bytes, gr_tags)
     extras = pmt.to_pmt({"site": "roof"})

@@ -171,6 +171,17 @@ def test_a_file_meta_sink_that_was_killed_or_cut():
     check("cut", ONE[:2400], warning="it has 2400 of the 2500")
 
 
+@pytest.mark.parametrize("is_detached", [False, True])
+def test_a_jump_in_a_file_meta_sinks_time_is_a_gap(is_detached):
+    tags = [(0, "rx_time", (1_700_000_000, 0.9995)), (0, "rx_rate", 1e6),
+            (700, "rx_time", (1_700_000_001, 0.0002)), (1100, "burst", "no gap"),
+            (2500, "rx_time", (1_700_000_001, 0.005))]
+    write_file_meta("x", stored(ONE, "cf32"), is_detached=is_detached, rate=1, tags=tags)
+    assert Reader(["x"], None).gaps == [(2500, 5500)]
+    write_file_meta("y", stored(ONE, "cf32"), is_detached=is_detached, rate=1e8 / 3, segment=7)
+    assert Reader(["y"], None).gaps == []
+
+
 def test_a_change_of_rate_gets_a_warning():
     write_file_meta("x", stored(ONE, "cf32"), tags=[(1500, "rx_rate", 2e6)])
     check("x", ONE, rate=1e6, warning="rate varies")

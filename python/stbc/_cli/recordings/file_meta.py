@@ -11,6 +11,7 @@ import re
 import struct
 from typing import Any, BinaryIO, Iterator, NamedTuple
 
+from .origin import Gap, Timeline
 from .sample_files import (ENDLESS, MAX_RATE, MAX_SPANS, SampleFile, SampleFormat, Span,
                            check_channels)
 
@@ -23,6 +24,8 @@ MAGIC = re.compile(rb"\x09\x07\x02\x00.(version|rx_rate|rx_time|size|type|cplx|s
 HEADER_BYTES = 149
 TRUE, INT32, DOUBLE, UINT64 = b"\x00", b"\x03", b"\x04", b"\x0b"  # the type tags of PMT
 LAYOUTS = {INT32: ">i", DOUBLE: ">d", UINT64: ">Q"}
+TIME = re.compile(rb"rx_time\x0c\x00\x00\x00\x02\x0b(.{8}\x04.{8})", re.DOTALL)  # a tuple of two
+MAX_SECONDS = 1 << 40
 PARTS = {0: ("i", 1), 1: ("i", 2), 2: ("i", 4), 3: ("i", 4), 5: ("f", 4), 6: ("f", 8)}
 
 
@@ -30,6 +33,7 @@ class Segment(NamedTuple):
     kind: tuple[int, int, bool]  # gr_file_types, the bytes of an item, and whether it is complex
     rate: float
     span: Span
+    time: tuple[int, float] | None  # of its first item, in whole seconds and a fraction
 
 
 def symbol(key: str) -> bytes:
@@ -41,6 +45,14 @@ def field(header: bytes, key: str, tag: bytes) -> Any:
         return struct.unpack_from(LAYOUTS[tag], header.partition(symbol(key) + tag)[2])[0]
     except struct.error:
         raise ValueError(f"has no {key}") from None
+
+
+def read_time(header: bytes) -> tuple[int, float] | None:
+    found = TIME.search(header)
+    if not found:
+        return None
+    seconds, fraction = struct.unpack(">Qxd", found[1])
+    return (seconds, fraction) if seconds < MAX_SECONDS and 0 <= fraction <= 1 else None
 
 
 def read_segment(header: bytes, offset: int) -> Segment:
@@ -55,7 +67,7 @@ def read_segment(header: bytes, offset: int) -> Segment:
         raise ValueError(f"is damaged: it gives {start} bytes to itself and {n_bytes} to samples")
     kind = field(header, "type", INT32), field(header, "size", INT32)
     return Segment((*kind, symbol("cplx") + TRUE in header), field(header, "rx_rate", DOUBLE),
-                   Span(offset + start, n_bytes))
+                   Span(offset + start, n_bytes), read_time(header))
 
 
 def walk(file: BinaryIO, size: int, is_detached: bool) -> Iterator[Segment]:
@@ -94,23 +106,41 @@ def read_format(part_type: int, item_bytes: int, is_complex: bool) -> tuple[Samp
     return format, check_channels(item_bytes // format.sample_bytes)
 
 
+def find_gaps(segments: list[Segment], rate: float, item_bytes: int) -> list[Gap]:
+    """Only a time that came from a tag rx_time counts. The sink's own falls behind, since it moves
+    on when a segment is full, but stands still when any other tag ends one."""
+    marks = {}  # by sample, since a tag can leave an empty segment before its own
+    sample = n_last = 0
+    last = None
+    for segment in segments:
+        if time := segment.time:
+            if not last or round((time[0] - last[0] + time[1] - last[1]) * rate) not in (0, n_last):
+                marks[sample] = (sample, *time)
+        last, n_last = time, segment.span.n_bytes // item_bytes
+        sample += n_last
+    timeline = Timeline(rate)
+    timeline.add(list(marks.values()))
+    return timeline.gaps
+
+
 def describe(path: str, file: BinaryIO, size: int) -> list[SampleFile]:
     is_detached = path.endswith(DETACHED)
-    spans, kinds, rates = [], set(), []
-    for segment in walk(file, size, is_detached):
-        kinds.add(segment.kind)
-        if len(kinds) > 1:
-            raise ValueError("its segments have different types of sample; allowed: one")
-        spans.append(segment.span)
-        if 1 < segment.rate <= MAX_RATE:  # 1 is the sink's default, so it says nothing
-            rates.append(segment.rate)
-    format, n_channels = read_format(*kinds.pop())
+    segments = list(walk(file, size, is_detached))
+    if len({segment.kind for segment in segments}) > 1:
+        raise ValueError("its segments have different types of sample; allowed: one")
+    format, n_channels = read_format(*segments[0].kind)
+    step = format.sample_bytes * n_channels
+    spans = [segment.span for segment in segments]
+    # 1 is the sink's default, so it says nothing.
+    rates = [segment.rate for segment in segments if 1 < segment.rate <= MAX_RATE]
     promised_bytes = sum(span.n_bytes for span in spans if span.n_bytes != ENDLESS)
     found = SampleFile(path, format, n_channels, spans, rate=rates[0] if rates else None,
-                       promised_samples=promised_bytes // (format.sample_bytes * n_channels))
+                       promised_samples=promised_bytes // step)
     if len(set(rates)) > 1:
         found = dataclasses.replace(found, warning=f"its sample rate varies from {min(rates):g} to "
                                     f"{max(rates):g}; the first, {rates[0]:g}, is taken for all")
+    elif rates and segments[0].kind[1] == step:  # the sink's clock counts items, not samples
+        found = dataclasses.replace(found, gaps=find_gaps(segments, rates[0], step))
     if is_detached:
         found = dataclasses.replace(found, path=path.removesuffix(DETACHED),
                                     spans=[Span(0, ENDLESS)], metadata_paths=[path])
