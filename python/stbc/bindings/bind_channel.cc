@@ -306,15 +306,6 @@ void def_channel_methods(Class &bound)
         "since the channel was made or reset.");
 }
 
-std::vector<std::string> model_names()
-{
-    std::vector<std::string> names;
-    while (const char *name = stbc_channel_model_name(names.size())) {
-        names.emplace_back(name);
-    }
-    return names;
-}
-
 channel::sptr make_channel_block(int n_tx, int n_rx, const std::string &redraw_tag,
                                  const py::kwargs &keywords)
 {
@@ -448,7 +439,9 @@ void bind_channel(py::module_ &module)
     py::class_<channel_kernel> kernel(module, "Channel",
                                       (kernel_doc + channel_settings_doc).c_str());
     kernel.def(py::init<int, int, const py::kwargs &>(), "n_tx"_a = 2, "n_rx"_a = 2);
-    kernel.def_static("models", model_names, "The standards' named channels.");
+    kernel.def_static(
+        "models", [] { return names_of(stbc_channel_model_name); },
+        "The standards' named channels.");
     kernel.def("reset", &channel_kernel::reset, "seed"_a, "Starts again, with this seed.");
     kernel.def(
         "apply", &channel_kernel::apply, "tx"_a, "last"_a = true,

@@ -48,15 +48,6 @@ complex_array code_matrices(const code &code)
     return new_array({info.n_symbols, info.n_slots, info.n_tx}, info.*Field);
 }
 
-std::vector<std::string> builtin_code_names()
-{
-    std::vector<std::string> names;
-    while (const char *name = stbc_code_builtin_name(names.size())) {
-        names.emplace_back(name);
-    }
-    return names;
-}
-
 complex_array constellation_points(const std::string &name)
 {
     const stbc_modulation modulation = parse(stbc_modulation_parse, name);
@@ -140,7 +131,9 @@ void bind_code_class(py::module_ &module)
         .def(py::init(&make_custom_code), "a"_a, "b"_a,
              "Your own code, from matrices [n_symbols, n_slots, n_tx] at any scale.\n"
              "b is None for a code that carries real symbols.")
-        .def_static("names", builtin_code_names, "The names of the built-in codes.")
+        .def_static(
+            "names", [] { return names_of(stbc_code_builtin_name); },
+            "The names of the built-in codes.")
         .def_property_readonly("name", code_field<&info::name>)
         .def_property_readonly("n_tx", code_field<&info::n_tx>)
         .def_property_readonly("n_slots", code_field<&info::n_slots>)

@@ -7,7 +7,6 @@
 #include <gnuradio/stbc/frame_rx.h>
 #include <gnuradio/stbc/frame_tx.h>
 
-#include <mutex>
 #include <stbc/estimator.h>
 
 namespace gr::stbc
@@ -111,16 +110,6 @@ std::vector<std::string> receiver_names()
     return names;
 }
 
-template <typename Enum>
-std::vector<std::string> names_of(const char *(*name_of)(Enum))
-{
-    std::vector<std::string> names;
-    for (int index = 0; const char *name = name_of(static_cast<Enum>(index)); index++) {
-        names.emplace_back(name);
-    }
-    return names;
-}
-
 class array_receiver
 {
 public:
@@ -150,13 +139,13 @@ public:
 
     void set_receiver(const std::string &name)
     {
-        const std::lock_guard lock(d_mutex);
+        const auto locked = d_guard.lock();
         call(stbc_frame_rx_choose_receiver, d_receiver.get(), name.c_str());
     }
 
     std::map<std::string, uint64_t> counters()
     {
-        const std::lock_guard lock(d_mutex);
+        const auto locked = d_guard.lock();
         return counters_by_name(*stbc_frame_rx_get_counters(d_receiver.get()));
     }
 
@@ -166,30 +155,21 @@ public:
     }
 
 private:
-    /* Does the work without the GIL, and then warns with it. */
     template <typename Work>
     std::vector<received_frame> frames_after(Work work)
     {
-        std::vector<received_frame> frames;
-        stbc_frame_rx_counters counters;
-        {
-            const py::gil_scoped_release released;
-            const std::lock_guard lock(d_mutex);
+        return d_guard.run(stbc_frame_rx_get_counters(d_receiver.get()), [&] {
             work();
             collect_all(d_receiver.get());
-            frames.swap(d_frames);
-            counters = *stbc_frame_rx_get_counters(d_receiver.get());
-        }
-        d_warnings.give(counters, warn_in_python);
-        return frames;
+            return std::exchange(d_frames, {});
+        });
     }
 
     const waveform d_waveform;
     const int d_n_rx;
     const owned<stbc_frame_rx> d_receiver;
-    std::mutex d_mutex;
     std::vector<received_frame> d_frames;
-    front_end_warnings d_warnings;
+    finder_guard d_guard;
 };
 
 frame_tx::sptr make_frame_tx(const py::object &code, const optional_name &modulation,

@@ -4,8 +4,6 @@
 
 #include <gnuradio/stbc/open_frame.h>
 
-#include <mutex>
-
 namespace gr::stbc
 {
 namespace
@@ -37,35 +35,28 @@ public:
 
     std::map<std::string, uint64_t> counters()
     {
-        const std::lock_guard lock(d_mutex);
+        const auto locked = d_guard.lock();
         return counters_by_name(*stbc_frame_sync_get_counters(d_found.sync()));
     }
 
 private:
-    /* Does the work without the GIL, and then warns with it. */
     template <typename Work>
     std::vector<array_frame> frames_after(Work work)
     {
-        std::vector<array_frame> frames;
-        stbc_frame_rx_counters counters;
-        {
-            const py::gil_scoped_release released;
-            const std::lock_guard lock(d_mutex);
+        return d_guard.run(stbc_frame_sync_get_counters(d_found.sync()), [&] {
             work();
+            std::vector<array_frame> frames;
             for (const auto &frame : std::exchange(d_found.frames, {})) {
                 frames.emplace_back(d_workshop, frame_tag(frame.tag), frame.blocks.data());
             }
-            counters = *stbc_frame_sync_get_counters(d_found.sync());
-        }
-        d_warnings.give(counters, warn_in_python);
-        return frames;
+            return frames;
+        });
     }
 
     const std::shared_ptr<frame_workshop> d_workshop;
     const int d_n_rx;
-    std::mutex d_mutex;
     frame_collector d_found;
-    front_end_warnings d_warnings;
+    finder_guard d_guard;
 };
 
 /* From a tag and its slots [n_rx, n], as a Python block has them. */

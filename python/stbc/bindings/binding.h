@@ -60,6 +60,17 @@ array<Element> new_array(std::vector<py::ssize_t> shape, const Element *data = n
     return array<Element>(std::move(shape), data);
 }
 
+/* From a function that gives the names for 0, 1, 2 and so on, and then null. */
+template <typename Index>
+std::vector<std::string> names_of(const char *(*name_of)(Index))
+{
+    std::vector<std::string> names;
+    while (const char *name = name_of(static_cast<Index>(names.size()))) {
+        names.emplace_back(name);
+    }
+    return names;
+}
+
 template <typename Block>
 using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
 

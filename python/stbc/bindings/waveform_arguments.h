@@ -4,8 +4,11 @@
 #define INCLUDED_STBC_WAVEFORM_ARGUMENTS_H
 
 #include "binding.h"
+#include "blocks/front_end_warnings.h"
 
 #include <gnuradio/stbc/waveform.h>
+
+#include <mutex>
 
 #define STBC_OFDM_ARGUMENTS                                                                        \
     "mapping"_a = "stbc", "fft_size"_a = 64, "prefix"_a = 16, "carriers"_a = py::none()
@@ -68,6 +71,34 @@ inline void warn_in_python(const char *text)
         throw py::error_already_set();
     }
 }
+
+/* Lets Python's threads share an object that finds frames. */
+class finder_guard
+{
+public:
+    std::unique_lock<std::mutex> lock() { return std::unique_lock(d_mutex); }
+
+    /* Returns what work() does, which runs without the GIL. Then warns of what the counters show.
+     */
+    template <typename Work>
+    auto run(const stbc_frame_rx_counters *counters, Work work)
+    {
+        decltype(work()) frames;
+        stbc_frame_rx_counters after;
+        {
+            const py::gil_scoped_release released;
+            const auto locked = lock();
+            frames = work();
+            after = *counters;
+        }
+        d_warnings.give(after, warn_in_python);
+        return frames;
+    }
+
+private:
+    std::mutex d_mutex;
+    front_end_warnings d_warnings;
+};
 
 } // namespace gr::stbc
 
