@@ -120,17 +120,31 @@ static bool level(const stbc_versions *versions, stbc_caution caution)
     return stbc_level_frame(&versions->reader->leveller, frame, caution, versions->work);
 }
 
+static bool level_warily(const stbc_versions *versions)
+{
+    return level(versions, versions->found->is_crowded ? STBC_CROWDED : STBC_WARY);
+}
+
+static bool shows_a_step(const stbc_found_frame *found)
+{
+    return found->is_levelled || found->is_uneven;
+}
+
+static stbc_raw_frame *begin_version(const stbc_versions *versions)
+{
+    stbc_raw_frame *frame = &versions->reader->frame;
+    frame->n_samples = versions->found->n_samples;
+    frame->is_mirrored = versions->found->is_mirrored;
+    return frame;
+}
+
 const stbc_raw_frame *stbc_next_version(stbc_versions *versions)
 {
     enum { LEVELLED, UNLEVELLED, LAST_RESORT };
-    const stbc_found_frame *found = versions->found;
-    stbc_raw_frame *frame = &versions->reader->frame;
-    frame->n_samples = found->n_samples;
-    frame->is_mirrored = found->is_mirrored;
+    const stbc_raw_frame *frame = begin_version(versions);
     int step = versions->n_steps++;
     if (step == LEVELLED) {
-        versions->was_levelled = (versions->wants_best || found->is_levelled || found->is_uneven) &&
-                                 level(versions, found->is_crowded ? STBC_CROWDED : STBC_WARY);
+        versions->was_levelled = shows_a_step(versions->found) && level_warily(versions);
         if (versions->was_levelled) {
             return frame;
         }
@@ -143,4 +157,21 @@ const stbc_raw_frame *stbc_next_version(stbc_versions *versions)
     return step == LAST_RESORT && !versions->was_levelled && level(versions, STBC_LAST_RESORT)
                ? frame
                : NULL;
+}
+
+const stbc_raw_frame *stbc_best_version(const stbc_versions *versions)
+{
+    const stbc_raw_frame *frame = begin_version(versions);
+    if (!level_warily(versions)) {
+        take_unlevelled(versions);
+    } else if (!shows_a_step(versions->found) && frame->reception->layout.code) {
+        stbc_payload_gains *gains = &versions->reader->leveller.payload_gains;
+        const stbc_payload_fit levelled = stbc_fit_payload(gains, frame, versions->work);
+        take_unlevelled(versions);
+        if (stbc_levelling_helps(levelled, stbc_fit_payload(gains, frame, versions->work)) &&
+            !level_warily(versions)) {
+            take_unlevelled(versions);
+        }
+    }
+    return frame;
 }

@@ -32,7 +32,6 @@ typedef struct {
     stbc_reader *reader;
     const stbc_found_frame *found;
     stbc_work *work; /* a repair that it cannot afford is left out */
-    bool wants_best; /* only one version will be taken, so every frame is worth levelling */
 
     int n_steps;
     bool was_levelled;
@@ -41,5 +40,8 @@ typedef struct {
 /* The next version, the likelier first, or NULL. There is always one. It lasts until the reader is
  * next used. */
 const stbc_raw_frame *stbc_next_version(stbc_versions *versions);
+
+/* In place of that, for a caller that takes only one version. Every frame is tried levelled. */
+const stbc_raw_frame *stbc_best_version(const stbc_versions *versions);
 
 #endif

@@ -50,13 +50,13 @@ def packets_of(data, size=200):
 
 
 def random_packets(n_bytes=4090):
-    return packets_of(np.random.default_rng(1).bytes(n_bytes))
+    return packets_of(np.random.default_rng(0).bytes(n_bytes))
 
 
 def record(packets, snr_db, code="alamouti", **mode):
     """Each frame meets fresh fading. Returns the samples, which are also in heard.npy."""
     transmitter = stbc.FrameTransmitter(code, **mode)
-    channel = stbc.Channel(transmitter.n_tx, 2, delays=[0, 1, 2, 3], carrier_offset=0.004, seed=3,
+    channel = stbc.Channel(transmitter.n_tx, 2, delays=[0, 1, 2, 3], carrier_offset=0.004, seed=0,
                            noise_power=transmitter.noise_power(snr_db))
     pieces = []
     for packet in packets:

@@ -18,6 +18,9 @@ static const float CLEAN = 0.55F;
 /* A turn keeps the constellation if it raises the EVM by less than this factor. */
 static const float SAME_EVM = 1.3F;
 
+/* Levelling helps if it leaves less than this share of the EVM. More takes noise for steps. */
+static const float CLEAR_HELP = 0.9F;
+
 /* Rows that are tried as the start of a hidden turn. In a longer frame the FEC covers the rest. */
 enum { MOST_STARTS = 64 };
 
@@ -129,19 +132,42 @@ static bool undo_hidden_turn(stbc_payload_gains *gains, stbc_raw_frame *frame,
     return false;
 }
 
+static stbc_tracker_start prepare_sweep(stbc_payload_gains *gains, const stbc_raw_frame *frame,
+                                        stbc_work *work)
+{
+    gains->tracker.llrs = gains->llrs;
+    gains->bits.work = work;
+    return stbc_start_from(&frame->opening, frame->opening.channel,
+                           stbc_opening_symbols(&frame->reception->layout));
+}
+
 stbc_gains_verdict stbc_level_payload(stbc_payload_gains *gains, stbc_raw_frame *frame,
                                       stbc_work *work)
 {
-    const stbc_layout *layout = &frame->reception->layout;
-    if (!layout->code) {
+    if (!frame->reception->layout.code) {
         return (stbc_gains_verdict){.has_moved = level_by_energy(frame)};
     }
-    const stbc_tracker_start start =
-        stbc_start_from(&frame->opening, frame->opening.channel, stbc_opening_symbols(layout));
-    gains->tracker.llrs = gains->llrs;
-    gains->bits.work = work;
+    const stbc_tracker_start start = prepare_sweep(gains, frame, work);
     stbc_spend(work, stbc_sweep_cost(&frame->grid, STBC_SWEEP_STEADY, 1));
     stbc_gains_verdict verdict = stbc_track_gains(&gains->tracker, &frame->grid, &start, work);
     verdict.has_moved |= undo_hidden_turn(gains, frame, &start);
     return verdict;
+}
+
+stbc_payload_fit stbc_fit_payload(stbc_payload_gains *gains, const stbc_raw_frame *frame,
+                                  stbc_work *work)
+{
+    const stbc_tracker_start start = prepare_sweep(gains, frame, work);
+    stbc_tracker_sweep(&gains->tracker, &frame->grid, &start, STBC_SWEEP_PHASE);
+    return (stbc_payload_fit){
+        .evm = gains->tracker.evm,
+        .passes = stbc_bit_decoder_decode(&gains->bits, &frame->opening.header, gains->llrs)};
+}
+
+bool stbc_levelling_helps(stbc_payload_fit levelled, stbc_payload_fit unlevelled)
+{
+    if (levelled.passes != unlevelled.passes) {
+        return levelled.passes;
+    }
+    return levelled.evm < CLEAR_HELP * unlevelled.evm;
 }

@@ -23,4 +23,16 @@ void stbc_payload_gains_init(stbc_payload_gains *gains, const stbc_reception *re
 stbc_gains_verdict stbc_level_payload(stbc_payload_gains *gains, stbc_raw_frame *frame,
                                       stbc_work *work);
 
+/* How well one version of a frame is received, if it has a linear code. */
+typedef struct {
+    float evm;
+    bool passes; /* its CRC */
+} stbc_payload_fit;
+
+stbc_payload_fit stbc_fit_payload(stbc_payload_gains *gains, const stbc_raw_frame *frame,
+                                  stbc_work *work);
+
+/* Whether a gain did move. Noise can pass for a step, but taking that out is no help. */
+bool stbc_levelling_helps(stbc_payload_fit levelled, stbc_payload_fit unlevelled);
+
 #endif

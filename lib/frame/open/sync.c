@@ -23,9 +23,9 @@ static void open_frame(const stbc_found_frame *found, void *user)
         return;
     }
     stbc_work unbounded = {0};
-    stbc_versions versions = {
-        .reader = &sync->finder.reader, .found = found, .work = &unbounded, .wants_best = true};
-    const stbc_frame report = stbc_open(&sync->opener, stbc_next_version(&versions));
+    const stbc_versions versions = {
+        .reader = &sync->finder.reader, .found = found, .work = &unbounded};
+    const stbc_frame report = stbc_open(&sync->opener, stbc_best_version(&versions));
     sync->finder.counters.frames_ok++;
     sync->finder.counters.mirrored += found->is_mirrored;
     sync->on_frame(&sync->opener.arrays.frame, &report, sync->user);
