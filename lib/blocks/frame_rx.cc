@@ -161,9 +161,11 @@ public:
 
     bool start() override
     {
+        const std::lock_guard lock(d_receiver_mutex);
         d_packets.connect();
         d_heard.connect();
         d_symbol_plots = consumers(*this, pmt::mp("symbols"));
+        stbc_frame_rx_skip_symbols(d_receiver.get(), d_symbol_plots.empty());
         d_channel_plots = consumers(*this, pmt::mp("channel"));
         if (d_reader.lock() != detail()->input(0)) { // new buffers, so a break in the stream
             d_reader = detail()->input(0);

@@ -21,7 +21,7 @@ struct stbc_frame_rx {
 
     char receiver[64];
     double chosen_budget;
-    bool keep_symbols;
+    stbc_symbol_policy symbols;
     stbc_frame_callback on_frame;
     void *user;
     stbc_frame_callback on_heard;
@@ -78,10 +78,10 @@ static bool assemble(stbc_frame_rx *rx, const stbc_frame_rx_config *config, stbc
     }
     rx->on_frame = config->on_frame;
     rx->user = config->user;
-    rx->keep_symbols = config->keep_symbols;
+    rx->symbols.has_room = config->keep_symbols;
     rx->chosen_budget = STBC_OWN_BUDGET;
     stbc_finder_init(&rx->finder, &rx->reception, take_frame, rx, &rx->arena);
-    stbc_worker_init(&rx->worker, &rx->finder.reader, config->keep_symbols, &rx->arena);
+    stbc_worker_init(&rx->worker, &rx->finder.reader, &rx->symbols, &rx->arena);
     return stbc_arena_check(&rx->arena, error) &&
            stbc_frame_rx_set_receiver(rx, config->receiver, error) == STBC_OK;
 }
@@ -144,6 +144,12 @@ void stbc_frame_rx_watch(stbc_frame_rx *rx, stbc_frame_callback on_heard, void *
 
 /* ---- Settings ---- */
 
+void stbc_frame_rx_skip_symbols(stbc_frame_rx *rx, bool skip)
+{
+    finish_payloads(rx);
+    rx->symbols.is_skipped = skip;
+}
+
 static void restart_budget(stbc_frame_rx *rx)
 {
     rx->budget = stbc_budget_make(&rx->reception, rx->chosen_budget,
@@ -167,7 +173,7 @@ stbc_status stbc_frame_rx_set_threads(stbc_frame_rx *rx, int n_threads, stbc_err
     stbc_error own_error;
     error = error ? error : &own_error;
     const stbc_crew_config config = {
-        &rx->reception, n_threads, rx->receiver, rx->keep_symbols, &rx->budget, deliver, rx};
+        &rx->reception, n_threads, rx->receiver, &rx->symbols, &rx->budget, deliver, rx};
     stbc_crew *crew = NULL;
     if (!stbc_check_int("threads", n_threads, 1, STBC_MAX_THREADS, error) ||
         (n_threads > 1 && !(crew = stbc_crew_create(&config, error)))) {

@@ -276,7 +276,7 @@ static void report_tracker(stbc_reporter *reporter, const stbc_raw_frame *frame,
     report->evm = isfinite(tracker->evm) ? tracker->evm : 1;
     report->carrier_offset +=
         isfinite(rate) ? stbc_rate_in_carriers(&frame->reception->layout, rate) : 0;
-    if (reporter->symbols) {
+    if (reporter->symbols && !reporter->skips_symbols) {
         report_symbols(reporter, tracker, report);
     }
 }

@@ -10,6 +10,7 @@ typedef struct {
     stbc_cvec *smoothed;   /* [n_groups, n_tx, n_rx] */
     stbc_complex *channel; /* [n_positions, n_tx, n_rx] */
     stbc_complex *symbols; /* NULL unless they are kept */
+    bool skips_symbols;    /* for the time being */
     stbc_cvec *mean;       /* [n_groups, n_tx, n_rx], over the payload */
     stbc_unwhitener unwhitener;
 } stbc_reporter;

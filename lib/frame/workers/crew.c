@@ -204,7 +204,7 @@ static bool assemble(stbc_crew *crew, stbc_error *error)
     for (member *next = crew->members; next < crew->members + config->n_threads; next++) {
         next->crew = crew;
         stbc_reader_init(&next->reader, config->reception, &crew->arena);
-        stbc_worker_init(&next->worker, &next->reader, config->keep_symbols, &crew->arena);
+        stbc_worker_init(&next->worker, &next->reader, config->symbols, &crew->arena);
     }
     return stbc_arena_check(&crew->arena, error) &&
            stbc_crew_choose(crew, config->receiver, error) == STBC_OK;

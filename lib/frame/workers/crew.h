@@ -17,7 +17,7 @@ typedef struct {
     const stbc_reception *reception;
     int n_threads;
     const char *receiver;
-    bool keep_symbols;
+    const stbc_symbol_policy *symbols;
     stbc_budget *budget; /* the caller may touch it only after stbc_crew_finish() */
     stbc_outcome_callback on_outcome;
     void *user;

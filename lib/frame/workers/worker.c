@@ -3,12 +3,13 @@
 
 #include "frame/costs.h"
 
-void stbc_worker_init(stbc_worker *worker, stbc_reader *reader, bool keep_symbols,
+void stbc_worker_init(stbc_worker *worker, stbc_reader *reader, const stbc_symbol_policy *symbols,
                       stbc_arena *arena)
 {
     worker->reader = reader;
+    worker->symbols = symbols;
     stbc_frame_decoder_init(&worker->decoder, reader->reception, arena);
-    stbc_reporter_init(&worker->reporter, reader->reception, keep_symbols, arena);
+    stbc_reporter_init(&worker->reporter, reader->reception, symbols->has_room, arena);
 }
 
 /* The version whose CRC holds, or NULL. */
@@ -34,6 +35,7 @@ stbc_outcome stbc_worker_run(stbc_worker *worker, const stbc_found_frame *found)
     stbc_outcome outcome = {.bill = {work->spent, frame != NULL, decoder->is_excused},
                             .answers = work->answers};
     if (frame) {
+        worker->reporter.skips_symbols = worker->symbols->is_skipped;
         outcome.report = stbc_report(&worker->reporter, frame, &decoder->tracker, decoder->removed);
         outcome.report.payload = decoder->bits.bytes;
         if (decoder->was_blind) {

@@ -8,7 +8,14 @@
 #include "frame/reader.h"
 #include "frame/workers/budget.h"
 
+/* The owner's, who changes it only while no frame is in hand. */
 typedef struct {
+    bool has_room;
+    bool is_skipped;
+} stbc_symbol_policy;
+
+typedef struct {
+    const stbc_symbol_policy *symbols;
     stbc_reader *reader;
     stbc_frame_decoder decoder;
     stbc_reporter reporter;
@@ -20,9 +27,9 @@ typedef struct {
     stbc_answers answers;
 } stbc_outcome;
 
-/* The worker starts as all zeros, and has no receiver yet. It keeps the reader. Its decoder needs
+/* The worker starts as all zeros, and has no receiver yet. It keeps the pointers. Its decoder needs
  * releasing. Failure shows in the arena. */
-void stbc_worker_init(stbc_worker *worker, stbc_reader *reader, bool keep_symbols,
+void stbc_worker_init(stbc_worker *worker, stbc_reader *reader, const stbc_symbol_policy *symbols,
                       stbc_arena *arena);
 
 /* The decoder's work must have been started. What the report points to lasts until the next call.
