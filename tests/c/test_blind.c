@@ -135,11 +135,12 @@ static int solve(void **state)
     stbc_solver_init(solver, link, N_LANES, &made->arena);
     stbc_starter_init(&solver->starter, link, STBC_MAX_SUBBAND_BLOCKS, &made->arena);
     assert_true(stbc_solver_load(solver, &grid, NULL, &made->group, NOISE));
-    stbc_search search = {.solver = solver,
-                          .limits = {.max_delay = 0.1F, .least_tries = 10, .max_tries = 10}};
+    stbc_search search = {.solver = solver, .limits = stbc_thorough_limits(link)};
+    search.limits.max_delay = 0.1F;
+    search.limits.least_tries = search.limits.max_tries = 10;
     while (stbc_search_next(&search)) {
     }
-    stbc_solver_polish(solver, 3, &solver->best);
+    stbc_solver_polish(solver, search.limits.polishing, &solver->best);
     return 0;
 }
 
@@ -175,7 +176,7 @@ static void a_splice_avoids_the_slips_of_both_solutions(void **state)
     stbc_solver_undo_slip(solver, &solver->best, (stbc_slip){10, 2, 0}, &solver->trial);
     stbc_solver_undo_slip(solver, &solver->best, (stbc_slip){34, 5, 0}, &solver->best);
     assert_true(stbc_solver_splice(solver) > 100);
-    stbc_solver_polish(solver, 1, &solver->trial);
+    stbc_solver_polish(solver, (stbc_polishing){1, 3, STBC_MAX_ORDER}, &solver->trial);
     assert_float_equal(solver->trial.evidence, evidence, 2);
 }
 

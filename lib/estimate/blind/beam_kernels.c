@@ -63,8 +63,8 @@ static void predict(stbc_beam *state, int parent)
 /* Each parent's prediction comes first as it is, and then scattered. */
 static void guess_near_predictions(stbc_beam *state, int first, stbc_guesses *guesses)
 {
-    const stbc_vec reach = vec_select(vec_lane_numbers() < (float)(state->n_parents - first),
-                                      vec_splat(0), vec_splat(sqrtf(state->variance)));
+    const stbc_vec reach = vec_select(lanes_in_use(0, state->n_parents - first), vec_splat(0),
+                                      vec_splat(1 * sqrtf(state->variance)));
     const stbc_complex *predictions[STBC_LANES];
     for (int lane = 0, parent = first % state->n_parents; lane < STBC_LANES; lane++) {
         guesses->parents[lane] = parent;
@@ -108,15 +108,13 @@ static void anneal(const stbc_beam *state, float extra_noise, int iterations, st
 }
 
 /* The lanes whose channel is this one's but for a symmetry, and so has the same future. */
-static stbc_ivec find_twins(const stbc_beam *state, const stbc_complex *channel,
-                            const stbc_cvec *lanes)
+STBC_INLINE stbc_ivec find_twins(const stbc_beam *state, int n_tx, int n_rx,
+                                 const stbc_complex *channel, const stbc_cvec *lanes)
 {
     const stbc_symmetries *group = state->solver->symmetries;
-    const int n_tx = state->link.n_tx;
-    const int n_rx = state->link.n_rx;
     stbc_cvec match[STBC_MAX_TX * STBC_MAX_TX];
-    stbc_vec power = vec_splat(stbc_inner(channel, channel, state->n_paths));
-    for (int path = 0; path < state->n_paths; path++) {
+    stbc_vec power = vec_splat(stbc_inner(channel, channel, n_tx * n_rx));
+    for (int path = 0; path < n_tx * n_rx; path++) {
         power += cvec_power(lanes[path]);
     }
     for (int i = 0; i < n_tx; i++) {
@@ -137,48 +135,85 @@ static stbc_ivec find_twins(const stbc_beam *state, const stbc_complex *channel,
         }
         most = vec_max(vec_abs(along), most);
     }
-    stbc_spend(state->solver->work, 10 + n_tx * (2 * state->n_paths + n_tx * group->count / 3));
-    return power - 2 * most < state->nearness;
+    return vec_below(power - 2 * most, state->nearness);
 }
 
-/* The best distinct ones of the survivors and these guesses survive. */
-static void offer(stbc_beam *state, const stbc_guesses *guesses)
+/* The index of the greatest of scores [2], which hold no NaN. */
+STBC_INLINE int find_best(const stbc_vec *scores)
+{
+    const stbc_vec greater = vec_max(scores[0], scores[1]);
+    int lane = 0;
+    float most = greater[0];
+    for (int i = 1; i < STBC_LANES; i++) {
+        lane = greater[i] > most ? i : lane;
+        most = STBC_MAX(greater[i], most);
+    }
+    return scores[1][lane] == most ? STBC_LANES + lane : lane;
+}
+
+/* The best distinct ones of the guesses and the survivors survive. scores [2] are theirs. */
+STBC_INLINE void select_survivors(stbc_beam *state, int n_tx, int n_rx, const stbc_guesses *guesses,
+                                  stbc_vec *scores)
 {
     const stbc_guesses *pools[2] = {guesses, state->survivors};
-    const int n_pools = state->n_survivors > 0 ? 2 : 1;
     stbc_guesses *kept = state->rooms + (state->survivors == state->rooms);
-    stbc_vec scores[2] = {guesses->score, state->survivors->score};
-    for (int lane = 0; lane < STBC_LANES; lane++) {
-        const float score = scores[0][lane] + state->parent_scores[guesses->parents[lane]];
-        scores[0][lane] = STBC_MAX(score, -FLT_MAX); /* also in place of NaN */
-    }
     kept->score = vec_splat(-INFINITY);
     int n = 0;
     while (n < state->growth.beam) {
-        const int best = stbc_best_score((float *)scores, n_pools * STBC_LANES);
+        const int best = find_best(scores);
         const stbc_guesses *source = pools[best / STBC_LANES];
         const int lane = best % STBC_LANES;
-        float *score = (float *)scores + best;
-        if (n > 0 && !(*score > kept->score[0] - HOPELESS)) {
+        const float score = scores[best / STBC_LANES][lane];
+        if (n > 0 && !(score > kept->score[0] - HOPELESS)) {
             break;
         }
         stbc_complex channel[STBC_MAX_PAIRS];
-        for (int path = 0; path < state->n_paths; path++) {
+        for (int path = 0; path < n_tx * n_rx; path++) {
             channel[path] = cvec_get(&source->channel[path], lane);
             cvec_set(&kept->channel[path], n, channel[path]);
         }
         kept->parents[n] = source->parents[lane];
         kept->miss[n] = source->miss[lane];
-        kept->score[n++] = *score;
-        *score = -INFINITY;
-        for (int i = 0; i < n_pools && n < state->growth.beam; i++) {
-            scores[i] = vec_select(find_twins(state, channel, pools[i]->channel),
-                                   vec_splat(-INFINITY), scores[i]);
+        kept->score[n++] = score;
+        for (int i = 0; i <= (state->n_survivors > 0) && n < state->growth.beam; i++) {
+            const stbc_ivec is_taken =
+                ivec_equal((stbc_ivec){0, 1, 2, 3, 4, 5, 6, 7}, best - i * STBC_LANES);
+            const stbc_ivec is_twin = find_twins(state, n_tx, n_rx, channel, pools[i]->channel);
+            scores[i] = vec_select(is_taken | is_twin, vec_splat(-INFINITY), scores[i]);
         }
     }
     state->survivors = kept;
     state->n_survivors = n;
-    stbc_spend(state->solver->work, 60 + 10 * state->n_paths + 30 * n);
+}
+
+/* The usual sizes are passed as constants, so that loops unroll. */
+static void offer(stbc_beam *state, const stbc_guesses *guesses)
+{
+    const stbc_link link = state->link;
+    const bool is_first = state->n_survivors == 0;
+    stbc_vec scores[2] = {{0}, vec_splat(-INFINITY)};
+    for (int lane = 0; lane < STBC_LANES; lane++) {
+        scores[0][lane] = state->parent_scores[guesses->parents[lane]];
+    }
+    scores[0] = vec_max(scores[0] + guesses->score, vec_splat(-FLT_MAX)); /* also in place of NaN */
+    stbc_spend(state->solver->work, 30 + 10 * state->n_paths);
+    if (!is_first) {
+        scores[1] = state->survivors->score;
+        const float bar = STBC_MAX(scores[1][state->growth.beam - 1], scores[1][0] - HOPELESS);
+        if (!vec_any(vec_above(scores[0], bar))) {
+            return;
+        }
+    }
+    if (link.n_tx == 2 && link.n_rx == 2) {
+        select_survivors(state, 2, 2, guesses, scores);
+    } else if (link.n_tx == 2 && link.n_rx == 1) {
+        select_survivors(state, 2, 1, guesses, scores);
+    } else {
+        select_survivors(state, link.n_tx, link.n_rx, guesses, scores);
+    }
+    const int per_test =
+        link.n_tx * (state->n_paths + link.n_tx * state->solver->symmetries->count / 4);
+    stbc_spend(state->solver->work, state->n_survivors * (25 + (is_first ? 1 : 2) * per_test));
 }
 
 /* Those that the prediction leaves in doubt, along one axis, for a channel of this power. */
@@ -247,12 +282,14 @@ static bool is_solved(const stbc_beam *state)
 
 static void climb_weakest_first(const stbc_beam *state, float extra_noise, stbc_guesses *guesses)
 {
-    for (int n_thirds = 1; n_thirds <= 3; n_thirds++) {
+    for (int n_thirds = 1; n_thirds < 3; n_thirds++) {
         climb(state, stbc_weakest_blocks(state->n_blocks, n_thirds), state->noise + extra_noise,
               guesses);
         extra_noise = 0;
     }
-    climb(state, state->n_blocks, state->noise, guesses);
+    for (int i = 0; i < STBC_MIN(state->growth.iterations, 2); i++) {
+        climb(state, state->n_blocks, state->noise, guesses);
+    }
 }
 
 static void search_near_predictions(stbc_beam *state, float power, bool is_sorted)
@@ -294,7 +331,8 @@ static void join_best_path(const stbc_beam *state, stbc_guesses *guesses)
 
 static void climb_from_start(const stbc_beam *state, int batch, float power, stbc_guesses *guesses)
 {
-    if (state->n_blocks >= LEAST_ANNEALING_BLOCKS && batch % ANNEALING_PERIOD == 1) {
+    if (state->growth.iterations > 1 && state->n_blocks >= LEAST_ANNEALING_BLOCKS &&
+        batch % ANNEALING_PERIOD == 1) {
         anneal(state, ANNEALING_NOISE * power, ANNEALING_ITERATIONS, guesses);
     } else if (stbc_has_levels(state->link)) {
         climb_weakest_first(state, state->noise, guesses);

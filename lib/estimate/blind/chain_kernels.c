@@ -33,8 +33,8 @@ static void fill_correlations(const stbc_chain *chain, const stbc_measurements *
     for (int d = 1; d <= chain->order; d++) {
         for (int k = 0; k < n; k += STBC_LANES) {
             const stbc_vec distance = load(chain->positions + k) - load(chain->positions + k - d);
-            *(stbc_vec *)(chain->correlations + d * chain->stride + k) = vec_select(
-                vec_lane_numbers() >= (float)(d - k), correlate(distance, profile), vec_splat(0));
+            *(stbc_vec *)(chain->correlations + d * chain->stride + k) =
+                vec_select(~lanes_in_use(0, d - k), correlate(distance, profile), vec_splat(0));
         }
     }
 }

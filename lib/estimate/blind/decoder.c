@@ -376,11 +376,9 @@ static float find_channel(stbc_blind_decoder *decoder, const stbc_blind_burst *b
     stbc_solver *solver = &decoder->solver;
     const stbc_grid grid = lay_out(decoder, burst);
     stbc_solver_load(solver, &grid, NULL, &decoder->symmetries, 0);
-    stbc_search search = {.solver = solver,
-                          .limits = {.max_delay = INFINITY,
-                                     .max_tries = decoder->max_tries,
-                                     .n_agreements = AGREEMENTS,
-                                     .max_slips = STBC_MAX_SLIPS}};
+    stbc_search search = {.solver = solver, .limits = stbc_thorough_limits(decoder->link)};
+    search.limits.max_tries = decoder->max_tries;
+    search.limits.n_agreements = AGREEMENTS;
     if (solver->subbands.span > 0) {
         search.limits.least_tries = LEAST_TRIES;
         search.limits.least_in_noise = LEAST_TRIES + PATIENCE / STBC_MAX((int)burst->n_blocks, 1);
@@ -388,7 +386,8 @@ static float find_channel(stbc_blind_decoder *decoder, const stbc_blind_burst *b
     while (stbc_search_next(&search)) {
     }
     const float certainty = 1 - stbc_search_doubt(&search);
-    stbc_solver_polish(solver, FINAL_ROUNDS, &solver->best);
+    search.limits.polishing.n_rounds = FINAL_ROUNDS;
+    stbc_solver_polish(solver, search.limits.polishing, &solver->best);
     return certainty;
 }
 

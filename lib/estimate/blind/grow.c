@@ -9,13 +9,14 @@
 static const float SUBBAND_TURN = 0.35F;
 /* Even unreliable decisions tell the channel's power and the space that its blocks span. */
 static const float LEAST_TRUST = 0.3F;
+static const float LEAST_DENSE_TRUST = 0.15F;
 /* How far a start is followed before it is judged. Further is surer, and costs as much for each
  * start. */
 enum { LOOK_AHEAD_BLOCKS = 8, LOOK_AHEAD_SUBBANDS = 4 };
 
 /* Starts whose best are followed together. More follow fewer wrong ones, and find the right one
  * later. */
-enum { STARTS_PER_ROUND = 128 };
+enum { STARTS_PER_ROUND = 64 };
 
 /* A channel is surely the true one if its decisions have this quality, and stand this many standard
  * deviations above those of a wrong one. They must also miss by at most so many times what the
@@ -35,6 +36,10 @@ enum { CUT_SHORT = -2 };
  */
 static const float ANCHOR_REACH = 0.17F;
 static const float OUT_OF_REACH = 1e-3F;
+
+/* A block shows the channel well enough to decide on others once its own decisions have this SNR.
+ */
+static const float GUESSING_SNR = 4;
 
 /* The share of the power, per squared turn, that one channel for a whole subband leaves as noise.
  */
@@ -98,40 +103,45 @@ static int look_ahead(stbc_beam *state, int first, int step, double *score)
     return subband;
 }
 
-/* One subband of a dense constellation cannot choose among its starts. Each round of them is
- * followed some way, until one is surely right; failing that, the best is followed again. Returns
- * the subband from which to grow on. */
+/* A round of starts, as it can be repeated. */
+typedef struct {
+    int index;
+    stbc_dice dice;
+    double score;
+} round_of_starts;
+
+/* Follows rounds until one is surely right. Failing that, the best
+ * is followed again. Returns the subband from which to grow on. */
+static int follow_rounds(stbc_beam *state, int first, int step, int n_rounds)
+{
+    round_of_starts best = {0, state->dice, -INFINITY};
+    for (int index = 0; index < n_rounds; index++) {
+        round_of_starts round = {index, state->dice, 0};
+        state->round = index;
+        const int next = look_ahead(state, first, step, &round.score);
+        best = round.score > best.score ? round : best;
+        if (next == CUT_SHORT || is_on_course(state) || best.index + 1 == n_rounds) {
+            return next;
+        }
+    }
+    state->round = best.index;
+    state->dice = best.dice;
+    return look_ahead(state, first, step, &best.score);
+}
+
+/* One subband of a dense constellation cannot choose among its starts, so they are followed some
+ * way, a round at a time. Returns the subband from which to grow on. */
 static int choose_starts(stbc_beam *state, int first, int step)
 {
     const stbc_growth growth = state->growth;
     const bool is_telling = state->solver->subbands.counts[first] >= STBC_TELLING_BLOCKS;
+    const int n_starts = STBC_MIN(is_telling ? STARTS_PER_ROUND : STBC_LANES, growth.max_starts);
     state->growth.beam = STBC_LANES;
-    state->growth.max_starts = is_telling ? STARTS_PER_ROUND : STBC_LANES;
+    state->growth.max_starts = n_starts;
     state->growth.max_guesses = 2 * STBC_LANES;
-    state->growth.iterations = 2;
-    stbc_dice best_dice = state->dice;
-    double best_score = -INFINITY;
-    double score = 0;
-    int best_round = 0;
-    int next = first;
-    for (state->round = 0; state->round * state->growth.max_starts < growth.max_starts;
-         state->round++) {
-        const stbc_dice dice = state->dice;
-        next = look_ahead(state, first, step, &score);
-        if (next == CUT_SHORT || is_on_course(state)) {
-            break;
-        }
-        if (score > best_score) {
-            best_score = score;
-            best_round = state->round;
-            best_dice = dice;
-        }
-    }
-    if (next != CUT_SHORT && !is_on_course(state)) {
-        state->round = best_round;
-        state->dice = best_dice;
-        next = look_ahead(state, first, step, &score);
-    }
+    state->growth.iterations = STBC_MIN(growth.iterations, 2);
+    const int next =
+        follow_rounds(state, first, step, (int)stbc_ceil_div(growth.max_starts, n_starts));
     state->growth = growth;
     state->round = 0;
     return next;
@@ -167,6 +177,23 @@ static bool sweep(stbc_beam *state, int first, int step)
     return true;
 }
 
+/* How hard QAM's symbols are to guess, by the energy of the subband's weakest block over the mean.
+ * One that is so weak that noise would spoil the channel drawn from it is no better. */
+static float guessing_odds(const stbc_subbands *subbands, int subband, float power, float noise)
+{
+    const stbc_link link = subbands->grid.link;
+    float weakest = INFINITY;
+    if (!stbc_has_levels(link)) {
+        return 1;
+    }
+    for (int lane = subbands->first_lane[subband]; lane < subbands->first_lane[subband + 1];
+         lane++) {
+        weakest = STBC_MIN(((const float *)subbands->weakest)[lane], weakest);
+    }
+    const float least = GUESSING_SNR / stbc_decision_snr(link, power / noise - 1);
+    return stbc_clamp(weakest / (power * stbc_block_size(link)), STBC_MIN(least, 1), 1);
+}
+
 /* The subband whose neighbourhood has the most signal, near the wanted share of the band. */
 static int choose_anchor(const stbc_subbands *subbands, float wanted, float noise)
 {
@@ -177,9 +204,11 @@ static int choose_anchor(const stbc_subbands *subbands, float wanted, float nois
         const float distance = wanted < 0 ? 0 : fabsf((subband + 0.5F) / n - wanted);
         const float neighbours = subbands->powers[STBC_MAX(subband - 1, 0)] +
                                  subbands->powers[STBC_MIN(subband + 1, n - 1)];
-        const float merit =
-            (subbands->powers[subband] + neighbours) * sqrtf(sqrtf(subbands->counts[subband])) *
-            (distance < ANCHOR_REACH ? 1 : OUT_OF_REACH) / (noise + subbands->extra_noise[subband]);
+        const float power = (subbands->powers[subband] + neighbours) / 3;
+        const float merit = power / guessing_odds(subbands, subband, power, noise) *
+                            sqrtf(sqrtf(subbands->counts[subband])) *
+                            (distance < ANCHOR_REACH ? 1 : OUT_OF_REACH) /
+                            (noise + subbands->extra_noise[subband]);
         if (merit > most) {
             most = merit;
             anchor = subband;
@@ -190,9 +219,11 @@ static int choose_anchor(const stbc_subbands *subbands, float wanted, float nois
 
 static void weigh_subbands(stbc_subbands *subbands, float noise)
 {
+    const float least =
+        subbands->grid.link.modulation > STBC_QPSK ? LEAST_DENSE_TRUST : LEAST_TRUST;
     for (int subband = 0; subband < subbands->measured.n; subband++) {
         const float trust =
-            LEAST_TRUST + (1 - LEAST_TRUST) * stbc_subband_reliability(subbands, subband, noise);
+            least + (1 - least) * stbc_subband_reliability(subbands, subband, noise);
         const float n_blocks = STBC_MIN(subbands->counts[subband], STBC_MAX_SUBBAND_BLOCKS);
         subbands->measured.noise[subband] =
             (noise + subbands->extra_noise[subband]) / (trust * n_blocks * subbands->block_energy);

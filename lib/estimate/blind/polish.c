@@ -7,13 +7,6 @@
 
 #include <string.h>
 
-/* Subbands that predict the next. More smooth better, at the square of the cost. */
-enum { ORDER = 16 };
-
-/* Passes of decisions under each profile. Fewer leave the profile to be learned from a rough
- * channel. */
-enum { PASSES_PER_ROUND = 3 };
-
 /* How far, in radians, the edge of the window may turn across a subband. Less is more exact and
  * slower. The band is cut finely enough in any case for a wider window to show. */
 static const float SUBBAND_TURN = 0.2F;
@@ -202,7 +195,7 @@ void stbc_solver_cut(stbc_solver *solver, const stbc_solution *solution)
     const float width = SUBBAND_TURN / ((float)M_PI * solution->profile.width);
     stbc_subbands_cut(subbands, STBC_MIN(width, subbands->span / LEAST_SUBBANDS), solution->noise);
     stbc_subbands_set_centre(subbands, solution->profile.centre);
-    stbc_chain_aim(&solver->chain, 0, 1, ORDER);
+    stbc_chain_aim(&solver->chain, 0, 1, solver->order);
 }
 
 /* The channel's own parameters absorb some of the noise, which is allowed for. */
@@ -215,15 +208,16 @@ static float estimate_noise(const stbc_solver *solver, double residual, double n
     return noise > solver->least_noise ? noise : solver->least_noise;
 }
 
-bool stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *solution)
+bool stbc_solver_polish(stbc_solver *solver, stbc_polishing polishing, stbc_solution *solution)
 {
     stbc_subbands *subbands = &solver->subbands;
     double cost = 0;
     double n_degrees = 0;
     float designed_noise = 0;
-    for (int round = 0; round < n_rounds; round++) {
+    solver->order = polishing.order;
+    for (int round = 0; round < polishing.n_rounds; round++) {
         stbc_solver_cut(solver, solution);
-        for (int pass = 0; pass < PASSES_PER_ROUND; pass++) {
+        for (int pass = 0; pass < polishing.n_passes; pass++) {
             if (stbc_is_spent(solver->work)) {
                 return false;
             }

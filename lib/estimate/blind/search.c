@@ -36,9 +36,23 @@ static const float CLEARLY_WIDER = 1.5F;
 static const float RETRY_OCTAVES = 2.5F;
 static const float RETRY_SHIFT = 0.7F;
 
-/* Slips that one solution may have undone, and rounds of polish for each try. More of either find
- * little more. */
-enum { MAX_REPAIRS = 4, POLISH_ROUNDS = 2 };
+/* Slips that one solution may have undone. More find little more. */
+enum { MAX_REPAIRS = 4 };
+
+stbc_search_limits stbc_thorough_limits(stbc_link link)
+{
+    return (stbc_search_limits){
+        .growth = {.beam = 6,
+                   .max_starts = stbc_count_starts(link),
+                   .max_guesses = link.modulation > STBC_QPSK ? 64 : 16,
+                   .iterations = 3,
+                   .order = 12,
+                   .coarseness = 1},
+        .polishing = {.n_rounds = 2, .n_passes = 3, .order = STBC_MAX_ORDER},
+        .max_delay = INFINITY,
+        .max_slips = STBC_MAX_SLIPS,
+        .least_slip_gain = -INFINITY};
+}
 
 static float doubt(const stbc_search *search, double evidence, float share)
 {
@@ -76,21 +90,14 @@ typedef enum { EXHAUSTED, CUT_SHORT, GROWN, ALTERED } proposal;
 static proposal grow(const stbc_search *search, stbc_delay_profile profile, float anchor)
 {
     stbc_solver *solver = search->solver;
-    const stbc_link link = solver->subbands.grid.link;
-    const bool is_dense = link.modulation > STBC_QPSK;
-    const stbc_growth thorough = {.beam = 6,
-                                  .max_starts = stbc_count_starts(link),
-                                  .max_guesses = is_dense ? 64 : 16,
-                                  .iterations = 3,
-                                  .order = 12,
-                                  .coarseness = 1,
-                                  .anchor = anchor,
-                                  .restarts = search->limits.restarts};
+    const bool is_dense = solver->subbands.grid.link.modulation > STBC_QPSK;
+    stbc_growth growth = search->limits.growth;
+    growth.anchor = anchor;
     solver->trial.profile = profile;
     /* A wrong solution with a dense constellation takes its own misfit for noise. */
     solver->trial.noise =
         is_dense ? STBC_MIN(solver->best.noise, solver->first_noise) : solver->best.noise;
-    return stbc_solver_grow(solver, thorough, &solver->trial) ? GROWN : CUT_SHORT;
+    return stbc_solver_grow(solver, growth, &solver->trial) ? GROWN : CUT_SHORT;
 }
 
 /* The usual window, if there is one, or any at all if the channel is flat. */
@@ -98,17 +105,24 @@ static proposal first_profile(stbc_search *search, float anchor)
 {
     const bool is_flat = search->solver->subbands.span == 0;
     const stbc_delay_profile flat = {0, 1, 0};
-    const stbc_delay_profile usual = {0, search->limits.usual_width, STBC_USUAL_TAIL};
+    const stbc_delay_profile usual = search->limits.usual;
     if (search->n_proposed > 0 || !(is_flat || usual.width > 0)) {
         return EXHAUSTED;
     }
     return grow(search, is_flat ? flat : usual, anchor);
 }
 
+/* The usual window from another anchor, where a growth meets the fades from their other side. */
+static proposal usual_again(stbc_search *search, float anchor)
+{
+    const stbc_delay_profile usual = search->limits.usual;
+    return search->n_proposed > 0 || usual.width == 0 ? EXHAUSTED : grow(search, usual, anchor);
+}
+
 /* Even a growth that fails shows roughly how wide the profile is. */
 static proposal learned_profile(stbc_search *search, float anchor)
 {
-    const float usual_width = search->limits.usual_width;
+    const float usual_width = search->limits.usual.width;
     stbc_delay_profile profile = search->solver->best.profile;
     if (search->n_proposed > 0 || usual_width == 0 ||
         !(profile.width > CLEARLY_WIDER * usual_width)) {
@@ -174,7 +188,8 @@ static proposal repair_slips(stbc_search *search, float unused)
         search->next_slip = 0;
         search->has_improved = false;
     }
-    if (search->next_slip == search->n_slips) {
+    if (search->next_slip == search->n_slips ||
+        search->slips[search->next_slip].gain < search->limits.least_slip_gain) {
         return EXHAUSTED;
     }
     stbc_solver_undo_slip(solver, &solver->best, search->slips[search->next_slip++],
@@ -189,6 +204,10 @@ static const struct {
     {first_profile, STBC_STRONGEST},
     {learned_profile, STBC_STRONGEST},
     {learned_profile, 0.17F}, /* from the band's lower third */
+    {repair_slips, 0},
+    {usual_again, 0.2F},
+    {repair_slips, 0},
+    {usual_again, 0.8F},
     {repair_slips, 0},
     {each_width, 0},
     {repair_slips, 0},
@@ -233,7 +252,8 @@ static proposal follow_schedule(stbc_search *search)
 static const stbc_solution *judge(stbc_search *search, proposal made)
 {
     stbc_solver *solver = search->solver;
-    if (made == CUT_SHORT || !stbc_solver_polish(solver, POLISH_ROUNDS, &solver->trial)) {
+    if (made == CUT_SHORT ||
+        !stbc_solver_polish(solver, search->limits.polishing, &solver->trial)) {
         return NULL;
     }
     const stbc_solution trial = solver->trial;
@@ -249,6 +269,7 @@ static const stbc_solution *judge(stbc_search *search, proposal made)
         search->rival_evidence = solver->trial.evidence;
         search->rival_share = share;
     }
+    search->last_was_same = is_same;
     search->last_won = lead > 0 && !is_same;
     search->has_improved |= search->last_won;
     search->n_agreements = search->last_won ? 0 : search->n_agreements + (made == GROWN && is_same);

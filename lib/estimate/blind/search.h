@@ -8,14 +8,16 @@
 #include "estimate/blind/solver.h"
 
 typedef struct {
-    float usual_width; /* of the delay profile to try first, or 0 */
-    float max_delay;   /* in cycles per carrier; INFINITY if nothing bounds it */
+    stbc_growth growth; /* for each try, but for its anchor */
+    stbc_polishing polishing;
+    stbc_delay_profile usual; /* to try first, unless its width is 0 */
+    float max_delay;          /* in cycles per carrier; INFINITY if nothing bounds it */
     int least_tries;
     int least_in_noise; /* takes its place while some decisions are unreliable */
     int max_tries;
     int n_agreements; /* the search ends once this many other tries reach the best solution */
     int max_slips;    /* to try on each solution, up to STBC_MAX_SLIPS */
-    bool restarts;    /* as in stbc_growth */
+    float least_slip_gain;
 } stbc_search_limits;
 
 /* Start with the first two fields, on a loaded solver, and zeros in the rest. */
@@ -28,17 +30,21 @@ typedef struct {
     double rival_evidence; /* of the solution that casts most doubt on the best */
     float rival_share;     /* of the blocks that it disputes */
 
-    int step;          /* in the schedule */
-    int n_proposed;    /* by that step */
-    bool has_improved; /* since slips were last looked for */
-    bool last_won;     /* the last try gave a new best solution */
-    bool may_splice;   /* the last growth and the best differ, and solver->trial is the loser */
-    double last_lead;  /* of the last growth over the best, or 0 if it won */
+    int step;           /* in the schedule */
+    int n_proposed;     /* by that step */
+    bool has_improved;  /* since slips were last looked for */
+    bool last_was_same; /* the last try came to the best solution again */
+    bool last_won;      /* the last try gave a new best solution */
+    bool may_splice;    /* the last growth and the best differ, and solver->trial is the loser */
+    double last_lead;   /* of the last growth over the best, or 0 if it won */
     int n_repairs;
     int n_slips; /* found in the best solution, and how many of those have been tried */
     int next_slip;
     stbc_slip slips[STBC_MAX_SLIPS];
 } stbc_search;
+
+/* Limits that spare no work on each try. Those on the number of tries are left as 0. */
+stbc_search_limits stbc_thorough_limits(stbc_link link);
 
 /* Makes one more try. Returns its solution, which lasts until the next, or NULL if the search is
  * over or its work is spent. */

@@ -40,6 +40,13 @@ typedef struct {
     bool restarts;    /* subbands that cannot be predicted get as many guesses as the first */
 } stbc_growth;
 
+/* How hard a solution is polished. */
+typedef struct {
+    int n_rounds; /* each of which learns the profile anew */
+    int n_passes; /* of decisions in each; with fewer it is learned from a rougher channel */
+    int order;    /* as in a growth; more smooth better, at up to the cube of the cost */
+} stbc_polishing;
+
 /* From this lane up, the channel may have followed another symmetry. */
 typedef struct {
     int lane;
@@ -52,6 +59,7 @@ typedef struct {
     stbc_solution trial;
     stbc_solution splice; /* work space */
     float least_noise;
+    int order;         /* of the last polish */
     float first_noise; /* presumed until there is a solution */
 
     stbc_work *work; /* where every step counts its cost */
@@ -115,9 +123,10 @@ int stbc_count_starts(stbc_link link);
 bool stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *solution);
 
 /* Improves the channel, profile and noise together, and sets the evidence. */
-bool stbc_solver_polish(stbc_solver *solver, int n_rounds, stbc_solution *solution);
+bool stbc_solver_polish(stbc_solver *solver, stbc_polishing polishing, stbc_solution *solution);
 
-/* Cuts the subbands as finely as the solution's profile needs, for stbc_solver_measure(). */
+/* Cuts the subbands as finely as the solution's profile needs, for stbc_solver_measure(), and
+ * lays the chain across them with the last polish's order. */
 void stbc_solver_cut(stbc_solver *solver, const stbc_solution *solution);
 
 /* One soft-decision pass over all blocks, which leaves a measurement of each subband. */

@@ -50,6 +50,13 @@ STBC_INLINE stbc_ivec draw_below(stbc_dice *dice, int n)
     return __builtin_convertvector((dice_uniform(dice) + 0.5F) * ((float)n - 1e-3F), stbc_ivec);
 }
 
+/* The same, but the first are likelier. */
+STBC_INLINE stbc_ivec draw_early(stbc_dice *dice, int n)
+{
+    const stbc_vec share = dice_uniform(dice) + 0.5F;
+    return __builtin_convertvector(share * share * share * ((float)n - 1e-3F), stbc_ivec);
+}
+
 static void draw_any_points(stbc_link link, stbc_dice *dice, stbc_vec *parts)
 {
     const stbc_complex *points = stbc_modulation_points(link.modulation);
@@ -103,8 +110,8 @@ static void guess_blocks(const stbc_starter *starter, stbc_dice *dice, stbc_cvec
     const stbc_link link = starter->link;
     const int size = stbc_block_size(link);
     const bool is_qam = stbc_has_levels(link);
-    const stbc_ivec chosen =
-        draw_below(dice, is_qam ? stbc_weakest_blocks(starter->n_blocks, 1) : starter->n_blocks);
+    const stbc_ivec chosen = is_qam ? draw_early(dice, stbc_weakest_blocks(starter->n_blocks, 1))
+                                    : draw_below(dice, starter->n_blocks);
     const stbc_complex *blocks[STBC_LANES];
     stbc_cvec y[STBC_MAX_BLOCK];
     stbc_cvec x[STBC_MAX_ENTRIES];
@@ -137,12 +144,12 @@ static void guess_blocks(const stbc_starter *starter, stbc_dice *dice, stbc_cvec
 static void vary_estimate(const stbc_starter *starter, stbc_dice *dice, stbc_cvec *channel)
 {
     const stbc_ivec place = (stbc_ivec){0, 1, 2, 3, 4, 5, 6, 7} % GUESS_CYCLE;
-    const stbc_vec turns = vec_select(place == 1, vec_splat(0), dice_uniform(dice));
+    const stbc_vec turns = vec_select(ivec_equal(place, 1), vec_splat(0), dice_uniform(dice));
     const stbc_cvec factor = cvec_scale(cvec_turn(turns), draw_stretch(starter, dice));
     for (int path = 0; path < stbc_count_paths(starter->link); path++) {
         const stbc_cvec varied = cvec_mul(factor, cvec_splat(starter->estimate[path]));
-        channel[path].re = vec_select(place == 0, channel[path].re, varied.re);
-        channel[path].im = vec_select(place == 0, channel[path].im, varied.im);
+        channel[path].re = vec_select(ivec_equal(place, 0), channel[path].re, varied.re);
+        channel[path].im = vec_select(ivec_equal(place, 0), channel[path].im, varied.im);
     }
 }
 

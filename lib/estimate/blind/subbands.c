@@ -22,6 +22,7 @@ void stbc_subbands_init(stbc_subbands *subbands, int n_paths, int max_lanes, stb
     subbands->measured.n_paths = n_paths;
     STBC_ALLOC(arena, subbands->lane_counts, stbc_groups(max_lanes) * STBC_LANES);
     STBC_ALLOC(arena, subbands->energies, stbc_groups(max_lanes));
+    STBC_ALLOC(arena, subbands->weakest, stbc_groups(max_lanes));
     STBC_ALLOC(arena, subbands->interference, stbc_groups(max_lanes));
     STBC_ALLOC(arena, subbands->extra_noise, capacity);
     STBC_ALLOC(arena, subbands->turns, max_lanes);
@@ -60,14 +61,20 @@ static void measure_lanes(stbc_subbands *subbands, const stbc_vec *interference)
     for (int group = 0; group < grid->n_groups; group++) {
         stbc_vec counts = {0};
         stbc_vec energy = {0};
+        stbc_vec weakest = vec_splat(INFINITY);
         for (int row = 0; row < grid->n_rows; row++) {
             const stbc_cvec *y = stbc_grid_at(grid, row, group);
-            counts +=
+            const stbc_vec share =
                 grid->shares ? grid->shares[(size_t)row * grid->n_groups + group] : vec_splat(1);
+            stbc_vec block = {0};
             for (int i = 0; i < size; i++) {
-                energy += cvec_power(y[i]);
+                block += cvec_power(y[i]);
             }
+            counts += share;
+            energy += block;
+            weakest = vec_min(block / share, weakest); /* no block gives NaN */
         }
+        subbands->weakest[group] = weakest;
         counts = vec_select(lanes_in_use(group, grid->n_lanes), counts, vec_splat(0));
         ((stbc_vec *)subbands->lane_counts)[group] = counts;
         subbands->interference[group] = interference ? interference[group] : vec_splat(0);
@@ -139,11 +146,9 @@ void stbc_subbands_set_centre(stbc_subbands *subbands, float centre)
 
 float stbc_subband_reliability(const stbc_subbands *subbands, int subband, float noise)
 {
-    const stbc_link link = subbands->grid.link;
-    const float margin = stbc_decision_margin(link.modulation);
-    const float gain = subbands->n_paths * STBC_MAX(subbands->powers[subband] - noise, 0) /
-                       (noise + subbands->extra_noise[subband]);
-    const float snr = 2 * margin * margin * gain * link.code->part_gain[0];
+    const float snr =
+        stbc_decision_snr(subbands->grid.link, (subbands->powers[subband] - noise) /
+                                                   (noise + subbands->extra_noise[subband]));
     return 1 - 1 / (1 + snr * snr / (HALF_RELIABLE_SNR * HALF_RELIABLE_SNR));
 }
 

@@ -21,6 +21,7 @@ typedef struct {
     float block_energy;     /* E |X|^2 / n_tx */
     float *lane_counts;     /* [8 n_groups] blocks in each lane */
     stbc_vec *energies;     /* [n_groups] |Y|^2 at each lane, less the interference */
+    stbc_vec *weakest;      /* [n_groups] |Y|^2 of the weakest block */
     stbc_vec *interference; /* [n_groups] */
     stbc_complex *turns;    /* [n_lanes] the phase that the centre gives each lane */
     float centre;
@@ -43,6 +44,14 @@ void stbc_subbands_cut(stbc_subbands *subbands, float width, float noise);
 
 /* Takes out another centre from now on. The measurements are not changed. */
 void stbc_subbands_set_centre(stbc_subbands *subbands, float centre);
+
+/* Between neighbouring points, from the SNR of each received sample. */
+static inline float stbc_decision_snr(stbc_link link, float snr)
+{
+    const float margin = stbc_decision_margin(link.modulation);
+    return 2 * margin * margin * stbc_count_paths(link) * link.code->part_gain[0] *
+           STBC_MAX(snr, 0);
+}
 
 /* The share of a known symbol's information that a soft decision gives in this subband, 0 to 1. */
 float stbc_subband_reliability(const stbc_subbands *subbands, int subband, float noise);

@@ -67,7 +67,7 @@ float stbc_bit_decoder_misfit(stbc_bit_decoder *decoder, const stbc_frame_header
 {
     const stbc_codec *codec = stbc_codec_of(header->fec);
     deinterleave(decoder, header, llrs);
-    charge(decoder, 2 * (int64_t)decoder->interleaver.n_sent);
+    charge(decoder, 3 * (int64_t)decoder->interleaver.n_sent / 2);
     return codec->misfit(codec, decoder->memories[header->fec], decoder->soft,
                          header->n_bytes + STBC_CRC_BYTES);
 }

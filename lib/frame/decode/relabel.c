@@ -4,11 +4,16 @@
 #include "code/modulation.h"
 #include "estimate/settle.h"
 
+#include <float.h>
 #include <string.h>
 
 /* Negated labels form a convolutional codeword too, in all but the first few bits, so the runner-up
  * is tried as well. */
 enum { N_LIKELIEST = 2 };
+
+/* A symmetry stands far out with this share of another's misfit. More decodes the right one sooner,
+ * and more often a wrong one that keeps some of the bits. */
+static const float FAR_OUT = 0.8F;
 
 enum { WORK_PER_PROBE_BYTE = 60 };
 
@@ -34,11 +39,29 @@ static const float *part_map(const stbc_symmetries *group, int index)
     return group->part_maps + index * group->link.n_parts * group->link.n_parts;
 }
 
+/* A symmetry keeps the constellation, so it makes each part from at most two. */
+static stbc_relabelling relabelling_of(const stbc_symmetries *group, int index)
+{
+    const int n_parts = group->link.n_parts;
+    const float *map = part_map(group, index);
+    stbc_relabelling made = {0};
+    for (int p = 0; p < n_parts; p++) {
+        for (int q = 0, n = 0; q < n_parts && n < 2; q++) {
+            if (map[p * n_parts + q] != 0) {
+                made.mixes |= n > 0;
+                made.sources[p][n] = q;
+                made.weights[p][n++] = map[p * n_parts + q];
+            }
+        }
+    }
+    return made;
+}
+
 /* For relabelling so many groups of blocks, and for other work. */
 static void charge(const stbc_relabeller *relabeller, int64_t n_groups, int64_t other)
 {
     const stbc_link link = relabeller->tracker->grid.link;
-    const int per_part = link.n_parts / 2 + stbc_modulation_bits(link.modulation);
+    const int per_part = stbc_modulation_bits(link.modulation);
     if (relabeller->bits->work) {
         stbc_spend(relabeller->bits->work, n_groups * link.n_parts * per_part + other);
     }
@@ -69,8 +92,8 @@ static void load_probe(stbc_relabeller *relabeller, int n_groups)
     }
 }
 
-static float probe_first_bits(stbc_relabeller *relabeller, stbc_fec fec, const float *map,
-                              int n_groups, int n_bytes)
+static float probe_first_bits(stbc_relabeller *relabeller, stbc_fec fec,
+                              const stbc_relabelling *map, int n_groups, int n_bytes)
 {
     const stbc_codec *codec = stbc_codec_of(fec);
     stbc_bit_decoder *bits = relabeller->bits;
@@ -86,8 +109,8 @@ static float probe_first_bits(stbc_relabeller *relabeller, stbc_fec fec, const f
     return codec->misfit(codec, bits->memories[fec], bits->soft, n_bytes);
 }
 
-/* Replaces the tracker's LLRs. mapped_z may be its own symbols. */
-static void relabel_all(stbc_tracker *tracker, const float *map, stbc_vec *mapped_z)
+/* Replaces the tracker's LLRs. mapped_z may be its own symbols, or NULL. */
+static void relabel_all(stbc_tracker *tracker, const stbc_relabelling *map, stbc_vec *mapped_z)
 {
     const stbc_grid *grid = &tracker->grid;
     const size_t row_parts = (size_t)grid->n_groups * grid->link.n_parts;
@@ -95,7 +118,7 @@ static void relabel_all(stbc_tracker *tracker, const float *map, stbc_vec *mappe
     for (int row = 0; row < grid->n_rows; row++) {
         STBC_CALL(stbc_relabel, grid->link, map, tracker->z + row * row_parts,
                   stbc_tracker_precisions(tracker, row), grid->n_groups,
-                  tracker->llrs + row * row_bits, mapped_z + row * row_parts);
+                  tracker->llrs + row * row_bits, mapped_z ? mapped_z + row * row_parts : NULL);
     }
 }
 
@@ -109,22 +132,24 @@ static void map_channel(stbc_tracker *tracker, const stbc_symmetries *group, int
 
 void stbc_relabel_sweep(stbc_tracker *tracker, const stbc_symmetries *group, int index)
 {
-    relabel_all(tracker, part_map(group, index), tracker->z);
+    const stbc_relabelling map = relabelling_of(group, index);
+    relabel_all(tracker, &map, tracker->z);
     map_channel(tracker, group, index);
 }
 
 /* Leaves the tracker's symbols as they are. */
-static void relabel_aside(stbc_relabeller *relabeller, const float *map)
+static void relabel_aside(stbc_relabeller *relabeller, const stbc_relabelling *map,
+                          stbc_vec *mapped_z)
 {
     const stbc_grid *grid = &relabeller->tracker->grid;
-    relabel_all(relabeller->tracker, map, relabeller->mapped_z);
+    relabel_all(relabeller->tracker, map, mapped_z);
     charge(relabeller, (int64_t)grid->n_rows * grid->n_groups, 0);
 }
 
 static float probe_whole(stbc_relabeller *relabeller, const stbc_frame_header *header,
-                         const float *map)
+                         const stbc_relabelling *map)
 {
-    relabel_aside(relabeller, map);
+    relabel_aside(relabeller, map, NULL);
     return stbc_bit_decoder_misfit(relabeller->bits, header, relabeller->tracker->llrs);
 }
 
@@ -133,7 +158,8 @@ static bool decode_under(stbc_relabeller *relabeller, const stbc_frame_header *h
 {
     stbc_tracker *tracker = relabeller->tracker;
     relabeller->last_map = part_map(group, index);
-    relabel_aside(relabeller, relabeller->last_map);
+    const stbc_relabelling map = relabelling_of(group, index);
+    relabel_aside(relabeller, &map, relabeller->mapped_z);
     if (!stbc_bit_decoder_decode(relabeller->bits, header, tracker->llrs)) {
         return false;
     }
@@ -144,44 +170,53 @@ static bool decode_under(stbc_relabeller *relabeller, const stbc_frame_header *h
     return true;
 }
 
-/* Fills the fits, up to the first that is perfect. Returns how many that is. */
-static int rank_symmetries(stbc_relabeller *relabeller, const stbc_frame_header *header,
-                           const stbc_symmetries *group, int probe_bytes)
+static float worst_fit(const stbc_relabeller *relabeller)
+{
+    float worst = -FLT_MIN;
+    for (int i = 0; i < relabeller->n_fits; i++) {
+        worst = STBC_MIN(worst, relabeller->fits[i]);
+    }
+    return worst;
+}
+
+/* Fills more of the fits, until the best has at most this share of the worst one's misfit. */
+static void rank_symmetries(stbc_relabeller *relabeller, const stbc_frame_header *header,
+                            const stbc_symmetries *group, int probe_bytes, float enough)
 {
     const stbc_codec *codec = stbc_codec_of(header->fec);
     const int n_groups = stbc_groups((int)codec->sent_bits(codec, probe_bytes));
-    int n = 0;
+    float *fits = relabeller->fits;
     if (codec->is_sequential) {
         stbc_interleaver_prepare(&relabeller->bits->interleaver, relabeller->bits->layout, header);
         load_probe(relabeller, n_groups);
     }
     do {
-        const float *map = part_map(group, n);
-        relabeller->fits[n] = codec->is_sequential ? -probe_first_bits(relabeller, header->fec, map,
-                                                                       n_groups, probe_bytes)
-                                                   : -probe_whole(relabeller, header, map);
-    } while (relabeller->fits[n++] < 0 && n < group->count);
-    return n;
+        const stbc_relabelling map = relabelling_of(group, relabeller->n_fits);
+        fits[relabeller->n_fits++] =
+            codec->is_sequential
+                ? -probe_first_bits(relabeller, header->fec, &map, n_groups, probe_bytes)
+                : -probe_whole(relabeller, header, &map);
+    } while (relabeller->n_fits < group->count &&
+             fits[stbc_best_score(fits, relabeller->n_fits)] < enough * worst_fit(relabeller));
 }
 
+/* Passes over one that has been tried already, unless that is -1. */
 static stbc_verdict decode_likeliest(stbc_relabeller *relabeller, const stbc_frame_header *header,
-                                     const stbc_symmetries *group, int probe_bytes)
+                                     const stbc_symmetries *group, int tried)
 {
     const stbc_codec *codec = stbc_codec_of(header->fec);
-    const int n = rank_symmetries(relabeller, header, group, probe_bytes);
-    float *fits = relabeller->fits;
-    float worst = 0;
-    for (int i = 0; i < n; i++) {
-        worst = STBC_MIN(worst, fits[i]);
-    }
+    const int n = relabeller->n_fits;
     const bool can_compare = n == group->count && n > N_LIKELIEST;
     const int n_tried = codec->is_sequential ? STBC_MIN(n, N_LIKELIEST) : 1;
+    float fits[STBC_MAX_SYMMETRIES];
+    memcpy(fits, relabeller->fits, n * sizeof *fits);
     for (int rank = 0; rank < n_tried; rank++) {
         const int index = stbc_best_score(fits, n);
-        if (can_compare && fits[index] < codec->stands_out * worst) {
+        if (can_compare && index != tried &&
+            fits[index] < codec->stands_out * worst_fit(relabeller)) {
             return rank == 0 ? STBC_NO_CODEWORD : STBC_DAMAGED;
         }
-        if (decode_under(relabeller, header, group, index)) {
+        if (index != tried && decode_under(relabeller, header, group, index)) {
             return STBC_DECODED;
         }
         fits[index] = -INFINITY;
@@ -189,11 +224,31 @@ static stbc_verdict decode_likeliest(stbc_relabeller *relabeller, const stbc_fra
     return STBC_DAMAGED;
 }
 
+/* A probe of the whole payload is so costly that a symmetry which stands far out is decoded before
+ * the rest are ranked. */
+static stbc_verdict rank_and_decode(stbc_relabeller *relabeller, const stbc_frame_header *header,
+                                    const stbc_symmetries *group, int probe_bytes)
+{
+    const bool is_whole = !stbc_codec_of(header->fec)->is_sequential;
+    relabeller->n_fits = 0;
+    rank_symmetries(relabeller, header, group, probe_bytes, is_whole ? FAR_OUT : 0);
+    const stbc_verdict verdict = decode_likeliest(relabeller, header, group, -1);
+    const int best = stbc_best_score(relabeller->fits, relabeller->n_fits);
+    if (verdict == STBC_DECODED || relabeller->n_fits == group->count ||
+        relabeller->fits[best] == 0) {
+        return verdict;
+    }
+    rank_symmetries(relabeller, header, group, probe_bytes, 0);
+    return decode_likeliest(relabeller, header, group, best);
+}
+
 stbc_verdict stbc_relabel_and_decode(stbc_relabeller *relabeller, const stbc_frame_header *header,
                                      const stbc_symmetries *group, int probe_bytes)
 {
     if (stbc_codec_of(header->fec)->misfit && header->n_bytes > (size_t)probe_bytes) {
-        return decode_likeliest(relabeller, header, group, probe_bytes);
+        return relabeller->tracker->sweep == STBC_SWEEP_REFINE
+                   ? decode_likeliest(relabeller, header, group, -1)
+                   : rank_and_decode(relabeller, header, group, probe_bytes);
     }
     for (int index = 0; index < group->count; index++) {
         if (decode_under(relabeller, header, group, index)) {

@@ -27,6 +27,7 @@ typedef struct {
     int *probe_places;          /* [probe bits] in probe_llrs */
     stbc_vec *own_llrs;         /* [probe groups]: those of its own bits */
     float *fits;                /* [STBC_MAX_SYMMETRIES]: misfits, negated */
+    int n_fits;                 /* A sweep that only refines the last one keeps them. */
 } stbc_relabeller;
 
 /* Keeps the pointers. Failure shows in the arena. */
@@ -47,9 +48,17 @@ stbc_verdict stbc_relabel_and_decode(stbc_relabeller *relabeller, const stbc_fra
 /* Maps the LLRs, symbols and channel of the tracker's last sweep by one symmetry. */
 void stbc_relabel_sweep(stbc_tracker *tracker, const stbc_symmetries *group, int index);
 
-/* llrs [n, n_symbols, bits] of the parts map [n_parts, n_parts] times z [n, n_parts]. precisions is
+/* A map of the parts, as the terms that each new one has. */
+typedef struct {
+    int sources[STBC_MAX_PARTS][2];
+    float weights[STBC_MAX_PARTS][2];
+    bool mixes; /* some part has a second term */
+} stbc_relabelling;
+
+/* llrs [n, n_symbols, bits] of the mapped parts of z [n, n_parts]. precisions is
  * that shape too, and so is mapped unless it is NULL. */
-STBC_DECLARE_KERNEL(void, stbc_relabel, stbc_link link, const float *map, const stbc_vec *z,
-                    const stbc_vec *precisions, int n, stbc_vec *llrs, stbc_vec *mapped);
+STBC_DECLARE_KERNEL(void, stbc_relabel, stbc_link link, const stbc_relabelling *map,
+                    const stbc_vec *z, const stbc_vec *precisions, int n, stbc_vec *llrs,
+                    stbc_vec *mapped);
 
 #endif

@@ -3,18 +3,22 @@
 
 #include "detect/demap.h"
 
-STBC_INLINE void relabel_group(stbc_link link, const float *map, const stbc_vec *z,
-                               const stbc_vec *precisions, stbc_vec *llrs, stbc_vec *mapped)
+STBC_INLINE void relabel_group(stbc_link link, int n_terms, const stbc_relabelling *restrict map,
+                               const stbc_vec *z, const stbc_vec *precisions, stbc_vec *llrs,
+                               stbc_vec *mapped)
 {
     const int bits = label_bits(link.modulation);
     stbc_vec parts[STBC_MAX_PARTS];
     stbc_vec part_precisions[STBC_MAX_PARTS];
     for (int p = 0; p < link.n_parts; p++) {
-        parts[p] = part_precisions[p] = vec_splat(0);
-        for (int q = 0; q < link.n_parts; q++) {
-            const float weight = map[p * link.n_parts + q];
-            parts[p] += weight * z[q];
-            part_precisions[p] += weight * weight * precisions[q];
+        const int *sources = map->sources[p];
+        const float *weights = map->weights[p];
+        parts[p] = weights[0] * z[sources[0]];
+        part_precisions[p] = precisions[sources[0]];
+        if (n_terms > 1) {
+            parts[p] += weights[1] * z[sources[1]];
+            part_precisions[p] +=
+                weights[1] * weights[1] * (precisions[sources[1]] - part_precisions[p]);
         }
     }
     for (int p = 0; p < link.n_parts; p += 2) {
@@ -25,23 +29,28 @@ STBC_INLINE void relabel_group(stbc_link link, const float *map, const stbc_vec 
     }
 }
 
-STBC_INLINE void relabel_groups(stbc_link link, const float *map, const stbc_vec *z,
-                                const stbc_vec *precisions, int n, stbc_vec *llrs, stbc_vec *mapped)
+STBC_INLINE void relabel_groups(stbc_link link, int n_terms, const stbc_relabelling *restrict map,
+                                const stbc_vec *z, const stbc_vec *precisions, int n,
+                                stbc_vec *llrs, stbc_vec *mapped)
 {
-    const int block_bits = link.n_parts / 2 * stbc_modulation_bits(link.modulation);
+    const int block_bits = link.n_parts / 2 * label_bits(link.modulation);
     for (int i = 0; i < n; i++) {
-        relabel_group(link, map, z + i * link.n_parts, precisions + i * link.n_parts,
+        relabel_group(link, n_terms, map, z + i * link.n_parts, precisions + i * link.n_parts,
                       llrs + i * block_bits, mapped ? mapped + i * link.n_parts : NULL);
     }
 }
 
-void STBC_KERNEL(stbc_relabel)(stbc_link link, const float *map, const stbc_vec *z,
+/* The usual sizes are passed as constants, so that loops unroll. */
+void STBC_KERNEL(stbc_relabel)(stbc_link link, const stbc_relabelling *map, const stbc_vec *z,
                                const stbc_vec *precisions, int n, stbc_vec *llrs, stbc_vec *mapped)
 {
-    if (link.n_parts == 4 && link.modulation == STBC_QPSK) {
-        const stbc_link usual = {.modulation = STBC_QPSK, .n_parts = 4};
-        relabel_groups(usual, map, z, precisions, n, llrs, mapped);
+    const stbc_link qpsk = {.modulation = STBC_QPSK, .n_parts = 4};
+    const stbc_link pair = {.modulation = link.modulation, .n_parts = 4};
+    if (link.n_parts != 4 || map->mixes) {
+        relabel_groups(link, 2, map, z, precisions, n, llrs, mapped);
+    } else if (link.modulation == STBC_QPSK) {
+        relabel_groups(qpsk, 1, map, z, precisions, n, llrs, mapped);
     } else {
-        relabel_groups(link, map, z, precisions, n, llrs, mapped);
+        relabel_groups(pair, 1, map, z, precisions, n, llrs, mapped);
     }
 }

@@ -1,30 +1,35 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Acquires the channel from a stretch of the payload's first rows. Of the opening it takes the
- * noise and the rates of drift, and never the channel.
+/* Acquires the channel from a stretch of the payload's first rows.
  *
- * One quick growth on a few rows serves most frames. Only if the CRC fails do the searches begin.
- */
-#include "frame/receivers/receiver.h"
+ * One quick growth serves most frames. Only if the CRC fails do the searches begin. */
+#include "frame/receivers/stretch.h"
 
-#include "code/identify.h"
 #include "estimate/blind/flatten.h"
 #include "estimate/blind/search.h"
 #include "fec/codec.h"
 
+#include <limits.h>
 #include <string.h>
 
 /* Stretches, in OFDM symbols. A short one suffers less from drift, and a long one from noise. */
 enum { BRIEF_STRETCH = 4, SHORT_STRETCH = 24, LONG_STRETCH = 80 };
 
-/* Rows for the quick growths. More are surer, and slow down every frame. */
-enum { HASTY_ROWS = 4, CAREFUL_ROWS = 12 };
+/* Rows for the quick growths. More are surer and slower, but the drift is not yet out of them. */
+enum { HASTY_ROWS = 4, DENSE_ROWS = 12, CAREFUL_ROWS = 20 };
 
-/* Bytes that rank the symmetries after a quick growth. So few do on a strong frame, and cost
- * little. */
-enum { QUICK_PROBE_BYTES = 8 };
+/* From this SNR at each decision, a frame is strong: with QPSK a hasty growth serves, a denser one
+ * needs no polish, and a few bytes rank the symmetries. */
+static const float STRONG = 12;
+enum { STRONG_PROBE_BYTES = 8, WEAK_PROBE_BYTES = 32 };
 
-/* Few slips are needed, since the CRC says when a solution is right. */
+/* A search on more rows than this makes light tries, which save more frames for their work. On
+ * fewer, thorough ones cost little, and each block must be made the most of. */
+enum { FEW_ROWS = 4 };
+
+/* Few slips are needed, since the CRC says when a solution is right. Those that would lose more
+ * than so many nats are almost never there. */
 enum { MAX_SLIPS = 3 };
+static const float LEAST_SLIP_GAIN = -10;
 
 /* Blocks that span this many carriers are flattened before the searches. Shorter ones seldom need
  * it, and under some codes it bends them, so it is their last resort. Its tries are costly. */
@@ -32,8 +37,7 @@ enum { LONG_BLOCK = 6, FLATTENED_TRIES = 3 };
 
 /* How long to go on. Each of these trades failed frames' time for a few saved. */
 typedef struct {
-    float coding_gap; /* no payload decodes with less than this times the SNR that capacity asks for
-                       */
+    float coding_gap; /* the least SNR at which a payload decodes, over what capacity asks for */
     int tries;        /* times those of the table of searches */
     int agreements;
     double outside_chance; /* a solution this many nats behind the best is still worth a sweep */
@@ -42,81 +46,45 @@ typedef struct {
 /* LDPC decodes so near to capacity that the evidence is a poor guide, and its checks must choose.
  */
 static const persistence USUAL = {1.4F, 1, 2, 12};
-static const persistence WITH_LDPC = {1, 3, 6, 30};
+static const persistence WITH_LDPC = {1, 3, 6, 15};
 
-/* With more headroom than this, a frame fails from drift rather than from noise. */
+/* With more headroom than this, a frame may fail from Doppler rather than from noise. */
 static const float DRIFT_LIMITED = 1.8F;
 
-/* A solution this many nats ahead of the best so far is worth all sweeps. */
+/* A solution this many nats ahead of the best so far is worth more than one sweep. */
 static const double CLEAR_GAIN = 3;
 
-/* The usual delays span this many samples times the root of the FFT size: longer transforms are
- * chosen for longer delays, but with room to spare. A quick growth allows for a heavier tail, since
- * it has no second try at the width. */
-static const float USUAL_SPREAD = 0.75F;
-static const float QUICK_TAIL = 3 * STBC_USUAL_TAIL;
+/* The first few of stbc_all_sweeps(). */
+enum { ONE_SWEEP = 1, REFINED_SWEEP = 2, ALL_SWEEPS = INT_MAX };
+
+/* A growth with few guesses, or many basins, is lost wherever its prediction is too sure. */
+static const float HEAVY_TAIL = 3 * STBC_USUAL_TAIL;
 
 typedef struct {
-    stbc_symmetries symmetries[STBC_N_MODULATIONS];
-    stbc_solver solver;
-    stbc_vec *interference; /* [n_groups] */
-    stbc_vec *weights;      /* [n_groups] */
-    stbc_grid flat;         /* has room only where blocks span carriers */
+    stbc_stretch stretch;
+    stbc_grid flat; /* has room only where blocks span carriers */
 
     /* The frame in hand. */
-    float noise;
     bool is_drift_limited;
     stbc_search search;
-    bool has_solution;       /* from the last effort, in solver.best */
-    double tracked_evidence; /* of the best solution that has had all sweeps */
+    bool has_solution;       /* from the last effort, in the solver's best */
+    double tracked_evidence; /* of the best solution that has had more than one sweep */
+    bool has_had_all_sweeps;
 } blind_receiver;
 
 static void *create(const stbc_reception *reception, const char *name, stbc_arena *arena,
                     stbc_error *error)
 {
     (void)name;
-    stbc_link link = reception->largest.link;
     blind_receiver *receiver = NULL;
-    /* A user's own code may be meant for BPSK alone. */
-    const bool is_custom = strcmp(link.code->info.name, "custom") == 0;
-    link.modulation = is_custom ? STBC_BPSK : stbc_full_modulation(link.code);
-    if (!stbc_check_separable(link, error) || !STBC_ALLOC(arena, receiver, 1)) {
+    if (!STBC_ALLOC(arena, receiver, 1) ||
+        !stbc_stretch_init(&receiver->stretch, reception, arena, error)) {
         return NULL;
     }
-    stbc_solver_init(&receiver->solver, link, reception->largest.n_lanes, arena);
-    STBC_ALLOC(arena, receiver->interference, reception->largest.n_groups);
-    STBC_ALLOC(arena, receiver->weights, reception->largest.n_groups);
     if (stbc_block_span(&reception->layout) > 1) {
         receiver->flat = stbc_reception_grid(reception, arena);
     }
-    for (int i = 0; i < STBC_N_MODULATIONS; i++) {
-        link.modulation = i;
-        if (stbc_code_check_modulation(link.code, link.modulation, NULL) != STBC_OK) {
-            continue;
-        }
-        stbc_starter_init(&receiver->solver.starter, link, STBC_MAX_SUBBAND_BLOCKS, arena);
-        if (stbc_symmetries_init(&receiver->symmetries[i], link, arena, error) != STBC_OK) {
-            return NULL;
-        }
-    }
     return receiver;
-}
-
-/* Gives the solver the first rows. Returns false if they hold no signal, or NaN. */
-static bool load_rows(blind_receiver *receiver, const stbc_job *job, int n_rows)
-{
-    const stbc_opening *opening = &job->frame->opening;
-    stbc_grid stretch = *job->grid;
-    stretch.n_rows = STBC_MIN(n_rows, stretch.n_rows);
-    receiver->noise = STBC_CALL(stbc_lane_noise, opening->noise, stretch.n_lanes, opening->n_looks,
-                                receiver->interference, receiver->weights);
-    for (int group = 0; group < stretch.n_groups; group++) {
-        receiver->interference[group] -= receiver->noise;
-    }
-    receiver->tracked_evidence = -INFINITY;
-    stbc_solver_count_in(&receiver->solver, job->work);
-    return stbc_solver_load(&receiver->solver, &stretch, receiver->interference,
-                            &receiver->symmetries[stretch.link.modulation], receiver->noise);
 }
 
 static persistence persistence_for(const stbc_job *job)
@@ -124,119 +92,200 @@ static persistence persistence_for(const stbc_job *job)
     return stbc_codec_of(job->frame->opening.header.fec)->gives_beliefs ? WITH_LDPC : USUAL;
 }
 
-/* The channel's capacity over the payload's rate. Below 1 the frame is hopeless. */
+/* Below 1 the frame is hopeless. */
 static float headroom(const blind_receiver *receiver, const stbc_job *job)
 {
-    const stbc_link link = job->grid->link;
-    const stbc_frame_header *header = &job->frame->opening.header;
-    const float snr = STBC_MAX(receiver->solver.subbands.power / receiver->noise - 1, 0);
-    const float capacity = log2f(1 + snr / persistence_for(job).coding_gap * link.n_rx *
-                                         link.n_slots * 2 / link.n_parts);
-    const float rate = 8.0F * (header->n_bytes + STBC_CRC_BYTES) / stbc_sent_bits(header);
-    return capacity / (rate * stbc_modulation_bits(link.modulation));
+    return stbc_stretch_headroom(&receiver->stretch, job, persistence_for(job).coding_gap);
 }
 
-/* In cycles per carrier. */
-static float usual_width(const stbc_job *job)
+static bool is_strong(const blind_receiver *receiver)
 {
-    const stbc_layout *layout = &job->frame->reception->layout;
-    return STBC_MIN(USUAL_SPREAD * sqrtf(layout->fft_size), layout->prefix + 2.0F) /
-           layout->fft_size;
+    return stbc_stretch_decision_snr(&receiver->stretch) > STRONG;
 }
 
-/* A solution has the phase of its stretch's middle, which is where a drift starts from. */
-static stbc_drift from_middle(stbc_drift drift, int n_symbols)
+static bool is_dense(const stbc_job *job)
 {
-    drift.value = drift.variance = drift.covariance = 0;
-    stbc_drift_advance(&drift, -0.5F * n_symbols);
-    drift.variance += drift.wander * n_symbols;
-    return drift;
+    return job->grid->link.modulation > STBC_QPSK;
 }
 
-static void propose(const blind_receiver *receiver, const stbc_job *job,
-                    const stbc_solution *solution, bool has_all_sweeps, stbc_candidate *candidate)
+static void propose(blind_receiver *receiver, const stbc_job *job, const stbc_solution *solution,
+                    int n_sweeps, stbc_candidate *candidate)
 {
-    const int n_symbols = receiver->solver.subbands.grid.n_rows * job->grid->symbols_per_row;
-    stbc_tracker_start *start = &candidate->start;
     candidate->grid = job->grid;
-    *start = stbc_start_from(&job->frame->opening, solution->channel,
-                             STBC_MIN(n_symbols, SHORT_STRETCH));
-    start->instant = stbc_grid_middle(&receiver->solver.subbands.grid);
-    start->phase = from_middle(start->phase, n_symbols);
-    start->slope = from_middle(start->slope, n_symbols);
+    candidate->start = stbc_stretch_start(&receiver->stretch, job, solution->channel);
     candidate->sweeps = stbc_all_sweeps();
-    candidate->sweeps.count = has_all_sweeps ? candidate->sweeps.count : 1;
-    candidate->symmetries = receiver->solver.symmetries;
+    candidate->sweeps.count = STBC_MIN(n_sweeps, candidate->sweeps.count);
+    candidate->symmetries = receiver->stretch.solver.symmetries;
     candidate->probe_bytes = STBC_MAX_PROBE_BYTES;
 }
 
-/* One growth on this many rows, with no polish. */
-static bool offer_quick(void *state, const stbc_job *job, int n_rows, int n_offered,
+/* ---- Quick growths ---- */
+
+static const stbc_growth HASTY = {.beam = 1,
+                                  .max_starts = STBC_LANES,
+                                  .max_guesses = STBC_LANES,
+                                  .iterations = 1,
+                                  .order = 4,
+                                  .coarseness = 2.5F,
+                                  .anchor = STBC_STRONGEST};
+
+static bool propose_quickly(blind_receiver *receiver, const stbc_job *job,
+                            stbc_candidate *candidate)
+{
+    propose(receiver, job, &receiver->stretch.solver.best, ONE_SWEEP, candidate);
+    candidate->probe_bytes = is_strong(receiver) ? STRONG_PROBE_BYTES : WEAK_PROBE_BYTES;
+    return true;
+}
+
+/* The first effort, which also begins the frame. */
+static bool offer_hasty(void *state, const stbc_job *job, int unused, int n_offered,
                         stbc_candidate *candidate)
 {
+    (void)unused;
     blind_receiver *receiver = state;
-    stbc_solution *solution = &receiver->solver.best;
-    const stbc_link link = job->grid->link;
-    const stbc_growth hasty = {.beam = 1,
-                               .max_starts = STBC_LANES,
-                               .max_guesses = STBC_LANES,
-                               .iterations = 1,
-                               .order = 4,
-                               .coarseness = 2.5F,
-                               .anchor = STBC_STRONGEST};
-    const stbc_growth careful = {.beam = 4,
-                                 .max_starts = stbc_count_starts(link) / 2,
-                                 .max_guesses = 16,
-                                 .iterations = 1,
+    stbc_stretch *stretch = &receiver->stretch;
+    if (n_offered > 0) {
+        return false;
+    }
+    stbc_stretch_open(stretch, job);
+    stbc_solution *solution = &stretch->solver.best;
+    solution->profile = stretch->usual;
+    solution->profile.tail = HEAVY_TAIL;
+    receiver->has_solution = !is_dense(job) && stbc_stretch_load(stretch, job, HASTY_ROWS) &&
+                             is_strong(receiver) &&
+                             stbc_solver_grow(&stretch->solver, HASTY, solution);
+    return receiver->has_solution && propose_quickly(receiver, job, candidate);
+}
+
+/* A hopeless frame gets few starts and guesses, since they would only cost. */
+static bool grow_carefully(blind_receiver *receiver, const stbc_job *job)
+{
+    const stbc_polishing brief = {.n_rounds = 1, .n_passes = 2, .order = 8};
+    const bool has_hope = headroom(receiver, job) > 1;
+    const bool has_many_basins = has_hope && is_dense(job);
+    const stbc_growth careful = {.beam = has_many_basins ? 6 : 2,
+                                 .max_starts =
+                                     has_hope ? stbc_count_starts(job->grid->link) / 2 : STBC_LANES,
+                                 .max_guesses = has_many_basins ? 3 * STBC_LANES : STBC_LANES,
+                                 .iterations = is_strong(receiver) && !is_dense(job) ? 2 : 1,
                                  .order = 8,
                                  .coarseness = 1,
                                  .anchor = STBC_STRONGEST};
-    const bool is_hasty = n_rows == HASTY_ROWS;
-    if (n_offered > 0 || (is_hasty && link.modulation > STBC_QPSK)) {
+    stbc_solver *solver = &receiver->stretch.solver;
+    solver->best.profile = receiver->stretch.usual;
+    solver->best.profile.tail = has_many_basins ? HEAVY_TAIL : STBC_USUAL_TAIL;
+    if (!stbc_solver_grow(solver, careful, &solver->best)) {
         return false;
     }
-    receiver->has_solution = load_rows(receiver, job, n_rows);
-    receiver->is_drift_limited = headroom(receiver, job) > DRIFT_LIMITED;
-    solution->profile = (stbc_delay_profile){0, usual_width(job), QUICK_TAIL};
-    receiver->has_solution =
-        receiver->has_solution &&
-        stbc_solver_grow(&receiver->solver, is_hasty ? hasty : careful, solution);
-    if (receiver->has_solution) {
-        propose(receiver, job, solution, false, candidate);
-        candidate->probe_bytes = QUICK_PROBE_BYTES;
-    }
-    return receiver->has_solution;
+    return !has_many_basins || is_strong(receiver) ||
+           stbc_solver_polish(solver, brief, &solver->best);
 }
+
+/* A weak frame's first growth is wrong half the time, and to learn that from a codec that probes
+ * whole payloads costs as much as a search's first try. */
+static bool is_too_rough(const blind_receiver *receiver, const stbc_job *job)
+{
+    const stbc_codec *codec = stbc_codec_of(job->frame->opening.header.fec);
+    return codec->misfit && !codec->is_sequential && !is_dense(job) && !is_strong(receiver) &&
+           headroom(receiver, job) > 1;
+}
+
+static bool offer_careful(void *state, const stbc_job *job, int unused, int n_offered,
+                          stbc_candidate *candidate)
+{
+    (void)unused;
+    blind_receiver *receiver = state;
+    stbc_stretch *stretch = &receiver->stretch;
+    if (n_offered > 0) {
+        return false;
+    }
+    stbc_stretch_time_finely(stretch, job);
+    receiver->has_solution =
+        stbc_stretch_load(stretch, job, is_dense(job) ? DENSE_ROWS : CAREFUL_ROWS) &&
+        grow_carefully(receiver, job);
+    receiver->is_drift_limited = headroom(receiver, job) > DRIFT_LIMITED;
+    if (receiver->has_solution && is_too_rough(receiver, job)) {
+        stbc_stretch_find_drift(stretch, job, stretch->solver.best.channel);
+        receiver->has_solution = false;
+    }
+    return receiver->has_solution && propose_quickly(receiver, job, candidate);
+}
+
+/* ---- Searches ---- */
 
 enum { FIRST_SEARCH, SECOND_SEARCH, THIRD_SEARCH, N_SEARCHES };
 
-/* For a frame that is limited by noise, and then for one that is limited by drift. */
-static const struct {
+typedef struct {
     int n_symbols;
     int max_tries;
-} SEARCHES[2][N_SEARCHES] = {
-    {{LONG_STRETCH, 16}, {SHORT_STRETCH, 4}, {0, 0}},
-    {{SHORT_STRETCH, 16}, {BRIEF_STRETCH, 8}, {LONG_STRETCH, 4}},
-};
+} search_plan;
+
+/* Only a frame that is strong and long has much to gain from the shorter stretches. */
+static search_plan plan_search(const blind_receiver *receiver, const stbc_job *job, int index)
+{
+    static const search_plan AGAINST_NOISE[N_SEARCHES] = {{LONG_STRETCH, 16}, {SHORT_STRETCH, 4}};
+    static const search_plan AGAINST_DRIFT[N_SEARCHES] = {
+        {LONG_STRETCH, 4}, {SHORT_STRETCH, 16}, {BRIEF_STRETCH, 8}};
+    const bool is_short = job->grid->n_rows * job->grid->symbols_per_row <= SHORT_STRETCH;
+    if (receiver->is_drift_limited && (index > FIRST_SEARCH || !is_short)) {
+        return AGAINST_DRIFT[index];
+    }
+    return AGAINST_NOISE[index];
+}
+
+static void lighten(stbc_search_limits *limits, const stbc_job *job)
+{
+    limits->growth.beam = is_dense(job) ? 6 : 3;
+    limits->growth.max_starts /= 2;
+    limits->growth.max_guesses /= 2;
+    limits->growth.iterations = 2;
+    limits->growth.order = 10;
+    limits->polishing = (stbc_polishing){.n_rounds = 2, .n_passes = 2, .order = 10};
+    limits->least_slip_gain = LEAST_SLIP_GAIN;
+}
 
 /* A later search is skipped if the frame is so short that its stretch would be the same. */
 static bool begin_search(blind_receiver *receiver, const stbc_job *job, int index)
 {
-    const int n_symbols = SEARCHES[receiver->is_drift_limited][index].n_symbols;
+    stbc_stretch *stretch = &receiver->stretch;
+    const search_plan plan = plan_search(receiver, job, index);
     const int n_rows =
-        STBC_MIN((int)stbc_ceil_div(n_symbols, job->grid->symbols_per_row), job->grid->n_rows);
-    if (n_rows == 0 || (index > FIRST_SEARCH && n_rows == receiver->solver.subbands.grid.n_rows)) {
+        STBC_MIN((int)stbc_ceil_div(plan.n_symbols, job->grid->symbols_per_row), job->grid->n_rows);
+    if (n_rows == 0 || (index > FIRST_SEARCH && n_rows == stretch->solver.subbands.grid.n_rows)) {
         return false;
     }
-    receiver->search =
-        (stbc_search){.solver = &receiver->solver,
-                      .limits = {.usual_width = usual_width(job),
-                                 .max_delay = stbc_max_delay(&job->frame->reception->layout),
-                                 .max_tries = persistence_for(job).tries *
-                                              SEARCHES[receiver->is_drift_limited][index].max_tries,
-                                 .n_agreements = persistence_for(job).agreements,
-                                 .max_slips = MAX_SLIPS}};
-    return load_rows(receiver, job, n_rows) && headroom(receiver, job) > 1;
+    stbc_search_limits limits = stbc_thorough_limits(job->grid->link);
+    limits.usual = stretch->usual;
+    limits.max_delay = stbc_max_delay(&job->frame->reception->layout);
+    limits.max_tries = persistence_for(job).tries * plan.max_tries;
+    limits.n_agreements = persistence_for(job).agreements;
+    limits.max_slips = MAX_SLIPS;
+    if (n_rows > FEW_ROWS && job->grid->link.is_orthogonal) {
+        lighten(&limits, job);
+    }
+    receiver->search = (stbc_search){.solver = &stretch->solver, .limits = limits};
+    receiver->tracked_evidence = -INFINITY;
+    return stbc_stretch_load_still(stretch, job, n_rows) && headroom(receiver, job) > 1;
+}
+
+/* A new solution gets a sweep or two. The best gets them all once another growth confirms it. */
+static void propose_tried(blind_receiver *receiver, const stbc_job *job,
+                          const stbc_solution *solution, stbc_candidate *candidate)
+{
+    const stbc_solution *best = &receiver->stretch.solver.best;
+    if (receiver->search.last_was_same) {
+        if (receiver->search.n_agreements > 0 && !receiver->has_had_all_sweeps) {
+            receiver->has_had_all_sweeps = true;
+            propose(receiver, job, best, ALL_SWEEPS, candidate);
+        }
+    } else if (solution->evidence > receiver->tracked_evidence + CLEAR_GAIN) {
+        receiver->tracked_evidence = solution->evidence;
+        receiver->has_had_all_sweeps = receiver->is_drift_limited;
+        propose(receiver, job, solution, receiver->is_drift_limited ? ALL_SWEEPS : REFINED_SWEEP,
+                candidate);
+    } else if (solution->evidence > best->evidence - persistence_for(job).outside_chance) {
+        propose(receiver, job, solution, ONE_SWEEP, candidate);
+    }
 }
 
 static bool offer_searched(void *state, const stbc_job *job, int index, int n_offered,
@@ -248,35 +297,34 @@ static bool offer_searched(void *state, const stbc_job *job, int index, int n_of
     }
     const stbc_solution *solution =
         receiver->has_solution ? stbc_search_next(&receiver->search) : NULL;
-    if (!solution) {
-        return false;
+    receiver->has_solution &= receiver->search.n_tries > 0;
+    if (solution) {
+        propose_tried(receiver, job, solution, candidate);
     }
-    if (solution->evidence > receiver->solver.best.evidence - persistence_for(job).outside_chance) {
-        const bool is_clear_gain = solution->evidence > receiver->tracked_evidence + CLEAR_GAIN;
-        receiver->tracked_evidence =
-            is_clear_gain ? solution->evidence : receiver->tracked_evidence;
-        propose(receiver, job, solution, is_clear_gain, candidate);
-    }
-    return true;
+    return solution != NULL;
 }
 
-/* The twins of the last effort's best solution, which only the FEC can tell from it. */
-static bool offer_twin(void *state, const stbc_job *job, int has_all_sweeps, int n_offered,
+/* The twins of the last effort's best solution, which only the FEC can tell from it. The first is
+ * that solution itself, if it has sweeps to come. */
+static bool offer_twin(void *state, const stbc_job *job, int n_sweeps, int n_offered,
                        stbc_candidate *candidate)
 {
     blind_receiver *receiver = state;
-    stbc_solver *solver = &receiver->solver;
-    if (!receiver->has_solution || n_offered + 1 >= stbc_solver_find_twins(solver)) {
+    stbc_solver *solver = &receiver->stretch.solver;
+    const int twin = n_offered + (n_sweeps == ONE_SWEEP || receiver->has_had_all_sweeps);
+    if (!receiver->has_solution || twin >= stbc_solver_find_twins(solver)) {
         return false;
     }
-    stbc_solver_take_twin(solver, n_offered + 1);
-    propose(receiver, job, &solver->trial, has_all_sweeps, candidate);
+    stbc_solver_take_twin(solver, twin);
+    propose(receiver, job, &solver->trial, n_sweeps, candidate);
     return true;
 }
 
+/* ---- Blocks that span carriers ---- */
+
 static bool flatten(blind_receiver *receiver, const stbc_job *job)
 {
-    stbc_solver *solver = &receiver->solver;
+    stbc_solver *solver = &receiver->stretch.solver;
     stbc_local_estimators *local = &solver->starter.estimators[job->grid->link.modulation];
     receiver->flat.link = job->grid->link;
     receiver->flat.n_rows = job->grid->n_rows;
@@ -291,7 +339,7 @@ static bool offer_flattened(void *state, const stbc_job *job, int for_long_block
                             stbc_candidate *candidate)
 {
     blind_receiver *receiver = state;
-    stbc_solver *solver = &receiver->solver;
+    stbc_solver *solver = &receiver->stretch.solver;
     const stbc_job flat_job = {job->frame, &receiver->flat, job->tracker, job->llrs, job->work};
     if (n_offered == 0) {
         const bool is_long = stbc_block_span(&job->frame->reception->layout) >= LONG_BLOCK;
@@ -301,7 +349,7 @@ static bool offer_flattened(void *state, const stbc_job *job, int for_long_block
         }
         receiver->search.limits.max_tries = FLATTENED_TRIES;
         receiver->search.limits.max_slips = 0;
-        receiver->search.limits.restarts = true;
+        receiver->search.limits.growth.restarts = true;
     }
     const stbc_solution *solution = stbc_search_next(&receiver->search);
     if (solution == &solver->best) {
@@ -310,23 +358,18 @@ static bool offer_flattened(void *state, const stbc_job *job, int for_long_block
         stbc_spend(job->work,
                    stbc_flatten_cost(job->grid, STBC_MIN(job->grid->n_rows, STBC_FLATTENED_ROWS)));
         STBC_CALL(stbc_join_positions, job->grid, solver->symmetries, solver->splice.channel);
-        propose(receiver, &flat_job, &solver->splice, true, candidate);
+        propose(receiver, &flat_job, &solver->splice, ALL_SWEEPS, candidate);
     }
     return solution != NULL;
 }
 
 static const stbc_effort EFFORTS[] = {
-    {offer_quick, HASTY_ROWS},
-    {offer_quick, CAREFUL_ROWS},
-    {offer_twin, false},
-    {offer_flattened, true},
-    {offer_searched, FIRST_SEARCH},
-    {offer_twin, true},
-    {offer_searched, SECOND_SEARCH},
-    {offer_twin, true},
-    {offer_searched, THIRD_SEARCH},
-    {offer_twin, true},
-    {offer_flattened, false},
+    {offer_hasty, 0},         {offer_twin, ONE_SWEEP},
+    {offer_careful, 0},       {offer_twin, ONE_SWEEP},
+    {offer_flattened, true},  {offer_searched, FIRST_SEARCH},
+    {offer_twin, ALL_SWEEPS}, {offer_searched, SECOND_SEARCH},
+    {offer_twin, ALL_SWEEPS}, {offer_searched, THIRD_SEARCH},
+    {offer_twin, ALL_SWEEPS}, {offer_flattened, false},
 };
 
 const stbc_receiver_kind stbc_receiver_blind = {
