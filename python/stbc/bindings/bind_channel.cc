@@ -381,9 +381,8 @@ void channel_settings::set(const std::string &name, py::handle value)
     }
     std::string allowed =
         "delays, powers, rician_k, taps, tx_skew, rx_skew, redraw_period, seed, interferers, "
-        "model, "
-        "sample_rate, delay_spread, correlation, tx_correlation, rx_correlation, saturation, "
-        "smoothness";
+        "model, sample_rate, delay_spread, correlation, tx_correlation, rx_correlation, "
+        "saturation, smoothness";
     for (const impairment_field &field : impairment_fields) {
         if (name == field.name) {
             const auto values =
