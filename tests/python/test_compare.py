@@ -173,6 +173,16 @@ def test_the_csv_and_the_plot_hold_the_same_frames(command):
         point["snr_db"] for point in points]
 
 
+@pytest.mark.parametrize("flags", ["--doppler 20", "--doppler 20 --code golden", "--mapping sfbc"])
+def test_the_snr_is_the_channels_however_well_the_payload_is_followed(command, flags):
+    command(f"loopback --size 10k --snr 30 {flags} --record r --log log.npz")
+    log = np.load("log.npz")
+    channel = stbc.Channel(2, 2, delays=[0, 1, 2, 3], doppler=20e-6 * ("doppler" in flags), seed=0)
+    gain = np.mean([abs(channel.response(log["positions"] / 64, at)) ** 2 for at in log["offset"]])
+    found = command("compare r --receivers trained")
+    assert found["snr_db"] == pytest.approx(30 + 10 * np.log10(gain), abs=0.3)
+
+
 def test_a_shifted_recording_is_tuned_first(command):
     samples = record(random_packets(1000), 15)
     np.save("heard.npy", samples * np.exp(0.6j * np.pi * np.arange(samples.shape[1])))
