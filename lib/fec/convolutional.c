@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "fec/convolutional.h"
 
+#include "fec/codeword.h"
 #include "fec/trellis.h"
 
 #include <pthread.h>
@@ -37,15 +38,10 @@ static void fill_output_tables(void)
     }
 }
 
-static void need_output_tables(void)
+void stbc_convolutional_encode(const uint8_t *bytes, size_t n_bytes, uint8_t *coded)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, fill_output_tables);
-}
-
-void stbc_convolutional_encode(const uint8_t *bytes, size_t n_bytes, uint8_t *coded)
-{
-    need_output_tables();
     unsigned state = 0;
     for (size_t i = 0; i < n_bytes; i++) {
         const coded_byte output = byte_output[bytes[i]] ^ state_output[state];
@@ -62,7 +58,6 @@ static size_t count_hops(size_t n_bytes)
 
 void stbc_viterbi_init(stbc_viterbi *viterbi, size_t max_bytes, stbc_arena *arena)
 {
-    need_output_tables();
     STBC_ALLOC(arena, viterbi->costs,
                count_hops(max_bytes) * STBC_TRELLIS_HOP * STBC_TRELLIS_PAIRS);
     STBC_ALLOC(arena, viterbi->origins, count_hops(max_bytes) * STBC_TRELLIS_STATES);
@@ -91,62 +86,13 @@ static void trace_back(const uint8_t *origins, size_t n_bytes, uint8_t *bytes)
     }
 }
 
-/* The latest bits of each polynomial's output, with the newest in bit 0. */
-typedef struct {
-    uint64_t firsts;
-    uint64_t seconds;
-} outputs;
-
-/* Appends the signs of eight pairs. The product gathers every second byte's two in bits 48 on. */
-static outputs append_signs(outputs heard, const int8_t *soft)
-{
-    const uint64_t even_bytes = 0x00FF00FF00FF00FFU;
-    const uint64_t gather = 0x0008000400020001U;
-    const uint64_t signs = stbc_eight_signs(soft) << 4 | stbc_eight_signs(soft + 8);
-    return (outputs){heard.firsts << 8 | (uint8_t)((signs & even_bytes) * gather >> 48),
-                     heard.seconds << 8 | (uint8_t)((signs >> 8 & even_bytes) * gather >> 48)};
-}
-
-static bool has_signs(const int8_t *soft, coded_byte coded)
-{
-    typedef uint64_t two_words __attribute__((vector_size(16)));
-    coded_byte heard;
-    memcpy(&heard, soft, sizeof heard);
-    const two_words wrong = (two_words)(heard >> 7 ^ coded);
-    return !(wrong[0] | wrong[1]);
-}
-
-/* If the signs are a codeword, as a strong frame's mostly are, no path costs less, and the search
- * is needless. With a delay D, (D^2 + D^4) g133 + (1 + D + D^2 + D^3 + D^4) g171 = 1, which gives
- * the message. It is encoded again as it comes, and the first wrong sign ends the attempt. */
-static bool read_codeword(const int8_t *soft, size_t n_bytes, uint8_t *bytes)
-{
-    outputs heard = {0};
-    unsigned state = 0;
-    for (size_t i = 0; i < n_bytes; i++, soft += sizeof(coded_byte)) {
-        heard = append_signs(heard, soft);
-        const uint64_t both = heard.firsts ^ heard.seconds;
-        const uint8_t byte =
-            both >> 4 ^ both >> 2 ^ heard.seconds >> 3 ^ heard.seconds >> 1 ^ heard.seconds;
-        const coded_byte coded = byte_output[byte] ^ state_output[state];
-        if (!has_signs(soft, coded)) {
-            return false;
-        }
-        bytes[i] = byte;
-        state = byte % STBC_TRELLIS_STATES;
-    }
-    int8_t tail[sizeof(coded_byte)] = {0};
-    memcpy(tail, soft, 2 * (size_t)TAIL_BITS);
-    return has_signs(tail, state_output[state]);
-}
-
 void stbc_viterbi_decode(stbc_viterbi *viterbi, const int8_t *soft, size_t n_bytes, uint8_t *bytes)
 {
-    if (read_codeword(soft, n_bytes, bytes)) {
+    if (stbc_read_codeword(soft, n_bytes, bytes)) {
         return;
     }
     /* Steps that can only stay in state 0 come first, to make whole hops. */
-    static const uint8_t stay[STBC_TRELLIS_PAIRS] = {0, UINT8_MAX, UINT8_MAX, UINT8_MAX};
+    static const uint8_t stay[STBC_TRELLIS_PAIRS] = {0, INT8_MAX, INT8_MAX, 2 * INT8_MAX};
     const size_t n_steps = stbc_coded_bits(n_bytes) / 2;
     const size_t n_hops = count_hops(n_bytes);
     uint8_t *costs = viterbi->costs;

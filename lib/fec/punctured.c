@@ -15,6 +15,10 @@ typedef struct {
     unsigned sent;
 } pattern;
 
+static const pattern ALL = {1, 1};
+static const pattern THREE_OF_FOUR = {4, 0x07}; /* 1 1 1 0 */
+static const pattern FOUR_OF_SIX = {6, 0x27};   /* 1 1 1 0 0 1 */
+
 static size_t sent_bits(const stbc_codec *codec, size_t n_bytes)
 {
     const pattern *kept = codec->settings;
@@ -37,14 +41,27 @@ static void encode(const stbc_codec *codec, const uint8_t *bytes, size_t n_bytes
 }
 
 /* Spreads the sent bits out, from the last, with an erasure for each that was punctured. */
+STBC_INLINE void spread_out(pattern kept, int8_t *soft, size_t n_sent, size_t n_coded)
+{
+    while (n_coded % kept.period) {
+        n_coded--;
+        soft[n_coded] = kept.sent >> n_coded % kept.period & 1 ? soft[--n_sent] : 0;
+    }
+    while (n_coded > 0) {
+#pragma GCC unroll 6
+        for (int phase = (int)kept.period - 1; phase >= 0; phase--) {
+            soft[--n_coded] = kept.sent >> phase & 1 ? soft[--n_sent] : 0;
+        }
+    }
+}
+
+/* The patterns are passed as constants, so that a period unrolls. */
 static void depuncture(const stbc_codec *codec, int8_t *soft, size_t n_bytes)
 {
-    const pattern kept = *(const pattern *)codec->settings;
-    size_t n_sent = sent_bits(codec, n_bytes);
-    size_t n_coded = stbc_coded_bits(n_bytes);
-    for (size_t phase = n_coded % kept.period; n_coded > n_sent;) {
-        phase = (phase > 0 ? phase : kept.period) - 1;
-        soft[--n_coded] = kept.sent >> phase & 1 ? soft[--n_sent] : 0;
+    if (codec->settings == &THREE_OF_FOUR) {
+        spread_out(THREE_OF_FOUR, soft, sent_bits(codec, n_bytes), stbc_coded_bits(n_bytes));
+    } else if (codec->settings == &FOUR_OF_SIX) {
+        spread_out(FOUR_OF_SIX, soft, sent_bits(codec, n_bytes), stbc_coded_bits(n_bytes));
     }
 }
 
@@ -84,10 +101,6 @@ static float misfit(const stbc_codec *codec, void *viterbi, int8_t *soft, size_t
     }
     return (float)against / (float)total;
 }
-
-static const pattern ALL = {1, 1};
-static const pattern THREE_OF_FOUR = {4, 0x07}; /* 1 1 1 0 */
-static const pattern FOUR_OF_SIX = {6, 0x27};   /* 1 1 1 0 0 1 */
 
 #define PUNCTURED(rate, kept)                                                                      \
     {                                                                                              \

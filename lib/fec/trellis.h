@@ -28,7 +28,8 @@ static inline int stbc_trellis_pair(unsigned bits)
 STBC_DECLARE_KERNEL(void, stbc_trellis_costs, const int8_t *soft, size_t n_steps, uint8_t *costs);
 
 /* costs [n_hops, STBC_TRELLIS_HOP, STBC_TRELLIS_PAIRS] -> origins [n_hops, STBC_TRELLIS_STATES],
- * starting from state 0. A tie goes to the path whose oldest bit is 0. */
+ * starting from state 0. A step's costs obey c3 = c1 + c2 - c0.
+ * A tie goes to the path whose oldest bit is 0. */
 STBC_DECLARE_KERNEL(void, stbc_trellis_search, const uint8_t *costs, size_t n_hops,
                     uint8_t *origins);
 

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "testing.h"
 
+#include "fec/codeword.h"
 #include "fec/convolutional.h"
 #include "fec/trellis.h"
 #include "math/scalar.h"
@@ -61,6 +62,37 @@ static void four_errors_are_corrected_at_every_length(void **state)
         stbc_viterbi_decode(&viterbi, soft, n_bytes, decoded);
         assert_memory_equal(decoded, bytes, n_bytes);
         stbc_arena_free(&arena);
+    }
+}
+
+static void only_a_codeword_is_read_with_no_search(void **state)
+{
+    (void)state;
+    stbc_random random;
+    stbc_random_seed(&random, 5, 0);
+    for (size_t n_bytes = 0; n_bytes < 30; n_bytes++) {
+        uint8_t bytes[2][MAX_BYTES];
+        uint8_t coded[MAX_CODED];
+        int8_t soft[MAX_CODED];
+        fill_random(&random, bytes[0], n_bytes + 1);
+        stbc_convolutional_encode(bytes[0], n_bytes, coded);
+        for (size_t i = 0; i < stbc_coded_bits(n_bytes); i++) {
+            soft[i] = (int8_t)((1 - 2 * coded[i]) * (1 + (int)stbc_random_below(&random, 63)));
+        }
+        assert_true(stbc_read_codeword(soft, n_bytes, bytes[1]));
+        assert_memory_equal(bytes[0], bytes[1], n_bytes);
+        for (size_t i = 0; i < stbc_coded_bits(n_bytes); i++) {
+            soft[i] = (int8_t)-soft[i];
+            assert_false(stbc_read_codeword(soft, n_bytes, bytes[1]));
+            soft[i] = (int8_t)-soft[i];
+        }
+        /* A path with ones in place of the tail. */
+        bytes[0][n_bytes] = UINT8_MAX;
+        stbc_convolutional_encode(bytes[0], n_bytes + 1, coded);
+        for (size_t i = 0; i < stbc_coded_bits(n_bytes); i++) {
+            soft[i] = (int8_t)(1 - 2 * coded[i]);
+        }
+        assert_false(stbc_read_codeword(soft, n_bytes, bytes[1]));
     }
 }
 
@@ -169,6 +201,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(encoder_is_the_shift_register),
         cmocka_unit_test(four_errors_are_corrected_at_every_length),
+        cmocka_unit_test(only_a_codeword_is_read_with_no_search),
         cmocka_unit_test(vector_and_plain_passes_are_identical),
         cmocka_unit_test(byte_metrics_cost_less_than_a_twentieth_of_a_decibel),
     };

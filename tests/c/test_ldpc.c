@@ -6,6 +6,7 @@
 #include "fec/ldpc/decoder.h"
 #include "frame/layout.h"
 #include "math/random.h"
+#include "support/ldpc_reference.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -105,7 +106,6 @@ static void the_encoder_matches_the_public_vectors(void **state)
     stbc_arena_free(&arena);
 }
 
-#ifdef STBC_HAVE_AVX2
 typedef struct {
     int8_t beliefs[STBC_LDPC_MAX_DEGREE][STBC_LDPC_MAX_Z];
     int8_t updated[STBC_LDPC_MAX_DEGREE][2 * STBC_LDPC_MAX_Z];
@@ -135,18 +135,17 @@ static void the_vector_path_gives_the_reference_s_bytes(void **state)
     layer_pointers pointers[2];
     stbc_random random;
     stbc_random_seed(&random, 2, 0);
-    for (int trial = 0; stbc_use_avx2() && trial < 17 * STBC_COUNT(MASKS); trial++) {
+    for (int trial = 0; trial < 17 * STBC_COUNT(MASKS); trial++) {
         const stbc_ldpc_layer scalar = layer_on(&arrays[0], 3 + trial % 17, &pointers[0]);
         const stbc_ldpc_layer vector = layer_on(&arrays[1], 3 + trial % 17, &pointers[1]);
         fill_randomly(&random, &arrays[0], sizeof arrays[0], MASKS[trial / 17]);
         arrays[1] = arrays[0];
-        assert_int_equal(stbc_ldpc_layer_holds_plain(&scalar), stbc_ldpc_layer_holds_avx2(&vector));
-        assert_int_equal(stbc_ldpc_update_layer_plain(&scalar),
-                         stbc_ldpc_update_layer_avx2(&vector));
+        assert_int_equal(reference_layer_holds(&scalar), STBC_CALL(stbc_ldpc_layer_holds, &vector));
+        assert_int_equal(reference_update_layer(&scalar),
+                         STBC_CALL(stbc_ldpc_update_layer, &vector));
         assert_memory_equal(&arrays[0], &arrays[1], sizeof arrays[0]);
     }
 }
-#endif
 
 typedef struct {
     stbc_random random;
@@ -222,9 +221,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_code_s_words_pass_its_checks),
         cmocka_unit_test(the_encoder_matches_the_public_vectors),
-#ifdef STBC_HAVE_AVX2
         cmocka_unit_test(the_vector_path_gives_the_reference_s_bytes),
-#endif
         cmocka_unit_test(every_length_decodes_at_every_rate),
         cmocka_unit_test(the_waterfall_is_near_capacity_and_has_no_floor),
     };

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* The LDPC decoder's arithmetic on one layer, in saturating bytes. layer.c is the scalar reference,
- * and layer_avx2.c gives the same bytes.
+/* The LDPC decoder's arithmetic on one layer, in saturating bytes. Every path gives the same bytes
+ * as the scalar form in tests/c/support/ldpc_reference.h.
  *
  * A check is belief propagation on its three least reliable bits.
  * The least reliable is told what the other two say, and every other bit what all three say. */
@@ -9,6 +9,8 @@
 
 #include "fec/ldpc/code.h"
 #include "math/dispatch.h"
+
+#include <stddef.h>
 
 enum {
     STBC_LDPC_PER_NAT = 6, /* the unit of all beliefs and messages */
@@ -40,6 +42,13 @@ typedef struct {
     int8_t *const *updated;
     int8_t *messages; /* [vectors, degree, STBC_LDPC_WIDTH]: what the checks last said */
 } stbc_ldpc_layer;
+
+/* A check's message on its first edge. The others follow, STBC_LDPC_WIDTH apart. */
+static inline int8_t *stbc_ldpc_messages(const stbc_ldpc_layer *layer, unsigned check)
+{
+    const unsigned lane = check % STBC_LDPC_WIDTH;
+    return layer->messages + (size_t)(check - lane) * layer->degree + lane;
+}
 
 /* Returns how many checks the bits' own words fail. */
 STBC_DECLARE_KERNEL(int, stbc_ldpc_update_layer, const stbc_ldpc_layer *layer);

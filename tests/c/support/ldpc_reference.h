@@ -1,6 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-#include "fec/ldpc/layer.h"
+/* The kernels of fec/ldpc/layer.h, one check at a time. */
+#ifndef STBC_SUPPORT_LDPC_REFERENCE_H
+#define STBC_SUPPORT_LDPC_REFERENCE_H
 
+#include "fec/ldpc/layer.h"
 #include "math/scalar.h"
 
 #include <stdlib.h>
@@ -47,34 +50,28 @@ static bool update_check(const stbc_ldpc_layer *layer, int check, int8_t *messag
     return is_odd;
 }
 
-static int8_t *messages_of(const stbc_ldpc_layer *layer, int check)
-{
-    const int lane = check % STBC_LDPC_WIDTH;
-    return layer->messages + (check - lane) * layer->degree + lane;
-}
-
 /* A bit's word is its belief, less what this check told it. */
 static void replace_messages_by_words(const stbc_ldpc_layer *layer, int check)
 {
-    int8_t *message = messages_of(layer, check);
+    int8_t *message = stbc_ldpc_messages(layer, check);
     for (int edge = 0; edge < layer->degree; edge++, message += STBC_LDPC_WIDTH) {
         *message = (int8_t)saturate(layer->beliefs[edge][check] - *message);
     }
 }
 
-int stbc_ldpc_update_layer_plain(const stbc_ldpc_layer *layer)
+static int reference_update_layer(const stbc_ldpc_layer *layer)
 {
     int n_failed = 0;
     for (int check = 0; check < layer->n_checks; check++) {
         replace_messages_by_words(layer, check);
     }
     for (int check = 0; check < layer->n_checks; check++) {
-        n_failed += update_check(layer, check, messages_of(layer, check));
+        n_failed += update_check(layer, check, stbc_ldpc_messages(layer, check));
     }
     return n_failed;
 }
 
-bool stbc_ldpc_layer_holds_plain(const stbc_ldpc_layer *layer)
+static bool reference_layer_holds(const stbc_ldpc_layer *layer)
 {
     for (int check = 0; check < layer->z; check++) {
         int parity = 0;
@@ -87,3 +84,5 @@ bool stbc_ldpc_layer_holds_plain(const stbc_ldpc_layer *layer)
     }
     return true;
 }
+
+#endif
