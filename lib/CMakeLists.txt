@@ -23,6 +23,10 @@ target_compile_options(stbc_private INTERFACE
     -fno-math-errno -fno-trapping-math -Wno-psabi
     $<$<COMPILE_LANG_AND_ID:C,GNU>:-fcx-fortran-rules>)
 
+# The encoder's two ways must round alike, since the size of a call chooses between them.
+set_source_files_properties(code/encoder.c code/shuffle_kernels.c PROPERTIES
+    COMPILE_OPTIONS -ffp-contract=off)
+
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 list(FILTER sources EXCLUDE REGEX "_avx2\\.c$")
 add_library(stbc_plain OBJECT ${sources})

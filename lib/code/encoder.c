@@ -20,67 +20,102 @@ static void encode_block(const stbc_code *code, const stbc_complex *symbols, stb
     }
 }
 
-/* The one part that a float of the block is a multiple of. */
+enum { MOST_SOURCES = 4 };
+
+/* The parts that a float of the block is a weighted sum of, in ascending order. */
 typedef struct {
-    int part;
-    float gain; /* 0 if nothing is sent */
+    int count;
+    int parts[MOST_SOURCES];
+    float gains[MOST_SOURCES];
 } source;
 
-/* sources [n_slots, n_tx, 2]. Fails if some float is a sum of parts. */
+/* sources [n_slots, n_tx, 2]. Fails if some float has too many parts. */
 static bool find_sources(const stbc_code *code, source *sources)
 {
-    memset(sources, 0, sizeof *sources * 2 * code->info.n_slots * code->info.n_tx);
+    for (int i = 0; i < 2 * code->info.n_slots * code->info.n_tx; i++) {
+        sources[i].count = 0;
+    }
     for (int i = 0; i < code->n_terms; i++) {
         const stbc_term *term = &code->terms[i];
         const float gains[2] = {crealf(term->gain), cimagf(term->gain)};
         for (int axis = 0; axis < 2; axis++) {
             source *found = &sources[2 * term->entry + axis];
-            if (gains[axis] != 0 && found->gain != 0) {
+            if (gains[axis] != 0 && found->count == MOST_SOURCES) {
                 return false;
             }
             if (gains[axis] != 0) {
-                *found = (source){term->part, gains[axis]};
+                found->parts[found->count] = term->part;
+                found->gains[found->count++] = gains[axis];
             }
         }
     }
     return true;
 }
 
-/* sources [8]. Fails if their parts lie too far apart. */
-static bool plan_shuffle(const source *sources, stbc_shuffle *shuffle)
+/* A float of the output, while its shuffles are planned. */
+typedef struct {
+    const source *from;
+    int first_input; /* of its block */
+    int n_taken;
+} pending_float;
+
+/* INT32_MAX if all are taken. */
+static int next_input(const pending_float *lane)
 {
+    return lane->n_taken < lane->from->count ? lane->first_input + lane->from->parts[lane->n_taken]
+                                             : INT32_MAX;
+}
+
+/* Gives each of lanes [8] its next part, if one window reaches it. */
+static void plan_shuffle(pending_float *lanes, stbc_shuffle *shuffle)
+{
+    int inputs[STBC_LANES];
     int lowest = INT32_MAX;
-    int highest = 0;
     for (int i = 0; i < STBC_LANES; i++) {
-        if (sources[i].gain != 0) {
-            lowest = STBC_MIN(lowest, sources[i].part);
-            highest = STBC_MAX(highest, sources[i].part);
+        inputs[i] = next_input(lanes + i);
+        lowest = STBC_MIN(lowest, inputs[i]);
+    }
+    *shuffle = (stbc_shuffle){.window = lowest < INT32_MAX ? lowest : 0};
+    for (int i = 0; i < STBC_LANES; i++) {
+        if (inputs[i] - shuffle->window < STBC_LANES) {
+            shuffle->pick[i] = inputs[i] - shuffle->window;
+            shuffle->gain[i] = lanes[i].from->gains[lanes[i].n_taken++];
         }
     }
-    shuffle->window = STBC_MIN(lowest, highest);
-    for (int i = 0; i < STBC_LANES; i++) {
-        shuffle->gain[i] = sources[i].gain;
-        shuffle->pick[i] = sources[i].gain != 0 ? sources[i].part - lowest : 0;
+}
+
+/* Adds a vector of lanes [8] to the plan. Fails if its shuffles leave some part out. */
+static bool plan_vector(pending_float *lanes, stbc_shuffle_plan *plan)
+{
+    const int first = plan->n_vectors++ * plan->n_summed;
+    if (first + plan->n_summed > STBC_MAX_SHUFFLES) {
+        return false;
     }
-    return highest - shuffle->window < STBC_LANES;
+    for (int k = 0; k < plan->n_summed; k++) {
+        plan_shuffle(lanes, &plan->shuffles[first + k]);
+    }
+    bool is_whole = true;
+    for (int i = 0; i < STBC_LANES; i++) {
+        is_whole &= lanes[i].n_taken == lanes[i].from->count;
+    }
+    return is_whole;
 }
 
 /* For an output that takes n_entries entries of each block, stride entries apart. */
-static bool make_plan(const source *sources, int n_parts, int n_entries, int stride,
-                      stbc_shuffle_plan *plan)
+static bool plan_period(const source *sources, int n_parts, int n_entries, int stride,
+                        stbc_shuffle_plan *plan)
 {
-    source pending[STBC_LANES];
+    pending_float pending[STBC_LANES];
     int n_pending = 0;
     plan->n_blocks = 0;
     plan->n_inputs = 0;
-    plan->n_shuffles = 0;
+    plan->n_vectors = 0;
     do {
         for (int i = 0; i < 2 * n_entries; i++) {
-            pending[n_pending] = sources[i / 2 * 2 * stride + i % 2];
-            pending[n_pending].part += plan->n_inputs;
+            pending[n_pending] =
+                (pending_float){&sources[i / 2 * 2 * stride + i % 2], plan->n_inputs, 0};
             n_pending = (n_pending + 1) % STBC_LANES;
-            if (n_pending == 0 && (plan->n_shuffles == STBC_MAX_SHUFFLES ||
-                                   !plan_shuffle(pending, &plan->shuffles[plan->n_shuffles++]))) {
+            if (n_pending == 0 && !plan_vector(pending, plan)) {
                 return false;
             }
         }
@@ -88,6 +123,18 @@ static bool make_plan(const source *sources, int n_parts, int n_entries, int str
         plan->n_inputs += n_parts;
     } while (n_pending != 0);
     return true;
+}
+
+/* The same, with as few shuffles in each vector as will do. */
+static bool make_plan(const source *sources, int n_parts, int n_entries, int stride,
+                      stbc_shuffle_plan *plan)
+{
+    for (plan->n_summed = 1; plan->n_summed <= STBC_MAX_SUMMED; plan->n_summed *= 2) {
+        if (plan_period(sources, n_parts, n_entries, stride, plan)) {
+            return true;
+        }
+    }
+    return false;
 }
 
 /* How many of the blocks to shuffle: whole periods of any plan, with no window past the end. */

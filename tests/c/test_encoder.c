@@ -48,6 +48,11 @@ static void check_both_layouts(const stbc_code *code, size_t n_blocks)
         assert_true(cabsf(blocks[i] - expected) < 1e-5F);
         assert_true(cabsf(stream[i / info->n_tx] - expected) < 1e-5F);
     }
+    /* A call of one block takes no shuffles, and must round alike. */
+    stbc_code_encode(code, symbols, 1, streams);
+    for (int cell = 0; cell < n_cells; cell++) {
+        assert_true(streams[cell] == blocks[cell]);
+    }
     free(symbols);
     free(blocks);
     free(streams);
@@ -130,9 +135,11 @@ static void vector_and_plain_shuffles_are_identical(void **state)
     stbc_random random;
     stbc_random_seed(&random, 2, 0);
     stbc_complex *input = random_symbols(N_FLOATS);
-    for (int n = 1; n <= 5; n++) {
-        stbc_shuffle_plan plan = {.n_blocks = 1, .n_inputs = 2 * n + 1, .n_shuffles = n};
-        for (int i = 0; i < n * STBC_LANES; i++) {
+    for (int trial = 0; trial < 16; trial++) {
+        const int n = 1 + trial % 4;
+        stbc_shuffle_plan plan = {
+            .n_blocks = 1, .n_inputs = 2 * n + 1, .n_vectors = n, .n_summed = 1 << trial / 4};
+        for (int i = 0; i < n * plan.n_summed * STBC_LANES; i++) {
             stbc_shuffle *shuffle = &plan.shuffles[i / STBC_LANES];
             shuffle->window = i / STBC_LANES;
             shuffle->pick[i % STBC_LANES] = (int)stbc_random_below(&random, STBC_LANES);
