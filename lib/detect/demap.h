@@ -11,10 +11,13 @@
 
 #include <float.h>
 
-/* stbc_modulation_bits(), as a constant where the modulation is the usual one. */
+/* stbc_modulation_bits(), as a constant where the modulation is one. */
 STBC_INLINE int label_bits(stbc_modulation modulation)
 {
-    return modulation == STBC_QPSK ? 2 : stbc_modulation_bits(modulation);
+    if (modulation == STBC_8PSK) {
+        return 3;
+    }
+    return modulation == STBC_BPSK ? 1 : 2 * stbc_modulation_axis(modulation).bits_per_axis;
 }
 
 STBC_INLINE void axis_llrs(stbc_axis axis, stbc_vec z, stbc_vec precision, stbc_vec *llrs)

@@ -14,14 +14,31 @@ STBC_INLINE stbc_vec safe_inverse(stbc_vec x)
     return vec_where(vec_above(x, FLT_MIN), 1 / x);
 }
 
-static void design_matched(stbc_link link, stbc_vec power, stbc_vec noise, stbc_vec *filter)
+STBC_INLINE stbc_vec channel_power(stbc_link link, const stbc_cvec *h)
 {
-    const stbc_vec snr = power * safe_inverse(vec_max(noise, power * LEAST_ORTHOGONAL_NOISE));
-    const stbc_vec inverse_power = safe_inverse(power);
+    stbc_vec power = {0};
+    for (int path = 0; path < stbc_count_paths(link); path++) {
+        power += cvec_power(h[path]);
+    }
+    return power;
+}
+
+static void design_matched(stbc_link link, const stbc_cvec *h, const stbc_vec *noise, int n_groups,
+                           stbc_vec *filter)
+{
+    float inverse_gains[STBC_MAX_PARTS];
     for (int p = 0; p < link.n_parts; p++) {
-        const float gain = link.code->part_gain[p];
-        filter[p] = gain * snr;
-        filter[link.n_parts + p] = inverse_power * (gain > 0 ? 1 / gain : 0);
+        inverse_gains[p] = link.code->part_gain[p] > 0 ? 1 / link.code->part_gain[p] : 0;
+    }
+    for (int group = 0; group < n_groups; group++, filter += 2 * link.n_parts) {
+        const stbc_vec power = channel_power(link, h + group * stbc_count_paths(link));
+        const stbc_vec snr =
+            power * safe_inverse(vec_max(noise[group], power * LEAST_ORTHOGONAL_NOISE));
+        const stbc_vec inverse_power = safe_inverse(power);
+        for (int p = 0; p < link.n_parts; p++) {
+            filter[p] = link.code->part_gain[p] * snr;
+            filter[link.n_parts + p] = inverse_power * inverse_gains[p];
+        }
     }
 }
 
@@ -78,13 +95,12 @@ static void invert(stbc_vec *matrix, int n)
 
 /* With Gram matrix G and ridge r = noise / (2 E[part^2]), MMSE is (G + r I)^-1 on the matched
  * filter. It shrinks part p by 1 - r [(G + r I)^-1]_pp, which is divided out. */
-static void design_mmse(stbc_link link, const stbc_cvec *h, stbc_vec power, stbc_vec noise,
-                        stbc_vec *filter)
+static void design_mmse(stbc_link link, const stbc_cvec *h, stbc_vec noise, stbc_vec *filter)
 {
     const int n = link.n_parts;
     const int step = stbc_part_step(link);
     const float part_energy = stbc_part_energy(link);
-    const stbc_vec scale = safe_inverse(power);
+    const stbc_vec scale = safe_inverse(channel_power(link, h));
     const stbc_vec scaled_noise = vec_max(noise * scale, vec_splat(LEAST_MMSE_NOISE));
     const stbc_vec ridge = scaled_noise / (2 * part_energy);
     stbc_vec *weights = filter + n;
@@ -108,18 +124,13 @@ static void design_mmse(stbc_link link, const stbc_cvec *h, stbc_vec power, stbc
 void STBC_KERNEL(stbc_filter_design)(stbc_link link, const stbc_cvec *h, const stbc_vec *noise,
                                      int n_groups, stbc_vec *filters)
 {
-    const int n_paths = link.n_tx * link.n_rx;
+    if (link.is_orthogonal) {
+        design_matched(link, h, noise, n_groups, filters);
+        return;
+    }
     for (int group = 0; group < n_groups; group++) {
-        stbc_vec power = {0};
-        for (int path = 0; path < n_paths; path++) {
-            power += cvec_power(h[group * n_paths + path]);
-        }
-        stbc_vec *filter = filters + group * stbc_filter_size(link);
-        if (link.is_orthogonal) {
-            design_matched(link, power, noise[group], filter);
-        } else {
-            design_mmse(link, h + group * n_paths, power, noise[group], filter);
-        }
+        design_mmse(link, h + group * stbc_count_paths(link), noise[group],
+                    filters + group * stbc_filter_size(link));
     }
 }
 

@@ -102,6 +102,10 @@ typedef struct {
 /* centred [8 n_groups]: positions [n_lanes] less their mean, and then zeros. */
 void stbc_centre_positions(const float *positions, int n_lanes, float *centred);
 
+/* target [n] moves this share of the way to source [n]. */
+STBC_DECLARE_KERNEL(void, stbc_lanes_blend, stbc_cvec *target, const stbc_cvec *source, float share,
+                    int n);
+
 /* lanes [n_groups, width] -> rows [n_lanes, width], and back. */
 void stbc_lanes_unpack(const stbc_cvec *lanes, int n_lanes, int width, stbc_complex *rows);
 void stbc_lanes_pack(const stbc_complex *rows, int n_lanes, int width, stbc_cvec *lanes);

@@ -32,6 +32,14 @@ float STBC_KERNEL(stbc_lane_noise)(const stbc_vec *power, int n_lanes, float n_l
     return common;
 }
 
+void STBC_KERNEL(stbc_lanes_blend)(stbc_cvec *target, const stbc_cvec *source, float share, int n)
+{
+    for (int i = 0; i < n; i++) {
+        target[i] =
+            cvec_add(target[i], cvec_scale(cvec_sub(source[i], target[i]), vec_splat(share)));
+    }
+}
+
 /* The first n_present lanes of y [size] take blocks that lie stride apart, and the rest zeros. */
 STBC_INLINE void fill_group(const stbc_complex *first, size_t stride, int n_present, int size,
                             stbc_cvec *y)

@@ -43,8 +43,8 @@ STBC_INLINE void estimate(stbc_link link, bool is_alamouti, const stbc_cvec *cor
     }
 }
 
-/* z [n_parts] -> the soft decisions x. */
-STBC_INLINE doubts decide(stbc_link link, bool is_alamouti, const stbc_vec *z,
+/* z [n_parts] -> the decisions x. They are soft, unless is_sure, which takes a square QAM. */
+STBC_INLINE doubts decide(stbc_link link, bool is_alamouti, bool is_sure, const stbc_vec *z,
                           const stbc_vec *filter, stbc_cvec *x)
 {
     doubts left = {.entropy.odds = vec_splat(1)};
@@ -52,7 +52,12 @@ STBC_INLINE doubts decide(stbc_link link, bool is_alamouti, const stbc_vec *z,
 #pragma GCC unroll 2
     for (int first = 0; first < link.n_parts; first += 2) {
         stbc_soft_part parts[2];
-        symbol_posterior(link, z + first, filter + first, parts, &left.entropy);
+        if (is_sure) {
+            parts[0] = axis_decision(stbc_modulation_axis(link.modulation), z[first]);
+            parts[1] = axis_decision(stbc_modulation_axis(link.modulation), z[first + 1]);
+        } else {
+            symbol_posterior(link, z + first, filter + first, parts, &left.entropy);
+        }
         for (int i = 0, p = first; i < 2; i++, p++) {
             const float gain = is_alamouti ? 0.5F : link.code->part_gain[p];
             mean[p] = parts[i].mean;
@@ -72,6 +77,23 @@ STBC_INLINE doubts decide(stbc_link link, bool is_alamouti, const stbc_vec *z,
 
 /* ---- A row at a time ---- */
 
+/* A bit with an LLR of this size is wrong once in 20,000, so hard decisions serve as well as soft
+ * ones, in a third of the time. More is slower, and less hides noise from the tracker. */
+static const float SURE_LLR = 10;
+
+STBC_INLINE bool is_group_sure(stbc_link link, const stbc_pass *pass, int group)
+{
+    if (label_bits(link.modulation) % 2 || link.is_gaussian) {
+        return false;
+    }
+    const stbc_vec *llrs = pass->llrs + group * count_block_bits(link);
+    stbc_vec least = vec_abs(llrs[0]);
+    for (int bit = 1; bit < count_block_bits(link); bit++) {
+        least = vec_min(least, vec_abs(llrs[bit]));
+    }
+    return !vec_any(vec_above(pass->weights[group], 0) & ~vec_above(least, SURE_LLR));
+}
+
 STBC_INLINE void decide_batch(stbc_link link, bool is_alamouti, const row_batch *batch,
                               row_work *work)
 {
@@ -89,11 +111,39 @@ STBC_INLINE void decide_batch(stbc_link link, bool is_alamouti, const row_batch 
         }
     }
     for (int group = 0; group < batch->n_groups; group++) {
-        const doubts left = decide(link, is_alamouti, estimates + group * link.n_parts,
-                                   batch->pass.filters + group * stbc_filter_size(link),
-                                   work->x + group * count_entries(link));
+        const stbc_vec *filter = batch->pass.filters + group * stbc_filter_size(link);
+        const stbc_vec *z = estimates + group * link.n_parts;
+        stbc_cvec *x = work->x + group * count_entries(link);
+        const doubts left = is_group_sure(link, &batch->pass, group)
+                                ? decide(link, is_alamouti, true, z, filter, x)
+                                : decide(link, is_alamouti, false, z, filter, x);
         work->variance[group] = left.variance;
         batch->pass.symbol_error[group] += left.error;
+    }
+}
+
+STBC_INLINE stbc_link alamouti(const stbc_code *code, stbc_modulation modulation, int n_rx)
+{
+    return (stbc_link){code, modulation, 2, 2, n_rx, 4, true, false};
+}
+
+/* Decisions do not depend on the antennas, nor the other steps on the modulation. */
+static void decide_alamouti(const stbc_code *code, stbc_modulation modulation,
+                            const row_batch *batch, row_work *work)
+{
+    const row_batch own = *batch;
+    switch (modulation) {
+    case STBC_QPSK:
+        decide_batch(alamouti(code, STBC_QPSK, 0), true, &own, work);
+        break;
+    case STBC_16QAM:
+        decide_batch(alamouti(code, STBC_16QAM, 0), true, &own, work);
+        break;
+    case STBC_64QAM:
+        decide_batch(alamouti(code, STBC_64QAM, 0), true, &own, work);
+        break;
+    default:
+        decide_batch(alamouti(code, modulation, 0), true, &own, work);
     }
 }
 
@@ -104,7 +154,11 @@ STBC_INLINE void detect_row(stbc_link link, bool is_alamouti, const stbc_grid *g
     begin_row(link, turn, &work);
     for (int first = 0; first < grid->n_groups; first += batch_groups(link)) {
         const row_batch batch = hear_batch(link, grid, row, first, turn->slope, pass, &work);
-        decide_batch(link, is_alamouti, &batch, &work);
+        if (is_alamouti) {
+            decide_alamouti(link.code, link.modulation, &batch, &work);
+        } else {
+            decide_batch(link, false, &batch, &work);
+        }
         learn_from_batch(link, &batch, &work);
     }
     end_row(link, &work, alignment);
@@ -152,7 +206,7 @@ STBC_INLINE void expect(stbc_link link, bool is_alamouti, const stbc_grid *grid,
         stbc_vec z[STBC_MAX_PARTS];
         link_correlate(link, y, h, correlation);
         estimate(link, is_alamouti, correlation, filter, z);
-        const doubts left = decide(link, is_alamouti, z, filter, x);
+        const doubts left = decide(link, is_alamouti, false, z, filter, x);
         variance += share * left.variance;
         entropy += share * (vec_logarithm(left.entropy.odds) + left.entropy.cost);
         sums->n_blocks += share;
@@ -203,19 +257,16 @@ void STBC_KERNEL(stbc_linear_expect)(const stbc_grid *grid, int group, const stb
     }
 }
 
-STBC_INLINE stbc_link alamouti(const stbc_grid *grid, stbc_modulation modulation, int n_rx)
-{
-    return (stbc_link){grid->link.code, modulation, 2, 2, n_rx, 4, true, false};
-}
-
 void STBC_KERNEL(stbc_alamouti_row)(const stbc_grid *grid, int row, const stbc_turn *turn,
                                     const stbc_pass *pass, stbc_alignment *alignment)
 {
     const stbc_link link = grid->link;
-    if (link.n_rx == 2 && link.modulation == STBC_QPSK) {
-        detect_row(alamouti(grid, STBC_QPSK, 2), true, grid, row, turn, pass, alignment);
+    if (link.n_rx == 1) {
+        detect_row(alamouti(link.code, link.modulation, 1), true, grid, row, turn, pass, alignment);
+    } else if (link.n_rx == 2) {
+        detect_row(alamouti(link.code, link.modulation, 2), true, grid, row, turn, pass, alignment);
     } else {
-        detect_row(alamouti(grid, link.modulation, link.n_rx), true, grid, row, turn, pass,
+        detect_row(alamouti(link.code, link.modulation, link.n_rx), true, grid, row, turn, pass,
                    alignment);
     }
 }
@@ -228,11 +279,11 @@ void STBC_KERNEL(stbc_alamouti_expect)(const stbc_grid *grid, int group, const s
     if (link.is_gaussian) {
         STBC_KERNEL(stbc_linear_expect)(grid, group, h, noise, sums, gram);
     } else if (link.n_rx == 2 && link.modulation == STBC_QPSK) {
-        expect(alamouti(grid, STBC_QPSK, 2), true, grid, group, h, *noise, sums, NULL);
+        expect(alamouti(link.code, STBC_QPSK, 2), true, grid, group, h, *noise, sums, NULL);
     } else if (link.n_rx == 1) {
-        expect(alamouti(grid, link.modulation, 1), true, grid, group, h, *noise, sums, NULL);
+        expect(alamouti(link.code, link.modulation, 1), true, grid, group, h, *noise, sums, NULL);
     } else {
-        expect(alamouti(grid, link.modulation, link.n_rx), true, grid, group, h, *noise, sums,
+        expect(alamouti(link.code, link.modulation, link.n_rx), true, grid, group, h, *noise, sums,
                NULL);
     }
 }

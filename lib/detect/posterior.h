@@ -53,6 +53,18 @@ STBC_INLINE stbc_soft_part binary_posterior(float step, stbc_vec z, stbc_vec pre
                             4 * step * step * wrong * (1 - wrong), vec_abs(z) - step};
 }
 
+/* An axis's positive levels are numbered from 0. */
+STBC_INLINE float top_index(stbc_axis axis)
+{
+    return (float)((1 << (axis.bits_per_axis - 1)) - 1);
+}
+
+STBC_INLINE stbc_vec nearest_index(stbc_axis axis, stbc_vec magnitude)
+{
+    const stbc_vec index = vec_min(magnitude * (0.5F / axis.step), vec_splat(top_index(axis)));
+    return __builtin_convertvector(__builtin_convertvector(index, stbc_ivec), stbc_vec);
+}
+
 STBC_INLINE stbc_soft_part axis_posterior(stbc_axis axis, stbc_vec z, stbc_vec precision,
                                           stbc_entropy *entropy)
 {
@@ -60,21 +72,28 @@ STBC_INLINE stbc_soft_part axis_posterior(stbc_axis axis, stbc_vec z, stbc_vec p
         return binary_posterior(axis.step, z, precision, entropy);
     }
     const float spacing = 2 * axis.step;
-    const float top = (float)((1 << (axis.bits_per_axis - 1)) - 1);
     const stbc_vec magnitude = vec_abs(z);
-    const stbc_ivec whole =
-        __builtin_convertvector(vec_min(magnitude * (1 / spacing), vec_splat(top)), stbc_ivec);
-    const stbc_vec index = __builtin_convertvector(whole, stbc_vec);
+    const stbc_vec index = nearest_index(axis, magnitude);
     const stbc_vec level = axis.step + spacing * index;
     const stbc_vec miss = magnitude - level;
     stbc_vec sides[2] = {precision * spacing * (spacing + 2 * miss),
-                         vec_select(vec_below(index, top),
+                         vec_select(vec_below(index, top_index(axis)),
                                     precision * spacing * (spacing - 2 * miss),
                                     vec_splat(STBC_IMPOSSIBLE))};
     weigh_neighbours(sides, entropy);
     const stbc_vec shift = spacing * (sides[1] - sides[0]);
     return (stbc_soft_part){vec_flip(level + shift, z),
                             spacing * spacing * (sides[0] + sides[1]) - shift * shift, miss};
+}
+
+/* What the posterior comes to where no other level is possible. */
+STBC_INLINE stbc_soft_part axis_decision(stbc_axis axis, stbc_vec z)
+{
+    stbc_vec level = vec_splat(axis.step);
+    if (axis.bits_per_axis > 1) {
+        level += 2 * axis.step * nearest_index(axis, vec_abs(z));
+    }
+    return (stbc_soft_part){vec_flip(level, z), vec_splat(0), vec_abs(z) - level};
 }
 
 /* z and parts are [2]. The work is done on z folded into the first octant. */

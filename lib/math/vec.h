@@ -221,6 +221,21 @@ STBC_INLINE float vec_sum(stbc_vec x)
     return two[0] + two[1];
 }
 
+STBC_INLINE stbc_vec vec_add_neighbours(stbc_vec a, stbc_vec b)
+{
+    return VEC_SHUFFLE(a, b, 0, 2, 4, 6) + VEC_SHUFFLE(a, b, 1, 3, 5, 7);
+}
+
+/* Lane i is vec_sum(rows[i]). */
+STBC_INLINE stbc_vec vec_sum_each(const stbc_vec *rows)
+{
+    const stbc_vec low = vec_add_neighbours(vec_add_neighbours(rows[0], rows[1]),
+                                            vec_add_neighbours(rows[2], rows[3]));
+    const stbc_vec high = vec_add_neighbours(vec_add_neighbours(rows[4], rows[5]),
+                                             vec_add_neighbours(rows[6], rows[7]));
+    return vec_pair_halves(low, high, 0) + vec_pair_halves(low, high, 1);
+}
+
 /* Of four complex numbers as they lie in memory: each real part trades places with its imaginary.
  */
 STBC_INLINE stbc_vec vec_swap_parts(stbc_vec x)
@@ -359,16 +374,6 @@ STBC_INLINE stbc_complex cvec_sum(stbc_cvec a)
 static inline float stbc_lanes_energy(const stbc_cvec *values, size_t n)
 {
     return (float)stbc_energy((const stbc_complex *)values, n * STBC_LANES);
-}
-
-/* target [n] moves this share of the way to source [n]. */
-static inline void stbc_lanes_blend(stbc_cvec *target, const stbc_cvec *source, float share, int n)
-{
-    float *to = (float *)target;
-    const float *from = (const float *)source;
-    for (int i = 0; i < 2 * STBC_LANES * n; i++) {
-        to[i] += share * (from[i] - to[i]);
-    }
 }
 
 #endif

@@ -7,8 +7,9 @@
 #define STBC_OFDM_DEMODULATOR_H
 
 #include "base/arena.h"
+#include "math/dispatch.h"
 #include "math/fft.h"
-#include "ofdm/samples.h"
+#include "math/vec.h"
 
 #include <stbc/ofdm.h>
 
@@ -20,22 +21,35 @@ typedef struct {
     double carrier_offset;   /* in carriers; its phase is zero in the middle of symbol 0 */
 } stbc_capture;
 
+/* An oscillator's values for four samples, laid out to multiply them as they lie in memory. */
+typedef struct {
+    stbc_vec cosines; /* each twice */
+    stbc_vec sines;   /* each negated, and then as it is */
+} stbc_mixer_step;
+
+/* Where a group's lanes lie in a spectrum. */
+typedef struct {
+    _Alignas(32) stbc_cvec turns; /* undo the window's early start; 0 in unused lanes */
+    int16_t bins[STBC_LANES];
+    bool is_run; /* the bins are consecutive */
+} stbc_bin_group;
+
 /* Which bins make up the lanes of each slot. */
 typedef struct {
     int n_slots;
     int symbols_per_row;
     int n_groups;
-    /* [n_slots, n_groups]. Their turns undo the window's early start, and are 0 in unused lanes. */
-    stbc_bin_group *groups;
+    stbc_bin_group *groups; /* [n_slots, n_groups] */
 } stbc_lane_map;
 
 typedef struct {
     int fft_size;
     int prefix;
     int n_rx;
-    stbc_mixer_step *mixer; /* [2 groups of fft_size] */
-    stbc_complex *window;   /* [fft_size] */
-    stbc_complex *spectrum; /* [fft_size], in the FFT's order, padded to whole groups */
+    int stride;             /* fft_size, padded to whole groups */
+    stbc_mixer_step *mixer; /* [stride / 4] */
+    stbc_complex *window;   /* [n_rx, stride] */
+    stbc_complex *spectrum; /* the same shape, in the FFT's order */
     fftwf_plan plan;
 } stbc_demodulator;
 
@@ -64,5 +78,14 @@ void stbc_demodulator_tune(stbc_demodulator *demodulator, double carrier_offset)
 
 void stbc_demodulator_transform(stbc_demodulator *demodulator, const stbc_capture *capture, int rx,
                                 int symbol);
+
+/* The same three, for each vector path. */
+STBC_DECLARE_KERNEL(void, stbc_demodulate, stbc_demodulator *demodulator,
+                    const stbc_capture *capture, const stbc_lane_map *lanes, int first_symbol,
+                    int n_rows, stbc_cvec *y);
+STBC_DECLARE_KERNEL(void, stbc_demodulator_tune, stbc_demodulator *demodulator,
+                    double carrier_offset);
+STBC_DECLARE_KERNEL(void, stbc_demodulator_transform, stbc_demodulator *demodulator,
+                    const stbc_capture *capture, int rx, int symbol);
 
 #endif

@@ -10,32 +10,6 @@
 STBC_DECLARE_KERNEL(float, stbc_samples_scale, const stbc_complex *in, size_t n, float gain,
                     stbc_complex *out);
 
-/* An oscillator's values for four samples, laid out to multiply them as they lie in memory. */
-typedef struct {
-    stbc_vec cosines; /* each twice */
-    stbc_vec sines;   /* each negated, and then as it is */
-} stbc_mixer_step;
-
-/* mixer [2 groups of n] = e^(j 2 pi (first + i * step)). */
-STBC_DECLARE_KERNEL(void, stbc_samples_oscillate, float first, float step, int n,
-                    stbc_mixer_step *mixer);
-
-/* out [n] = (in [n] - dc) * mixer. */
-STBC_DECLARE_KERNEL(void, stbc_samples_mix, const stbc_complex *in, int n, stbc_complex dc,
-                    const stbc_mixer_step *mixer, stbc_complex *out);
-
-/* Where a group's lanes lie in a spectrum, and what each is multiplied by. */
-typedef struct {
-    _Alignas(32) stbc_cvec turns;
-    int16_t bins[STBC_LANES];
-    bool is_run; /* the bins are consecutive */
-} stbc_bin_group;
-
-/* out [n_groups], stride apart, = gain * turns * spectrum[bins]. */
-STBC_DECLARE_KERNEL(void, stbc_samples_gather, const stbc_complex *spectrum,
-                    const stbc_bin_group *groups, int n_groups, stbc_complex gain, stbc_cvec *out,
-                    int stride);
-
 typedef struct {
     stbc_complex mean;
     float variance;

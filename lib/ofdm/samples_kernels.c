@@ -1,8 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "ofdm/samples.h"
 
-#include "math/vec_functions.h"
-
 enum { HALF = STBC_LANES / 2 }; /* complex samples in one stbc_vec */
 
 float STBC_KERNEL(stbc_samples_scale)(const stbc_complex *in, size_t n, float gain,
@@ -22,53 +20,6 @@ float STBC_KERNEL(stbc_samples_scale)(const stbc_complex *in, size_t n, float ga
         peak = STBC_MAX(peak, stbc_power(out[i]));
     }
     return peak;
-}
-
-void STBC_KERNEL(stbc_samples_oscillate)(float first, float step, int n, stbc_mixer_step *mixer)
-{
-    const stbc_vec places = {0, 0, 1, 1, 2, 2, 3, 3};
-    const stbc_vec signs = {-1, 1, -1, 1, -1, 1, -1, 1};
-    for (int i = 0; i < n; i += HALF, mixer++) {
-        const stbc_cvec turn = cvec_turn(first + (places + (float)i) * step);
-        *mixer = (stbc_mixer_step){turn.re, turn.im * signs};
-    }
-}
-
-void STBC_KERNEL(stbc_samples_mix)(const stbc_complex *in, int n, stbc_complex dc,
-                                   const stbc_mixer_step *mixer, stbc_complex *out)
-{
-    const stbc_vec offset = VEC_SHUFFLE(cvec_splat(dc).re, cvec_splat(dc).im, 0, 4, 1, 5);
-    const int n_whole = n / HALF * HALF;
-#pragma GCC unroll 4
-    for (ptrdiff_t i = 0; i < n_whole; i += HALF, mixer++) {
-        const stbc_vec x = *(const stbc_vec *)(in + i) - offset;
-        *(stbc_vec *)(out + i) = x * mixer->cosines + vec_swap_parts(x) * mixer->sines;
-    }
-    for (int i = n_whole; i < n; i++) {
-        const int lane = 2 * (i - n_whole) + 1;
-        out[i] = (in[i] - dc) * CMPLXF(mixer->cosines[lane], mixer->sines[lane]);
-    }
-}
-
-STBC_INLINE stbc_cvec pick_bins(const stbc_complex *spectrum, const stbc_bin_group *group)
-{
-    if (group->is_run) {
-        return cvec_load(spectrum + group->bins[0]);
-    }
-    const stbc_complex *sources[STBC_LANES];
-    for (int lane = 0; lane < STBC_LANES; lane++) {
-        sources[lane] = spectrum + group->bins[lane];
-    }
-    return cvec_gather(sources, 0);
-}
-
-void STBC_KERNEL(stbc_samples_gather)(const stbc_complex *spectrum, const stbc_bin_group *groups,
-                                      int n_groups, stbc_complex gain, stbc_cvec *out, int stride)
-{
-    const stbc_cvec gains = cvec_splat(gain);
-    for (const stbc_bin_group *group = groups; group < groups + n_groups; group++, out += stride) {
-        *out = cvec_mul(pick_bins(spectrum, group), cvec_mul(group->turns, gains));
-    }
 }
 
 stbc_spread STBC_KERNEL(stbc_samples_spread)(const stbc_complex *a, const stbc_complex *b,

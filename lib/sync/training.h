@@ -17,7 +17,11 @@ typedef struct {
     stbc_vec *weights;  /* [n_groups]: 1 / noise, and 0 in unused lanes */
     float *phases;      /* [n_symbols]: each symbol's turn, as in stbc_turn */
     float *slopes;      /* [n_symbols] */
+    stbc_cvec *turns;   /* [n_symbols, n_groups]: the same, as the kernels read it */
 } stbc_training;
+
+/* Brings the turns of symbols first ... end - 1 up to date with their phases and slopes. */
+STBC_DECLARE_KERNEL(void, stbc_training_turn, const stbc_training *training, int first, int end);
 
 /* The least-squares channel [n_groups, n_tx, n_rx] from the first n_symbols. */
 STBC_DECLARE_KERNEL(void, stbc_training_estimate, const stbc_training *training, int n_symbols,

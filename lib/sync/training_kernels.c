@@ -8,11 +8,18 @@
 /* No antenna counts as more than 50 dB above its noise. */
 static const float LEAST_NOISE = 1e-5F;
 
-STBC_INLINE stbc_cvec turn_of(const stbc_training *training, int symbol, int group)
+void STBC_KERNEL(stbc_training_turn)(const stbc_training *training, int first, int end)
 {
-    const stbc_vec angle =
-        training->phases[symbol] + training->slopes[symbol] * training->offsets[group];
-    return cvec_turn(angle * (1 / STBC_TURN));
+    const int n_groups = training->n_groups;
+    const stbc_vec *offsets = training->offsets;
+    stbc_cvec *turns = training->turns + first * n_groups;
+    for (int symbol = first; symbol < end; symbol++) {
+        const float phase = training->phases[symbol] * (1 / STBC_TURN);
+        const float slope = training->slopes[symbol] * (1 / STBC_TURN);
+        for (int group = 0; group < n_groups; group++) {
+            *turns++ = cvec_turn(phase + slope * offsets[group]);
+        }
+    }
 }
 
 /* The usual antennas are passed as constants, so that loops unroll. */
@@ -29,8 +36,8 @@ STBC_INLINE void estimate(const stbc_training training, int n_tx, int n_rx, int 
     memset(channel, 0, sizeof *channel * training.n_groups * n_tx * n_rx);
     for (int symbol = 0, cell = 0; symbol < n_symbols; symbol++) {
         for (int group = 0; group < training.n_groups; group++, cell++) {
-            const stbc_cvec sent = cvec_scale(
-                cvec_mul(training.values[cell], turn_of(&training, symbol, group)), scale);
+            const stbc_cvec sent =
+                cvec_scale(cvec_mul(training.values[cell], training.turns[cell]), scale);
             const stbc_ivec senders = training.senders[cell];
             for (int rx = 0; rx < n_rx; rx++) {
                 const stbc_cvec heard = cvec_mul_conj(training.y[cell * n_rx + rx], sent);
@@ -70,8 +77,7 @@ STBC_INLINE void combine(const stbc_training training, int n_tx, int n_rx, int s
                                     cvec_where(is_sender, channel[rx]));
             }
         }
-        sum = cvec_scale(cvec_mul_conj(sum, turn_of(&training, symbol, group)),
-                         training.weights[group]);
+        sum = cvec_scale(cvec_mul_conj(sum, training.turns[cell]), training.weights[group]);
         const stbc_cvec found = cvec_mul_conj(sum, training.values[cell]);
         combined[group] = sum;
         match = cvec_add(match, found);

@@ -17,15 +17,10 @@ static int hops_in(const stbc_trigger *trigger, int n_symbols)
     return (n_symbols * trigger->symbol_length + trigger->hop / 2) / trigger->hop;
 }
 
-static int look_ahead(const stbc_trigger *trigger)
-{
-    return hops_in(trigger, RIVAL_SYMBOLS) + 2;
-}
-
 /* The hops that are kept when the series shift, in whole groups. */
 static int memory(const stbc_trigger *trigger)
 {
-    const int n = STBC_MAX(trigger->ago[0], 2 * look_ahead(trigger));
+    const int n = STBC_MAX(trigger->ago[0], 2 * trigger->look_ahead);
     return stbc_groups(n + 1) * STBC_LANES;
 }
 
@@ -49,6 +44,8 @@ void stbc_trigger_init(stbc_trigger *trigger, int fft_size, int prefix, int n_sy
     for (int symbol = 0; symbol < n_symbols; symbol++) {
         trigger->ago[symbol] = hops_in(trigger, n_symbols - 1 - symbol);
     }
+    trigger->near = hops_in(trigger, 1);
+    trigger->look_ahead = hops_in(trigger, RIVAL_SYMBOLS) + 2;
     trigger->threshold = THRESHOLD * THRESHOLD * n_rx * n_symbols / (trigger->window * hop);
     trigger->capacity = memory(trigger) + HOPS_BETWEEN_SHIFTS;
     STBC_ALLOC(arena, trigger->sums, n_series(trigger) * trigger->capacity);
@@ -99,9 +96,8 @@ static void shift_series(stbc_trigger *trigger)
 
 static bool is_peak(const stbc_trigger *trigger, const float *power)
 {
-    const int near = hops_in(trigger, 1);
-    for (int i = 1; i <= look_ahead(trigger); i++) {
-        const float share = i <= near ? 1 : RIVAL_SHARE;
+    for (int i = 1; i <= trigger->look_ahead; i++) {
+        const float share = i <= trigger->near ? 1 : RIVAL_SHARE;
         if (share * power[-i] >= power[0] || share * power[i] > power[0]) {
             return false;
         }
@@ -112,12 +108,12 @@ static bool is_peak(const stbc_trigger *trigger, const float *power)
 static bool find_peak(stbc_trigger *trigger, stbc_detection *detection)
 {
     const float *power = trigger->metric + 2 * trigger->capacity;
-    const int end = trigger->n_hops - look_ahead(trigger);
+    const int end = trigger->n_hops - trigger->look_ahead;
     for (int hop = STBC_CALL(stbc_trigger_skip, trigger, trigger->next, end); hop < end;
          hop = STBC_CALL(stbc_trigger_skip, trigger, hop + 1, end)) {
         if (is_peak(trigger, power + hop)) {
             const float *metric = trigger->metric + hop;
-            const int needed = stbc_groups(hop + look_ahead(trigger) + 1) * STBC_LANES;
+            const int needed = stbc_groups(hop + trigger->look_ahead + 1) * STBC_LANES;
             *detection = (stbc_detection){
                 .start = preamble_start(trigger, hop),
                 .carrier_offset = atan2f(metric[trigger->capacity], metric[0]) * (float)M_1_PI,

@@ -33,6 +33,8 @@ typedef struct {
     int hop;                    /* samples, a multiple of 8 */
     int window;                 /* hops in one symbol's correlation */
     int ago[STBC_MAX_PREAMBLE]; /* hops from each symbol to the last */
+    int near;                   /* hops in one symbol */
+    int look_ahead;             /* hops to either side of a peak that are compared with it */
     float threshold;            /* on the metric's power */
 
     /* Each series is [capacity], indexed by the newest hop that it takes in. */

@@ -6,6 +6,7 @@
 #include "estimate/track/smoother.h"
 #include "fec/soft.h"
 #include "math/random.h"
+#include "ofdm/demodulator.h"
 #include "ofdm/samples.h"
 #include "sync/delay_profile.h"
 #include "sync/training.h"
@@ -26,17 +27,25 @@ static void run_samples(int path, float *in, float *out, stbc_arena *arena)
 {
     (void)arena;
     const stbc_complex *x = (const stbc_complex *)in;
-    const stbc_cvec turns = *(const stbc_cvec *)(in + 501);
-    const stbc_bin_group groups[] = {{turns, {5, 0, 36, 7, 7, 11, 2, 1}, false},
-                                     {turns, {3}, true}};
-    stbc_mixer_step *mixer = (stbc_mixer_step *)(out + 301);
     const stbc_spread moments = ON_PATH(path, stbc_samples_spread, x, x + 3, I, 37);
     memcpy(out, &moments, sizeof moments);
     out[3] = ON_PATH(path, stbc_samples_scale, x, 37, 0.3F, (stbc_complex *)(out + 4));
-    ON_PATH(path, stbc_samples_oscillate, 0.1F, 0.013F, 37, mixer);
-    ON_PATH(path, stbc_samples_mix, x, 37, 0.5F, mixer, (stbc_complex *)(out + 101));
-    ON_PATH(path, stbc_samples_gather, x, groups, 2, I, (stbc_cvec *)(out + 201), 1);
     *(stbc_complex *)(out + 250) = ON_PATH(path, stbc_samples_likeness, x, x + 3, 37);
+}
+
+static void run_demodulator(int path, float *in, float *out, stbc_arena *arena)
+{
+    const stbc_cvec turns = *(const stbc_cvec *)(in + 501);
+    stbc_bin_group groups[] = {{turns, {5, 0, 69, 7, 7, 11, 2, 1}, false}, {turns, {62}, true}};
+    const stbc_lane_map lanes = {1, 1, 2, groups};
+    const stbc_complex *x = (const stbc_complex *)in;
+    const stbc_capture capture = {{x, x + 301, x + 602}, {0.5F, I}, {1, 2, 3}, 0.3};
+    for (int n_rx = 2; n_rx <= 3; n_rx++, out += 500) {
+        stbc_demodulator demodulator;
+        stbc_demodulator_init(&demodulator, 70, 9, n_rx, arena);
+        ON_PATH(path, stbc_demodulate, &demodulator, &capture, &lanes, 1, 2, (stbc_cvec *)out);
+        stbc_demodulator_release(&demodulator);
+    }
 }
 
 static void run_trigger(int path, float *in, float *out, stbc_arena *arena)
@@ -85,7 +94,8 @@ static void run_training(int path, float *in, float *out, stbc_arena *arena)
                               NULL,
                               (stbc_vec *)(in + 31),
                               in + 61,
-                              in + 71};
+                              in + 71,
+                              (stbc_cvec *)(out + 1001)};
     STBC_ALLOC(arena, training.senders, 6 * N_GROUPS);
     for (int cell = 0; cell < 6 * N_GROUPS * STBC_LANES; cell++) {
         ((int32_t *)training.senders)[cell] = cell % 3;
@@ -93,6 +103,7 @@ static void run_training(int path, float *in, float *out, stbc_arena *arena)
     memset(training.values, 0, sizeof(stbc_cvec) * N_GROUPS);
     stbc_cvec *channel = (stbc_cvec *)(out + 301);
     ON_PATH(path, stbc_training_whiten, &training, 4, 6, N_LANES, out, (stbc_vec *)(out + 3));
+    ON_PATH(path, stbc_training_turn, &training, 0, 6);
     ON_PATH(path, stbc_training_estimate, &training, 6, channel);
     ON_PATH(path, stbc_training_combine, &training, 5, channel, (stbc_cvec *)(out + 101),
             (stbc_alignment *)(out + 201));
@@ -211,7 +222,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         CASE(run_samples),  CASE(run_trigger), CASE(run_profiler),  CASE(run_training),
-        CASE(run_smoother), CASE(run_grid),    CASE(run_quantizer),
+        CASE(run_smoother), CASE(run_grid),    CASE(run_quantizer), CASE(run_demodulator),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

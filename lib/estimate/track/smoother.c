@@ -35,30 +35,27 @@ static void store_basis(stbc_slepian_set *basis, const basis_workspace *work, in
     while (basis->rank < n && work->values[basis->rank] > LEAST_EIGENVALUE) {
         basis->rank++;
     }
-    const int padded_n = stbc_groups(n) * STBC_LANES;
-    STBC_ALLOC(arena, basis->values, stbc_groups(basis->rank) * STBC_LANES);
-    STBC_ALLOC(arena, basis->analysis, stbc_groups(basis->rank) * padded_n);
-    STBC_ALLOC(arena, basis->synthesis, stbc_groups(basis->rank) * padded_n);
+    STBC_ALLOC(arena, basis->values, basis->rank);
+    STBC_ALLOC(arena, basis->vectors, basis->rank * stbc_groups(n));
     for (int k = 0; k < basis->rank && !arena->failed; k++) {
+        float *entries = (float *)(basis->vectors + k * stbc_groups(n));
         basis->values[k] = (float)work->values[k];
         for (int i = 0; i < n; i++) {
-            const float entry = (float)work->vectors[k * n + i];
-            basis->analysis[k / STBC_LANES * padded_n + i][k % STBC_LANES] = entry;
-            stbc_slepian_entries(basis, i / STBC_LANES)[k][i % STBC_LANES] = entry;
+            entries[i] = (float)work->vectors[k * n + i];
         }
     }
 }
 
 static void store_waves(stbc_tile *tile, const float *positions, int n_delays, stbc_arena *arena)
 {
-    const int padded_n = stbc_groups(tile->n_lanes) * STBC_LANES;
-    STBC_ALLOC(arena, tile->cosines, stbc_groups(n_delays) * padded_n);
-    STBC_ALLOC(arena, tile->sines, stbc_groups(n_delays) * padded_n);
+    const int n_groups = stbc_groups(tile->n_lanes);
+    STBC_ALLOC(arena, tile->cosines, n_delays * n_groups);
+    STBC_ALLOC(arena, tile->sines, n_delays * n_groups);
     for (int d = 0; d < n_delays && !arena->failed; d++) {
         for (int i = 0; i < tile->n_lanes; i++) {
             const float angle = STBC_TURN * d * (positions[i] - positions[0]) / STBC_DELAY_STEPS;
-            tile->cosines[d / STBC_LANES * padded_n + i][d % STBC_LANES] = cosf(angle);
-            tile->sines[d / STBC_LANES * padded_n + i][d % STBC_LANES] = sinf(angle);
+            ((float *)(tile->cosines + d * n_groups))[i] = cosf(angle);
+            ((float *)(tile->sines + d * n_groups))[i] = sinf(angle);
         }
     }
 }

@@ -21,25 +21,18 @@ typedef struct {
     float centre;
 } stbc_delay_window;
 
-/* The eigenvectors of one width on one tile. Zeros pad each axis to whole groups. */
+/* The eigenvectors of one width on one tile. */
 typedef struct {
     int rank;
-    float *values;       /* [rank], descending */
-    stbc_vec *analysis;  /* [rank groups, lanes] */
-    stbc_vec *synthesis; /* [lane groups, rank] */
+    float *values;     /* [rank], descending */
+    stbc_vec *vectors; /* [rank, n_groups], with zeros in unused lanes */
 } stbc_slepian_set;
-
-/* Every eigenvector's entries in one group of the tile's lanes: [rank]. */
-static inline stbc_vec *stbc_slepian_entries(const stbc_slepian_set *basis, int group)
-{
-    return basis->synthesis + group * stbc_groups(basis->rank) * STBC_LANES;
-}
 
 typedef struct {
     int first_group;
     int n_lanes;
     stbc_slepian_set bases[STBC_MAX_WIDTHS];
-    stbc_vec *cosines; /* [delay groups, lanes]: of 2 pi delay position, for delays from zero up */
+    stbc_vec *cosines; /* [delays from zero up, n_groups]: of 2 pi delay position */
     stbc_vec *sines;
 } stbc_tile;
 
@@ -80,7 +73,7 @@ STBC_DECLARE_KERNEL(stbc_window_fit, stbc_smoother_fit, const stbc_smoother *smo
                     stbc_delay_window window, const stbc_cvec *raw, int n_paths, float error_power,
                     stbc_cvec *smooth);
 
-/* profile [n_delays] is the power of raw at each delay. */
+/* Adds the power of raw at each delay to profile [n_delays]. */
 STBC_DECLARE_KERNEL(void, stbc_smoother_profile, const stbc_smoother *smoother,
                     const stbc_cvec *raw, int n_paths, float *profile);
 

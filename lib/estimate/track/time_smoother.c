@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "estimate/track/time_smoother.h"
 
+#include "detect/grid.h"
+
 #include <string.h>
 
 /* The weight left after one step, from a static channel to one that barely lasts a step. */
@@ -10,8 +12,8 @@ static const float DECAYS[] = {1, 0.9F, 0.78F, 0.6F, 0.4F, 0.15F};
 static float absorb(stbc_time_series series, int t, stbc_cvec *mean, float weight)
 {
     weight += series.weights[t];
-    stbc_lanes_blend(mean, series.values + (size_t)t * series.width, series.weights[t] / weight,
-                     series.width);
+    STBC_CALL(stbc_lanes_blend, mean, series.values + (size_t)t * series.width,
+              series.weights[t] / weight, series.width);
     return weight;
 }
 
@@ -41,8 +43,8 @@ static void average_others(stbc_time_series series, float decay, stbc_cvec *othe
     weight = 0;
     for (int t = series.length - 1; t >= 0; t--) {
         other_weights[t] += weight;
-        stbc_lanes_blend(others + (size_t)t * series.width, running, weight / other_weights[t],
-                         series.width);
+        STBC_CALL(stbc_lanes_blend, others + (size_t)t * series.width, running,
+                  weight / other_weights[t], series.width);
         weight = decay * absorb(series, t, running, weight);
     }
 }
@@ -74,8 +76,8 @@ float stbc_series_smooth(stbc_time_series series, stbc_cvec *others, float *othe
     average_others(series, best_decay, others, other_weights);
     for (size_t t = 0; t < (size_t)series.length; t++) {
         const float share = other_weights[t] / (other_weights[t] + series.weights[t]);
-        stbc_lanes_blend(series.values + t * series.width, others + t * series.width, share,
-                         series.width);
+        STBC_CALL(stbc_lanes_blend, series.values + t * series.width, others + t * series.width,
+                  share, series.width);
     }
     return best_decay;
 }

@@ -231,9 +231,9 @@ static void follow(stbc_tracker *tracker, const stbc_grid *grid, const stbc_trac
         if (sweep >= STBC_SWEEP_STEADY) {
             const float weight = tracker->weights_in_time[segment];
             const float share = STBC_MAX(weight / (weight + n_symbols), weight / (weight + memory));
-            stbc_lanes_blend(tracker->average,
-                             tracker->segments + (size_t)segment * tracker->n_values, share,
-                             tracker->n_values);
+            STBC_CALL(stbc_lanes_blend, tracker->average,
+                      tracker->segments + (size_t)segment * tracker->n_values, share,
+                      tracker->n_values);
             tracker->instant += share * (middle_of_segment(tracker, segment) - tracker->instant);
             n_symbols = 1 / ((1 - share) * (1 - share) / n_symbols + share * share / weight);
             smooth_average(tracker, n_symbols, false);

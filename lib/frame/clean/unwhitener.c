@@ -58,10 +58,10 @@ static void modes_at(const stbc_unwhitener *unwhitener, const evidence *from, co
 {
     const float position = ((const float *)unwhitener->smoother->positions)[first_lane(set) + lane];
     const stbc_complex turn = stbc_phasor(-STBC_TURN * set->centre * position);
-    const stbc_vec *entries = stbc_slepian_entries(set->basis, lane / STBC_LANES);
-    for (int k = 0; k < set->rank; k++) {
+    const stbc_vec *entries = set->basis->vectors + lane / STBC_LANES;
+    for (int k = 0; k < set->rank; k++, entries += stbc_groups(set->tile->n_lanes)) {
         values[k] =
-            turn * entries[k][lane % STBC_LANES] * sqrtf(from->prior_power * set->basis->values[k]);
+            turn * (*entries)[lane % STBC_LANES] * sqrtf(from->prior_power * set->basis->values[k]);
     }
 }
 

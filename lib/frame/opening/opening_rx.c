@@ -75,6 +75,7 @@ void stbc_opening_rx_init(stbc_opening_rx *rx, const stbc_layout *layout, stbc_c
     STBC_ALLOC(arena, rx->training.weights, n_groups);
     STBC_ALLOC(arena, rx->training.phases, n_symbols);
     STBC_ALLOC(arena, rx->training.slopes, n_symbols);
+    STBC_ALLOC(arena, rx->training.turns, n_symbols * n_groups);
     STBC_ALLOC(arena, rx->first_carriers, layout->blocks->n_positions);
     STBC_ALLOC(arena, rx->channel, n_groups * layout->n_tx * n_rx);
     STBC_ALLOC(arena, rx->combined, n_groups);
@@ -198,6 +199,7 @@ static void align_preamble(stbc_opening_rx *rx, float phase_rate)
     stbc_delay_window window = {0};
     float slope_rate = 0;
     for (int round = 0; round < MOST_PREAMBLE_ROUNDS; round++) {
+        STBC_CALL(stbc_training_turn, training, 0, n_known);
         STBC_CALL(stbc_training_estimate, training, n_known, rx->channel);
         const float power =
             stbc_lanes_energy(rx->channel, training->n_groups * n_paths) / (n_carriers * n_paths);
@@ -247,6 +249,7 @@ static void align_opening(stbc_opening_rx *rx, const uint8_t *header_bytes)
     stbc_opening_set_header(rx->layout, header_bytes, rx->cells);
     load_values(rx, rx->layout->preamble_symbols, n_total);
     for (int round = 0; round < HEADER_ROUNDS; round++) {
+        STBC_CALL(stbc_training_turn, training, 0, n_total);
         STBC_CALL(stbc_training_estimate, training, n_total, rx->channel);
         measure_turns(rx, n_total);
         fit_line(rx->slopes, n_total, stbc_slope_drift().rate_variance, training->slopes, n_total);
@@ -299,6 +302,7 @@ static void export_opening(stbc_opening_rx *rx, stbc_opening *opening)
     const stbc_layout *layout = rx->layout;
     const int n_total = stbc_opening_symbols(layout);
     const int span = stbc_block_span(layout);
+    STBC_CALL(stbc_training_turn, &rx->training, 0, n_total);
     export_channel(rx, layout->preamble_symbols, opening->preamble_channel);
     export_channel(rx, n_total, opening->channel);
     carriers_to_blocks(rx, rx->noise, 1, opening->noise);
@@ -324,6 +328,7 @@ static stbc_header_state search_header(stbc_opening_rx *rx, uint8_t *bytes,
         for (int symbol = first; symbol < n_total; symbol++) {
             rx->training.phases[symbol] += rate * (symbol - 0.5F * (first - 1));
         }
+        STBC_CALL(stbc_training_turn, &rx->training, first, n_total);
         decode_header(rx, bytes);
         state = stbc_header_unpack(bytes, header);
     }
