@@ -19,6 +19,7 @@ import failing_rows
 import frame_rows
 import kernel_rows
 import lte_rows
+import plain_rows
 from timing import CheckFailed, library
 
 
@@ -52,7 +53,8 @@ def plain_cells(row):
 
 TABLES = [
     Table("peers", ["gr-stbc", "Peer", "Peer's rate", "Ratio", "Target"], peer_cells,
-          frame_rows.PEERS | command_rows.PEERS | kernel_rows.PEERS | estimator_rows.PEERS),
+          frame_rows.PEERS | command_rows.PEERS | kernel_rows.PEERS | plain_rows.PEERS
+          | estimator_rows.PEERS),
     Table("worst", ["gr-stbc", "Peer", "Peer's rate", "Ratio", "Target", "Slowest case"],
           lambda row: [*peer_cells(row), row["case"]], failing_rows.WORST),
     Table("hold", ["Longest pause with 500 bytes, ms", "With 4,095 bytes, ms"], plain_cells,

@@ -56,7 +56,7 @@ def memory_row(n_bytes, is_bpsk):
 
 
 PEERS = {
-    "receiver/semiblind": partial(receiver_row, "semiblind", 3),
+    "receiver/semiblind": partial(receiver_row, "semiblind", 4.2),
     "receiver/blind": partial(receiver_row, "blind", 1.7),
     "receiver/semiblind/ldpc": partial(receiver_row, "semiblind", 2.5, fec="ldpc-1/2"),
     "receiver/semiblind/two-streams": partial(receiver_row, "semiblind", 1, "multiplex-2tx",
