@@ -76,8 +76,8 @@ STBC_INLINE survivors advance(survivors from, const branch_masks *masks, const u
 STBC_INLINE uint8_t least_metric(const survivors *paths)
 {
     uint8_t lanes[STBC_BYTES];
-    *(stbc_bytes *)lanes = bytes_min(bytes_min(paths->metric[0], paths->metric[1]),
-                                     bytes_min(paths->metric[2], paths->metric[3]));
+    bytes_store(lanes, bytes_min(bytes_min(paths->metric[0], paths->metric[1]),
+                                 bytes_min(paths->metric[2], paths->metric[3])));
     uint8_t least = UINT8_MAX;
 #pragma GCC unroll 1
     for (int i = 0; i < STBC_BYTES; i++) {
@@ -107,7 +107,7 @@ void stbc_trellis_search_plain(const uint8_t *costs, size_t n_hops, uint8_t *ori
         }
         for (int i = 0; i < VECTORS; i++) {
             start.metric[i] = paths.metric[i] - least;
-            ((stbc_bytes *)origins)[i] = paths.origin[i];
+            bytes_store(origins + i * STBC_BYTES, paths.origin[i]);
         }
     }
 }

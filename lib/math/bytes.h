@@ -7,14 +7,29 @@
 
 #include "math/vec.h"
 
+#include <string.h>
+
 #ifdef STBC_TARGET_AVX2
 enum { STBC_BYTES = 32 };
 #else
 enum { STBC_BYTES = 16 };
 #endif
 
-typedef uint8_t stbc_bytes __attribute__((vector_size(STBC_BYTES), aligned(1), may_alias));
+typedef uint8_t stbc_bytes __attribute__((vector_size(STBC_BYTES)));
 typedef int8_t stbc_signed_bytes __attribute__((vector_size(STBC_BYTES)));
+
+/* These two need no alignment. */
+STBC_INLINE stbc_bytes bytes_load(const void *source)
+{
+    stbc_bytes x;
+    memcpy(&x, source, sizeof x);
+    return x;
+}
+
+STBC_INLINE void bytes_store(void *target, stbc_bytes x)
+{
+    memcpy(target, &x, sizeof x);
+}
 
 STBC_INLINE stbc_bytes bytes_splat(uint8_t x)
 {

@@ -34,8 +34,8 @@ STBC_INLINE stbc_bytes combine(stbc_bytes a, stbc_bytes b)
 
 /* What a vector of checks has heard so far. */
 typedef struct {
-    _Alignas(STBC_BYTES) stbc_bytes parity; /* in the signs */
-    stbc_bytes least;                       /* of the words' sizes */
+    stbc_bytes parity; /* in the signs */
+    stbc_bytes least;  /* of the words' sizes */
     stbc_bytes second;
     stbc_bytes third;
 } hearing;
@@ -58,8 +58,8 @@ STBC_INLINE hearing listen(const int8_t *const *beliefs, int degree, int check, 
 #pragma GCC unroll 19
     for (int edge = 0; edge < degree; edge++, messages += STBC_LDPC_WIDTH) {
         const stbc_bytes word =
-            bytes_sub_signed(*(const stbc_bytes *)(beliefs[edge] + check), *(stbc_bytes *)messages);
-        *(stbc_bytes *)messages = word;
+            bytes_sub_signed(bytes_load(beliefs[edge] + check), bytes_load(messages));
+        bytes_store(messages, word);
         hear(&heard, word);
     }
     return heard;
@@ -77,14 +77,14 @@ STBC_INLINE void answer(int8_t *const *columns, int degree, int z, int check, co
     const stbc_bytes to_least = bytes_flip(bytes_min(others, largest), heard->parity);
 #pragma GCC unroll 19
     for (int edge = 0; edge < degree; edge++, messages += STBC_LDPC_WIDTH) {
-        const stbc_bytes word = *(stbc_bytes *)messages;
+        const stbc_bytes word = bytes_load(messages);
         const stbc_bytes is_least = (stbc_bytes)(bytes_abs(word) == least);
         const stbc_bytes message = bytes_flip(bytes_select(is_least, to_least, to_most), word);
         const stbc_bytes belief = bytes_add_signed(word, message);
         int8_t *updated = columns[edge] + check;
-        *(stbc_bytes *)messages = belief - word; /* as far as it fitted */
-        *(stbc_bytes *)updated = belief;
-        *(stbc_bytes *)(updated + z) = belief;
+        bytes_store(messages, belief - word); /* as far as it fitted */
+        bytes_store(updated, belief);
+        bytes_store(updated + z, belief);
     }
 }
 
@@ -130,7 +130,7 @@ bool STBC_KERNEL(stbc_ldpc_layer_holds)(const stbc_ldpc_layer *layer)
     for (int check = 0; check < layer->n_checks; check += STBC_BYTES) {
         stbc_bytes parity = {0};
         for (int edge = 0; edge < layer->degree; edge++) {
-            parity ^= *(const stbc_bytes *)(layer->beliefs[edge] + check);
+            parity ^= bytes_load(layer->beliefs[edge] + check);
         }
         if (bytes_count_negative(parity)) {
             return false;
