@@ -47,6 +47,18 @@ void stbc_lte_format_init(stbc_lte_format *format, int cell_id, int ports)
     }
 }
 
+int stbc_lte_list_blocks(const stbc_lte_format *format, int group, int *blocks)
+{
+    int n = 0;
+    for (int i = 0; i < STBC_LTE_BLOCKS; i++) {
+        const int block = i % STBC_LTE_ROWS * STBC_LTE_POSITIONS + i / STBC_LTE_ROWS;
+        if (stbc_lte_group(format, block) == group) {
+            blocks[n++] = block;
+        }
+    }
+    return n;
+}
+
 /* The message, then its CRC under the mask that tells the number of ports. */
 static uint64_t append_crc(uint32_t mib, int ports)
 {

@@ -46,6 +46,9 @@ static inline int stbc_lte_group(const stbc_lte_format *format, int block)
     return format->sites[block].turn % stbc_lte_count_groups(format->ports);
 }
 
+/* Lists a group's blocks, position by position, and returns their number. */
+int stbc_lte_list_blocks(const stbc_lte_format *format, int group, int *blocks);
+
 /* symbols [rows, positions, 2] */
 void stbc_lte_encode(const stbc_lte_format *format, stbc_lte_message message,
                      stbc_complex *symbols);

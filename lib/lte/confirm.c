@@ -28,7 +28,7 @@ static bool read_each(stbc_lte_confirmer *confirmer, const stbc_lte_receiver *re
     for (int frame = 0; frame < confirmer->n_frames; frame++) {
         stbc_lte_soft *soft = confirmer->soft + frame;
         stbc_lte_receive(receiver, confirmer->tools, &confirmer->format,
-                         confirmer->subframes + frame, NULL, soft);
+                         confirmer->subframes + frame, NULL, NULL, soft);
         for (stbc_lte_message message = {0}; message.quarter < LTE_QUARTERS; message.quarter++) {
             if (stbc_lte_read(&confirmer->format, soft, &message) &&
                 agrees(confirmer, message, frame, frame + 1)) {
@@ -66,7 +66,7 @@ static bool try_ports(stbc_lte_confirmer *confirmer, bool is_blind)
     for (int i = 0; i < STBC_COUNT(PORTS); i++) {
         confirmer->format.ports = PORTS[i];
         confirmer->n_readings = 0;
-        if (read_each(confirmer, is_blind ? &confirmer->blind : &PILOTS) ||
+        if (read_each(confirmer, is_blind ? &confirmer->cumulant : &PILOTS) ||
             (!is_blind && read_together(confirmer))) {
             return true;
         }

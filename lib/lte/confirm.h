@@ -16,7 +16,7 @@ typedef struct {
 
 typedef struct {
     stbc_lte_tools *tools;
-    stbc_lte_receiver blind; /* for a cell whose pilots are buried under another's traffic */
+    stbc_lte_receiver cumulant; /* for a cell whose pilots are buried under another's traffic */
     int n_frames;
     stbc_lte_subframe subframes[LTE_WINDOW_FRAMES];
     stbc_lte_soft soft[LTE_WINDOW_FRAMES];

@@ -28,6 +28,7 @@ typedef struct {
     float carrier; /* cycles per sample */
     float snr;
     stbc_complex channels[STBC_LTE_BLOCKS][2];
+    stbc_complex model[LTE_BURST_VALUES]; /* the blocks, with no noise */
 } measurement;
 
 bool stbc_lte_follower_is_due(const stbc_lte_follower *follower, const stbc_history *history)
@@ -46,7 +47,7 @@ static void update_message(stbc_lte_follower *follower, const stbc_lte_tools *to
 {
     static const stbc_lte_receiver PILOTS;
     stbc_lte_soft soft;
-    stbc_lte_receive(&PILOTS, tools, &follower->format, &follower->subframe, NULL, &soft);
+    stbc_lte_receive(&PILOTS, tools, &follower->format, &follower->subframe, NULL, NULL, &soft);
     for (int i = 0; i < LTE_QUARTERS; i++) {
         stbc_lte_message read = {.quarter = (follower->message.quarter + i) % LTE_QUARTERS};
         if (stbc_lte_read(&follower->format, &soft, &read) &&
@@ -57,17 +58,13 @@ static void update_message(stbc_lte_follower *follower, const stbc_lte_tools *to
     }
 }
 
-/* From the turn between the burst's first two symbols and its last two. blocks [blocks, 2, 2] are
- * what was sent. */
-static float measure_carrier(const stbc_lte_follower *follower, stbc_complex (*blocks)[2][2],
-                             stbc_complex (*channels)[2])
+/* From the turn between the burst's first two symbols and its last two. */
+static float measure_carrier(const stbc_lte_follower *follower, const stbc_complex *model)
 {
     stbc_complex sums[2] = {0};
     for (int i = 0; i < LTE_BURST_VALUES; i++) {
-        const stbc_complex *slot = blocks[i / 2][i % 2];
-        const stbc_complex model = slot[0] * channels[i / 2][0] + slot[1] * channels[i / 2][1];
         sums[(follower->format.sites[i / 2].symbol - LTE_BURST_FIRST) / 2] +=
-            follower->subframe.blocks[i / 2][i % 2] * conjf(model);
+            follower->subframe.blocks[i / 2][i % 2] * conjf(model[i]);
     }
     const int distance = stbc_lte_symbol_start(2) - stbc_lte_symbol_start(0);
     return cargf(sums[1] * conjf(sums[0])) / STBC_TURN / (float)distance;
@@ -103,10 +100,15 @@ static void measure(const stbc_lte_follower *follower, const stbc_lte_tools *too
             stbc_lte_paths_at(paths + 2 * stbc_lte_group(format, i / 2) + i % 2,
                               stbc_lte_position(format->sites + i / 2));
     }
+    for (int i = 0; i < LTE_BURST_VALUES; i++) {
+        const stbc_complex *slot = blocks[i / 2][i % 2];
+        result->model[i] =
+            slot[0] * result->channels[i / 2][0] + slot[1] * result->channels[i / 2][1];
+    }
     result->snr = explained / residual;
     result->evidence = result->snr * LTE_BURST_VALUES / (float)n_paths;
     result->delay = stbc_lte_mean_delay(paths, n_paths);
-    result->carrier = measure_carrier(follower, blocks, result->channels);
+    result->carrier = measure_carrier(follower, result->model);
 }
 
 /* The gains are those of a straight line fitted to the last n delays, and of a mean of n offsets.
@@ -153,6 +155,8 @@ bool stbc_lte_follower_listen(stbc_lte_follower *follower, stbc_lte_tools *tools
     measure(follower, tools, &found);
     follower->noise = follower->subframe.power / (1 + found.snr);
     follower->signal = follower->noise * found.snr;
+    stbc_scale_into(found.model, LTE_BURST_VALUES, (float)sqrt(follower->subframe.power),
+                    follower->model);
     stbc_complex *before = (stbc_complex *)follower->channels;
     const stbc_complex *now = (stbc_complex *)found.channels;
     follower->turn = stbc_phasor(cargf(stbc_correlate(before, now, LTE_BURST_VALUES)));
@@ -160,6 +164,20 @@ bool stbc_lte_follower_listen(stbc_lte_follower *follower, stbc_lte_tools *tools
         before[i] = now[i] * follower->turn;
     }
     return true;
+}
+
+void stbc_lte_follower_subtract(const stbc_lte_follower *follower, stbc_lte_tools *tools,
+                                stbc_history *history)
+{
+    stbc_complex carriers[LTE_BURST_SYMBOLS][LTE_CARRIERS] = {{0}};
+    for (int i = 0; i < LTE_BURST_VALUES; i++) {
+        const stbc_lte_site *site = follower->format.sites + i / 2;
+        carriers[site->symbol - LTE_BURST_FIRST][site->carriers[i % 2]] = -follower->model[i];
+    }
+    for (int i = 0; i < LTE_BURST_SYMBOLS; i++) {
+        stbc_lte_add_symbol(&tools->modem, history, &follower->timing, LTE_BURST_FIRST + i,
+                            carriers[i]);
+    }
 }
 
 void stbc_lte_follower_settle(stbc_lte_follower *follower, stbc_lte_tools *tools,

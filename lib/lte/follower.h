@@ -18,6 +18,7 @@ typedef struct {
     /* Of the present frame, once it is heard. */
     stbc_lte_subframe subframe;
     stbc_complex sent[STBC_LTE_BLOCKS][2];
+    stbc_complex model[LTE_BURST_VALUES]; /* its blocks with no noise, at the history's level */
     stbc_complex turn; /* that gives its blocks the carrier phase of the bursts before */
     double signal;     /* power per carrier */
     double noise;
@@ -29,6 +30,11 @@ bool stbc_lte_follower_is_due(const stbc_lte_follower *follower, const stbc_hist
 /* Returns whether the present frame's burst is there, and if so steers by it. */
 bool stbc_lte_follower_listen(stbc_lte_follower *follower, stbc_lte_tools *tools,
                               const stbc_history *history);
+
+/* Takes the burst that was just heard out of the history. The cells of one mast send theirs at the
+ * same time, so this uncovers a weaker one's. */
+void stbc_lte_follower_subtract(const stbc_lte_follower *follower, stbc_lte_tools *tools,
+                                stbc_history *history);
 
 void stbc_lte_follower_skip(stbc_lte_follower *follower, int64_t n_frames);
 

@@ -16,7 +16,9 @@ enum {
      * first of these. Shorter waits find a cell sooner, and take more of the processor. */
     LONGEST_WAIT = STBC_LTE_RATE,
     WAIT_WITH_CELLS = 4 * STBC_LTE_RATE,
-    MAX_MISSED = 10, /* bursts in a row, after which a cell is lost */
+    /* Bursts in a row, after which a cell is lost. The next search then reaches back to the first
+     * of them, so that samples which a radio drops unannounced cost few bursts. */
+    MAX_MISSED = LTE_WINDOW_FRAMES - 1,
     /* This always holds two bursts. */
     LEAST_LENGTH = 2 * STBC_LTE_FRAME + STBC_LTE_RATE / 1000,
 };
@@ -32,6 +34,7 @@ typedef struct {
     stbc_lte_follower follower;
     bool is_tdd;
     int n_missed;
+    stbc_lte_progress progress[STBC_LTE_MAX_RECEIVERS];
 } followed_cell;
 
 struct stbc_lte {
@@ -79,7 +82,7 @@ static bool assemble(stbc_lte *lte, stbc_error *error)
     for (int i = 0; i < lte->config.n_receivers; i++) {
         const char *name = lte->config.receivers[i];
         if (!stbc_check_pointer("a receiver", name, error) ||
-            !stbc_lte_receiver_open(lte->receivers + i, &lte->tools, name, error)) {
+            !stbc_lte_receiver_open(lte->receivers + i, &lte->tools, name, &lte->arena, error)) {
             return false;
         }
     }
@@ -88,7 +91,8 @@ static bool assemble(stbc_lte *lte, stbc_error *error)
     stbc_history_init(&lte->history, 1, LTE_WINDOW, &lte->arena);
     stbc_lte_search_init(&lte->search, &lte->tools.modem, &lte->tools.delays, &lte->arena);
     return stbc_arena_check(&lte->arena, error) &&
-           stbc_lte_receiver_open(&lte->confirmer.blind, &lte->tools, "blind", error);
+           stbc_lte_receiver_open(&lte->confirmer.cumulant, &lte->tools, "cumulant", &lte->arena,
+                                  error);
 }
 
 stbc_lte *stbc_lte_create(const stbc_lte_config *config, stbc_error *error)
@@ -117,7 +121,7 @@ void stbc_lte_destroy(stbc_lte *lte)
     for (int i = 0; i < STBC_LTE_MAX_RECEIVERS; i++) {
         stbc_lte_receiver_close(lte->receivers + i);
     }
-    stbc_lte_receiver_close(&lte->confirmer.blind);
+    stbc_lte_receiver_close(&lte->confirmer.cumulant);
     stbc_lte_search_release(&lte->search);
     stbc_lte_tones_release(&lte->tones);
     stbc_lte_tools_release(&lte->tools);
@@ -152,15 +156,17 @@ static stbc_lte_cell *record_burst(stbc_lte *lte, const followed_cell *followed)
     return cell;
 }
 
-static void score_receivers(stbc_lte *lte, const stbc_lte_follower *follower, stbc_lte_cell *cell)
+static void score_receivers(stbc_lte *lte, followed_cell *followed, stbc_lte_cell *cell)
 {
+    const stbc_lte_follower *follower = &followed->follower;
     const stbc_complex *sent = (const stbc_complex *)follower->sent;
     for (int i = 0; i < lte->config.n_receivers; i++) {
         stbc_lte_soft soft;
         stbc_lte_message read = {.quarter = follower->message.quarter};
-        stbc_lte_receiver_share(lte->receivers + i, lte->n_followed);
+        followed->progress[i].quarter = read.quarter;
+        followed->progress[i].n_cells = lte->n_followed;
         stbc_lte_receive(lte->receivers + i, &lte->tools, &follower->format, &follower->subframe,
-                         sent, &soft);
+                         sent, followed->progress + i, &soft);
         cell->bursts_ok[i] += stbc_lte_read(&follower->format, &soft, &read) &&
                               stbc_lte_same_message(read, follower->message);
         cell->symbol_errors[i] += stbc_lte_count_errors(&follower->format, &soft, sent);
@@ -189,8 +195,9 @@ static bool follow_cell(stbc_lte *lte, followed_cell *followed)
     while (stbc_lte_follower_is_due(follower, &lte->history)) {
         if (stbc_lte_follower_listen(follower, &lte->tools, &lte->history)) {
             stbc_lte_cell *cell = record_burst(lte, followed);
-            score_receivers(lte, follower, cell);
+            score_receivers(lte, followed, cell);
             announce(lte, follower, cell);
+            stbc_lte_follower_subtract(follower, &lte->tools, &lte->history);
             followed->n_missed = 0;
         } else if (++followed->n_missed == MAX_MISSED) {
             return false;
@@ -220,22 +227,26 @@ static int64_t frames_until(const stbc_lte_timing *timing, double place)
 
 /* ---- Searching ---- */
 
-static bool is_wanted(const stbc_lte *lte, int cell_id)
+static const stbc_lte_follower *find_follower(const stbc_lte *lte, int cell_id)
 {
     for (int i = 0; i < lte->n_followed; i++) {
         if (lte->followed[i].follower.format.cell_id == cell_id) {
-            return false;
+            return &lte->followed[i].follower;
         }
     }
-    return lte->config.cell_id == STBC_LTE_ANY_CELL || lte->config.cell_id == cell_id;
+    return NULL;
 }
 
-/* Follows it if it is a cell, and is wanted. Any cell's timing is made exact. */
+/* Follows it if it is a new cell, and is wanted. Any cell's timing is made exact. */
 static void consider(stbc_lte *lte, stbc_lte_candidate *candidate)
 {
+    const stbc_lte_follower *known = find_follower(lte, candidate->cell_id);
+    if (known) {
+        candidate->timing = known->timing;
+    }
     const int64_t n_early = frames_until(&candidate->timing, (double)lte->search.window.first);
     candidate->timing = stbc_lte_timing_after(candidate->timing, (double)n_early);
-    if (!stbc_lte_confirm(&lte->confirmer, &lte->history, candidate)) {
+    if (known || !stbc_lte_confirm(&lte->confirmer, &lte->history, candidate)) {
         return;
     }
     followed_cell *next = lte->followed + lte->n_followed;
@@ -250,7 +261,8 @@ static void consider(stbc_lte *lte, stbc_lte_candidate *candidate)
         const int64_t n_heard = frames_until(&candidate->timing, record->heard_at + LTE_HALF_FRAME);
         stbc_lte_follower_skip(&next->follower, STBC_MAX(n_heard, 0));
     }
-    lte->n_followed += is_wanted(lte, candidate->cell_id);
+    lte->n_followed +=
+        lte->config.cell_id == STBC_LTE_ANY_CELL || lte->config.cell_id == candidate->cell_id;
 }
 
 static bool has_room(const stbc_lte *lte)

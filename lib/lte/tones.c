@@ -16,6 +16,9 @@ enum {
 /* A tone's bins exceed the median around them by this. Less would also cut the cell's signal. */
 static const float TONE_LEVEL = 30;
 
+/* A spike exceeds its hop's mean power by this. Less would also cut a lone symbol amid silence. */
+static const double SPIKE_LEVEL = 500;
+
 /* Beyond this, sums of powers would leave the range of a float. */
 static const float MOST_POWER = 1e24F;
 
@@ -52,6 +55,21 @@ size_t stbc_lte_tones_fill(stbc_lte_tones *tones, const stbc_complex *samples, s
     }
     tones->n_filled += (int)n;
     return n;
+}
+
+/* One wild sample would spoil the DC level and every bin. The loudest may hide others. */
+static void remove_spikes(stbc_complex *samples, int n)
+{
+    for (bool has_changed = n > 0; has_changed;) {
+        const double limit = SPIKE_LEVEL * stbc_energy(samples, n) / n;
+        has_changed = false;
+        for (int i = 0; i < n; i++) {
+            if (stbc_power(samples[i]) > limit && limit > 0) {
+                samples[i] = 0;
+                has_changed = true;
+            }
+        }
+    }
 }
 
 static void remove_dc(stbc_lte_tones *tones, stbc_complex *samples, int n)
@@ -96,6 +114,7 @@ int stbc_lte_tones_advance(stbc_lte_tones *tones)
 {
     const size_t hop_bytes = sizeof(stbc_complex) * LTE_TONE_HOP;
     stbc_complex *hop = tones->input + LTE_TONE_HOP;
+    remove_spikes(hop, tones->n_filled);
     remove_dc(tones, hop, tones->n_filled);
     memset(hop + tones->n_filled, 0, sizeof *hop * (LTE_TONE_HOP - tones->n_filled));
     memcpy(tones->output, tones->output + LTE_TONE_HOP, hop_bytes);

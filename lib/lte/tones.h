@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Takes DC and steady tones out of a stream. A radio's own spike is often stronger than a carrier,
- * and a carrier offset puts it on one.
+/* Takes wild samples, DC and steady tones out of a stream. A radio's own spike is often stronger
+ * than a carrier, and a carrier offset puts it on one.
  *
  * Windows are long, so that a tone's few bins are a small share of a carrier, and overlap by half.
  */

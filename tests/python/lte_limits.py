@@ -37,6 +37,10 @@ def alone(rng, cell):
     return gaussian(rng, 8 * FRAME), random_offsets(rng)
 
 
+def with_an_echo(rng, cell):
+    return gaussian(rng, 8 * FRAME), dict(random_offsets(rng), echo=4)
+
+
 def under_another(rng, cell):
     other = Cell((cell.cell_id + int(rng.integers(1, 504))) % 504)
     return other.heard(rng, **random_offsets(rng)), random_offsets(rng)
@@ -68,8 +72,9 @@ def measure(background, levels_db):
 def main():
     print(f"{'cell':14}{'dB':>4}", *(f"{name:>9}" for name in ["found", *RECEIVERS]))
     measure(alone, [0, -3, -6, -9])
-    measure(under_another, [-3, -6, -9])
-    measure(under_a_twin, [-3, -6, -9])
+    measure(with_an_echo, [0])
+    measure(under_another, [-6, -9])
+    measure(under_a_twin, [-6, -9])
     rng = np.random.default_rng(1)
     for name, make in NO_CELL.items():
         n_cells = sum(len(stbc.decode_lte(make(rng, round(2 * RATE)))) for _ in range(50))

@@ -67,6 +67,15 @@ def test_blind_follows_an_echo_that_a_flat_estimator_cannot():
     assert errors["blind"] < 10 and errors["pilots"] < 10 and errors["cumulant"] > 100
 
 
+@pytest.mark.parametrize("snr_db, echo, ports, most", [
+    (-2, 0, 2, 1.1), (6, 4, 2, 1.3), (3, 0, 4, 1.1)])
+def test_blind_keeps_up_with_pilots_on_a_weak_cell(snr_db, echo, ports, most):
+    samples = hear(Cell(ports=ports), snr_db, n_frames=20, echo=echo)
+    found, = stbc.decode_lte(samples, ["blind", "pilots"])
+    assert found["bursts_ok"] >= 19
+    assert found["symbol_errors"] < most * found["receivers"]["pilots"]["symbol_errors"]
+
+
 @pytest.mark.parametrize("cell_id, options", [
     (300, dict(delay=7777, offset=60e3, ppm=-50)),
     (302, dict(delay=700, offset=-41e3, ppm=20)),  # the same primary signal, at the same time
@@ -78,6 +87,34 @@ def test_a_second_cell_beneath_the_first(samples, cell_id, options):
     assert (second["cell_id"], second["first_frame_number"]) == (cell_id, 6)
     chosen, = stbc.decode_lte(both, "pilots", cell_id)
     assert chosen["cell_id"] == cell_id and chosen["bursts_ok"] >= 4
+
+
+def test_a_burst_is_taken_away_from_the_one_beneath_it():
+    first = hear(Cell(101), 25, n_frames=10)
+    second = 0.45 * hear(Cell(302, first_frame=6), 40, seed=2, n_frames=10)
+    _, found = stbc.decode_lte(first + second)
+    assert found["cell_id"] == 302 and found["bursts_ok"] == 10
+    assert found["symbol_errors"] < 0.02 * found["symbols"]
+
+
+def test_a_symbol_under_interference_is_turned_down(samples):
+    is_hit = (np.arange(len(samples)) % FRAME - 700 - 1380) // 100 == 0  # the burst's last symbol
+    noise = 6 * is_hit * gaussian(np.random.default_rng(2), len(samples))
+    found, = stbc.decode_lte(samples + noise, RECEIVERS)
+    assert decoded(found) == dict.fromkeys(RECEIVERS, 12)
+
+
+def test_wild_samples_cost_no_burst(samples):
+    damaged = samples.copy()
+    damaged[[30000, 30007, 90000, 90001]] = [1e9, 1e5, np.nan, 1e30]
+    found, = stbc.decode_lte(damaged)
+    assert found["bursts_ok"] == 12 and found["symbol_errors"] < 10
+
+
+def test_samples_that_are_dropped_unannounced_cost_one_burst_at_most():
+    samples = np.delete(hear(Cell(), n_frames=18), np.s_[9 * FRAME + 5000:9 * FRAME + 5100])
+    found, = stbc.decode_lte(samples, "cumulant")
+    assert found["bursts"] == found["bursts_ok"] >= 17
 
 
 @pytest.mark.parametrize("level", [1e-9, 1e7])
