@@ -196,11 +196,6 @@ void stbc_estimator_reset(stbc_estimator *estimator)
     }
 }
 
-void stbc_estimator_limit_tries(stbc_estimator *estimator, int max_tries)
-{
-    estimator->setup.max_tries = max_tries;
-}
-
 void stbc_estimator_set_basis(stbc_estimator *estimator, const stbc_complex *basis, int order)
 {
     stbc_estimator_config *config = &estimator->setup.config;

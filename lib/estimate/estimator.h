@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* What the receivers of frames and of LTE need of an estimator, beyond stbc/estimator.h. */
+/* What the receivers of frames need of an estimator, beyond stbc/estimator.h. */
 #ifndef STBC_ESTIMATE_ESTIMATOR_H
 #define STBC_ESTIMATE_ESTIMATOR_H
 
@@ -15,9 +15,6 @@ stbc_estimator *stbc_estimator_create_for_frames(const stbc_estimator_config *co
 const stbc_estimate *stbc_estimator_execute_guided(stbc_estimator *estimator,
                                                    const stbc_window *window,
                                                    const stbc_complex *guide, stbc_error *error);
-
-/* Bounds the time that a method which searches spends on a window. */
-void stbc_estimator_limit_tries(stbc_estimator *estimator, int max_tries);
 
 /* Replaces the basis by [C, order], for which there must be room. */
 void stbc_estimator_set_basis(stbc_estimator *estimator, const stbc_complex *basis, int order);

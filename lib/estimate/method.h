@@ -21,7 +21,6 @@ typedef struct {
     stbc_estimator_config config; /* checked; its variant is never NULL */
     int variant;                  /* the index of config.variant in the method's list */
     int max_order;                /* config.order may change between windows, up to this */
-    int max_tries;                /* of a method that searches; 0 leaves it to the method */
     stbc_link link;               /* Gaussian with any_modulation */
     stbc_symmetries symmetries;   /* not yet filled when suits() is called */
 } stbc_setup;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-#include "estimate/blind/decoder.h"
+#include <stbc/blind.h>
 
 #include "base/error.h"
 #include "code/identify.h"
@@ -40,7 +40,6 @@ struct stbc_blind_decoder {
     stbc_code *code;
     stbc_link link;
     size_t max_blocks;
-    int max_tries;
     stbc_symmetries symmetries;
     stbc_solver solver;
     stbc_combiner *combiner;
@@ -121,7 +120,6 @@ stbc_blind_decoder *stbc_blind_create(const stbc_blind_config *config, stbc_erro
     }
     decoder->link = stbc_link_make(decoder->code, config->modulation, config->n_rx);
     decoder->max_blocks = config->max_blocks;
-    decoder->max_tries = MAX_TRIES;
     allocate(decoder);
     const stbc_status status =
         decoder->arena.failed
@@ -144,11 +142,6 @@ void stbc_blind_destroy(stbc_blind_decoder *decoder)
         stbc_code_destroy(decoder->code);
         free(decoder);
     }
-}
-
-void stbc_blind_limit_tries(stbc_blind_decoder *decoder, int max_tries)
-{
-    decoder->max_tries = max_tries > 0 ? max_tries : MAX_TRIES;
 }
 
 static bool check_burst(const stbc_blind_decoder *decoder, const stbc_blind_burst *burst,
@@ -377,7 +370,7 @@ static float find_channel(stbc_blind_decoder *decoder, const stbc_blind_burst *b
     const stbc_grid grid = lay_out(decoder, burst);
     stbc_solver_load(solver, &grid, NULL, &decoder->symmetries, 0);
     stbc_search search = {.solver = solver, .limits = stbc_thorough_limits(decoder->link)};
-    search.limits.max_tries = decoder->max_tries;
+    search.limits.max_tries = MAX_TRIES;
     search.limits.n_agreements = AGREEMENTS;
     if (solver->subbands.span > 0) {
         search.limits.least_tries = LEAST_TRIES;

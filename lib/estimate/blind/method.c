@@ -1,10 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The blind decoder as an estimation method. With no positions, sub-channels are adjacent. */
-#include "estimate/blind/decoder.h"
-
-#include "base/error.h"
 #include "estimate/method.h"
+#include "base/error.h"
 
+#include <stbc/blind.h>
 #include <string.h>
 
 typedef struct {
@@ -62,7 +61,6 @@ static stbc_status estimate(void *opaque, const stbc_problem *problem, stbc_firs
     }
     const stbc_blind_burst burst = {n_blocks, window->rx,    state->subcarriers,
                                     n_known,  window->known, state->known_at};
-    stbc_blind_limit_tries(state->decoder, problem->setup->max_tries);
     const stbc_blind_result *decoded = stbc_blind_decode(state->decoder, &burst, error);
     if (!decoded) {
         return STBC_INVALID;
