@@ -3,6 +3,7 @@
 
 #include "base/error.h"
 #include "detect/linear.h"
+#include "estimate/blind/beam.h"
 #include "estimate/blind/search.h"
 
 #include <stbc/blind.h>
@@ -153,6 +154,89 @@ static int release(void **state)
     return 0;
 }
 
+/* With no prior to speak of, a climb is a step along the detector's gradient. */
+static void a_climb_agrees_with_the_detector(void **state)
+{
+    stbc_solver *solver = &((solved *)*state)->solver;
+    static stbc_beam beam;
+    static stbc_guesses guesses;
+    stbc_cvec y[N_ROWS * 2 * N_RX];
+    for (int i = 0; i < STBC_COUNT(y); i++) {
+        solver->blocks[i] = ((solved *)*state)->given.rx[i / (2 * N_RX)][i % (2 * N_RX)];
+        y[i] = cvec_splat(solver->blocks[i]);
+    }
+    for (int i = 0; i < N_RX * STBC_N_MODULATIONS; i++) {
+        const stbc_link link =
+            stbc_link_make(solver->symmetries->link.code, i / N_RX, 1 + i % N_RX);
+        const stbc_grid grid = {link, STBC_LANES, 1, N_ROWS, 1, NULL, y, NULL};
+        const stbc_cvec *h = solver->best.channel;
+        const stbc_vec noise = vec_splat(0.1F);
+        stbc_expectation fit;
+        solver->detector.expect(&grid, 0, h, &noise, &fit, NULL);
+        beam = (stbc_beam){
+            .solver = solver, .link = link, .n_paths = 2 * link.n_rx, .variance = 1e12F};
+        memcpy(guesses.channel, h, N_PATHS * sizeof *h);
+        STBC_CALL(stbc_beam_climb, &beam, N_ROWS, noise[0], &guesses);
+        stbc_vec score = fit.likelihood;
+        for (int path = 0; path < beam.n_paths; path++) {
+            const stbc_vec step = fit.gradient[path].im / fit.energy;
+            score += cvec_power(fit.gradient[path]) / (fit.energy * noise);
+            assert_float_equal(guesses.channel[path].im[3], h[path].im[3] + step[3], 1e-3);
+        }
+        assert_float_equal(guesses.score[7] - guesses.score[0], score[7] - score[0], 0.02);
+        assert_float_equal(guesses.miss[5], fit.miss[5], 1e-3);
+    }
+}
+
+/* A chain as long as the band leaves nothing out, so its estimate g - R a solves S a = g. */
+static void the_chain_smooths_as_a_wiener_filter_does(void **state)
+{
+    enum { N = STBC_MAX_ORDER + 1 };
+    stbc_solver *solver = &((solved *)*state)->solver;
+    const stbc_delay_profile profile = {0, 0.1F, 0.05F};
+    stbc_measurements measured = solver->subbands.measured;
+    measured.n = N;
+    for (int i = 0; i < N; i++) {
+        measured.positions[i] = (float)(i + i * i / 20.0);
+        measured.noise[i] = 0.05F * (float)(1 + i % 3);
+    }
+    for (int step = -1; step <= 1; step += 2) {
+        stbc_chain_aim(&solver->chain, step > 0 ? 0 : N - 1, step, STBC_MAX_ORDER);
+        stbc_chain_design(&solver->chain, &measured, profile);
+        stbc_chain_smooth(&solver->chain, &measured, solver->smooth);
+        for (int k = 0; k < N * N_PATHS; k++) {
+            double complex sum = 0;
+            for (int j = 0, from = k % N_PATHS; j < N; j++, from += N_PATHS) {
+                const double x = M_PI * profile.width *
+                                 (measured.positions[k / N_PATHS] - measured.positions[j]);
+                const double prior =
+                    (1 - profile.tail) * (x != 0 ? sin(x) / x : 1) + profile.tail / (1 + 2 * x * x);
+                sum += measured.power * prior * (measured.values[from] - solver->smooth[from]) /
+                       measured.noise[j];
+            }
+            assert_true(cabs(sum - solver->smooth[k]) < 2e-3);
+        }
+    }
+}
+
+static void a_search_stops_soon_after_its_work_is_spent(void **state)
+{
+    enum { MOST_OVERRUN = 100000 };
+    stbc_solver *solver = &((solved *)*state)->solver;
+    for (int64_t limit = 0; limit < 2000000; limit += 37000) {
+        stbc_work work;
+        stbc_work_start(&work, limit);
+        stbc_solver_count_in(solver, &work);
+        stbc_search search = {.solver = solver,
+                              .limits = stbc_thorough_limits(solver->symmetries->link)};
+        search.limits.least_tries = search.limits.max_tries = 1000;
+        while (stbc_search_next(&search)) {
+        }
+        assert_in_range(work.spent, limit, limit + MOST_OVERRUN);
+    }
+    stbc_solver_count_in(solver, &solver->unbounded);
+}
+
 static void each_kind_of_slip_is_found_and_undone(void **state)
 {
     stbc_solver *solver = &((solved *)*state)->solver;
@@ -268,6 +352,10 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(both_kernels_give_the_literal_likelihood),
+        cmocka_unit_test_setup_teardown(a_climb_agrees_with_the_detector, solve, release),
+        cmocka_unit_test_setup_teardown(the_chain_smooths_as_a_wiener_filter_does, solve, release),
+        cmocka_unit_test_setup_teardown(a_search_stops_soon_after_its_work_is_spent, solve,
+                                        release),
         cmocka_unit_test_setup_teardown(each_kind_of_slip_is_found_and_undone, solve, release),
         cmocka_unit_test_setup_teardown(a_splice_avoids_the_slips_of_both_solutions, solve,
                                         release),

@@ -109,10 +109,11 @@ def test_cables_in_place_of_fading(code, n_rx):
         round_trip(code, "qpsk", n_rx=n_rx, taps=gains[None])
 
 
-def count_delivered(count, code, modulation, snr_db, draw_taps, **waveform):
+def count_delivered(count, code, modulation, snr_db, draw_taps, budget=None, **waveform):
     rng = np.random.default_rng(4)
     transmitter = stbc.FrameTransmitter(code, modulation, **waveform)
-    receiver = stbc.FrameReceiver(code, draw_taps(rng).shape[2], "blind", **waveform)
+    receiver = stbc.FrameReceiver(code, draw_taps(rng).shape[2], "blind", budget=budget,
+                                  **waveform)
     delivered = 0
     for packet in [rng.bytes(500) for _ in range(count)]:
         samples = propagate(transmitter.transmit(packet), draw_taps(rng))
@@ -135,3 +136,9 @@ def test_channels_with_symmetries_that_the_code_has_not(code, modulation, gains)
 def test_the_channel_changes_across_a_long_sfbc_block(modulation):
     assert count_delivered(20, "rate12-4tx", modulation, 30, lambda rng: fading(rng, 4, 2),
                            mapping="sfbc") == 20
+
+
+@pytest.mark.parametrize("modulation, n_taps", [("16qam", 4), ("64qam", 4), ("64qam", 10)])
+def test_most_strong_dense_frames_pass_at_the_first_attempt(modulation, n_taps):
+    assert count_delivered(40, "alamouti", modulation, 30, lambda rng: fading(rng, 2, 2, n_taps),
+                           budget=0) >= 36

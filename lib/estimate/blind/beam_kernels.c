@@ -329,10 +329,18 @@ static void join_best_path(const stbc_beam *state, stbc_guesses *guesses)
     climb(state, state->n_blocks, state->noise, guesses);
 }
 
+/* Many blocks of QAM show the constellation's outline, which cooling finds far more often than a
+ * guess finds its points. There every second batch cools. */
+static bool is_annealed(const stbc_beam *state, int batch)
+{
+    const bool has_outline = stbc_has_levels(state->link) && state->n_blocks > STBC_SORTED_BLOCKS;
+    return state->growth.iterations > 1 && state->n_blocks >= LEAST_ANNEALING_BLOCKS &&
+           (batch % (has_outline ? 2 : ANNEALING_PERIOD) == 1);
+}
+
 static void climb_from_start(const stbc_beam *state, int batch, float power, stbc_guesses *guesses)
 {
-    if (state->growth.iterations > 1 && state->n_blocks >= LEAST_ANNEALING_BLOCKS &&
-        batch % ANNEALING_PERIOD == 1) {
+    if (is_annealed(state, batch)) {
         anneal(state, ANNEALING_NOISE * power, ANNEALING_ITERATIONS, guesses);
     } else if (stbc_has_levels(state->link)) {
         climb_weakest_first(state, state->noise, guesses);

@@ -174,12 +174,10 @@ static proposal retry(stbc_search *search, float unused)
     return grow(search, profile, (float)stbc_random_uniform(random));
 }
 
-/* Undoes each likely slip of a new best solution in turn, and looks again whenever that helps. */
-static proposal repair_slips(stbc_search *search, float unused)
+/* Whether the best solution has a slip left to try that gains this much. */
+static bool has_slip(stbc_search *search, float least_gain)
 {
-    (void)unused;
     stbc_solver *solver = search->solver;
-    search->n_repairs = search->n_proposed == 0 ? 0 : search->n_repairs + search->last_won;
     if (search->has_improved) {
         const int n_found = search->n_repairs < MAX_REPAIRS
                                 ? stbc_solver_find_slips(solver, &solver->best, search->slips)
@@ -188,8 +186,17 @@ static proposal repair_slips(stbc_search *search, float unused)
         search->next_slip = 0;
         search->has_improved = false;
     }
-    if (search->next_slip == search->n_slips ||
-        search->slips[search->next_slip].gain < search->limits.least_slip_gain) {
+    return search->next_slip < search->n_slips &&
+           search->slips[search->next_slip].gain >= least_gain;
+}
+
+/* Undoes each likely slip of a new best solution in turn, and looks again whenever that helps. */
+static proposal repair_slips(stbc_search *search, float unused)
+{
+    (void)unused;
+    stbc_solver *solver = search->solver;
+    search->n_repairs = search->n_proposed == 0 ? 0 : search->n_repairs + search->last_won;
+    if (!has_slip(search, search->limits.least_slip_gain)) {
         return EXHAUSTED;
     }
     stbc_solver_undo_slip(solver, &solver->best, search->slips[search->next_slip++],
@@ -287,4 +294,12 @@ const stbc_solution *stbc_search_next(stbc_search *search)
     }
     search->may_splice = false;
     return is_over(search) ? NULL : judge(search, follow_schedule(search));
+}
+
+const stbc_solution *stbc_search_mend(stbc_search *search, float least_gain)
+{
+    while (has_slip(search, least_gain) && stbc_search_next(search)) {
+    }
+    search->last_was_same = false;
+    return &search->solver->best;
 }

@@ -50,6 +50,10 @@ stbc_search_limits stbc_thorough_limits(stbc_link link);
  * over or its work is spent. */
 const stbc_solution *stbc_search_next(stbc_search *search);
 
+/* After a try, makes more for as long as the best solution has a slip that would gain this much.
+ * Returns the best, as if it were new. */
+const stbc_solution *stbc_search_mend(stbc_search *search, float least_gain);
+
 /* The share of the blocks that the best solution is expected to have lost to a rival. */
 float stbc_search_doubt(const stbc_search *search);
 

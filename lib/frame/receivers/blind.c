@@ -15,7 +15,7 @@
 enum { BRIEF_STRETCH = 4, SHORT_STRETCH = 24, LONG_STRETCH = 80 };
 
 /* Rows for the quick growths. More are surer and slower, but the drift is not yet out of them. */
-enum { HASTY_ROWS = 4, DENSE_ROWS = 12, CAREFUL_ROWS = 20 };
+enum { HASTY_ROWS = 4, CAREFUL_ROWS = 12 };
 
 /* From this SNR at each decision, a frame is strong: with QPSK a hasty growth serves, a denser one
  * needs no polish, and a few bytes rank the symmetries. */
@@ -27,9 +27,11 @@ enum { STRONG_PROBE_BYTES = 8, WEAK_PROBE_BYTES = 32 };
 enum { FEW_ROWS = 4 };
 
 /* Few slips are needed, since the CRC says when a solution is right. Those that would lose more
- * than so many nats are almost never there. */
+ * than the first of these, in nats, are almost never there. From the second up they are so
+ * often there that they are tried before a costly probe. */
 enum { MAX_SLIPS = 3 };
 static const float LEAST_SLIP_GAIN = -10;
+static const float LIKELY_SLIP_GAIN = -4;
 
 /* Blocks that span this many carriers are flattened before the searches. Shorter ones seldom need
  * it, and under some codes it bends them, so it is their last resort. Its tries are costly. */
@@ -47,6 +49,11 @@ typedef struct {
  */
 static const persistence USUAL = {1.4F, 1, 2, 12};
 static const persistence WITH_LDPC = {1, 3, 6, 15};
+
+/* A dense frame seldom decodes with less than this many times that gap, so it is left to the
+ * searches. Less spends many starts on frames that fail, and more leaves good ones to the budget.
+ */
+static const float DENSE_GAP = 1.5F;
 
 /* With more headroom than this, a frame may fail from Doppler rather than from noise. */
 static const float DRIFT_LIMITED = 1.8F;
@@ -108,6 +115,13 @@ static bool is_dense(const stbc_job *job)
     return job->grid->link.modulation > STBC_QPSK;
 }
 
+/* Whether the codec needs the whole payload to rank the symmetries. */
+static bool has_costly_probe(const stbc_job *job)
+{
+    const stbc_codec *codec = stbc_codec_of(job->frame->opening.header.fec);
+    return codec->misfit && !codec->is_sequential;
+}
+
 static void propose(blind_receiver *receiver, const stbc_job *job, const stbc_solution *solution,
                     int n_sweeps, stbc_candidate *candidate)
 {
@@ -160,8 +174,9 @@ static bool offer_hasty(void *state, const stbc_job *job, int unused, int n_offe
 /* A hopeless frame gets few starts and guesses, since they would only cost. */
 static bool grow_carefully(blind_receiver *receiver, const stbc_job *job)
 {
-    const stbc_polishing brief = {.n_rounds = 1, .n_passes = 2, .order = 8};
-    const bool has_hope = headroom(receiver, job) > 1;
+    const stbc_polishing brief = {.n_rounds = 2, .n_passes = 2, .order = 8};
+    const float gap = persistence_for(job).coding_gap * (is_dense(job) ? DENSE_GAP : 1);
+    const bool has_hope = stbc_stretch_headroom(&receiver->stretch, job, gap) > 1;
     const bool has_many_basins = has_hope && is_dense(job);
     const stbc_growth careful = {.beam = has_many_basins ? 6 : 2,
                                  .max_starts =
@@ -181,12 +196,11 @@ static bool grow_carefully(blind_receiver *receiver, const stbc_job *job)
            stbc_solver_polish(solver, brief, &solver->best);
 }
 
-/* A weak frame's first growth is wrong half the time, and to learn that from a codec that probes
- * whole payloads costs as much as a search's first try. */
+/* A weak frame's first growth is wrong half the time, and to learn that from a costly probe takes
+ * as long as a search's first try. */
 static bool is_too_rough(const blind_receiver *receiver, const stbc_job *job)
 {
-    const stbc_codec *codec = stbc_codec_of(job->frame->opening.header.fec);
-    return codec->misfit && !codec->is_sequential && !is_dense(job) && !is_strong(receiver) &&
+    return has_costly_probe(job) && !is_dense(job) && !is_strong(receiver) &&
            headroom(receiver, job) > 1;
 }
 
@@ -201,8 +215,7 @@ static bool offer_careful(void *state, const stbc_job *job, int unused, int n_of
     }
     stbc_stretch_time_finely(stretch, job);
     receiver->has_solution =
-        stbc_stretch_load(stretch, job, is_dense(job) ? DENSE_ROWS : CAREFUL_ROWS) &&
-        grow_carefully(receiver, job);
+        stbc_stretch_load(stretch, job, CAREFUL_ROWS) && grow_carefully(receiver, job);
     receiver->is_drift_limited = headroom(receiver, job) > DRIFT_LIMITED;
     if (receiver->has_solution && is_too_rough(receiver, job)) {
         stbc_stretch_find_drift(stretch, job, stretch->solver.best.channel);
@@ -297,6 +310,9 @@ static bool offer_searched(void *state, const stbc_job *job, int index, int n_of
     }
     const stbc_solution *solution =
         receiver->has_solution ? stbc_search_next(&receiver->search) : NULL;
+    if (solution && n_offered == 0 && has_costly_probe(job)) {
+        solution = stbc_search_mend(&receiver->search, LIKELY_SLIP_GAIN);
+    }
     receiver->has_solution &= receiver->search.n_tries > 0;
     if (solution) {
         propose_tried(receiver, job, solution, candidate);
