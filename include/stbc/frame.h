@@ -200,7 +200,7 @@ STBC_API stbc_status stbc_frame_rx_set_budget(stbc_frame_rx *rx, double budget, 
 
 /* With more than 1, payloads are decoded on that many threads of the receiver's own. The callbacks
  * are the same, in order and on the caller's thread, but may come in a later call, such as this
- * one. */
+ * one. So a callback must not call it. */
 STBC_API stbc_status stbc_frame_rx_set_threads(stbc_frame_rx *rx, int n_threads, stbc_error *error);
 
 /* For a pause in the stream: delivers what the threads have finished, after waiting at most so long

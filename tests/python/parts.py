@@ -5,6 +5,7 @@ As a command it gives the SNR at which the parts and the closed receiver each lo
 on the same samples:  ./run python tests/python/parts.py [FRAMES [RECEIVER...]]
 """
 
+import math
 import sys
 
 import numpy as np
@@ -77,7 +78,7 @@ def on_air(code, count, snr_db, seed=0, **mode):
 def count_lost(code, receiver, count, snr_db, seed=0, **mode):
     """By the closed receiver, and by the parts."""
     _, samples = on_air(code, count, snr_db, seed, **mode)
-    closed = stbc.FrameReceiver(code, 2, receiver)
+    closed = stbc.FrameReceiver(code, 2, receiver, budget=math.inf)  # as the parts have none
     parts = Parts(samples, code, middle_of(code, receiver, 2))
     return count - len(closed.feed(samples) + closed.flush()), count - len(parts.packets())
 

@@ -78,3 +78,17 @@ def test_the_snr_is_unbiased(make, modulation, snr_db):
             errors.append(frame.snr_db - snr_db - 10 * np.log10(gain))
     assert len(errors) > 20
     assert abs(np.mean(errors)) < 0.2
+
+
+@pytest.mark.parametrize("waveform, doppler", [({}, 4e-5), ({"mapping": "sfbc"}, 0),
+                                               ({"code": "golden"}, 2e-5)])
+def test_a_receivers_own_errors_do_not_count_as_noise(waveform, doppler):
+    rng = np.random.default_rng(2)
+    receiver, transmitter = stbc.FrameReceiver(**waveform), stbc.FrameTransmitter(**waveform)
+    errors = []
+    for _ in range(12):
+        fading = Fading(rng, 2, doppler)
+        frame, = hear(rng, receiver, transmitter, fading, 30, 150)
+        gain = np.mean(abs(fading.response(LEAD, frame.positions)) ** 2)
+        errors.append(frame.snr_db - 30 - 10 * np.log10(gain))
+    assert abs(np.mean(errors)) < 0.3

@@ -9,8 +9,10 @@
 /* A channel that ends within this share of its power from its mean counts as still. */
 static const float STILL = 0.1F;
 
-/* Above this EVM, in decision margins, the SNR is the opening's. That is noisier, but unbiased. */
+/* Above this EVM, in decision margins, or this much noise over the pure noise, the SNR is the
+ * opening's. That is noisier, but unbiased. */
 static const float SURE_EVM = 1.3F;
+static const float STILL_NOISE = 1.5F;
 
 /* A position may have slipped if it leaves this many times the noise, and this share of the signal
  * besides. Less would take fading for a slip. */
@@ -232,13 +234,23 @@ static void report_opening(stbc_reporter *reporter, const stbc_raw_frame *frame,
                  stbc_predict_attitude(&start.phase, &start.slope, start.instant + 1), report);
 }
 
-/* Soft decisions weigh only the nearest levels, so they miss noise that reaches further. They also
- * explain less than least squares would, which makes the pure noise too high. */
+/* The payload gives a steadier figure than the opening, but only where its residual is noise. Soft
+ * decisions miss noise that reaches past the nearest levels, or are approximate if symbols mix. And
+ * a channel that moves, or differs across a block, leaves an error of its own. */
+static bool residual_is_noise(const stbc_raw_frame *frame, const stbc_tracker *tracker)
+{
+    const stbc_link link = tracker->grid.link;
+    const bool is_sure = link.modulation <= STBC_QPSK ||
+                         tracker->evm < SURE_EVM * stbc_decision_margin(link.modulation);
+    return is_sure && link.is_orthogonal && stbc_block_span(&frame->reception->layout) == 1 &&
+           tracker->noise < STILL_NOISE * tracker->pure_noise;
+}
+
+/* Soft decisions explain less than least squares would, which makes the pure noise too high. */
 static float tracked_snr(stbc_reporter *reporter, const stbc_raw_frame *frame,
                          const stbc_tracker *tracker)
 {
-    const stbc_modulation modulation = tracker->grid.link.modulation;
-    if (modulation > STBC_QPSK && tracker->evm > SURE_EVM * stbc_decision_margin(modulation)) {
+    if (!residual_is_noise(frame, tracker)) {
         return smooth_opening(reporter, frame);
     }
     return snr_of(frame->reception, tracker->channel, tracker->channel_error,
