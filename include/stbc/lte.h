@@ -29,7 +29,7 @@ typedef struct {
     uint32_t first_mib;     /* its 24 bits */
     double carrier_offset;  /* Hz above the centre */
     double clock_offset;    /* ppm; above 0 the receiver takes more samples */
-    float snr_db;           /* per carrier of the bursts; other cells count as noise */
+    float snr_db; /* per carrier of the bursts; what is left of other cells counts as noise */
     uint64_t bursts;
     uint64_t symbols; /* in those bursts that were strong enough to be tried */
     /* For each receiver. Errors are counted before the decoder, under the best symmetry. */

@@ -9,6 +9,7 @@
 #include "math/scalar.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 enum {
     MAX_ROUNDS = STBC_LTE_MAX_CELLS + 2, /* of one search, each of which gives one candidate */
@@ -131,6 +132,21 @@ void stbc_lte_destroy(stbc_lte *lte)
 
 /* ---- Following ---- */
 
+/* A stronger cell that is not wanted is followed too, so that its bursts can be subtracted. */
+static bool is_wanted(const stbc_lte *lte, int cell_id)
+{
+    return lte->config.cell_id == STBC_LTE_ANY_CELL || lte->config.cell_id == cell_id;
+}
+
+static int count_wanted(const stbc_lte *lte)
+{
+    int n = 0;
+    for (int i = 0; i < lte->n_followed; i++) {
+        n += is_wanted(lte, lte->followed[i].follower.format.cell_id);
+    }
+    return n;
+}
+
 /* Bursts that were missed count once the cell is heard again, so its end costs it none. */
 static stbc_lte_cell *record_burst(stbc_lte *lte, const followed_cell *followed)
 {
@@ -164,7 +180,7 @@ static void score_receivers(stbc_lte *lte, followed_cell *followed, stbc_lte_cel
         stbc_lte_soft soft;
         stbc_lte_message read = {.quarter = follower->message.quarter};
         followed->progress[i].quarter = read.quarter;
-        followed->progress[i].n_cells = lte->n_followed;
+        followed->progress[i].n_cells = count_wanted(lte);
         stbc_lte_receive(lte->receivers + i, &lte->tools, &follower->format, &follower->subframe,
                          sent, followed->progress + i, &soft);
         cell->bursts_ok[i] += stbc_lte_read(&follower->format, &soft, &read) &&
@@ -194,9 +210,11 @@ static bool follow_cell(stbc_lte *lte, followed_cell *followed)
     stbc_lte_follower *follower = &followed->follower;
     while (stbc_lte_follower_is_due(follower, &lte->history)) {
         if (stbc_lte_follower_listen(follower, &lte->tools, &lte->history)) {
-            stbc_lte_cell *cell = record_burst(lte, followed);
-            score_receivers(lte, followed, cell);
-            announce(lte, follower, cell);
+            if (is_wanted(lte, follower->format.cell_id)) {
+                stbc_lte_cell *cell = record_burst(lte, followed);
+                score_receivers(lte, followed, cell);
+                announce(lte, follower, cell);
+            }
             stbc_lte_follower_subtract(follower, &lte->tools, &lte->history);
             followed->n_missed = 0;
         } else if (++followed->n_missed == MAX_MISSED) {
@@ -213,7 +231,9 @@ static void follow(stbc_lte *lte)
         if (follow_cell(lte, lte->followed + i)) {
             i++;
         } else {
-            lte->followed[i] = lte->followed[--lte->n_followed];
+            lte->n_followed--; /* the order stays, since each cell uncovers those after it */
+            memmove(lte->followed + i, lte->followed + i + 1,
+                    sizeof *lte->followed * (lte->n_followed - i));
         }
     }
 }
@@ -237,7 +257,7 @@ static const stbc_lte_follower *find_follower(const stbc_lte *lte, int cell_id)
     return NULL;
 }
 
-/* Follows it if it is a new cell, and is wanted. Any cell's timing is made exact. */
+/* Follows it if it is a new cell. Any cell's timing is made exact. */
 static void consider(stbc_lte *lte, stbc_lte_candidate *candidate)
 {
     const stbc_lte_follower *known = find_follower(lte, candidate->cell_id);
@@ -261,13 +281,15 @@ static void consider(stbc_lte *lte, stbc_lte_candidate *candidate)
         const int64_t n_heard = frames_until(&candidate->timing, record->heard_at + LTE_HALF_FRAME);
         stbc_lte_follower_skip(&next->follower, STBC_MAX(n_heard, 0));
     }
+    /* The last place is kept for a wanted cell. */
     lte->n_followed +=
-        lte->config.cell_id == STBC_LTE_ANY_CELL || lte->config.cell_id == candidate->cell_id;
+        is_wanted(lte, candidate->cell_id) || lte->n_followed < STBC_LTE_MAX_CELLS - 1;
 }
 
 static bool has_room(const stbc_lte *lte)
 {
-    return lte->n_followed < (lte->config.cell_id == STBC_LTE_ANY_CELL ? lte->config.max_cells : 1);
+    return count_wanted(lte) <
+           (lte->config.cell_id == STBC_LTE_ANY_CELL ? lte->config.max_cells : 1);
 }
 
 static void search(stbc_lte *lte)
@@ -286,7 +308,7 @@ static void search(stbc_lte *lte)
 
 static bool is_time_to_search(const stbc_lte *lte)
 {
-    const int64_t wait = lte->n_followed > 0 ? WAIT_WITH_CELLS : lte->wait;
+    const int64_t wait = count_wanted(lte) > 0 ? WAIT_WITH_CELLS : lte->wait;
     return has_room(lte) && lte->history.end - lte->history.first >= LTE_WINDOW &&
            (lte->searched_until == 0 || lte->history.end - lte->searched_until >= wait);
 }
@@ -324,7 +346,7 @@ void stbc_lte_flush(stbc_lte *lte, uint64_t n_lost)
     end_hop(lte);
     const int64_t n_unsearched = history->end - STBC_MAX(lte->searched_until, history->first);
     const bool may_wait = n_lost > 0 && lte->searched_until > 0; /* a search causes overflows */
-    if (lte->n_followed == 0 && n_unsearched > STBC_LTE_FRAME && !may_wait) {
+    if (count_wanted(lte) == 0 && n_unsearched > STBC_LTE_FRAME && !may_wait) {
         search(lte);
         follow(lte);
     }

@@ -89,10 +89,11 @@ def test_a_second_cell_beneath_the_first(samples, cell_id, options):
     assert chosen["cell_id"] == cell_id and chosen["bursts_ok"] >= 4
 
 
-def test_a_burst_is_taken_away_from_the_one_beneath_it():
+@pytest.mark.parametrize("wanted", [None, 302])
+def test_a_burst_is_taken_away_from_the_one_beneath_it(wanted):
     first = hear(Cell(101), 25, n_frames=10)
     second = 0.45 * hear(Cell(302, first_frame=6), 40, seed=2, n_frames=10)
-    _, found = stbc.decode_lte(first + second)
+    found = stbc.decode_lte(first + second, cell_id=wanted)[-1]
     assert found["cell_id"] == 302 and found["bursts_ok"] == 10
     assert found["symbol_errors"] < 0.02 * found["symbols"]
 

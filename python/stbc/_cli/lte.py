@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--shift", type=number, default=0, metavar="HZ",
                         help="how far above the centre of the samples the cell lies; "
                         "the search covers 150k to either side of that")
-    parser.add_argument("--cell", type=integer(0, 503), metavar="ID", help="follow only this cell")
+    parser.add_argument("--cell", type=integer(0, 503), metavar="ID", help="report only this cell")
     parser.add_argument("--duration", type=positive_number, metavar="SECONDS",
                         help=f"how long to listen to the USRP (default: {DEFAULT_DURATION})")
     parser.add_argument("--json", action="store_true", help="print the summary as one JSON object")
