@@ -81,20 +81,28 @@ STBC_INLINE int bytes_count_negative(stbc_bytes x)
 
 STBC_INLINE stbc_bytes bytes_min(stbc_bytes a, stbc_bytes b)
 {
+#if __has_builtin(__builtin_elementwise_min)
+    return __builtin_elementwise_min(a, b);
+#else
     stbc_bytes least;
     for (int i = 0; i < STBC_BYTES; i++) {
         least[i] = STBC_MIN(a[i], b[i]);
     }
     return least;
+#endif
 }
 
 STBC_INLINE stbc_bytes bytes_max(stbc_bytes a, stbc_bytes b)
 {
+#if __has_builtin(__builtin_elementwise_max)
+    return __builtin_elementwise_max(a, b);
+#else
     stbc_bytes most;
     for (int i = 0; i < STBC_BYTES; i++) {
         most[i] = STBC_MAX(a[i], b[i]);
     }
     return most;
+#endif
 }
 
 /* These four saturate. */
