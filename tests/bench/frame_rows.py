@@ -57,11 +57,13 @@ def memory_row(n_bytes, is_bpsk):
 
 PEERS = {
     "receiver/semiblind": partial(receiver_row, "semiblind", 4.2),
-    "receiver/blind": partial(receiver_row, "blind", 1.7),
+    "receiver/blind": partial(receiver_row, "blind", 3.2),
     "receiver/semiblind/ldpc": partial(receiver_row, "semiblind", 2.5, fec="ldpc-1/2"),
     "receiver/semiblind/two-streams": partial(receiver_row, "semiblind", 1, "multiplex-2tx",
                                               fec="ldpc-3/4", modulation="16qam", snr_db=25),
     "receiver/blind/ldpc": partial(receiver_row, "blind", None, fec="ldpc-1/2"),
+    "receiver/blind/64qam": partial(receiver_row, "blind", None, fec="3/4", modulation="64qam",
+                                    snr_db=30),
     "receiver/trained": partial(receiver_row, "trained", None),
     "receiver/cumulant": partial(receiver_row, "cumulant", 0.5),
     **{f"receiver/{name}/{code}": partial(receiver_row, name, 0.5, code)
