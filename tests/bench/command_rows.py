@@ -173,8 +173,8 @@ def command_row(receiver, make_peer, peer_name, target):
 
 
 PEERS = {
-    "flowgraph/semiblind": partial(command_row, "semiblind", liquid_receiver, "liquid-dsp", 2),
-    "flowgraph/blind": partial(command_row, "blind", liquid_receiver, "liquid-dsp", 1.2),
+    "flowgraph/semiblind": partial(command_row, "semiblind", liquid_receiver, "liquid-dsp", 3.5),
+    "flowgraph/blind": partial(command_row, "blind", liquid_receiver, "liquid-dsp", 2.7),
     "flowgraph/ofdm_rx": partial(command_row, "semiblind", OfdmRx, "digital.ofdm_rx", None),
 }
 

@@ -63,6 +63,7 @@ def threads_row(link, snr_db):
     def rate(work):
         start = time.perf_counter()
         work.seconds(8)
+        library().bench_wait_for_threads(work.handle)
         return 8e-6 * work.items / (time.perf_counter() - start)
 
     works = [failing(link, snr_db=snr_db, threads=threads) for threads in (1, 2)]
@@ -74,4 +75,4 @@ def threads_row(link, snr_db):
 WORST = {f"worst/{link}": partial(worst_row, link) for link in LINKS}
 HOLD = {f"hold/{link}": partial(hold_row, link) for link in ("semiblind", "blind")}
 THREADS = {f"threads/{link}": partial(threads_row, link, snr_db)
-           for link, snr_db in [("semiblind", 1), ("blind", 1), ("grassmann", 2)]}
+           for link, snr_db in [("semiblind", 2), ("blind", 2), ("grassmann", 3)]}

@@ -55,8 +55,6 @@ static void receive(work *base)
 {
     reception *self = (reception *)base;
     play_chunks(self, 0, self->stream.n_samples);
-    while (stbc_frame_rx_collect(self->rx, 1) > 0) {
-    }
     self->n_sent += self->stream.config.n_frames;
 }
 
@@ -126,6 +124,12 @@ STBC_API work *bench_receiver(const char *receiver, const char *code_name, int n
     stbc_code_destroy(code);
     stbc_codebook_destroy(codebook);
     return &self->work;
+}
+
+STBC_API void bench_wait_for_threads(work *base)
+{
+    while (stbc_frame_rx_collect(((reception *)base)->rx, 1) > 0) {
+    }
 }
 
 /* The CPU seconds of the slowest call, when calls are too short to complete two frames. Savings are

@@ -14,7 +14,7 @@ static const double USUAL_CODEWORDS = 16;
 /* One frame is granted at most what this many OFDM symbols earn. More saves a few more frames, and
  * holds the stream for longer. Blocks that span carriers need slower searches, and get twice that.
  */
-static const double LONGEST_HOLD = 3200;
+static const double LONGEST_HOLD = 2000;
 
 /* In the same measure: the savings at most and at first, and the debt beyond which even a promising
  * frame is passed over. */

@@ -12,6 +12,9 @@
 /* Frames in hand. More let the other threads get further past a slow one, and take memory. */
 enum { N_JOBS = 48 };
 
+/* With all of them taken, the caller waits for this many. Fewer cost more switches of thread. */
+enum { BATCH = 16 };
+
 typedef struct {
     stbc_parcel parcel;
     stbc_claim claim;
@@ -39,6 +42,7 @@ struct stbc_crew {
     pthread_cond_t has_settled;
     bool is_closing;
     uint64_t n_settled; /* these have paid, and belong to the caller again */
+    uint64_t n_awaited; /* the caller sleeps until so many have settled */
     uint64_t n_submitted;
     job jobs[N_JOBS];
 };
@@ -63,8 +67,9 @@ static void settle(stbc_crew *crew)
             return;
         }
         stbc_budget_pay(crew->config.budget, oldest->claim, outcome->bill);
-        crew->n_settled++;
-        pthread_cond_signal(&crew->has_settled);
+        if (++crew->n_settled == crew->n_awaited) {
+            pthread_cond_signal(&crew->has_settled);
+        }
     }
 }
 
@@ -130,6 +135,7 @@ static uint64_t await(stbc_crew *crew, uint64_t n_wanted, const struct timespec 
 {
     int status = 0;
     pthread_mutex_lock(&crew->mutex);
+    crew->n_awaited = n_wanted;
     while (crew->n_settled < n_wanted && status == 0) {
         status = deadline ? pthread_cond_timedwait(&crew->has_settled, &crew->mutex, deadline)
                           : pthread_cond_wait(&crew->has_settled, &crew->mutex);
@@ -151,7 +157,7 @@ void stbc_crew_submit(stbc_crew *crew, const stbc_found_frame *found)
 {
     const stbc_cleaner *cleaner = &crew->members[0].reader.cleaner;
     if (crew->n_submitted - crew->n_collected == N_JOBS) {
-        hand_over(crew, await(crew, crew->n_collected + 1, NULL));
+        hand_over(crew, await(crew, crew->n_collected + BATCH, NULL));
     }
     job *next = job_at(crew, crew->n_submitted);
     stbc_parcel_pack_frame(&next->parcel, crew->config.reception, found,
