@@ -146,7 +146,7 @@ def test_any_content_is_one_burst_and_no_frame(content):
     assert [found.payload for found in receiver.feed(heard) + receiver.flush()] == [b"outside"] * 2
     assert receiver.counters() == {"samples": heard.shape[1], "frames_ok": 2, "bad_headers": 0,
                                    "unsupported_headers": 0, "bad_payloads": 0, "mirrored": 0,
-                                   "duplicates": 0}
+                                   "duplicates": 0, "over_budget": 0}
 
 
 @pytest.mark.parametrize("lost, cause", [

@@ -12,7 +12,8 @@ static const double LEAST_SWEEPS = 6;
 static const double USUAL_CODEWORDS = 16;
 
 /* One frame is granted at most what this many OFDM symbols earn. More saves a few more frames, and
- * holds the stream for longer. Blocks that span carriers need slower searches, and get twice that.
+ * holds the stream for longer. Blocks that span carriers need slower searches, and get up to four
+ * times that.
  */
 static const double LONGEST_HOLD = 2000;
 
@@ -64,7 +65,7 @@ stbc_budget stbc_budget_make(const stbc_reception *reception, double rate, doubl
     const double per_symbol = (is_own ? usual : rate) * symbol;
     stbc_budget made = {.rate = is_own ? own : rate,
                         .longest = per_symbol * LONGEST_HOLD *
-                                   STBC_MIN(stbc_block_span(&reception->layout), 2),
+                                   STBC_MIN(stbc_block_span(&reception->layout), 4),
                         .most_savings = per_symbol * MOST_SAVINGS,
                         .savings = per_symbol * FIRST_SAVINGS,
                         .place = place};

@@ -5,7 +5,7 @@
 
 #include "blocks/files.h"
 #include "blocks/transfer_header.h"
-#include "frame/score/comparison.h"
+#include <stbc/comparison.h>
 
 #include <algorithm>
 #include <vector>

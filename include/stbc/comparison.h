@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Several receivers on the same frames of one stream, each scored against what was sent.
- * docs/measuring.md defines the scores. It is exported for the stbc command, and is not public. */
-#ifndef STBC_FRAME_SCORE_COMPARISON_H
-#define STBC_FRAME_SCORE_COMPARISON_H
+ * docs/measuring.md defines the scores. */
+#ifndef STBC_COMPARISON_H
+#define STBC_COMPARISON_H
 
 #include <stbc/experiment.h>
 #include <stbc/open_frame.h>
@@ -53,6 +53,6 @@ STBC_API void stbc_comparison_score(stbc_comparison *comparison, const uint8_t *
                                     stbc_frame_score *scores);
 
 /* The report on the channel behind a receiver's raw decisions; NULL if it has none. */
-const stbc_frame *stbc_comparison_report(const stbc_comparison *comparison, int receiver);
+STBC_API const stbc_frame *stbc_comparison_report(const stbc_comparison *comparison, int receiver);
 
 #endif
