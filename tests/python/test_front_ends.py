@@ -260,3 +260,8 @@ def test_the_command_names_each_fault(command, in_new_folder):
     assert summary["complete"] and summary["packets_ok"] == 4
     for warning, cause in zip(summary["warnings"], ["mirrored", "out of step"], strict=True):
         assert cause in warning and warning in summary["stderr"]
+
+
+def test_blind_levels_a_small_step_before_it_spends_its_budget_on_a_search():
+    air = Air(50, **QAM)
+    assert air.count_lost(air.samples * air.steps(1100, 0.75), "blind") <= 1

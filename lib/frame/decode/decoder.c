@@ -170,9 +170,11 @@ static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
     return candidate->sweeps.count > 0 && sweep_candidate(decoder, job, candidate);
 }
 
-/* Returns whether the CRC holds; or if any sweep will do, whether there was one. */
-static bool run_efforts(stbc_frame_decoder *decoder, const stbc_raw_frame *frame,
-                        const stbc_grid *grid, bool any_will_do)
+typedef enum { DECODED, FIRST_FAILED, EXHAUSTED } efforts_end;
+
+/* With only_first, it ends after the first candidate that has sweeps. */
+static efforts_end run_efforts(stbc_frame_decoder *decoder, const stbc_raw_frame *frame,
+                               const stbc_grid *grid, bool only_first)
 {
     const stbc_receiver_kind *kind = decoder->receiver.kind;
     const stbc_job job = {frame, grid, &decoder->tracker, decoder->llrs, &decoder->work};
@@ -190,27 +192,43 @@ static bool run_efforts(stbc_frame_decoder *decoder, const stbc_raw_frame *frame
             continue;
         }
 
-        if (try_candidate(decoder, &job, &candidate) || (any_will_do && candidate.sweeps.count)) {
-            return true;
+        if (try_candidate(decoder, &job, &candidate)) {
+            return DECODED;
+        }
+        if (only_first && candidate.sweeps.count > 0) {
+            return FIRST_FAILED;
         }
     }
+    return EXHAUSTED;
+}
+
+static bool decode_whole_grid(stbc_frame_decoder *decoder, const stbc_raw_frame *frame,
+                              bool only_first)
+{
+    decoder->work.is_bounded &= !decoder->is_excused;
+    if (run_efforts(decoder, frame, &frame->grid, only_first) == DECODED) {
+        return true;
+    }
+    end_excuse(decoder);
     return false;
 }
 
 bool stbc_frame_decode(stbc_frame_decoder *decoder, const stbc_raw_frame *frame)
 {
-    decoder->work.is_bounded &= !decoder->is_excused;
-    if (run_efforts(decoder, frame, &frame->grid, false)) {
+    if (decode_whole_grid(decoder, frame, false)) {
         return true;
     }
-    end_excuse(decoder);
     return frame->opening.header.fec != STBC_FEC_NONE && !stbc_is_spent(&decoder->work) &&
            stbc_erase_bursts(&frame->grid, decoder->row_energies, &decoder->erased) &&
-           run_efforts(decoder, frame, &decoder->erased, false);
+           run_efforts(decoder, frame, &decoder->erased, false) == DECODED;
+}
+
+bool stbc_frame_attempt(stbc_frame_decoder *decoder, const stbc_raw_frame *frame)
+{
+    return decode_whole_grid(decoder, frame, true);
 }
 
 bool stbc_frame_sweep_first(stbc_frame_decoder *decoder, const stbc_raw_frame *frame)
 {
-
-    return run_efforts(decoder, frame, &frame->grid, true);
+    return run_efforts(decoder, frame, &frame->grid, true) != EXHAUSTED;
 }

@@ -42,6 +42,9 @@ stbc_status stbc_frame_decoder_choose(stbc_frame_decoder *decoder, const char *n
 /* Returns whether the CRC holds. */
 bool stbc_frame_decode(stbc_frame_decoder *decoder, const stbc_raw_frame *frame);
 
+/* The same with the receiver's first candidate alone. */
+bool stbc_frame_attempt(stbc_frame_decoder *decoder, const stbc_raw_frame *frame);
+
 /* For a frame that fails: leaves the tracker as the receiver's first candidate does. Returns false
  * if there is none. */
 bool stbc_frame_sweep_first(stbc_frame_decoder *decoder, const stbc_raw_frame *frame);

@@ -391,6 +391,7 @@ static const stbc_effort EFFORTS[] = {
 const stbc_receiver_kind stbc_receiver_blind = {
     .name = "blind",
     .create = create,
+    .searches_long = true,
     .efforts = EFFORTS,
     .n_efforts = STBC_COUNT(EFFORTS),
 };

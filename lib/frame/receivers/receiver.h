@@ -65,7 +65,8 @@ typedef struct {
                     stbc_error *error);
     void (*destroy)(void *state);
 
-    double budget; /* for each sample, if it needs more than the usual */
+    bool searches_long; /* its efforts after the first cost more than a repair of the samples */
+    double budget;      /* for each sample, if it needs more than the usual */
     const stbc_effort *efforts;
     int n_efforts;
 } stbc_receiver_kind;

@@ -12,17 +12,35 @@ void stbc_worker_init(stbc_worker *worker, stbc_reader *reader, const stbc_symbo
     stbc_reporter_init(&worker->reporter, reader->reception, symbols->has_room, arena);
 }
 
+typedef bool (*decoding)(stbc_frame_decoder *decoder, const stbc_raw_frame *frame);
+
 /* The version whose CRC holds, or NULL. */
-static const stbc_raw_frame *decode(stbc_worker *worker, const stbc_found_frame *found)
+static const stbc_raw_frame *try_versions(stbc_worker *worker, const stbc_found_frame *found,
+                                          decoding try_one)
 {
     stbc_frame_decoder *decoder = &worker->decoder;
     stbc_versions versions = {.reader = worker->reader, .found = found, .work = &decoder->work};
     const stbc_raw_frame *frame = stbc_next_version(&versions);
-    decoder->is_excused = true;
-    while (frame && !stbc_frame_decode(decoder, frame)) {
+    while (frame && !try_one(decoder, frame)) {
         frame = stbc_is_spent(&decoder->work) ? NULL : stbc_next_version(&versions);
     }
     return frame;
+}
+
+/* A strong frame that fails is likelier to need levelling than a long search, which would leave no
+ * work for that. So each of its versions first gets one attempt. */
+static const stbc_raw_frame *decode(stbc_worker *worker, const stbc_found_frame *found)
+{
+    stbc_frame_decoder *decoder = &worker->decoder;
+    decoder->is_excused = true;
+    if (decoder->receiver.kind->searches_long &&
+        stbc_claim_of(decoder->reception, found).is_strong) {
+        const stbc_raw_frame *frame = try_versions(worker, found, stbc_frame_attempt);
+        if (frame || stbc_is_spent(&decoder->work)) {
+            return frame;
+        }
+    }
+    return try_versions(worker, found, stbc_frame_decode);
 }
 
 stbc_outcome stbc_worker_run(stbc_worker *worker, const stbc_found_frame *found)
