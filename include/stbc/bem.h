@@ -19,12 +19,13 @@ STBC_API stbc_status stbc_delay_basis(const float *positions, int n_subchannels,
                                       const float *delays, int order, stbc_complex *basis,
                                       stbc_error *error);
 
-/* For Doppler: order tones 1 / C cycles per block apart, centred on zero. */
+/* For Doppler: order tones 1 / C cycles per block apart, centred on zero. They suit a channel that
+ * is periodic in the window; Clarke fading leaves errors at both of its ends, at any SNR. */
 STBC_API stbc_status stbc_fourier_basis(int n_subchannels, int order, stbc_complex *basis,
                                         stbc_error *error);
 
 /* For Doppler of up to max_doppler cycles per block (0 to 0.5), without the Fourier basis's
- * leakage: the first discrete prolate spheroidal sequences. */
+ * leakage: the first discrete prolate spheroidal sequences. Take about 2 max_doppler C + 3. */
 STBC_API stbc_status stbc_slepian_basis(int n_subchannels, int order, double max_doppler,
                                         stbc_complex *basis, stbc_error *error);
 

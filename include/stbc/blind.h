@@ -1,6 +1,11 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Decodes a burst of code blocks with no pilots, on a channel that varies with frequency but not
- * with time. It is told neither the delay profile nor the SNR. docs/blind.md gives the method. */
+ * with time. It is told neither the delay profile nor the SNR.
+ *
+ * The least flat burst is 3 blocks, 2 of them known, for Alamouti with QPSK at high SNR. With
+ * none known, 6 blocks or fewer can fit a wrong channel exactly, and the quality does not show
+ * it. With about 100 blocks on one antenna, a selective channel and an SNR under 8 dB, a wrong
+ * channel is sometimes likelier than the true one. docs/receivers.md gives the other limits. */
 #ifndef STBC_BLIND_H
 #define STBC_BLIND_H
 

@@ -1,7 +1,12 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Bursts, which take any waveform onto the air. The transmitter wraps a stretch of samples in known
  * ones, and the synchroniser gives the stretch back as if both ends shared a clock and an
- * oscillator. docs/bursts.md gives the format. */
+ * oscillator. docs/frame-format.md gives the format.
+ *
+ * A first path that is lost in the noise, or is 20 dB or more below the rest, may fall before
+ * delay 0. Echoes of a stretch's last samples are cut off. The known samples fill 81% of the
+ * band, and the resampler is exact to 65 dB within 82%; a wider stretch comes back whole only
+ * where the clocks agree and the delays are whole samples. */
 #ifndef STBC_BURST_H
 #define STBC_BURST_H
 

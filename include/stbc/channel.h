@@ -3,7 +3,11 @@
  *     compression -> antenna gains, skew and multipath -> clock offset -> carrier offset and phase
  *     noise -> tone, noise and interferers -> IQ imbalance -> DC -> level.
  * Times are in samples, and frequencies in cycles per sample (hertz over the sample rate).
- * How the stream is cut into calls never changes the result. */
+ * How the stream is cut into calls never changes the result.
+ *
+ * Fractional delays and the clock offset use a windowed sinc of 24 taps, whose error is at least
+ * 60 dB down within +-26 / 64 cycles per sample and grows beyond. The amplifiers run at the
+ * sample rate, so distortion that would fall outside the sampled band folds back into it. */
 #ifndef STBC_CHANNEL_H
 #define STBC_CHANNEL_H
 

@@ -4,7 +4,13 @@
  *
  * A row is the blocks of one OFDM symbol, in order of frequency. A window is K adjacent blocks,
  * over which the channel is taken as a polynomial of order D. Each of the size^K hypotheses is
- * scored by the energy that the best such channel leaves unexplained. */
+ * scored by the energy that the best such channel leaves unexplained.
+ *
+ * A window costs size^K (n_slots K)^2 products, and the decoder about 4 bytes for each. The
+ * automatic order takes about 30 times as long as D = K = 2, and reserves 54 times the memory,
+ * of which it touches only what it uses. It finds delay spreads of up to a quarter of a symbol.
+ * Some codebooks, such as those from Hadamard rows, turn into themselves under that delay; with
+ * those, the channel's centre must lie before 0.21 of a symbol. */
 #ifndef STBC_GLRT_H
 #define STBC_GLRT_H
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Finds LTE cells in the samples of one antenna, and decodes their broadcast channel with any of
- * the estimators. docs/lte.md gives the method. */
+ * the estimators. docs/lte.md gives its limits. */
 #ifndef STBC_LTE_H
 #define STBC_LTE_H
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* What the PDU of a received frame says about it. docs/frame-blocks.md lists the keys. */
+/* What the PDU of a received frame says about it. docs/blocks.md lists the keys. */
 #ifndef INCLUDED_STBC_FRAME_METADATA_H
 #define INCLUDED_STBC_FRAME_METADATA_H
 

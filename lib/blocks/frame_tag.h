@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The tag that starts a frame on a stream. It is plain data, so that any block can read, pass on or
- * store it. docs/open-frame.md lists its keys. */
+ * store it. docs/blocks.md lists its keys. */
 #ifndef INCLUDED_STBC_FRAME_TAG_H
 #define INCLUDED_STBC_FRAME_TAG_H
 

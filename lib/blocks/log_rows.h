@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* What a log of frames holds. docs/frame-log.md describes each name. Not a public interface. */
+/* What a log of frames holds. docs/files.md describes each name. Not a public interface. */
 #ifndef INCLUDED_STBC_LOG_ROWS_H
 #define INCLUDED_STBC_LOG_ROWS_H
 

@@ -1,5 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Max-log LLRs for a cluster of any size, by a sphere search of bounded length. */
+/* Max-log LLRs for a cluster of any size, by a sphere search of bounded length.
+ *
+ * It finds the likeliest block first, and then every LLR of up to 20 nats. Small codes are
+ * exact, and the largest are not: 16 symbols of 256QAM that all mix gain little over linear
+ * detection. */
 #ifndef STBC_DETECT_TREE_H
 #define STBC_DETECT_TREE_H
 

@@ -1,6 +1,10 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Whether combined symbols lie on another constellation than the one declared. A fitted channel
- * and noise hide that: QPSK becomes the corners of 16QAM, and 16QAM becomes noisy QPSK. */
+ * and noise hide that: QPSK becomes the corners of 16QAM, and 16QAM becomes noisy QPSK.
+ *
+ * It needs an SNR at which the true constellation could be decoded. It misses BPSK that is
+ * declared as QPSK, and 16QAM as 64QAM, where another channel of the code mixes the symbols into
+ * the declared points. 8PSK holds BPSK and QPSK, so those are no error. */
 #ifndef STBC_ESTIMATE_MODULATION_CHECK_H
 #define STBC_ESTIMATE_MODULATION_CHECK_H
 

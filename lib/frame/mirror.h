@@ -1,6 +1,10 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Finds the antennas whose spectrum is mirrored, as when I and Q are swapped. Their samples are
- * conjugated as they arrive, so no later stage knows of it. */
+ * conjugated as they arrive, so no later stage knows of it.
+ *
+ * One antenna that is mirrored by itself is missed if the carrier offset is within about 0.1 of
+ * an odd half carrier. No mirror is found under interference that hides the preamble, or on
+ * fewer than about 20 carriers. */
 #ifndef STBC_FRAME_MIRROR_H
 #define STBC_FRAME_MIRROR_H
 

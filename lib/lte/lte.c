@@ -1,5 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* The stream: when to search it, which cells to follow, and what each has yielded. */
+/* The stream: when to search it, which cells to follow, and what each has yielded.
+ *
+ * Tones are taken out (tones.h), the synchronisation signals are sought (search.h), and a cell
+ * is confirmed by its CRCs (confirm.h). From then on its bursts steer the timing (follower.h),
+ * and each is subtracted once read, which uncovers those of weaker cells on the same mast. */
 #include <stbc/lte.h>
 
 #include "base/error.h"

@@ -1,5 +1,10 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* The kinds of USRP that product= chooses among. */
+/* The kinds of USRP that product= chooses among.
+ *
+ * All but the first add what UHD's source shows of the real device. An LO offset wraps beyond
+ * half the master clock, and an odd ratio droops (droop.h). On a B210 a change of clock scales
+ * the time. Two N210s that keep different times skew even a timed burst. On an N310 an outside
+ * PPS brings its 10 MHz with it, and a missing 10 MHz is refused at once. */
 #ifndef INCLUDED_STBC_USRP_SIM_PRODUCT_H
 #define INCLUDED_STBC_USRP_SIM_PRODUCT_H
 

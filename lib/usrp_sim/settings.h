@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* The simulated USRP's device arguments. docs/on-the-air.md describes each. */
+/* The simulated USRP's device arguments. docs/simulation.md describes each. */
 #ifndef INCLUDED_STBC_USRP_SIM_SETTINGS_H
 #define INCLUDED_STBC_USRP_SIM_SETTINGS_H
 

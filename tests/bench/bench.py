@@ -2,6 +2,8 @@
 """Times gr-stbc beside its peers, and prints Markdown tables or JSON.
 
 The exit status is 1 if something that was timed gave wrong results. A missed target is only marked.
+
+To profile a row, build once with `./run bench --list`, then run `perf record scripts/bench ROW`.
 """
 
 import argparse

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The papers' estimators and decoders, at the papers' sizes and without refinement."""
+"""The papers' estimators and decoders, at the papers' sizes and without refinement.
+
+They run at 20 dB. The numpy peers take a whole batch of windows in each call, and gr-stbc takes
+them one at a time.
+"""
 
 from functools import partial
 

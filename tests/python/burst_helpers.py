@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Bursts through a channel, and what a fixed filter leaves of them. As a script it prints the
-figures of docs/bursts.md."""
+figures of docs/figures.md."""
 
 import numpy as np
 from common import gaussian

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A second burst transmitter, written from docs/bursts.md alone."""
+"""A second burst transmitter, written from docs/frame-format.md alone."""
 
 import math
 import zlib

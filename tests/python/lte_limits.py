@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Where the LTE receiver stops working. Run this file for the tables of docs/lte.md."""
+"""Where the LTE receiver stops working. Run this file for the figures in docs/figures.md."""
 
 import numpy as np
 from common import gaussian

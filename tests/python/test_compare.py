@@ -43,7 +43,7 @@ def tiring(frame):
 
 
 def packets_of(data, size=200):
-    """As docs/command.md gives the transfer header."""
+    """As docs/frame-format.md gives the transfer header."""
     Path("sent.bin").write_bytes(data)
     start = struct.pack(">BI", 0xF1, zlib.crc32(data)) + len(data).to_bytes(5, "big")
     return [start + at.to_bytes(5, "big") + data[at:at + size] for at in range(0, len(data), size)]

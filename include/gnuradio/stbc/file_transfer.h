@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* A file as packets that each know their place. docs/command.md gives the header. */
+/* A file as packets that each know their place. docs/frame-format.md gives the header. */
 #ifndef INCLUDED_STBC_FILE_TRANSFER_H
 #define INCLUDED_STBC_FILE_TRANSFER_H
 

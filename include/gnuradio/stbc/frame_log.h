@@ -13,7 +13,7 @@ namespace gr::stbc
 /*!
  * \brief Saves a row for each PDU on "heard", from the port of that name on a receiver.
  *
- * The file is valid from the flowgraph's start. docs/frame-log.md lists what it holds.
+ * The file is valid from the flowgraph's start. docs/files.md lists what it holds.
  * Any thread may call the methods at any time.
  */
 class GR_STBC_API frame_log : virtual public gr::block

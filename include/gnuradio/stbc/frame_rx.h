@@ -21,7 +21,7 @@ struct frame_rx_options {
  * \brief Frame receiver: one stream per antenna in, a PDU for each good frame out on "pdus".
  *
  * "heard" carries every frame with a good header, passed or not. "symbols" and "channel" carry PDUs
- * for Qt sinks to plot. docs/frame-blocks.md lists the metadata.
+ * for Qt sinks to plot. docs/blocks.md lists the metadata.
  * Any thread may call the methods at any time.
  */
 class GR_STBC_API frame_rx : virtual public gr::block

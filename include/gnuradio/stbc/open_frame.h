@@ -14,7 +14,7 @@ namespace gr::stbc
  * \brief Frame synchroniser: samples in, the payload's slots out, with a port per antenna.
  *
  * Every frame with a good header comes out whole, in the order of an OFDM demapper. Its first slot
- * has the tag "stbc_frame" on every output. docs/open-frame.md lists the tag's keys.
+ * has the tag "stbc_frame" on every output. docs/blocks.md lists the tag's keys.
  */
 class GR_STBC_API frame_sync : virtual public gr::block
 {

@@ -1,6 +1,16 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Finds a channel across frequency from blocks whose symbols are unknown, up to one symmetry of the
- * code. docs/blind.md gives the method. The blind decoder and the link's receiver both use it. */
+ * code. The blind decoder and the link's receiver both use it.
+ *
+ * It relies on the constellation, and on the channel being smooth across frequency.
+ * 1. Start (start.h). On the strongest subband, the closed form resolved by cumulants competes
+ *    with guesses at what one block carried. Expectation-maximisation refines each.
+ * 2. Grow (grow.c). A Wiener predictor extends a few hypotheses to the next subband, soft
+ *    decisions refine them, and the likeliest survive.
+ * 3. Polish (polish.c). Soft decisions alternate with smoothing, under the window of delays that
+ *    maximises the evidence: the likelihood less the cost of describing the channel.
+ * 4. Repair (slip.c, splice.c) the places where a solution changed symmetry in a fade.
+ * 5. Repeat (search.h) from other profiles and subbands, until several tries agree. */
 #ifndef STBC_ESTIMATE_BLIND_SOLVER_H
 #define STBC_ESTIMATE_BLIND_SOLVER_H
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Where the parts of a burst lie. docs/bursts.md gives the format:
+/* Where the parts of a burst lie. docs/frame-format.md gives the format:
  *
  *     | opening | markers | gap | stretch | gap | markers |
  *

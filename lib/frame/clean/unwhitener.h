@@ -4,7 +4,10 @@
  * At each position the measurement is A H plus white errors, with A the whitener's response. Where
  * A has a null, its inverse would give mostly error. So H is instead the most probable channel
  * within a window of delays, which the smoother's bases span. The window starts as that of the
- * measurement, and is narrowed for as long as that makes the measurement more likely. */
+ * measurement, and is narrowed for as long as that makes the measurement more likely.
+ *
+ * The part of H that points along a wideband interferer is heard only through it. Under one 10
+ * dB above the signal the error is about -19 dB, and more on short or Grassmann frames. */
 #ifndef STBC_FRAME_CLEAN_UNWHITENER_H
 #define STBC_FRAME_CLEAN_UNWHITENER_H
 

@@ -1,7 +1,10 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Tells a packet that was sent twice from one that was only heard twice, by antennas whose streams
  * are out of step. Copies of one transmission overlap in time, or share no antenna that heard them.
- */
+ *
+ * A lag that lays one frame on another, to within about the prefix, makes them collide: many are
+ * lost, and some come twice. Just over the prefix the antennas still pass for one long channel,
+ * and the blind receiver loses most 64QAM frames. */
 #ifndef STBC_FRAME_DECODE_DUPLICATES_H
 #define STBC_FRAME_DECODE_DUPLICATES_H
 

@@ -1,7 +1,13 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Receives a frame through which the antennas' gains or phases moved, as under an AGC, and leaves
  * it as if they had stayed as they were at the end of its header. It has a form of each of the
- * finder's three steps, which costs several times as much. */
+ * finder's three steps, which costs several times as much.
+ *
+ * Gains are fitted within each symbol (steadier.h), then across the opening, then across the
+ * payload. The last two use the opening's channel, even for the blind receiver. Levelling runs
+ * only if the header fails, an antenna's power changes by 3 dB, or the CRC fails; an open frame
+ * has no CRC to go by, and is always checked. A turn that keeps the constellation shows only in
+ * the CRC: one is found in a frame, from some 3 dB above threshold. */
 #ifndef STBC_FRAME_LEVEL_LEVELLER_H
 #define STBC_FRAME_LEVEL_LEVELLER_H
 

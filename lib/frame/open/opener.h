@@ -1,5 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Makes a raw frame an open one: takes out its drift, and measures it. */
+/* Makes a raw frame an open one: takes out its drift, and measures it.
+ *
+ * The papers assume a still channel, but the carrier offset that an opening leaves would turn a
+ * 500-byte payload by about a radian. Where soft decisions plainly fail to follow that, and for
+ * Grassmann frames, which do not mind a turn, only what the opening predicts is taken out. */
 #ifndef STBC_FRAME_OPEN_OPENER_H
 #define STBC_FRAME_OPEN_OPENER_H
 

@@ -1,7 +1,15 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Acquires the channel from a stretch of the payload's first rows.
  *
- * One quick growth serves most frames. Only if the CRC fails do the searches begin. */
+ * One quick growth serves most frames. Only if the CRC fails do the searches begin.
+ *
+ * A weak frame turns by radians while it lasts, which blurs its constellation. Even a channel
+ * that is wrong in places lets the tracker follow that turn, so each search works on rows from
+ * which the last sweep's drift has been taken out.
+ *
+ * Very short frames give it too little to go by. It loses some 64QAM frames of one row on one
+ * antenna, or of under four rows of a rate-1/2 code with SFBC, and some frames of two or three
+ * rows whose band holds dozens of fades. */
 #include "frame/receivers/stretch.h"
 
 #include "estimate/blind/flatten.h"

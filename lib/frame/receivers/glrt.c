@@ -3,7 +3,10 @@
  *
  * "glrt" tries ever longer windows: single blocks, then blocks that are adjacent in frequency, then
  * blocks that follow in time. "glrt:auto" and "glrt:D:K[:RULE]" are that one decoder and no other.
- */
+ *
+ * Only the last step needs the channel to outlast a symbol. It is what carries
+ * grassmann-2tx-4x256 through delays that fill the prefix, at 15 to 100 ms for 500 bytes where
+ * the first takes under 1. */
 #include "frame/receivers/receiver.h"
 
 #include "base/error.h"

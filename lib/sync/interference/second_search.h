@@ -5,7 +5,10 @@
  * stretch at a time. Only where they are coloured, or their level jumps, does it whiten them and
  * run a trigger of its own. The whitener is trained on those same samples, frames included, so it
  * needs no silence and has no delay in meeting a hop. That leaves a frame about as far above the
- * interference as it was below it: enough to find it, though not to decode it. */
+ * interference as it was below it: enough to find it, though not to decode it.
+ *
+ * It is less sure with few carriers: with 16, a wideband transmitter at 15 dB costs about one
+ * packet in ten. */
 #ifndef STBC_SYNC_INTERFERENCE_SECOND_SEARCH_H
 #define STBC_SYNC_INTERFERENCE_SECOND_SEARCH_H
 

@@ -4,7 +4,11 @@
  * It predicts the antennas' vector from its last few samples by least squares, subtracts the
  * prediction, and whitens what is left across antennas. So it notches tones, damps whatever lies
  * beside the band, and with n antennas nulls up to n - 1 transmitters through their multipath. To a
- * signal it is one more channel, as long as its order. */
+ * signal it is one more channel, as long as its order.
+ *
+ * To null K interferers of L paths it needs an order of K (L - 1), which uses up prefix. A frame
+ * allows 12, or three quarters of a longer prefix, and antennas times length is at most 104.
+ * Beyond these the nulls are shallower. */
 #ifndef STBC_SYNC_INTERFERENCE_WHITENER_H
 #define STBC_SYNC_INTERFERENCE_WHITENER_H
 

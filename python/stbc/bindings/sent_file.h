@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Which packet of a file a damaged frame carried. */
+/* Which packet of a file a damaged frame carried.
+ *
+ * It is the one whose coded bits agree best with the frame's, if that is far beyond chance.
+ * Until some frame is placed, only the file's first 131,072 packets are searched. */
 #ifndef INCLUDED_STBC_SENT_FILE_H
 #define INCLUDED_STBC_SENT_FILE_H
 

@@ -147,7 +147,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="FILE", help="also draw the curves, as .png, .pdf or .svg")
     add("--quiet", action="store_true", help="show no progress")
     add("--jobs", type=integer(1, 4096), metavar="N", help="threads (default: one for each core)")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, with the same results")
+    add("--scheduler", metavar="ADDRESS",
+        help="run on this Dask cluster, with the same results. Each worker needs the same gr-stbc. "
+             "Dask runs whatever it is sent, so keep it on a network that you trust")
     add_experiment_arguments(parser)
 
 

@@ -1,5 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Named experiments, each written as the flags that a user could type."""
+"""Named experiments, each written as the flags that a user could type.
+
+Where a paper's text leaves a setting open, the preset makes its own choice: the lists of blocks and
+carriers for basis expansion, independent Gaussian taps for the direct decoder, and pairs of
+Hadamard rows as the codebook of Grassmann Figures 3 to 5. The basis-expansion paper's Figure 11
+only pictures a channel, and its Figure 13 needs a differential form of quasi-4tx for one curve.
+"""
 
 import dataclasses
 import functools

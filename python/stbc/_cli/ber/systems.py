@@ -1,5 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Turns one sweep's flags into the settings of a C experiment."""
+"""Turns one sweep's flags into the settings of a C experiment.
+
+In flat, ofdm and time the channel holds still during a block, and a code that is not orthogonal
+gets a random antenna rotation on each sub-channel. Known blocks and pilots are not counted, for any
+receiver. In ofdm the basis is the channel's own delays, or for a named channel the fewest terms
+that hold 99.99% of its power.
+"""
 
 import argparse
 import dataclasses

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Recordings of samples. docs/recordings.md describes them.
+"""Recordings of samples. docs/files.md describes them.
 
 Each kind of file has a module that turns it into SampleFile objects, which say where the samples
 lie and what type they have. Reader streams any of those, and Writer makes new ones.
