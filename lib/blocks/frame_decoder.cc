@@ -5,12 +5,27 @@
 #include "open_frame_api.h"
 #include "packet_output.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
+
 #include <atomic>
 
 namespace gr::stbc
 {
 namespace
 {
+
+/* Upstream by way of each block's first input, or null. */
+frame_sync::sptr synchroniser_before(const gr::block &block)
+{
+    if (block.detail()->ninputs() == 0) {
+        return nullptr;
+    }
+    const gr::block_sptr writer = block.detail()->input(0)->buffer()->link();
+    const auto synchroniser = std::dynamic_pointer_cast<frame_sync>(writer);
+    return synchroniser ? synchroniser : synchroniser_before(*writer);
+}
 
 class frame_decoder_impl : public frame_decoder, public frame_reader
 {
@@ -32,12 +47,18 @@ public:
     {
         d_packets.connect();
         d_heard.connect();
+        std::vector<link_tally::counter> failures{[this] { return counters(); }};
+        if (const frame_sync::sptr synchroniser = synchroniser_before(*this)) {
+            failures.emplace_back([synchroniser] { return synchroniser->counters(); });
+        }
+        d_monitors.connect(link_feed::decoder, failures);
         return true;
     }
 
     bool stop() override
     {
         d_heard.finish();
+        d_monitors.release();
         return true;
     }
 
@@ -101,8 +122,10 @@ private:
         const uint8_t *payload =
             stbc_payload_decode_llrs(d_decoder, &d_frame->header, d_sorted.data(), nullptr);
         (payload ? d_n_ok : d_n_bad)++;
+        d_details.crc_ok = payload != nullptr;
+        d_monitors.hear({d_details.crc_ok, d_details.n_bytes, snr_db_of(d_metadata)},
+                        [this] { return d_details.added_to(d_metadata); });
         if (d_heard.is_connected()) {
-            d_details.crc_ok = payload != nullptr;
             d_heard.post(*d_logger, d_details.added_to(d_metadata), payload, d_details.n_bytes);
         }
         if (payload) {
@@ -114,6 +137,7 @@ private:
     tagged_decoder d_decoders;
     packet_output d_packets{*this, "pdus"};
     packet_output d_heard{*this, "heard"};
+    link_monitors d_monitors{*this};
 
     std::optional<frame_tag> d_frame; // the one whose LLRs are being gathered
     pmt::pmt_t d_metadata;

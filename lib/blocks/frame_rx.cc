@@ -164,9 +164,11 @@ public:
         const std::lock_guard lock(d_receiver_mutex);
         d_packets.connect();
         d_heard.connect();
-        d_symbol_plots = consumers(*this, pmt::mp("symbols"));
-        stbc_frame_rx_skip_symbols(d_receiver.get(), d_symbol_plots.empty());
-        d_channel_plots = consumers(*this, pmt::mp("channel"));
+        d_symbol_plots = consumers_but_monitors(*this, "symbols");
+        d_channel_plots = consumers_but_monitors(*this, "channel");
+        d_monitors.connect(d_waveform.get().code ? link_feed::receiver
+                                                 : link_feed::grassmann_receiver,
+                           {[this] { return counters(); }});
         if (d_reader.lock() != detail()->input(0)) { // new buffers, so a break in the stream
             d_reader = detail()->input(0);
             d_stream_is_new = true;
@@ -178,6 +180,7 @@ public:
     bool stop() override
     {
         d_heard.finish();
+        d_monitors.release();
         return true;
     }
 
@@ -205,6 +208,7 @@ public:
             stbc_frame_rx_flush(d_receiver.get());
             d_clock.forget_time();
         }
+        skip_unwanted_symbols();
         feed(inputs, d_n_held, n_items);
         if (is_last) {
             stbc_frame_rx_flush(d_receiver.get());
@@ -236,11 +240,28 @@ private:
             const std::lock_guard lock(d_report_mutex);
             d_heard_snr.add(frame.snr_db);
         }
+        const bool crc_ok = frame.payload != nullptr;
+        d_monitors.hear(
+            {crc_ok, frame.header.n_bytes, frame.snr_db, frame.symbols, frame.n_symbols},
+            [&] { return heard_metadata(frame); });
         if (d_heard.is_connected()) {
-            const heard_details details{frame.payload != nullptr, frame.header.n_bytes, d_code_name,
-                                        d_waveform.fft_size, d_receiver_name};
-            d_heard.post(*d_logger, details.added_to(frame_metadata(frame, d_waveform, d_clock)),
-                         frame.payload, frame.header.n_bytes);
+            d_heard.post(*d_logger, heard_metadata(frame), frame.payload, frame.header.n_bytes);
+        }
+    }
+
+    pmt::pmt_t heard_metadata(const stbc_frame &frame) const
+    {
+        const heard_details details{frame.payload != nullptr, frame.header.n_bytes, d_code_name,
+                                    d_waveform.fft_size, d_receiver_name};
+        return details.added_to(frame_metadata(frame, d_waveform, d_clock));
+    }
+
+    /* Only at a change, which has to wait for the threads. */
+    void skip_unwanted_symbols()
+    {
+        const bool skips = d_symbol_plots.empty() && !d_monitors.want_symbols();
+        if (std::exchange(d_skips_symbols, skips) != skips) {
+            stbc_frame_rx_skip_symbols(d_receiver.get(), skips);
         }
     }
 
@@ -302,6 +323,8 @@ private:
     packet_output d_heard{*this, "heard"};
     consumers d_symbol_plots;
     consumers d_channel_plots;
+    link_monitors d_monitors{*this};
+    bool d_skips_symbols = false;
     std::weak_ptr<buffer_reader> d_reader;
     bool d_stream_is_new = false;
     int d_n_held = 0;    // samples that the receiver has had, but that are still in the buffers

@@ -5,6 +5,8 @@
 
 #include <gnuradio/block.h>
 
+#include <utility>
+
 namespace gr::stbc
 {
 
@@ -60,6 +62,21 @@ public:
     consumers(gr::block &sender, const pmt::pmt_t &port);
 
     bool empty() const { return d_targets.empty(); }
+
+    /* Removes those of one class, and gives them. */
+    template <typename Block>
+    std::vector<std::shared_ptr<Block>> take()
+    {
+        std::vector<std::shared_ptr<Block>> taken;
+        for (const target &consumer : std::exchange(d_targets, {})) {
+            if (const auto block = std::dynamic_pointer_cast<Block>(consumer.block.lock())) {
+                taken.push_back(block);
+            } else {
+                d_targets.push_back(consumer);
+            }
+        }
+        return taken;
+    }
 
     /* The longest of their queues. */
     size_t backlog() const;

@@ -4,7 +4,7 @@
 #ifndef INCLUDED_STBC_PACKET_OUTPUT_H
 #define INCLUDED_STBC_PACKET_OUTPUT_H
 
-#include "messages.h"
+#include "link_tally.h"
 
 #include <atomic>
 
@@ -20,7 +20,7 @@ public:
     }
 
     /* Call in start(). */
-    void connect() { d_consumers = consumers(d_sender, pmt::mp(d_port)); }
+    void connect() { d_consumers = consumers_but_monitors(d_sender, d_port); }
 
     /* Call in stop(). */
     void finish() const { d_consumers.finish(); }

@@ -55,6 +55,15 @@ def measure_cell(top):
             "evm": float(np.std(errors)), "gains_plotted": top.channel_plot.nitems_read(0)}
 
 
+def add_meter(top):
+    """It checks each packet's number and bytes, which the example's monitor does not."""
+    top.meter = stbc.packet_meter()
+    top.msg_connect(top.decoder if hasattr(top, "decoder") else top.receiver, "pdus",
+                    top.meter, "pdus")
+    for port in range(2):
+        top.connect((top.meter, port), blocks.null_sink(gr.sizeof_float))
+
+
 def measure_packets(top):
     top.start()
     run_until(lambda: top.meter.counters()["received"] >= N_PACKETS)
@@ -66,7 +75,8 @@ def measure_packets(top):
         top.set_snr(40)
         run_until(lambda: top.meter.counters()["lost"] > result["lost"])
         result["lost_at_low_snr"] = top.meter.counters()["lost"] - result["lost"]
-        result["responses_plotted"] = top.channel_plot.nitems_read(0)
+        run_until(lambda: top.monitor.widget().gains.curves)
+        result["paths_plotted"] = len(top.monitor.widget().gains.curves)
     return result
 
 
@@ -92,6 +102,8 @@ def run(name, device):
         tops = [build(f"usrp_{end}", f"{device},serial={end}") for end in ("tx", "rx")]
     else:
         tops = [build(name, device)]
+    if hasattr(tops[-1], "monitor"):
+        add_meter(tops[-1])
     if isinstance(getattr(tops[0], "meter", None), stbc.error_meter):
         result = measure_bursts(tops[0])
     elif name == "lte_broadcast":

@@ -80,7 +80,7 @@ def test_bits_decode(results, name):
 def test_the_frame_link_decodes_and_follows_its_sliders(results):
     link = results["frame_link"]
     assert link["received"] >= N_PACKETS and link["lost"] == link["foreign"] == 0
-    assert link["lost_at_low_snr"] > 0 and link["responses_plotted"] > 0
+    assert link["lost_at_low_snr"] > 0 and link["paths_plotted"] == 4
 
 
 def test_the_lte_example_plots_its_cell(results):

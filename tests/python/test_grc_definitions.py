@@ -63,10 +63,12 @@ def complaints(block):
 
 
 def build(block):
+    """With no widget, which would need Qt."""
     top = SimpleNamespace()
     names = {"self": top, "samp_rate": 1e6}
     exec(block.templates.render("imports"), names)
-    exec("self.block = " + block.templates.render("make"), names)
+    make = re.sub(r"self\.top_layout\.addWidget.*", "", block.templates.render("make"))
+    exec("self.block = " + make, names)
     for callback in block.get_callbacks():
         exec(callback, names)
     return top.block
