@@ -79,8 +79,8 @@ private:
     void send()
     {
         while (d_repeat == 0 || d_n_passes < d_repeat) {
-            boost::this_thread::interruption_point();
             d_consumers.wait_for_room(INFINITY);
+            boost::this_thread::interruption_point();
             if (d_consumers.empty() || d_consumers.all_ended()) {
                 return;
             }

@@ -4,6 +4,7 @@
 #include "frame_api.h"
 #include "messages.h"
 #include "queued_packet.h"
+#include "queueing_consumer.h"
 #include "timed_source.h"
 
 #include <gnuradio/io_signature.h>
@@ -16,7 +17,7 @@ namespace gr::stbc
 namespace
 {
 
-class frame_tx_impl : public frame_tx, public timed_source
+class frame_tx_impl : public frame_tx, public timed_source, public queueing_consumer
 {
 public:
     frame_tx_impl(const waveform &waveform, const frame_tx_options &options,
@@ -24,14 +25,13 @@ public:
         : gr::block("stbc_frame_tx", io_signature::make(0, 0, 0),
                     io_signature::make(n_tx, n_tx, sizeof(gr_complex))),
           timed_source(n_tx, options.mode, options.sample_rate, options.lead_time),
-          d_waveform(waveform), d_transmitter(std::move(transmitter)),
-          d_room(in_range("queue_size", options.queue_size, 2, 1000000))
+          queueing_consumer(in_range("queue_size", options.queue_size, 2, 1000000),
+                            patience::limited),
+          d_waveform(waveform), d_transmitter(std::move(transmitter))
     {
         set_fec(options.fec);
         set_modulation(options.modulation);
         set_gap(options.gap);
-        message_port_register_in(pmt::mp("pdus"));
-        set_msg_handler(pmt::mp("pdus"), [this](const pmt::pmt_t &pdu) { enqueue(pdu); });
     }
 
     int n_tx() const override { return d_n_tx; }
@@ -73,13 +73,13 @@ public:
 
     double end_time() const override { return last_end_time(); }
 
-    size_t room() const override { return d_room; }
+    size_t room() const override { return capacity() - n_queued(); }
 
     std::map<std::string, uint64_t> counters() const override
     {
         return {{"frames", slots_sent()},
                 {"samples", samples_sent()},
-                {"dropped", d_dropped},
+                {"dropped", n_dropped()},
                 {"bad_pdus", d_bad_pdus},
                 {"scaled_down", d_scaled_down}};
     }
@@ -88,7 +88,7 @@ public:
                      gr_vector_void_star &outputs) override
     {
         // With no output, the scheduler sleeps until a message comes.
-        return send(n_output, outputs, finished());
+        return send(n_output, outputs, has_had_all());
     }
 
 private:
@@ -102,17 +102,13 @@ private:
         log_sparingly(*d_logger, ++d_bad_pdus, std::string("dropped a PDU: ") + cause.what());
     }
 
-    void enqueue(const pmt::pmt_t &pdu)
+    void enqueue(const pmt::pmt_t &pdu) override
     {
-        boost::this_thread::interruption_point(); // a flood must not keep the block from stopping
         try {
             queued_packet packet = parse_pdu(pdu, d_waveform);
-            if (d_room == 0) {
-                log_sparingly(*d_logger, ++d_dropped, "dropped a PDU: the queue is full");
-                return;
+            if (take_place()) {
+                d_queue.push_back(std::move(packet));
             }
-            d_queue.push_back(std::move(packet));
-            --d_room;
         } catch (const std::exception &cause) {
             reject(cause);
         }
@@ -134,7 +130,7 @@ private:
         while (!d_queue.empty() && !(is_joining && d_queue.front().time)) {
             const queued_packet packet = std::move(d_queue.front());
             d_queue.pop_front();
-            ++d_room;
+            free_place();
             try {
                 return make_slot(packet);
             } catch (const std::exception &cause) {
@@ -168,8 +164,6 @@ private:
     int d_rolloff = 0;
     std::atomic<stbc_fec> d_fec{};
     std::atomic<int> d_gap{};
-    std::atomic<size_t> d_room;
-    std::atomic<uint64_t> d_dropped{};
     std::atomic<uint64_t> d_bad_pdus{};
     std::atomic<uint64_t> d_scaled_down{};
 

@@ -1,18 +1,20 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "messages.h"
 
+#include "queueing_consumer.h"
+
 #include <gnuradio/block_detail.h>
 #include <gnuradio/block_registry.h>
-#include <gnuradio/stbc/frame_tx.h>
 
 #include <algorithm>
+#include <chrono>
+#include <thread>
 
 namespace gr::stbc
 {
 namespace
 {
 
-constexpr long max_message_backlog = 256;
 constexpr long shortest_nap_us = 100;
 constexpr long longest_nap_us = 10000;
 
@@ -36,6 +38,12 @@ std::shared_ptr<lossless_consumer> consumers::target::lossless() const
     return std::dynamic_pointer_cast<lossless_consumer>(block.lock());
 }
 
+bool consumers::target::is_waited_for() const
+{
+    const auto queue = std::dynamic_pointer_cast<queueing_consumer>(block.lock());
+    return queue ? queue->is_waited_for() : lossless() != nullptr;
+}
+
 bool consumers::target::ended() const
 {
     const auto consumer = std::dynamic_pointer_cast<gr::block>(block.lock());
@@ -50,24 +58,27 @@ size_t consumers::target::backlog() const
 
 long consumers::target::room() const
 {
-    // A frame_tx moves messages to a queue of its own, and one may be between the two.
     const auto waiting = static_cast<long>(backlog());
-    const auto transmitter = std::dynamic_pointer_cast<frame_tx>(block.lock());
-    return (transmitter ? static_cast<long>(transmitter->room()) - 1 : max_message_backlog) -
-           waiting;
+    const auto queue = std::dynamic_pointer_cast<queueing_consumer>(block.lock());
+    if (!queue) {
+        return max_backlog - waiting;
+    }
+    // One message may be between GNU Radio's queue and the block's own.
+    const long limit = std::min(max_backlog, static_cast<long>(queue->capacity()) - 1);
+    return limit - waiting - static_cast<long>(queue->n_queued());
 }
 
 bool consumers::target::wait_for_room(double patience) const
 {
     long nap_us = shortest_nap_us;
     double stalled = 0;
-    for (long n_free = room(); n_free <= 0 && !ended();) {
+    for (long n_free = room(); n_free <= 0 && !ended() && !is_stopping();) {
         if (const auto consumer = lossless()) {
             consumer->catch_up(false);
-        } else if (stalled >= patience) {
+        } else if (stalled >= patience && !is_waited_for()) {
             return false;
         }
-        boost::this_thread::sleep(boost::posix_time::microseconds(nap_us));
+        std::this_thread::sleep_for(std::chrono::microseconds(nap_us));
         const long before = std::exchange(n_free, room());
         stalled = n_free > before ? 0 : stalled + 1e-6 * static_cast<double>(nap_us);
         nap_us = std::min(2 * nap_us, longest_nap_us);
@@ -75,12 +86,12 @@ bool consumers::target::wait_for_room(double patience) const
     return true;
 }
 
-consumers::consumers(gr::block &sender, const pmt::pmt_t &port)
+consumers::consumers(gr::block &sender, const pmt::pmt_t &port, long max_backlog)
 {
     for (auto list = sender.message_subscribers(port); pmt::is_pair(list); list = pmt::cdr(list)) {
         const pmt::pmt_t address = pmt::car(list);
-        d_targets.push_back(
-            {global_block_registry.block_lookup(pmt::car(address)), pmt::cdr(address)});
+        d_targets.push_back({global_block_registry.block_lookup(pmt::car(address)),
+                             pmt::cdr(address), max_backlog});
     }
 }
 
@@ -107,11 +118,11 @@ bool consumers::wait_for_room(double patience) const
     return all_have_room;
 }
 
-void consumers::post(const pmt::pmt_t &message, bool only_if_lossless) const
+void consumers::post(const pmt::pmt_t &message, bool only_if_waited_for) const
 {
     for (const target &consumer : d_targets) {
         const auto block = consumer.block.lock();
-        if (block && !consumer.ended() && (!only_if_lossless || consumer.lossless())) {
+        if (block && !consumer.ended() && (!only_if_waited_for || consumer.is_waited_for())) {
             block->_post(consumer.port, message);
         }
     }

@@ -40,6 +40,15 @@ inline bool is_byte_pdu(const pmt::pmt_t &message)
            pmt::is_u8vector(pmt::cdr(message));
 }
 
+/* Whether the caller's thread has been told to stop. A wait inside work() must look at this, and
+ * not be interrupted: GNU Radio would count its buffers as in use for ever, and hang after
+ * unlock().
+ */
+inline bool is_stopping()
+{
+    return boost::this_thread::interruption_requested();
+}
+
 /* A block that must get every message, so senders wait for it however long it takes. */
 class lossless_consumer
 {
@@ -58,8 +67,9 @@ class consumers
 public:
     consumers() = default;
 
-    /* Call in start(): connections change only while a flowgraph's threads are stopped. */
-    consumers(gr::block &sender, const pmt::pmt_t &port);
+    /* Call in start(): connections change only while a flowgraph's threads are stopped. A block has
+     * room while fewer than max_backlog messages wait there. */
+    consumers(gr::block &sender, const pmt::pmt_t &port, long max_backlog = 256);
 
     bool empty() const { return d_targets.empty(); }
 
@@ -85,11 +95,11 @@ public:
     bool all_ended() const;
 
     /* Sleeps until each that still runs can take another message; false if that takes longer than
-     * the patience, in seconds, with no message taken. A stop of the flowgraph interrupts it. */
+     * the patience, in seconds, with no message taken. Returns true at once if is_stopping(). */
     bool wait_for_room(double patience) const;
 
     /* Sends to each that still runs. */
-    void post(const pmt::pmt_t &message, bool only_if_lossless = false) const;
+    void post(const pmt::pmt_t &message, bool only_if_waited_for = false) const;
 
     /* Call in stop(): a lossless consumer may have stopped before the last message was sent. */
     void finish() const;
@@ -98,8 +108,10 @@ private:
     struct target {
         std::weak_ptr<gr::basic_block> block;
         pmt::pmt_t port;
+        long max_backlog;
 
         std::shared_ptr<lossless_consumer> lossless() const; // or null
+        bool is_waited_for() const;
         bool wait_for_room(double patience) const;
         bool ended() const;
         size_t backlog() const;

@@ -7,8 +7,9 @@
 #ifndef INCLUDED_STBC_TRANSFER_HEADER_H
 #define INCLUDED_STBC_TRANSFER_HEADER_H
 
+#include "big_endian.h"
+
 #include <cstddef>
-#include <cstdint>
 #include <optional>
 
 namespace gr::stbc
@@ -26,9 +27,9 @@ struct transfer_header {
     void write(uint8_t *packet) const
     {
         packet[0] = version;
-        put(crc, packet + 1, 4);
-        put(size, packet + 5, 5);
-        put(offset, packet + 10, 5);
+        put_big_endian(crc, packet + 1, 4);
+        put_big_endian(size, packet + 5, 5);
+        put_big_endian(offset, packet + 10, 5);
     }
 
     /* Nothing unless the packet is of this version and its bytes lie inside its file. */
@@ -37,30 +38,13 @@ struct transfer_header {
         if (n_bytes < length || packet[0] != version) {
             return std::nullopt;
         }
-        const transfer_header header{static_cast<uint32_t>(get(packet + 1, 4)), get(packet + 5, 5),
-                                     get(packet + 10, 5)};
+        const transfer_header header{static_cast<uint32_t>(get_big_endian(packet + 1, 4)),
+                                     get_big_endian(packet + 5, 5), get_big_endian(packet + 10, 5)};
         const size_t n_data = n_bytes - length;
         if (header.offset + n_data > header.size || (n_data == 0 && header.size > 0)) {
             return std::nullopt;
         }
         return header;
-    }
-
-private:
-    static void put(uint64_t value, uint8_t *bytes, int n_bytes)
-    {
-        for (int index = 0; index < n_bytes; index++) {
-            bytes[index] = value >> (8 * (n_bytes - 1 - index));
-        }
-    }
-
-    static uint64_t get(const uint8_t *bytes, int n_bytes)
-    {
-        uint64_t value = 0;
-        for (int index = 0; index < n_bytes; index++) {
-            value = value << 8 | bytes[index];
-        }
-        return value;
     }
 };
 

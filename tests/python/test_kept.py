@@ -9,6 +9,7 @@ from common import ROOT, run_stbc
 from gnuradio import stbc
 from log_helpers import assert_same_rows, read_log
 from public_names import public_names
+from test_byte_stream import rebuild
 from test_examples import compile_examples, run_examples
 
 KEPT = ROOT / "tests" / "kept"
@@ -39,6 +40,15 @@ def test_logs_open_and_their_names_keep_their_meaning(path, tmp_path):
     for name in ("code", "date", "modulation", "fec", "n_bytes", "crc_ok", "frequency", "version"):
         np.testing.assert_array_equal(log[name], kept[name])
     np.testing.assert_allclose(log["time"], kept["time"], atol=3 / kept["sample_rate"][0])
+
+
+@each("stream.hex")
+def test_streams_are_rebuilt(path):
+    """Each line is a packet."""
+    packets = [bytes.fromhex(line) for line in path.read_text().splitlines()]
+    sent = path.with_name("sent.txt").read_bytes()
+    assert rebuild(packets)[:2] == (sent, [])
+    assert rebuild(packets[2:])[:2] == (sent[64:], [(0, "stream_gap", 64)])
 
 
 @each("codebook.npy")
