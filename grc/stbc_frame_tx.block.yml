@@ -111,6 +111,11 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: max_delay
+  label: Longest Delay (s)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if max_delay is None else 'none' }
 
 inputs:
 - domain: message
@@ -132,6 +137,7 @@ asserts:
 - ${ lead_time >= 0 }
 - ${ warm_up is None or 0 <= warm_up <= 0.1 }
 - ${ 2 <= queue_size <= 1000000 }
+- ${ max_delay is None or 0.001 <= max_delay <= 3600 }
 - ${ 64 <= fft_size <= 2048 and fft_size % 2 == 0 }
 - ${ 0 <= prefix <= fft_size }
 - ${ 0 <= rolloff <= prefix }
@@ -146,7 +152,8 @@ templates:
         ${ custom_code if code == 'custom' else "'" + code + "'" }, ${modulation}, ${fec},
         mapping='${mapping}', fft_size=${fft_size}, prefix=${prefix}, carriers=${carriers},
         level=${level}, gap=${gap}, mode='${mode}', sample_rate=${sample_rate},
-        lead_time=${lead_time}, queue_size=${queue_size}, rolloff=${rolloff})
+        lead_time=${lead_time}, queue_size=${queue_size}, rolloff=${rolloff},
+        max_delay=${max_delay})
     self.${id}.set_time(${device_time})
     self.${id}.set_warm_up(${warm_up})
   callbacks:
@@ -154,6 +161,7 @@ templates:
   - set_fec(${fec})
   - set_gap(${gap})
   - set_rolloff(${rolloff})
+  - set_max_delay(${max_delay})
   - set_time(${device_time})
   - set_warm_up(${warm_up})
 
@@ -169,7 +177,8 @@ documentation: |-
   Lead Time: how far ahead of the device's clock a burst is scheduled.
   Device Time: leave it None with a USRP Sink, whose clock the block reads itself. For another radio, feed it that radio's time from a Function Probe; None then takes the computer's clock.
   Warm-up: zeros that open each burst while the amplifier comes on; waiting frames then share a burst. None is 100e-6 with a USRP Sink, and otherwise 0.
-  Queue: PDUs that may wait. More are dropped and counted; STBC File to Packets waits instead.
+  Queue: PDUs that may wait. More are dropped and counted; STBC File to Packets and STBC Stream to Packets wait instead.
+  Longest Delay: a PDU that would wait longer than this for its turn is dropped and counted, which keeps live traffic fresh on a full link. None drops none, as files and streams need.
   Carriers: those in use, with 0 as DC. [] takes -26 to 26 without DC, scaled to the FFT size.
 
 file_format: 1

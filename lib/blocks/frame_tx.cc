@@ -71,17 +71,20 @@ public:
         d_rolloff = n_samples;
     }
 
+    void set_max_delay(std::optional<double> seconds) override
+    {
+        d_max_delay = seconds ? in_range("max_delay", *seconds, 0.001, 3600.0) : INFINITY;
+    }
+
     double end_time() const override { return last_end_time(); }
 
     size_t room() const override { return capacity() - n_queued(); }
 
     std::map<std::string, uint64_t> counters() const override
     {
-        return {{"frames", slots_sent()},
-                {"samples", samples_sent()},
-                {"dropped", n_dropped()},
-                {"bad_pdus", d_bad_pdus},
-                {"scaled_down", d_scaled_down}};
+        return {{"frames", slots_sent()}, {"samples", samples_sent()},
+                {"dropped", n_dropped()}, {"overdue", d_overdue},
+                {"bad_pdus", d_bad_pdus}, {"scaled_down", d_scaled_down}};
     }
 
     int general_work(int n_output, gr_vector_int &, gr_vector_const_void_star &,
@@ -125,12 +128,22 @@ private:
                     gr_complex *const *antennas) { modulate(header, rolloff, bytes, antennas); }};
     }
 
+    bool is_overdue(const queued_packet &packet)
+    {
+        const std::chrono::duration<double> age = std::chrono::steady_clock::now() - packet.arrival;
+        return !packet.time && age.count() + time_booked() > d_max_delay;
+    }
+
     std::optional<slot> take_slot(bool is_joining) override
     {
         while (!d_queue.empty() && !(is_joining && d_queue.front().time)) {
             const queued_packet packet = std::move(d_queue.front());
             d_queue.pop_front();
             free_place();
+            if (is_overdue(packet)) {
+                log_sparingly(*d_logger, ++d_overdue, "dropped a PDU: it would pass max_delay");
+                continue;
+            }
             try {
                 return make_slot(packet);
             } catch (const std::exception &cause) {
@@ -164,6 +177,8 @@ private:
     int d_rolloff = 0;
     std::atomic<stbc_fec> d_fec{};
     std::atomic<int> d_gap{};
+    std::atomic<double> d_max_delay{INFINITY}; // seconds
+    std::atomic<uint64_t> d_overdue{};
     std::atomic<uint64_t> d_bad_pdus{};
     std::atomic<uint64_t> d_scaled_down{};
 

@@ -7,6 +7,8 @@
 #include "messages.h"
 #include "timestamp.h"
 
+#include <chrono>
+
 namespace gr::stbc
 {
 
@@ -28,6 +30,7 @@ struct queued_packet {
     std::optional<stbc_modulation> modulation;
     std::optional<stbc_fec> fec;
     std::optional<timestamp> time;
+    std::chrono::steady_clock::time_point arrival = std::chrono::steady_clock::now();
 };
 
 /* Throws std::invalid_argument, with the cause. */

@@ -122,6 +122,15 @@ size_t timed_source::wanted_length() const
     return d_mode == mode::continuous ? 0 : warm_ups_per_burst * warm_up_length();
 }
 
+double timed_source::time_booked()
+{
+    if (d_mode != mode::timed) {
+        return 0;
+    }
+    read_clock();
+    return std::max(d_free_from - earliest_start(), 0.0) + burst_length() / d_sample_rate;
+}
+
 /* Takes the next slot, and those that can share its warm-up. A burst's first sample must carry its
  * length, so no later slot can join. False if there is none. */
 bool timed_source::take_slots()

@@ -47,6 +47,9 @@ protected:
     /* Slots that wait are joined into one burst until it has this many samples. */
     size_t wanted_length() const;
 
+    /* Seconds, beyond the lead, for which a slot that is taken now would follow those before it. */
+    double time_booked();
+
     bool has_usrp() const { return d_clock.has_usrp(); }
 
     /* Any thread may call these. */

@@ -171,6 +171,28 @@ def test_a_flood_is_bounded_counted_and_quiet(capfd):
     assert len("".join(capfd.readouterr()).splitlines()) == 2 * 12
 
 
+@pytest.mark.parametrize("warm_up", [0, 0.1])
+def test_max_delay_counts_the_bursts_that_are_booked_but_not_the_lead(warm_up):
+    """A frame lasts 10 s here, so four start within 35 s, in one burst or in several."""
+    rate = (stbc.frame_tx().frame_length(100) + 160) / 10
+    transmitter = stbc.frame_tx(mode="timed", sample_rate=rate, lead_time=100, max_delay=35)
+    transmitter.set_warm_up(warm_up)
+    send(transmitter, payloads(10) + [pdu(b"x", tx_time=4e9)])
+    assert (transmitter.counters()["frames"], transmitter.counters()["overdue"]) == (5, 6)
+
+
+def test_max_delay_counts_the_time_in_the_queue():
+    transmitter = stbc.frame_tx("siso", max_delay=0.3)
+    top = gr.top_block()
+    top.connect(transmitter, blocks.throttle(gr.sizeof_gr_complex, 1e5),
+                blocks.null_sink(gr.sizeof_gr_complex))
+    post(transmitter, *payloads(100))
+    post_done(transmitter)
+    run(top)
+    counters = transmitter.counters()
+    assert counters["frames"] + counters["overdue"] == 100 and 0 < counters["frames"] < 50
+
+
 def test_an_idle_transmitter_sleeps():
     top, _ = with_sinks(stbc.frame_tx())
     top.start()
@@ -189,6 +211,7 @@ def test_an_idle_transmitter_sleeps():
     ({"gap": -1}, ["gap", "-1"]),
     ({"mode": "loud"}, ["mode", "loud", "timed"]),
     ({"sample_rate": float("nan")}, ["sample_rate", "nan"]),
+    ({"max_delay": 0}, ["max_delay", "0.001"]),
     ({"queue_size": 0}, ["queue_size", "2 to"]),
 ])
 def test_a_wrong_setting_is_named(settings, words):

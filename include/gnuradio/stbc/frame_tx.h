@@ -66,8 +66,8 @@ public:
     //! How many more PDUs the queue can take.
     virtual size_t room() const = 0;
 
-    //! "frames", "samples", "dropped" (the queue was full), "bad_pdus" and "scaled_down" (by
-    //! over 1 dB).
+    //! "frames", "samples", "dropped" (the queue was full), "overdue" (see set_max_delay()),
+    //! "bad_pdus" and "scaled_down" (by over 1 dB).
     virtual std::map<std::string, uint64_t> counters() const = 0;
 
     /*!
@@ -79,6 +79,13 @@ public:
 
     //! Samples of raised-cosine edge on each symbol, from 0, the default, to the prefix.
     virtual void set_rolloff(int n_samples) = 0;
+
+    /*!
+     * Drops a PDU that would wait longer than this for its turn, 0.001 to 3600 seconds. That is its
+     * time in the queue, and in "timed" mode also behind the bursts that the radio still holds. A
+     * PDU with a tx_time is exempt. The default, std::nullopt, drops none.
+     */
+    virtual void set_max_delay(std::optional<double> seconds) = 0;
 };
 
 } // namespace gr::stbc

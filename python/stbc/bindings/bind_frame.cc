@@ -176,12 +176,14 @@ frame_tx::sptr make_frame_tx(const py::object &code, const optional_name &modula
                              const std::string &fec, const std::string &mapping, int fft_size,
                              int prefix, const std::optional<std::vector<int>> &carriers,
                              float level, int gap, const std::string &mode, double sample_rate,
-                             double lead_time, int queue_size, int rolloff)
+                             double lead_time, int queue_size, int rolloff,
+                             std::optional<double> max_delay)
 {
     frame_tx::sptr block = frame_tx::make(
         make_waveform(code, mapping, fft_size, prefix, carriers),
         {modulation.value_or(""), fec, level, gap, mode, sample_rate, lead_time, queue_size});
     block->set_rolloff(rolloff);
+    block->set_max_delay(max_delay);
     return block;
 }
 
@@ -308,7 +310,7 @@ void bind_frame_blocks(py::module_ &module)
              "fec"_a = defaults.fec, STBC_OFDM_ARGUMENTS, "level"_a = defaults.level,
              "gap"_a = defaults.gap, "mode"_a = defaults.mode,
              "sample_rate"_a = defaults.sample_rate, "lead_time"_a = defaults.lead_time,
-             "queue_size"_a = defaults.queue_size, "rolloff"_a = 0)
+             "queue_size"_a = defaults.queue_size, "rolloff"_a = 0, "max_delay"_a = py::none())
         .def_property_readonly("n_tx", &frame_tx::n_tx)
         .def("noise_power", &frame_tx::noise_power, "snr_db"_a, without_gil(),
              "The noise per sample that gives this SNR after a channel of unit variance.")
@@ -317,9 +319,11 @@ void bind_frame_blocks(py::module_ &module)
         .def("set_modulation", set_modulation, "modulation"_a, without_gil())
         .def("set_fec", &frame_tx::set_fec, "fec"_a)
         .def("set_rolloff", &frame_tx::set_rolloff, "rolloff"_a, without_gil())
+        .def("set_max_delay", &frame_tx::set_max_delay, "seconds"_a,
+             "Drops a PDU that would wait longer than this for its turn; None drops none.")
         .def("room", &frame_tx::room, "How many more PDUs the queue can take.")
         .def("counters", &frame_tx::counters,
-             "frames, samples, dropped, bad_pdus and scaled_down.");
+             "frames, samples, dropped, overdue, bad_pdus and scaled_down.");
     bind_timing(transmitter);
     block_class<frame_rx>(
         module, "frame_rx",
