@@ -42,7 +42,7 @@ def on_the_air(name):
 
 
 def perfectly_synchronised(name, margin):
-    """The radio gives way to the simulated USRP's channel, as docs/on-the-air.md has it."""
+    """The radio gives way to the simulated USRP's channel, as docs/simulation.md has it."""
     graph, settings = load(name, f"{name}_{margin}")
     paths, n_rx = int(device_arguments(name)["paths"]), int(settings["synchroniser"]["n_rx"])
     taps = stbc.Channel(4, 2, powers=np.exp(-2 * np.arange(paths) / paths), seed=1).taps()
