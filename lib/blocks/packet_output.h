@@ -27,7 +27,7 @@ public:
 
     bool is_connected() const { return !d_consumers.empty(); }
 
-    /* Call first in general_work(), since a stop may interrupt it. */
+    /* Call first in general_work(), and with no lock held: it may take long. */
     void wait_for_room() { d_is_stalled = !d_consumers.wait_for_room(d_is_stalled ? 0 : patience); }
 
     /* bytes may be null, for none. */
