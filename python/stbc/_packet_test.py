@@ -9,6 +9,7 @@ import math
 import struct
 import threading
 import time
+import warnings
 from collections import deque
 from typing import Any, Optional
 
@@ -87,7 +88,8 @@ class packet_meter(gr.sync_block):
     """Measures a link that carries packet_generator's PDUs, which come in on 'pdus'.
 
     Up to ten times a second it writes a reading to each float output: the percentage lost of the
-    last `window` packets, and the last packet's SNR in dB. Silence counts as loss.
+    last `window` packets, and the last packet's SNR in dB. Silence counts as loss. While only
+    PDUs of another kind have come, both are NaN; link_monitor measures those.
     """
 
     def __init__(self, window: int = 100):
@@ -114,13 +116,17 @@ class packet_meter(gr.sync_block):
         if now < self._reading_due:
             return 0
         self._reading_due = now + READING_SECONDS
-        outputs[0][0] = 100 * self._loss(now)
-        outputs[1][0] = self._snr
+        is_blind = self._counters["foreign"] and not self._counters["received"]
+        outputs[0][0] = math.nan if is_blind else 100 * self._loss(now)
+        outputs[1][0] = math.nan if is_blind else self._snr
         return 1
 
     def _receive(self, pdu: Any) -> None:
         packet = read_packet(pdu)
         if packet is None:
+            if not any(self._counters.values()):
+                warnings.warn("the Packet Meter measures only a Packet Generator's packets, and "
+                              "these are not. For your own traffic, use the STBC Link Monitor")
             self._counters["foreign"] += 1
             return
         number, self._rate = packet

@@ -60,6 +60,15 @@ def test_gaps_damage_silence_and_restarts(monkeypatch):
     assert meter.counters() == {"received": 17, "lost": 3, "foreign": 3}
 
 
+def test_other_traffic_is_not_called_lost():
+    meter, outputs = stbc.packet_meter(), np.zeros((2, 1), np.float32)
+    with pytest.warns(UserWarning, match="Link Monitor") as caught:
+        for _ in range(3):
+            meter._receive(pdu(b"a packet of the user's own"))
+    assert len(caught) == 1
+    assert meter.work([], outputs) == 1 and np.isnan(outputs).all()
+
+
 @pytest.mark.parametrize("make, name, value", [
     (stbc.packet_generator, "packet_size", 15), (stbc.packet_generator, "packet_rate", 0),
     (stbc.packet_generator, "packet_rate", float("nan")), (stbc.packet_meter, "window", 0)])
