@@ -22,6 +22,17 @@ parameters:
   dtype: int
   default: '50'
   hide: part
+- id: display
+  label: Show in QT GUI
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: ${ 'part' if display == 'True' else 'all' }
 
 inputs:
 - domain: stream
@@ -30,10 +41,16 @@ inputs:
 outputs:
 - label: errors
   dtype: float
+  optional: true
+  hide: ${ display == 'True' }
 - label: heard
   dtype: float
+  optional: true
+  hide: ${ display == 'True' }
 - label: lost
   dtype: float
+  optional: true
+  hide: ${ display == 'True' }
 
 asserts:
 - ${ 1 <= bits_per_item <= 8 }
@@ -43,15 +60,20 @@ asserts:
 
 templates:
   imports: from gnuradio import stbc
-  make: stbc.error_meter(${reference}, ${burst_items}, ${bits_per_item}, ${window})
+  make: |-
+    stbc.error_meter(${reference}, ${burst_items}, ${bits_per_item}, ${window})
+    % if display == 'True':
+    ${gui_hint() % ('self.%s.widget()' % id)}
+    % endif
 
 documentation: |-
   Counts the bit errors behind an STBC Burst Synchroniser. It needs no connection to the transmitter, and stays in step when a burst is lost, the receiver starts late or the transmitter starts again.
 
   Reference: the bytes that the transmitter's Vector Source repeats. A burst's burst_number tag says where in them it lies; without tags, bursts are counted from 0.
   Items per Burst: the bytes that one burst gives.
+  Show in QT GUI: puts the readings in the window, in place of the outputs.
 
-  Each output gives one reading a burst, for a QT GUI Number Sink.
+  Each output gives one reading a burst.
   errors: the percentage of wrong bits in the last Window bursts that were heard.
   heard, lost: bursts so far.
 

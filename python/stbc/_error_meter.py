@@ -8,6 +8,7 @@ from typing import Any, Optional, Sequence
 import numpy as np
 import pmt
 from gnuradio import gr
+from gnuradio.gr.gateway import py_io_signature
 
 BURST_NUMBERS = 2**24
 MAX_GAP = BURST_NUMBERS // 2  # a number further on than this has gone back: a restart
@@ -17,8 +18,9 @@ class error_meter(gr.basic_block):
     """Compares decided bytes with `reference`, which the transmitter sends over and over.
 
     Each burst gives burst_items bytes of bits_per_item bits, and its burst_number tag says where
-    in the reference they lie. After each, the three float outputs give the percentage of wrong
-    bits in the last `window` bursts, the bursts heard, and the bursts lost between them.
+    in the reference they lie. After each, three optional float outputs give the percentage of
+    wrong bits in the last `window` bursts, the bursts heard, and the bursts lost between them.
+    widget() shows the same.
     """
 
     def __init__(self, reference: Sequence[int], burst_items: int, bits_per_item: int = 1,
@@ -31,7 +33,7 @@ class error_meter(gr.basic_block):
         if not 0 <= min(reference) <= max(reference) < 2**bits_per_item:
             raise ValueError(f"the reference holds {min(reference)} to {max(reference)}; allowed "
                              f"with bits_per_item={bits_per_item}: 0 to {2**bits_per_item - 1}")
-        super().__init__("stbc_error_meter", [np.uint8], [np.float32] * 3)
+        super().__init__("stbc_error_meter", [np.uint8], py_io_signature(0, 3, [np.float32]))
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._reference = np.array(list(reference), np.uint8)
         self._items = int(burst_items)
@@ -41,11 +43,21 @@ class error_meter(gr.basic_block):
         self._last_number: Optional[int] = None
         self._recent: deque[int] = deque(maxlen=window)  # each burst's errors
         self._counters = {"bursts": 0, "lost": 0, "bits": 0, "errors": 0}
+        self._percent: Optional[float] = None
+        self._has_tags = False
         self._has_warned = False
+        self._panel: Any = None
 
     def counters(self) -> dict[str, int]:
         """Bursts heard, numbers skipped between them, bits compared, and bit errors."""
         return dict(self._counters)
+
+    def widget(self) -> Any:
+        """A QWidget with the readings. It needs PyQt5, pyqtgraph and a QApplication."""
+        if self._panel is None:
+            from ._qt.panel import TextPanel
+            self._panel = TextPanel(self._describe)
+        return self._panel
 
     def forecast(self, n_output: int, n_inputs: int) -> list[int]:
         return [1]
@@ -60,13 +72,22 @@ class error_meter(gr.basic_block):
         if len(self._held) < self._items:
             return 0
         self._compare(self._take_number())
-        outputs[0][0] = 100 * sum(self._recent) / (self._bits * len(self._recent))
-        outputs[1][0] = self._counters["bursts"]
-        outputs[2][0] = self._counters["lost"]
+        self._percent = 100 * sum(self._recent) / (self._bits * len(self._recent))
+        readings = (self._percent, self._counters["bursts"], self._counters["lost"])
+        for output, reading in zip(outputs, readings):
+            output[0] = reading
         return 1
+
+    def _describe(self) -> list[str]:
+        errors = "–" if self._percent is None else f"{self._percent:.3g} %"
+        names = ({"bursts": "Bursts heard", "lost": "Bursts lost"} if self._has_tags
+                 else {"bits": "Bits compared"})
+        return [f"Bit errors: {errors}",
+                *(f"{name}: {self._counters[key]:,}" for key, name in names.items())]
 
     def _note(self, offset: int, number: Any) -> None:
         """Blocks that change the rate move a tag a little, so it counts for the nearest burst."""
+        self._has_tags = True
         place = round(offset / self._items)
         if pmt.is_integer(number):
             self._numbers[place] = pmt.to_long(number)

@@ -16,7 +16,6 @@ from gnuradio import blocks, gr, stbc
 from gnuradio.stbc._cli.usrp_radio import SinkReports
 from PyQt5 import Qt
 
-N_BITS = 30000
 N_PACKETS = 20
 N_BURSTS = 40
 
@@ -29,30 +28,27 @@ def run_until(condition):
         time.sleep(0.02)
 
 
-def measure_bits(top):
-    errors = blocks.vector_sink_f()
-    top.connect(top.to_float, blocks.head(gr.sizeof_float, N_BITS), errors)
-    top.throttle.set_sample_rate(1e9)
-    top.start()
-    run_until(lambda: errors.nitems_read(0) == N_BITS)
-    return {"bits": len(errors.data()), "bit_error_rate": float(np.mean(errors.data()))}
-
-
 def measure_bursts(top):
+    if hasattr(top, "throttle"):
+        top.throttle.set_sample_rate(1e9)
     top.start()
     run_until(lambda: top.meter.counters()["bursts"] >= N_BURSTS)
-    return top.meter.counters()
+    top.meter.widget().refresh()
+    return {**top.meter.counters(), "shown": top.meter.widget().findChild(Qt.QLabel).text()}
 
 
 def measure_cell(top):
     sink = blocks.vector_sink_c()
     top.connect(top.combiner, sink)
+    plot = top.channel_plot.widget()
     top.start()
-    run_until(lambda: top.channel_plot.nitems_read(0) > 0 and sink.nitems_read(0) >= 2400)
+    run_until(lambda: top.channel_plot.curves[1].yData is not None
+              and sink.nitems_read(0) >= 2400)
     symbols = np.array(sink.data()[:2400])
     errors = symbols - stbc.constellation("qpsk")[stbc.decide(symbols, "qpsk")]
     return {"cells": [cell["cell_id"] for cell in top.synchroniser.cells()],
-            "evm": float(np.std(errors)), "gains_plotted": top.channel_plot.nitems_read(0)}
+            "evm": float(np.std(errors)),
+            "gains_plotted": [len(curve.yData) for curve in plot.listDataItems()]}
 
 
 def add_meter(top):
@@ -75,6 +71,7 @@ def measure_packets(top):
         top.set_snr(40)
         run_until(lambda: top.meter.counters()["lost"] > result["lost"])
         result["lost_at_low_snr"] = top.meter.counters()["lost"] - result["lost"]
+    if hasattr(top, "monitor"):
         run_until(lambda: top.monitor.widget().gains.curves)
         result["paths_plotted"] = len(top.monitor.widget().gains.curves)
     return result
@@ -111,7 +108,7 @@ def run(name, device):
     elif hasattr(tops[0], "usrp_sink"):
         result = measure_radio(tops[0], tops[-1])
     else:
-        result = measure_packets(tops[0]) if hasattr(tops[0], "meter") else measure_bits(tops[0])
+        result = measure_packets(tops[0])
     for top in tops:
         top.stop()
         top.wait()

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 import yaml
 from common import ROOT
-from example_runner import N_BITS, N_PACKETS
+from example_runner import N_BURSTS, N_PACKETS
 from gnuradio import gr
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
@@ -31,16 +31,17 @@ def folder(tmp_path_factory):
 
 def compile_examples(tmp_path_factory, examples):
     path = tmp_path_factory.mktemp("examples")
-    stock = link_stock_definitions(tmp_path_factory.mktemp("stock"))
+    examples = list(examples)
+    stock = link_stock_definitions(tmp_path_factory.mktemp("stock"), examples)
     subprocess.run([sys.executable, shutil.which("grcc"), "-o", path, *examples], check=True,
                    env={**headless(path), "GR_CONF_GRC_GLOBAL_BLOCKS_PATH": str(stock)})
     return path
 
 
-def link_stock_definitions(folder):
+def link_stock_definitions(folder, examples):
     """Only those that the examples use: grcc takes many seconds to read all of GNU Radio's."""
-    block_id = re.compile(r"^ *id: (\w+)", re.MULTILINE)
-    used = {"options", "import_", *block_id.findall("".join(path.read_text() for path in EXAMPLES))}
+    block_id = re.compile(r"^[ -]*id: (\w+)", re.MULTILINE)
+    used = {"options", "import_", *block_id.findall("".join(path.read_text() for path in examples))}
     for path in Path(gr.prefix(), "share/gnuradio/grc/blocks").glob("*.yml"):
         if path.name.endswith(".domain.yml") or used & set(block_id.findall(path.read_text())):
             (folder / path.name).symlink_to(path)
@@ -73,8 +74,9 @@ def default_device(name):
 
 @pytest.mark.parametrize("name", BIT_EXAMPLES)
 def test_bits_decode(results, name):
-    assert results[name]["bits"] == N_BITS
-    assert results[name]["bit_error_rate"] < 0.005
+    link = results[name]
+    assert link["bursts"] >= N_BURSTS and link["errors"] / link["bits"] < 0.005
+    assert re.fullmatch(r"Bit errors: [\d.]+ % +Bits compared: [\d,]+", link["shown"])
 
 
 def test_the_frame_link_decodes_and_follows_its_sliders(results):
@@ -85,7 +87,7 @@ def test_the_frame_link_decodes_and_follows_its_sliders(results):
 
 def test_the_lte_example_plots_its_cell(results):
     plots = results["lte_broadcast"]
-    assert plots["cells"] == [101] and plots["evm"] < 0.4 and plots["gains_plotted"] > 0
+    assert plots["cells"] == [101] and plots["evm"] < 0.4 and plots["gains_plotted"] == [60, 60]
 
 
 @pytest.mark.parametrize("name", ["usrp_loopback", "receiver_in_parts"])

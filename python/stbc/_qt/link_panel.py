@@ -170,7 +170,7 @@ class LinkPanel(Panel):
         self.refresh()
 
     def sizeHint(self) -> QtCore.QSize:
-        return QtCore.QSize(880, 540)
+        return QtCore.QSize(880, 580)
 
     def refresh(self) -> None:
         history = self._history

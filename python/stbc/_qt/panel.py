@@ -49,14 +49,18 @@ class Panel(QtWidgets.QWidget):
 
 
 class TextPanel(Panel):
-    """One line, which read() gives."""
+    """One line, of the figures that read() gives."""
 
-    def __init__(self, read: Callable[[], str]):
+    def __init__(self, read: Callable[[], list[str]]):
         super().__init__()
         self._read = read
-        self._label = centred_label(read(), HEADING)
+        self._label = centred_label(style=HEADING)
         QtWidgets.QVBoxLayout(self).addWidget(self._label)
         self.setSizePolicy(QtWidgets.QSizePolicy.Preferred, QtWidgets.QSizePolicy.Fixed)
+        self.refresh()
+
+    def sizeHint(self) -> QtCore.QSize:
+        return super().sizeHint().expandedTo(QtCore.QSize(720, 0))  # room for the figures to grow
 
     def refresh(self) -> None:
-        self._label.setText(self._read())
+        self._label.setText("      ".join(self._read()))
