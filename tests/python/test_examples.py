@@ -16,7 +16,9 @@ from common import ROOT
 from example_runner import N_BURSTS, N_PACKETS
 from gnuradio import gr
 
-EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
+NETWORK_EXAMPLES = ["udp_stream", "ip_node"]  # these run in test_network_examples.py
+EXAMPLES = [path for path in sorted((ROOT / "examples").glob("*.grc"))
+            if path.stem not in NETWORK_EXAMPLES]
 PACKET_EXAMPLES = ["frame_link", "usrp_loopback", "receiver_in_parts"]
 PAIRED_EXAMPLES = ["usrp_tx", "usrp_rx"]
 PAPER_EXAMPLES = ["closed_form", "cumulant", "basis_expansion", "direct", "grassmann"]
