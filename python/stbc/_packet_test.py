@@ -24,6 +24,7 @@ MAX_SIZE = 4095
 MAX_RATE = 10000.0  # packets per second
 GRACE_SECONDS = 1.0  # a packet counts as lost once it is this late
 READING_SECONDS = 0.1
+UNKNOWN_LOSS = -1  # not NaN, after which a QT GUI Number Sink shows 0 for ever
 
 
 def make_packet(number: int, rate: float, size: int) -> bytes:
@@ -89,7 +90,7 @@ class packet_meter(gr.sync_block):
 
     Up to ten times a second it writes a reading to each float output: the percentage lost of the
     last `window` packets, and the last packet's SNR in dB. Silence counts as loss. While only
-    PDUs of another kind have come, both are NaN; link_monitor measures those.
+    PDUs of another kind have come, the loss reads -1; link_monitor measures those.
     """
 
     def __init__(self, window: int = 100):
@@ -117,8 +118,8 @@ class packet_meter(gr.sync_block):
             return 0
         self._reading_due = now + READING_SECONDS
         is_blind = self._counters["foreign"] and not self._counters["received"]
-        outputs[0][0] = math.nan if is_blind else 100 * self._loss(now)
-        outputs[1][0] = math.nan if is_blind else self._snr
+        outputs[0][0] = UNKNOWN_LOSS if is_blind else 100 * self._loss(now)
+        outputs[1][0] = self._snr
         return 1
 
     def _receive(self, pdu: Any) -> None:

@@ -66,7 +66,7 @@ def test_other_traffic_is_not_called_lost():
         for _ in range(3):
             meter._receive(pdu(b"a packet of the user's own"))
     assert len(caught) == 1
-    assert meter.work([], outputs) == 1 and np.isnan(outputs).all()
+    assert meter.work([], outputs) == 1 and outputs[0, 0] == -1
 
 
 @pytest.mark.parametrize("make, name, value", [
