@@ -49,6 +49,6 @@ documentation: |-
   Turns the LLRs of each frame into its packet. Feed it from the LLR output of an STBC Combiner or an STBC Grassmann Decoder, behind an STBC Frame Synchroniser. The code must be the transmitter's; the frames' tags give the rest.
 
   pdus: each packet that passed its CRC, with the metadata that an STBC Frame Receiver gives. Its snr_db, evm and channel are the synchroniser's, so they do not depend on the estimator.
-  heard: every frame, passed or not, for an STBC Frame Log.
+  heard: every frame, passed or not, for an STBC Link Monitor or an STBC Frame Log.
 
 file_format: 1

@@ -131,6 +131,6 @@ documentation: |-
   pdus: each packet that passed its CRC, with rx_time (seconds, fraction), offset and n_samples (samples), snr_db, interference_db (over the noise), evm (a ratio), carrier_offset (carriers), carrier_offset_hz, modulation, fec, n_tx, n_rx, positions (carriers) and channel [positions, n_tx, n_rx].
   symbols: the combined symbols, for a QT GUI Constellation Sink of type Complex Message.
   channel: each antenna pair's gains in dB, one pair after another, for a QT GUI Time Sink of type Float Message.
-  heard: every frame with a good header, passed or not, for an STBC Frame Log. It adds crc_ok, n_bytes, code, fft_size and receiver to the metadata; a frame that failed has no bytes.
+  heard: every frame with a good header, passed or not, for an STBC Link Monitor or an STBC Frame Log. It adds crc_ok, n_bytes, code, fft_size and receiver to the metadata; a frame that failed has no bytes.
 
 file_format: 1

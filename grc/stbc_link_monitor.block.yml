@@ -30,7 +30,7 @@ inputs:
   id: heard
 
 asserts:
-- ${ 1 <= span <= 3600 }
+- ${ 1 <= span <= 600 }
 - ${ 0.2 <= average <= 600 }
 
 templates:

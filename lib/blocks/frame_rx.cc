@@ -256,11 +256,12 @@ private:
         return details.added_to(frame_metadata(frame, d_waveform, d_clock));
     }
 
-    /* Only at a change, which has to wait for the threads. */
+    /* A change has to wait for the threads, so while they are busy the symbols stay on. */
     void skip_unwanted_symbols()
     {
         const bool skips = d_symbol_plots.empty() && !d_monitors.want_symbols();
-        if (std::exchange(d_skips_symbols, skips) != skips) {
+        if (skips != d_skips_symbols && (!skips || d_n_in_hand == 0)) {
+            d_skips_symbols = skips;
             stbc_frame_rx_skip_symbols(d_receiver.get(), skips);
         }
     }

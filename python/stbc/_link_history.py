@@ -11,6 +11,7 @@ import pmt
 FAILURES = ("bad_payloads", "bad_headers", "unsupported_headers")
 MIN_GAIN_DB = -200
 MAX_ANTENNAS = 8
+MAX_CARRIER = 1024
 MAX_SYMBOL = 1e3  # a point further out is no use to a plot
 CONNECT = "connect the monitor straight to a Frame Receiver"
 BLIND_SPOTS = {
@@ -54,7 +55,7 @@ def read_gains(metadata: Any) -> Optional[Gains]:
     positions, channel = entry("positions", pmt.is_f32vector), entry("channel", pmt.is_c32vector)
     n_tx, n_rx, fft_size = (entry(key, pmt.is_integer) or 0 for key in ("n_tx", "n_rx", "fft_size"))
     rate = entry("sample_rate", pmt.is_real) or 0
-    if (positions is None or channel is None or not np.isfinite(positions).all()
+    if (positions is None or channel is None or not (abs(positions) <= MAX_CARRIER).all()
             or not 1 <= min(n_tx, n_rx) <= max(n_tx, n_rx) <= MAX_ANTENNAS
             or not 0 < len(channel) == len(positions) * n_tx * n_rx):
         return None

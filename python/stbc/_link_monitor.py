@@ -18,8 +18,8 @@ class link_monitor(_link_tally):
     """
 
     def __init__(self, title: str = "", span: float = 30, average: float = 2):
-        if not 1 <= span <= 3600:
-            raise ValueError(f"span is {span}; allowed: 1 to 3600 seconds")
+        if not 1 <= span <= 600:
+            raise ValueError(f"span is {span}; allowed: 1 to 600 seconds")
         if not 0.2 <= average <= 600:
             raise ValueError(f"average is {average}; allowed: 0.2 to 600 seconds")
         super().__init__()

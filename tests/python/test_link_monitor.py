@@ -180,9 +180,9 @@ def draw_odd_messages():
             (pmt.PMT_NIL, 0), (pmt.cons(pmt.cons(pmt.PMT_T, pmt.PMT_T), pmt.cdr(pdu(b""))), 0),
             (channel_pdu(range(-832, 832), 8, 8, 1), 64),
             (channel_pdu([0], 1, 1, math.nan, snr_db=math.nan, sample_rate=math.inf), 1),
-            (channel_pdu([3e38, -3e38], 1, 2, 3e38 + 3e38j, snr_db=1e300), 2),
+            (channel_pdu([9, -9], 1, 2, 3e38 + 3e38j, snr_db=1e300, sample_rate=1e12), 2),
             (channel_pdu([1, 2], 2, 2, 0, snr_db=-200.0, fft_size="text"), 4),
-            (channel_pdu([math.nan], 1, 1, 1), 4), (channel_pdu([1], 9, 1, 1), 4),
+            (channel_pdu([math.nan, 3e38], 1, 1, 1), 4), (channel_pdu([1], 9, 1, 1), 4),
             (channel_pdu([1], 1, 1, 1, channel="text"), 4), (channel_pdu([], 1, 1, 1), 4)]:
         handle(monitor, message)
         panel.refresh()

@@ -17,6 +17,7 @@ COLOURS = ["#1f77b4", "#d62728", "#2ca02c", "#9467bd", "#ff7f0e", "#17becf", "#8
 OLD_COLOUR = "#c8c8c8"
 LABEL_ROOM = 20  # pixels, roughly; an axis drops a label that would pass its end
 GAIN_RANGE_DB = 40
+MAX_BOLD_POINTS = 500  # bold lines read better, but Qt draws them many times slower
 MAX_GAIN_POINTS = 8192  # on all curves together: more show finer fades, but are slower to draw
 
 
@@ -24,6 +25,10 @@ def round_step(least: float) -> float:
     """1, 2 or 5 times a power of ten."""
     decade = 10**math.floor(math.log10(least))
     return next(step * decade for step in (1, 2, 5, 10) if step * decade >= least)
+
+
+def pen_for(n_points: int, colour: str) -> Any:
+    return pg.mkPen(colour, width=2 if n_points <= MAX_BOLD_POINTS else 1)
 
 
 class Plot(QtWidgets.QWidget):
@@ -45,7 +50,6 @@ class Plot(QtWidgets.QWidget):
             axis.enableAutoSIPrefix(False)
             axis.setPen("k")
             axis.setTextPen("k")
-            axis.setStyle(maxTickLevel=1)
             axis.setLabel(label)
         layout = QtWidgets.QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -63,7 +67,10 @@ class Plot(QtWidgets.QWidget):
         if (low, high, step) != self._scale:
             self._scale = (low, high, step)
             self.view.setYRange(low, high, padding=LABEL_ROOM / self.view.minimumHeight())
-            self.view.getAxis("left").setTickSpacing(levels=[(step, 0)])
+            self.space_ticks("left", step)
+
+    def space_ticks(self, side: str, step: float) -> None:
+        self.view.getAxis(side).setTickSpacing(levels=[(step, 0)])
 
     def label(self, side: str, text: str) -> None:
         if self.view.getAxis(side).labelText != text:
@@ -76,7 +83,7 @@ class Constellation(Plot):
         self.view.setAspectLocked()
         self.view.setRange(xRange=(-1.5, 1.5), yRange=(-1.5, 1.5))
         for side in ("bottom", "left"):
-            self.view.getAxis(side).setTickSpacing(levels=[(1, 0)])
+            self.space_ticks(side, 1)
         self.points = pg.ScatterPlotItem(size=3, pen=None)
         self.view.addItem(self.points)
 
@@ -93,15 +100,14 @@ class GainPlot(Plot):
         self.key = centred_label()
         self.layout().addWidget(self.key)
         self._top_db = math.inf
+        self._edge = 0.0  # of the band, on the axis
 
     def draw(self, gains: Gains, is_old: bool) -> None:
         _, n_tx, n_rx = gains.db.shape
         names = [f"TX {tx} → RX {rx}" if n_tx * n_rx <= len(COLOURS) else f"To RX {rx}"
                  for tx in range(n_tx) for rx in range(n_rx)]
         colours = dict(zip(dict.fromkeys(names), COLOURS))
-        entries = [f"<font color='{colour}'>■</font> {name}" for name, colour in colours.items()]
-        self.key.setText("<br>".join(" &nbsp; ".join(entries[first:first + 4])
-                                     for first in range(0, len(entries), 4)))
+        self._write_key(colours)
         while len(self.curves) < len(names):
             self.curves.append(self.add_curve())
         while len(self.curves) > len(names):
@@ -109,20 +115,31 @@ class GainPlot(Plot):
         step = math.ceil(gains.db.size / MAX_GAIN_POINTS)
         x = self._scale_frequencies(gains)[::step]
         for curve, name, db in zip(self.curves, names, gains.db.reshape(-1, len(names)).T):
-            curve.setData(x, db[::step], pen=pg.mkPen(OLD_COLOUR if is_old else colours[name],
-                                                      width=2 if len(names) <= 8 else 1))
-        peak_db = gains.db.max()
+            colour = OLD_COLOUR if is_old else colours[name]
+            curve.setData(x, db[::step], pen=pen_for(gains.db.size, colour))
+        self._scale_gains(gains.db.max())
+
+    def _write_key(self, colours: dict[str, str]) -> None:
+        entries = [f"<font color='{colour}'>■</font> {name}" for name, colour in colours.items()]
+        self.key.setText("<br>".join(" &nbsp; ".join(entries[first:first + 4])
+                                     for first in range(0, len(entries), 4)))
+
+    def _scale_gains(self, peak_db: float) -> None:
+        """The axis stays put while the peak fades within its upper part."""
         if not self._top_db - 15 < peak_db <= self._top_db + 2:
             self._top_db = 10 * math.ceil(peak_db / 10)
             self.scale(self._top_db - GAIN_RANGE_DB, self._top_db, 10)
 
     def _scale_frequencies(self, gains: Gains) -> np.ndarray:
-        size, unit = (1e6, "MHz") if abs(gains.frequencies).max() >= 1e6 else (1e3, "kHz")
+        edge = max(abs(gains.frequencies).max(), 1)
+        size, unit = (1e6, "MHz") if edge >= 1e6 else (1e3, "kHz")
         size, unit = (size, unit) if gains.are_in_hertz else (1, "carriers")
-        x = gains.frequencies / size
         self.label("bottom", f"Frequency from the centre ({unit})")
-        self.view.setXRange(x[0], x[-1], padding=0.04)
-        return x
+        if self._edge != edge / size:
+            self._edge = edge / size
+            self.view.setXRange(-self._edge, self._edge, padding=0.04)
+            self.space_ticks("bottom", round_step(self._edge / 4))
+        return gains.frequencies / size
 
 
 class Trend(Plot):
@@ -131,15 +148,14 @@ class Trend(Plot):
     def __init__(self, name: str, unit: str, span: float, least_top: float):
         super().__init__(name, "Time (s)", unit, 150)
         self.view.setXRange(-span, 0, padding=0.08)
-        self.view.getAxis("bottom").setTickSpacing(levels=[(round_step(span / 4), 0)])
+        self.space_ticks("bottom", round_step(span / 4))
         self.curve = self.add_curve()
-        self.curve.setPen(pg.mkPen(COLOURS[0], width=2))
         self._name = name
         self._least_top = least_top
 
     def draw(self, times: np.ndarray, values: np.ndarray, figure: str) -> None:
         self.heading.setText(f"{self._name}: {figure}")
-        self.curve.setData(times, values, connect="finite")
+        self.curve.setData(times, values, connect="finite", pen=pen_for(len(times), COLOURS[0]))
         low, high = np.nanmin(values, initial=0), np.nanmax(values, initial=self._least_top)
         step = round_step((high - low) / 3)
         self.scale(step * math.floor(low / step), step * math.ceil(high / step), step)
