@@ -40,6 +40,7 @@ void stbc_ldpc_code_init(stbc_ldpc_code *code, int graph, int z, int n_layers)
 {
     const entry *entries = graph == 1 ? GRAPH_1 : GRAPH_2;
     const int n_entries = graph == 1 ? STBC_COUNT(GRAPH_1) : STBC_COUNT(GRAPH_2);
+    code->graph = graph;
     code->z = z;
     code->message_columns = stbc_ldpc_message_columns(graph);
     code->n_layers = n_layers;

@@ -25,6 +25,7 @@ typedef struct {
 } stbc_ldpc_edge;
 
 typedef struct {
+    int graph;
     int z;
     int message_columns;
     int n_layers;

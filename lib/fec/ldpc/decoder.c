@@ -42,6 +42,10 @@ static void point_edges(stbc_ldpc_decoder *decoder)
 
 void stbc_ldpc_choose_code(stbc_ldpc_decoder *decoder, int graph, int z, int n_layers)
 {
+    const stbc_ldpc_code *last = &decoder->code;
+    if (last->graph == graph && last->z == z && last->n_layers == n_layers) {
+        return;
+    }
     stbc_ldpc_code_init(&decoder->code, graph, z, n_layers);
     point_edges(decoder);
     for (int i = 0; i < n_layers; i++) {

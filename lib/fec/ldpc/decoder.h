@@ -22,7 +22,8 @@ typedef struct {
     int8_t messages[STBC_LDPC_MAX_EDGES * STBC_LDPC_MAX_Z];
 } stbc_ldpc_decoder;
 
-/* The arguments are those of stbc_ldpc_code_init(). The decoder must not be moved afterwards. */
+/* The arguments are those of stbc_ldpc_code_init(). The decoder starts as all zeros, and must not
+ * be moved afterwards. */
 void stbc_ldpc_choose_code(stbc_ldpc_decoder *decoder, int graph, int z, int n_layers);
 
 /* Starts on soft [columns, z], for the decoder's code. */

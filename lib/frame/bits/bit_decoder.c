@@ -18,6 +18,7 @@ void stbc_bit_decoder_init(stbc_bit_decoder *decoder, const stbc_layout *layout,
     }
     STBC_ALLOC(arena, decoder->air, stbc_max_bit_vectors(layout) * STBC_LANES);
     STBC_ALLOC(arena, decoder->soft, stbc_most_sent_bits(STBC_MAX_MESSAGE));
+    STBC_ALLOC(arena, decoder->probed, stbc_most_sent_bits(STBC_MAX_MESSAGE));
 }
 
 /* The codec's own work, and that of bringing it the bits. */
@@ -29,14 +30,14 @@ static void charge(const stbc_bit_decoder *decoder, int64_t units)
 }
 
 static void deinterleave(stbc_bit_decoder *decoder, const stbc_frame_header *header,
-                         const stbc_vec *llrs)
+                         const stbc_vec *llrs, int8_t *soft)
 {
     const stbc_interleaver *interleaver = &decoder->interleaver;
     stbc_interleaver_prepare(&decoder->interleaver, decoder->layout, header);
     const size_t n_sent = interleaver->n_sent;
     const uint32_t *places = interleaver->places;
     int8_t *air = decoder->air;
-    int8_t *soft = decoder->soft;
+
     STBC_CALL(stbc_quantize_llrs, llrs, interleaver->n_air / STBC_LANES, interleaver->n_places,
               stbc_codec_of(header->fec)->scale, air);
 #pragma GCC unroll 4
@@ -50,7 +51,7 @@ bool stbc_bit_decoder_decode(stbc_bit_decoder *decoder, const stbc_frame_header 
 {
     const stbc_codec *codec = stbc_codec_of(header->fec);
     const size_t n_bytes = header->n_bytes + STBC_CRC_BYTES;
-    deinterleave(decoder, header, llrs);
+    deinterleave(decoder, header, llrs, decoder->soft);
     charge(decoder, codec->decode(codec, decoder->memories[header->fec], decoder->soft, n_bytes,
                                   decoder->bytes));
     stbc_scramble(decoder->layout, decoder->bytes, n_bytes);
@@ -66,9 +67,9 @@ float stbc_bit_decoder_misfit(stbc_bit_decoder *decoder, const stbc_frame_header
                               const stbc_vec *llrs)
 {
     const stbc_codec *codec = stbc_codec_of(header->fec);
-    deinterleave(decoder, header, llrs);
+    deinterleave(decoder, header, llrs, decoder->probed);
     charge(decoder, 3 * (int64_t)decoder->interleaver.n_sent / 2);
-    return codec->misfit(codec, decoder->memories[header->fec], decoder->soft,
+    return codec->misfit(codec, decoder->memories[header->fec], decoder->probed,
                          header->n_bytes + STBC_CRC_BYTES);
 }
 

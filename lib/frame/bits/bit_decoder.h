@@ -12,8 +12,9 @@ typedef struct {
     stbc_work *work; /* unless NULL, it is charged for each decoding */
     stbc_interleaver interleaver;
     void *memories[STBC_N_CODECS];
-    int8_t *air;  /* in the interleaver's order */
-    int8_t *soft; /* in the codec's order */
+    int8_t *air;    /* in the interleaver's order */
+    int8_t *soft;   /* in the codec's order */
+    int8_t *probed; /* the same for a misfit, which must leave the beliefs in soft */
     uint8_t bytes[STBC_MAX_MESSAGE];
 } stbc_bit_decoder;
 

@@ -15,6 +15,12 @@ enum { N_LIKELIEST = 2 };
  * and more often a wrong one that keeps some of the bits. */
 static const float FAR_OUT = 0.8F;
 
+/* Groups of the padding's bits that may rank the symmetries. They are believed if those that
+ * disagree with the best hold under this share of the LLRs' sizes, and half the next one's. Fewer,
+ * or more, try a wrong symmetry more often. */
+enum { LEAST_PADDING_GROUPS = 2, MOST_PADDING_GROUPS = 6 };
+static const float MOST_DISAGREEMENT = 0.15F;
+
 enum { WORK_PER_PROBE_BYTE = 60 };
 
 void stbc_relabeller_init(stbc_relabeller *relabeller, const stbc_grid *largest,
@@ -67,13 +73,14 @@ static void charge(const stbc_relabeller *relabeller, int64_t n_groups, int64_t 
     }
 }
 
-static void load_probe(stbc_relabeller *relabeller, int n_groups)
+/* Takes the bits from this one on, in the order in which they are sent. */
+static void load_probe(stbc_relabeller *relabeller, size_t first, int n_groups)
 {
     const stbc_tracker *tracker = relabeller->tracker;
     const stbc_link link = tracker->grid.link;
     const uint32_t block_bits = link.n_parts / 2 * stbc_modulation_bits(link.modulation);
     for (int i = 0; i < n_groups * STBC_LANES; i++) {
-        const uint32_t place = relabeller->bits->interleaver.places[i];
+        const uint32_t place = relabeller->bits->interleaver.places[first + i];
         const uint32_t vector = place / STBC_LANES;
         const uint32_t block = vector / block_bits;
         const stbc_vec *z = tracker->z + (size_t)block * link.n_parts;
@@ -92,21 +99,67 @@ static void load_probe(stbc_relabeller *relabeller, int n_groups)
     }
 }
 
-static float probe_first_bits(stbc_relabeller *relabeller, stbc_fec fec,
-                              const stbc_relabelling *map, int n_groups, int n_bytes)
+/* Fills own_llrs. */
+static void relabel_probe(stbc_relabeller *relabeller, const stbc_relabelling *map, int n_groups)
 {
-    const stbc_codec *codec = stbc_codec_of(fec);
-    stbc_bit_decoder *bits = relabeller->bits;
     STBC_CALL(stbc_relabel, relabeller->tracker->grid.link, map, relabeller->probe_z,
               relabeller->probe_precisions, n_groups, relabeller->probe_llrs, NULL);
     for (int i = 0; i < n_groups * STBC_LANES; i++) {
         ((float *)relabeller->own_llrs)[i] =
             ((const float *)relabeller->probe_llrs)[relabeller->probe_places[i]];
     }
-    charge(relabeller, n_groups, WORK_PER_PROBE_BYTE * n_bytes);
+    charge(relabeller, n_groups, 0);
+}
+
+static float probe_first_bits(stbc_relabeller *relabeller, stbc_fec fec,
+                              const stbc_relabelling *map, int n_groups, int n_bytes)
+{
+    const stbc_codec *codec = stbc_codec_of(fec);
+    stbc_bit_decoder *bits = relabeller->bits;
+    relabel_probe(relabeller, map, n_groups);
+    charge(relabeller, 0, WORK_PER_PROBE_BYTE * n_bytes);
     STBC_CALL(stbc_quantize_llrs, relabeller->own_llrs, n_groups, (size_t)n_groups * STBC_LANES,
-              codec->scale, bits->soft);
-    return codec->misfit(codec, bits->memories[fec], bits->soft, n_bytes);
+              codec->scale, bits->probed);
+    return codec->misfit(codec, bits->memories[fec], bits->probed, n_bytes);
+}
+
+/* The share of own_llrs' sizes that goes against what the padding holds. */
+static float padding_misfit(const stbc_relabeller *relabeller, int n_groups)
+{
+    const float *llrs = (const float *)relabeller->own_llrs;
+    float against = FLT_MIN;
+    float all = FLT_MIN;
+    for (int i = 0; i < n_groups * STBC_LANES; i++) {
+        const bool is_one = stbc_sequence_bit(relabeller->bits->layout, i);
+        against += is_one == (llrs[i] > 0) ? fabsf(llrs[i]) : 0;
+        all += fabsf(llrs[i]);
+    }
+    return against / all;
+}
+
+/* Fills the fits from the bits that complete the last row. Returns whether they can be believed. */
+static bool rank_by_padding(stbc_relabeller *relabeller, const stbc_symmetries *group)
+{
+    const stbc_interleaver *interleaver = &relabeller->bits->interleaver;
+    const size_t n_padding = interleaver->n_places - interleaver->n_sent;
+    const int n_groups = (int)STBC_MIN(n_padding / STBC_LANES, MOST_PADDING_GROUPS);
+    float *fits = relabeller->fits;
+    if (n_groups < LEAST_PADDING_GROUPS) {
+        return false;
+    }
+    load_probe(relabeller, interleaver->n_sent, n_groups);
+    for (int index = 0; index < group->count; index++) {
+        const stbc_relabelling map = relabelling_of(group, index);
+        relabel_probe(relabeller, &map, n_groups);
+        fits[index] = -padding_misfit(relabeller, n_groups);
+    }
+    relabeller->n_fits = group->count;
+    const float best = fits[stbc_best_score(fits, group->count)];
+    int n_close = 0;
+    for (int index = 0; index < group->count; index++) {
+        n_close += fits[index] > STBC_MIN(2 * best, -MOST_DISAGREEMENT);
+    }
+    return best > -MOST_DISAGREEMENT && n_close == 1;
 }
 
 /* Replaces the tracker's LLRs. mapped_z may be its own symbols, or NULL. */
@@ -187,8 +240,7 @@ static void rank_symmetries(stbc_relabeller *relabeller, const stbc_frame_header
     const int n_groups = stbc_groups((int)codec->sent_bits(codec, probe_bytes));
     float *fits = relabeller->fits;
     if (codec->is_sequential) {
-        stbc_interleaver_prepare(&relabeller->bits->interleaver, relabeller->bits->layout, header);
-        load_probe(relabeller, n_groups);
+        load_probe(relabeller, 0, n_groups);
     }
     do {
         const stbc_relabelling map = relabelling_of(group, relabeller->n_fits);
@@ -230,6 +282,10 @@ static stbc_verdict rank_and_decode(stbc_relabeller *relabeller, const stbc_fram
                                     const stbc_symmetries *group, int probe_bytes)
 {
     const bool is_whole = !stbc_codec_of(header->fec)->is_sequential;
+    stbc_interleaver_prepare(&relabeller->bits->interleaver, relabeller->bits->layout, header);
+    if (rank_by_padding(relabeller, group)) {
+        return decode_likeliest(relabeller, header, group, -1);
+    }
     relabeller->n_fits = 0;
     rank_symmetries(relabeller, header, group, probe_bytes, is_whole ? FAR_OUT : 0);
     const stbc_verdict verdict = decode_likeliest(relabeller, header, group, -1);

@@ -40,17 +40,28 @@ STBC_INLINE void relabel_groups(stbc_link link, int n_terms, const stbc_relabell
     }
 }
 
+/* Blocks of two symbols, whose parts only change places and signs. */
+STBC_INLINE void relabel_pairs(stbc_modulation modulation, const stbc_relabelling *restrict map,
+                               const stbc_vec *z, const stbc_vec *precisions, int n, stbc_vec *llrs,
+                               stbc_vec *mapped)
+{
+    const stbc_link pair = {.modulation = modulation, .n_parts = 4};
+    relabel_groups(pair, 1, map, z, precisions, n, llrs, mapped);
+}
+
 /* The usual sizes are passed as constants, so that loops unroll. */
 void STBC_KERNEL(stbc_relabel)(stbc_link link, const stbc_relabelling *map, const stbc_vec *z,
                                const stbc_vec *precisions, int n, stbc_vec *llrs, stbc_vec *mapped)
 {
-    const stbc_link qpsk = {.modulation = STBC_QPSK, .n_parts = 4};
-    const stbc_link pair = {.modulation = link.modulation, .n_parts = 4};
     if (link.n_parts != 4 || map->mixes) {
         relabel_groups(link, 2, map, z, precisions, n, llrs, mapped);
     } else if (link.modulation == STBC_QPSK) {
-        relabel_groups(qpsk, 1, map, z, precisions, n, llrs, mapped);
+        relabel_pairs(STBC_QPSK, map, z, precisions, n, llrs, mapped);
+    } else if (link.modulation == STBC_16QAM) {
+        relabel_pairs(STBC_16QAM, map, z, precisions, n, llrs, mapped);
+    } else if (link.modulation == STBC_64QAM) {
+        relabel_pairs(STBC_64QAM, map, z, precisions, n, llrs, mapped);
     } else {
-        relabel_groups(pair, 1, map, z, precisions, n, llrs, mapped);
+        relabel_pairs(link.modulation, map, z, precisions, n, llrs, mapped);
     }
 }
