@@ -35,7 +35,7 @@ static inline int64_t stbc_opening_levelling_cost(const stbc_raw_frame *frame)
 
 static inline int64_t stbc_levelling_cost(const stbc_raw_frame *frame)
 {
-    return stbc_cost_of_samples(frame->reception, frame->n_samples, 8, 30);
+    return stbc_cost_of_samples(frame->reception, frame->n_samples, 13, 30);
 }
 
 #endif

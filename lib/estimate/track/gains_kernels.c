@@ -12,6 +12,11 @@ static int count_gains(const stbc_grid *grid)
     return grid->symbols_per_row * grid->link.n_rx;
 }
 
+STBC_INLINE int next_gain(int k, int n_gains)
+{
+    return k + 1 < n_gains ? k + 1 : 0;
+}
+
 /* model [n_slots, n_rx] is the soft decisions on y, as received, and doubts the variance of each of
  * its samples. That is exact if no part is sent by two antennas at once. */
 STBC_INLINE void rebuild(stbc_link link, const stbc_cvec *y, const stbc_cvec *h,
@@ -62,13 +67,12 @@ void STBC_KERNEL(stbc_fit_row)(const stbc_tracker *tracker, int row, const stbc_
         stbc_cvec model[STBC_MAX_BLOCK];
         turn_back(link, stbc_grid_at(grid, row, group), slot_turns,
                   find_ramp(grid, group, turn->slope), y);
-        for (int i = 0; i < stbc_block_size(link); i++) {
-            y[i] = cvec_mul(y[i], cvec_splat(corrections[i % n_gains]));
+        for (int i = 0, k = 0; i < stbc_block_size(link); i++, k = next_gain(k, n_gains)) {
+            y[i] = cvec_mul(y[i], cvec_splat(corrections[k]));
         }
         stbc_vec doubts[STBC_MAX_BLOCK];
         rebuild(link, y, h, tracker->filters + group * stbc_filter_size(link), model, doubts);
-        for (int i = 0; i < stbc_block_size(link); i++) {
-            const int k = i % n_gains;
+        for (int i = 0, k = 0; i < stbc_block_size(link); i++, k = next_gain(k, n_gains)) {
             sums[k].match = cvec_mac_conj(sums[k].match, cvec_scale(y[i], weight), model[i]);
             sums[k].model += weight * (cvec_power(model[i]) + doubts[i]);
             sums[k].energy += weight * cvec_power(y[i]);
