@@ -271,6 +271,26 @@ void STBC_KERNEL(stbc_alamouti_row)(const stbc_grid *grid, int row, const stbc_t
     }
 }
 
+STBC_INLINE void expect_alamouti(int n_rx, const stbc_grid *grid, int group, const stbc_cvec *h,
+                                 stbc_vec noise, stbc_expectation *sums)
+{
+    const stbc_code *code = grid->link.code;
+    switch (grid->link.modulation) {
+    case STBC_QPSK:
+        expect(alamouti(code, STBC_QPSK, n_rx), true, grid, group, h, noise, sums, NULL);
+        break;
+    case STBC_16QAM:
+        expect(alamouti(code, STBC_16QAM, n_rx), true, grid, group, h, noise, sums, NULL);
+        break;
+    case STBC_64QAM:
+        expect(alamouti(code, STBC_64QAM, n_rx), true, grid, group, h, noise, sums, NULL);
+        break;
+    default:
+        expect(alamouti(code, grid->link.modulation, n_rx), true, grid, group, h, noise, sums,
+               NULL);
+    }
+}
+
 void STBC_KERNEL(stbc_alamouti_expect)(const stbc_grid *grid, int group, const stbc_cvec *h,
                                        const stbc_vec *noise, stbc_expectation *sums,
                                        stbc_cvec *gram)
@@ -278,10 +298,10 @@ void STBC_KERNEL(stbc_alamouti_expect)(const stbc_grid *grid, int group, const s
     const stbc_link link = grid->link;
     if (link.is_gaussian) {
         STBC_KERNEL(stbc_linear_expect)(grid, group, h, noise, sums, gram);
-    } else if (link.n_rx == 2 && link.modulation == STBC_QPSK) {
-        expect(alamouti(link.code, STBC_QPSK, 2), true, grid, group, h, *noise, sums, NULL);
     } else if (link.n_rx == 1) {
-        expect(alamouti(link.code, link.modulation, 1), true, grid, group, h, *noise, sums, NULL);
+        expect_alamouti(1, grid, group, h, *noise, sums);
+    } else if (link.n_rx == 2) {
+        expect_alamouti(2, grid, group, h, *noise, sums);
     } else {
         expect(alamouti(link.code, link.modulation, link.n_rx), true, grid, group, h, *noise, sums,
                NULL);

@@ -142,3 +142,10 @@ def test_the_channel_changes_across_a_long_sfbc_block(modulation):
 def test_most_strong_dense_frames_pass_at_the_first_attempt(modulation, n_taps):
     assert count_delivered(40, "alamouti", modulation, 30, lambda rng: fading(rng, 2, 2, n_taps),
                            budget=0) >= 36
+
+
+@pytest.mark.parametrize("fec, size", [("1/2", 502), ("ldpc-1/2", 503)])
+def test_the_fec_settles_the_symmetry_where_no_padding_can(fec, size):
+    transmitter = stbc.FrameTransmitter("alamouti", "qpsk", fec)
+    assert transmitter.frame_length(size + 1) > transmitter.frame_length(size)
+    round_trip("alamouti", "qpsk", fec, size)

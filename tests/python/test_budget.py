@@ -15,10 +15,10 @@ from link_helpers import (connect, frames, payloads, playback, post, run, stop, 
 
 
 @functools.cache
-def marginal(snr_db=0.5, code="alamouti", count=60, **mode):
+def marginal(snr_db=0.5, code="alamouti", count=60, size=200, **mode):
     """Frames that each fade anew, of which many need a second try. The last is cut short."""
     transmitter = stbc.FrameTransmitter(code, **mode)
-    sent = frames(payloads(count, 200), code=code, **mode)
+    sent = frames(payloads(count, size), code=code, **mode)
     channel = stbc.Channel(2, 2, delays=range(4), noise_power=transmitter.noise_power(snr_db),
                            redraw_period=sent.shape[1] // count, seed=1)
     return channel.apply(sent)[:, :-1000]
@@ -48,6 +48,15 @@ def test_a_first_attempt_needs_no_budget(code, receiver, modulation):
     _, counts = receive(marginal(30, code, 6, modulation=modulation), code=code, receiver=receiver,
                         budget=0)
     assert counts["frames_ok"] == 5
+
+
+@pytest.mark.parametrize("modulation, fec, snr_db", [("16qam", "ldpc-1/2", 7), ("64qam", "1/2", 14),
+                                                     ("64qam", "ldpc-1/2", 12)])
+def test_blinds_first_attempt_finds_a_constellation_that_noise_hides(modulation, fec, snr_db):
+    samples = marginal(snr_db, size=500, modulation=modulation, fec=fec)
+    blind, semiblind = (receive(samples, receiver=name, budget=0)[1]["frames_ok"]
+                        for name in ("blind", "semiblind"))
+    assert semiblind >= 55 and blind >= semiblind - 4
 
 
 @pytest.mark.parametrize("receiver, code, snr_db, budget", [

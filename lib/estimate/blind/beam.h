@@ -61,6 +61,9 @@ static inline stbc_complex *stbc_beam_history(const stbc_beam *state, int subban
     return state->solver->histories + (subband * STBC_MAX_BEAM + place) * state->n_paths;
 }
 
+/* The noise that a climb reckons with in this subband. */
+float stbc_beam_noise(const stbc_beam *state, int subband);
+
 /* Whether they are too good for a wrong channel. */
 bool stbc_is_surely_right(stbc_link link, stbc_decisions decisions);
 
@@ -75,5 +78,10 @@ STBC_DECLARE_KERNEL(void, stbc_beam_load, stbc_beam *state, bool is_sorted);
  * score is that of the new channel, by the bound that the step maximises, less a constant. */
 STBC_DECLARE_KERNEL(void, stbc_beam_climb, const stbc_beam *state, int n_blocks, float noise,
                     stbc_guesses *guesses);
+
+/* What a detector's expect() gives, as far as a climb needs it, from the outline of all the
+ * subband's blocks. */
+STBC_DECLARE_KERNEL(void, stbc_expect_outline, const stbc_beam *state, const stbc_cvec *h,
+                    float noise, stbc_expectation *fit);
 
 #endif

@@ -333,9 +333,9 @@ static void join_best_path(const stbc_beam *state, stbc_guesses *guesses)
  * guess finds its points. There every second batch cools. */
 static bool is_annealed(const stbc_beam *state, int batch)
 {
-    const bool has_outline = stbc_has_levels(state->link) && state->n_blocks > STBC_SORTED_BLOCKS;
+    const bool has_many = stbc_has_levels(state->link) && state->n_blocks > STBC_SORTED_BLOCKS;
     return state->growth.iterations > 1 && state->n_blocks >= LEAST_ANNEALING_BLOCKS &&
-           (batch % (has_outline ? 2 : ANNEALING_PERIOD) == 1);
+           (batch % (has_many ? 2 : ANNEALING_PERIOD) == 1);
 }
 
 static void climb_from_start(const stbc_beam *state, int batch, float power, stbc_guesses *guesses)
@@ -424,7 +424,7 @@ bool STBC_KERNEL(stbc_beam_advance)(stbc_beam *state, int subband)
     const float margin = stbc_decision_margin(state->link.modulation);
     state->subband = subband;
     state->power = power;
-    state->noise = state->common_noise + subbands->extra_noise[subband];
+    state->noise = stbc_beam_noise(state, subband);
     state->variance = solver->chain.variance[subband];
     state->nearness = TWIN_DISTANCE * margin * margin * power * state->n_paths;
     for (int parent = 0; parent < state->n_parents; parent++) {

@@ -5,8 +5,7 @@
 #include "estimate/blind/beam.h"
 
 #include "detect/posterior.h"
-
-#include <float.h>
+#include "estimate/blind/alamouti_steps.h"
 
 /* The odds of so many blocks can be multiplied without overflow. */
 enum { BLOCKS_PER_LOGARITHM = 16 };
@@ -34,31 +33,6 @@ STBC_INLINE stbc_cvec decide(stbc_link link, stbc_cvec z, stbc_vec precision, sy
     return (stbc_cvec){parts[0].mean, parts[1].mean};
 }
 
-/* cross += X'^H Y, for X' = [u v; -v* u*]. combiner is H, scaled to make z unbiased. The signs of a
- * code's parts do not matter, since every constellation is symmetric in them. */
-STBC_INLINE void add_block(stbc_link link, const stbc_complex *y, const stbc_cvec *combiner,
-                           stbc_vec precision, symbol_sums *sums, stbc_cvec *cross)
-{
-    const int n_rx = link.n_rx;
-    stbc_cvec u = {0};
-    stbc_cvec v = {0};
-    for (int rx = 0; rx < n_rx; rx++) {
-        const stbc_cvec first = cvec_splat(y[rx]);
-        const stbc_cvec second = cvec_splat(y[n_rx + rx]);
-        u = cvec_mac_conj(cvec_mac_conj(u, first, combiner[rx]), combiner[n_rx + rx], second);
-        v = cvec_mac_conj(v, first, combiner[n_rx + rx]);
-        v = cvec_mac_conj(v, (stbc_cvec){-combiner[rx].re, -combiner[rx].im}, second);
-    }
-    u = decide(link, u, precision, sums);
-    v = decide(link, v, precision, sums);
-    for (int rx = 0; rx < n_rx; rx++) {
-        const stbc_cvec first = cvec_splat(y[rx]);
-        const stbc_cvec second = cvec_splat(y[n_rx + rx]);
-        cross[rx] = cvec_mac(cvec_mac_conj(cross[rx], first, u), (stbc_cvec){-v.re, -v.im}, second);
-        cross[n_rx + rx] = cvec_mac(cvec_mac_conj(cross[n_rx + rx], first, v), u, second);
-    }
-}
-
 STBC_INLINE void expect_alamouti(stbc_modulation modulation, int n_rx, const stbc_complex *blocks,
                                  int n_blocks, const stbc_cvec *h, float noise,
                                  stbc_expectation *fit)
@@ -66,10 +40,7 @@ STBC_INLINE void expect_alamouti(stbc_modulation modulation, int n_rx, const stb
     const stbc_link link = {NULL, modulation, 2, 2, n_rx, 4, true, false};
     stbc_cvec combiner[2 * STBC_MAX_RX];
     stbc_cvec cross[2 * STBC_MAX_RX];
-    stbc_vec gain = vec_splat(FLT_MIN / FLT_EPSILON);
-    for (int path = 0; path < 2 * n_rx; path++) {
-        gain += cvec_power(h[path]);
-    }
+    const stbc_vec gain = channel_gain(n_rx, h);
     for (int path = 0; path < 2 * n_rx; path++) {
         combiner[path] = cvec_scale(h[path], (float)M_SQRT2 / gain);
         cross[path] = (stbc_cvec){0};
@@ -80,7 +51,11 @@ STBC_INLINE void expect_alamouti(stbc_modulation modulation, int n_rx, const stb
     for (int first = 0; first < n_blocks; first += BLOCKS_PER_LOGARITHM) {
         sums.entropy.odds = vec_splat(1);
         for (int i = first; i < STBC_MIN(first + BLOCKS_PER_LOGARITHM, n_blocks); i++) {
-            add_block(link, blocks + i * 2 * n_rx, combiner, precision, &sums, cross);
+            const stbc_complex *y = blocks + i * 2 * n_rx;
+            symbol_pair x = combine_block(n_rx, y, combiner);
+            x.u = decide(link, x.u, precision, &sums);
+            x.v = decide(link, x.v, precision, &sums);
+            correlate_block(n_rx, y, x, cross);
         }
         log_odds += vec_logarithm(sums.entropy.odds);
     }
@@ -114,7 +89,9 @@ static void expect(const stbc_beam *state, int n_blocks, const stbc_cvec *h, flo
 {
     const stbc_solver *solver = state->solver;
     const stbc_link link = state->link;
-    if (!link.code->is_alamouti) {
+    if (state->growth.by_outline) {
+        STBC_KERNEL(stbc_expect_outline)(state, h, noise, fit);
+    } else if (!link.code->is_alamouti) {
         const stbc_grid grid = {.link = link,
                                 .n_lanes = STBC_LANES,
                                 .n_groups = 1,

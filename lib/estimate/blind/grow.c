@@ -10,6 +10,10 @@ static const float SUBBAND_TURN = 0.35F;
 /* Even unreliable decisions tell the channel's power and the space that its blocks span. */
 static const float LEAST_TRUST = 0.3F;
 static const float LEAST_DENSE_TRUST = 0.15F;
+/* An outline tells as much as known symbols would with this many times the noise, and this share of
+ * the power added to it. More leans on the prediction, and follows a turning channel later. */
+static const float OUTLINE_NOISE = 6;
+static const float OUTLINE_SCATTER = 0.8F;
 /* How far a start is followed before it is judged. Further is surer, and costs as much for each
  * start. */
 enum { LOOK_AHEAD_BLOCKS = 8, LOOK_AHEAD_SUBBANDS = 4 };
@@ -56,6 +60,14 @@ static bool may_be_right(stbc_link link, stbc_decisions decisions, float least_q
     return decisions.n_blocks > 0 && decisions.miss < MOST_MISS * decisions.noise &&
            stbc_decision_quality(link.modulation, decisions.miss / n_symbols) >
                STBC_MAX(SURE_QUALITY, least_quality);
+}
+
+float stbc_beam_noise(const stbc_beam *state, int subband)
+{
+    const stbc_subbands *subbands = &state->solver->subbands;
+    const float noise = state->common_noise + subbands->extra_noise[subband];
+    const float power = STBC_MAX(subbands->powers[subband] - state->common_noise, 0);
+    return state->growth.by_outline ? OUTLINE_NOISE * noise + OUTLINE_SCATTER * power : noise;
 }
 
 bool stbc_is_surely_right(stbc_link link, stbc_decisions decisions)
@@ -217,16 +229,26 @@ static int choose_anchor(const stbc_subbands *subbands, float wanted, float nois
     return anchor;
 }
 
-static void weigh_subbands(stbc_subbands *subbands, float noise)
+/* The noise with which known symbols would tell as little of the channel as a subband's blocks do.
+ */
+static float effective_noise(const stbc_beam *state, int subband)
 {
-    const float least =
-        subbands->grid.link.modulation > STBC_QPSK ? LEAST_DENSE_TRUST : LEAST_TRUST;
+    const stbc_subbands *subbands = &state->solver->subbands;
+    if (state->growth.by_outline) {
+        return stbc_beam_noise(state, subband);
+    }
+    const float least = state->link.modulation > STBC_QPSK ? LEAST_DENSE_TRUST : LEAST_TRUST;
+    const float reliability = stbc_subband_reliability(subbands, subband, state->common_noise);
+    return stbc_beam_noise(state, subband) / (least + (1 - least) * reliability);
+}
+
+static void weigh_subbands(const stbc_beam *state)
+{
+    stbc_subbands *subbands = &state->solver->subbands;
     for (int subband = 0; subband < subbands->measured.n; subband++) {
-        const float trust =
-            least + (1 - least) * stbc_subband_reliability(subbands, subband, noise);
         const float n_blocks = STBC_MIN(subbands->counts[subband], STBC_MAX_SUBBAND_BLOCKS);
         subbands->measured.noise[subband] =
-            (noise + subbands->extra_noise[subband]) / (trust * n_blocks * subbands->block_energy);
+            effective_noise(state, subband) / (n_blocks * subbands->block_energy);
     }
 }
 
@@ -237,6 +259,9 @@ bool stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *so
     stbc_beam state;
     state.solver = solver;
     state.link = subbands->grid.link;
+    if (growth.by_outline) { /* which has the same basins */
+        state.link.modulation = STBC_QPSK;
+    }
     state.growth = growth;
     state.n_paths = subbands->n_paths;
     state.round = 0;
@@ -251,7 +276,7 @@ bool stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *so
     state.common_noise = solution->noise + unevenness * subbands->power;
     stbc_subbands_cut(subbands, turn / ((float)M_PI * solution->profile.width), state.common_noise);
     stbc_subbands_set_centre(subbands, solution->profile.centre);
-    weigh_subbands(subbands, state.common_noise);
+    weigh_subbands(&state);
 
     /* The longer side goes first, since only its best path goes on to the other. */
     const int anchor = choose_anchor(subbands, growth.anchor, state.common_noise);
@@ -268,8 +293,6 @@ bool stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *so
     if (!sweep(&state, anchor + (overlap - 1) * step, -step)) {
         return false;
     }
-    stbc_chain_smooth(chain, &subbands->measured, solver->smooth);
-    stbc_subbands_interpolate(subbands, solver->smooth, solution->channel);
-    stbc_spend(solver->work, 10 * subbands->grid.n_lanes * state.n_paths);
+    stbc_solver_smooth(solver, solution);
     return true;
 }

@@ -208,6 +208,32 @@ static float estimate_noise(const stbc_solver *solver, double residual, double n
     return noise > solver->least_noise ? noise : solver->least_noise;
 }
 
+double stbc_solver_smooth(stbc_solver *solver, stbc_solution *solution)
+{
+    const stbc_subbands *subbands = &solver->subbands;
+    const double cost = stbc_chain_smooth(&solver->chain, &subbands->measured, solver->smooth);
+    stbc_subbands_interpolate(subbands, solver->smooth, solution->channel);
+    stbc_spend(solver->work, 8 * subbands->grid.n_lanes * subbands->n_paths);
+    return cost;
+}
+
+bool stbc_solver_sharpen(stbc_solver *solver, int n_passes, int order, stbc_solution *solution)
+{
+    solver->order = order;
+    stbc_solver_cut(solver, solution);
+    for (int pass = 0; pass < n_passes; pass++) {
+        if (stbc_is_spent(solver->work)) {
+            return false;
+        }
+        stbc_solver_measure(solver, solution);
+        if (pass == 0) {
+            stbc_chain_design(&solver->chain, &solver->subbands.measured, solution->profile);
+        }
+        stbc_solver_smooth(solver, solution);
+    }
+    return true;
+}
+
 bool stbc_solver_polish(stbc_solver *solver, stbc_polishing polishing, stbc_solution *solution)
 {
     stbc_subbands *subbands = &solver->subbands;
@@ -230,8 +256,7 @@ bool stbc_solver_polish(stbc_solver *solver, stbc_polishing polishing, stbc_solu
                 stbc_chain_design(&solver->chain, &subbands->measured, solution->profile);
                 n_degrees = stbc_chain_degrees(&solver->chain, &subbands->measured);
             }
-            cost = stbc_chain_smooth(&solver->chain, &subbands->measured, solver->smooth);
-            stbc_subbands_interpolate(subbands, solver->smooth, solution->channel);
+            cost = stbc_solver_smooth(solver, solution);
             solution->noise = estimate_noise(solver, totals.residual, n_degrees);
         }
     }

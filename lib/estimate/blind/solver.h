@@ -38,6 +38,15 @@ typedef struct {
     double evidence; /* the log-likelihood, less the cost of describing the channel */
 } stbc_solution;
 
+/* A square QAM fills a square, whose corners show how a channel is turned even where noise hides
+ * the points. Fitting that outline leaves only QPSK's few wide basins, so it needs few guesses. But
+ * it takes many blocks, and is rough however strong they are. It is written for Alamouti's code,
+ * whose turn nothing simpler shows. */
+static inline bool stbc_has_outline(stbc_link link)
+{
+    return link.code->is_alamouti && (link.modulation == STBC_QPSK || stbc_has_levels(link));
+}
+
 /* How hard one growth across the band searches. */
 typedef struct {
     int beam;         /* hypotheses kept from subband to subband, up to STBC_MAX_BEAM */
@@ -48,6 +57,7 @@ typedef struct {
     float coarseness; /* the subbands' width, over the usual */
     float anchor;     /* where to start, from 0 to 1 across the band, or STBC_STRONGEST */
     bool restarts;    /* subbands that cannot be predicted get as many guesses as the first */
+    bool by_outline;  /* only where stbc_has_outline(); the starter must be prepared for QPSK */
 } stbc_growth;
 
 /* How hard a solution is polished. */
@@ -128,9 +138,12 @@ stbc_choice stbc_solver_settle(stbc_solver *solver, const stbc_complex *match);
 /* The guesses that a first subband deserves. */
 int stbc_count_starts(stbc_link link);
 
-/* Fills the solution's channel, given its profile and noise. Here and in the next, false means that
- * the work ran out, and that the solution is of no use. */
+/* Fills the solution's channel, given its profile and noise. Here and in the next two, false means
+ * that the work ran out, and that the solution is of no use. */
 bool stbc_solver_grow(stbc_solver *solver, stbc_growth growth, stbc_solution *solution);
+
+/* Improves the channel alone, by so many passes of decisions. */
+bool stbc_solver_sharpen(stbc_solver *solver, int n_passes, int order, stbc_solution *solution);
 
 /* Improves the channel, profile and noise together, and sets the evidence. */
 bool stbc_solver_polish(stbc_solver *solver, stbc_polishing polishing, stbc_solution *solution);
@@ -146,6 +159,10 @@ typedef struct {
 } stbc_fit_totals;
 
 stbc_fit_totals stbc_solver_measure(stbc_solver *solver, const stbc_solution *solution);
+
+/* Makes the solution's channel from the measurements, with the chain as it is designed. Returns the
+ * cost of describing it. */
+double stbc_solver_smooth(stbc_solver *solver, stbc_solution *solution);
 
 /* slips [STBC_MAX_SLIPS], likeliest first. Returns their number. */
 int stbc_solver_find_slips(stbc_solver *solver, const stbc_solution *solution, stbc_slip *slips);

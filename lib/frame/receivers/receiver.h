@@ -44,13 +44,13 @@ typedef struct {
     bool has_llrs;         /* the effort needed no channel, and has filled the job's LLRs itself */
 } stbc_candidate;
 
-typedef struct {
-    /* Fills in the next candidate, or returns false if there are no more. n_offered came before it.
-     */
-    bool (*offer)(void *state, const stbc_job *job, int setting, int n_offered,
-                  stbc_candidate *candidate);
-    int setting;
+/* Fills in the next candidate, or returns false if there are no more. n_offered came before it. */
+typedef bool stbc_offer(void *state, const stbc_job *job, int setting, int n_offered,
+                        stbc_candidate *candidate);
 
+typedef struct {
+    stbc_offer *offer;
+    int setting;
 } stbc_effort;
 
 typedef struct {

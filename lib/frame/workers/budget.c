@@ -37,7 +37,7 @@ static const float LEAST_PROMISE = 0.1F;
 /* A frame that passes at its first attempt, or is strong and passes at all, pays at most this share
  * of what it earned. A link that is costly by nature is then slow, rather than losing its frames.
  */
-static const double MOST_FOR_A_PASS = 0.5;
+static const double MOST_FOR_A_PASS = 0.67;
 
 /* A frame is strong with this many times the least SNR. Less leaves more of the search unbounded.
  */

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The payload's first rows, as the blind receiver hands them to the solver. Of the opening it takes
  * the noise, the timing, the span of delays and the rates of drift, and never the channel. */
-#ifndef STBC_FRAME_RECEIVERS_STRETCH_H
-#define STBC_FRAME_RECEIVERS_STRETCH_H
+#ifndef STBC_FRAME_RECEIVERS_BLIND_STRETCH_H
+#define STBC_FRAME_RECEIVERS_BLIND_STRETCH_H
 
 #include "estimate/blind/solver.h"
 #include "frame/receivers/receiver.h"
@@ -45,8 +45,8 @@ bool stbc_stretch_load_still(stbc_stretch *stretch, const stbc_job *job, int n_r
 /* Of the rows last loaded: the SNR at which decisions are made between neighbouring points. */
 float stbc_stretch_decision_snr(const stbc_stretch *stretch);
 
-/* Their capacity over the payload's rate, if the SNR were less by this ratio. */
-float stbc_stretch_headroom(const stbc_stretch *stretch, const stbc_job *job, float gap);
+/* Their capacity over the payload's rate, if the SNR were less by the codec's gap times this. */
+float stbc_stretch_headroom(const stbc_stretch *stretch, const stbc_job *job, float extra_gap);
 
 /* Where a tracker starts with one of the solver's channels. */
 stbc_tracker_start stbc_stretch_start(stbc_stretch *stretch, const stbc_job *job,

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-#include "frame/receivers/stretch.h"
+#include "frame/receivers/blind/stretch.h"
 
 #include "code/identify.h"
 #include "estimate/track/costs.h"
+#include "fec/codec.h"
 
 #include <string.h>
 
@@ -19,6 +20,10 @@ static const float NARROWEST = 0.8F;
 /* A tracker trusts a solution as if it rested on at most so many OFDM symbols. More would hold on
  * to it while the channel moves. */
 enum { TRUSTED_SYMBOLS = 24 };
+
+/* A blind receiver needs this many times the SNR with which the codec just might decode. Less
+ * searches more frames in vain. */
+static const float BLIND_GAP = 1.2F;
 
 /* A user's own code may be meant for BPSK alone. */
 static bool check_link(stbc_link link, stbc_error *error)
@@ -117,11 +122,12 @@ float stbc_stretch_decision_snr(const stbc_stretch *stretch)
     return stbc_decision_snr(subbands->grid.link, subbands->power / stretch->noise - 1);
 }
 
-float stbc_stretch_headroom(const stbc_stretch *stretch, const stbc_job *job, float gap)
+float stbc_stretch_headroom(const stbc_stretch *stretch, const stbc_job *job, float extra_gap)
 {
     const stbc_subbands *subbands = &stretch->solver.subbands;
     const stbc_frame_header *header = &job->frame->opening.header;
     const stbc_link link = job->grid->link;
+    const float gap = BLIND_GAP * stbc_codec_of(header->fec)->gap * extra_gap;
     const float gain = 2.0F * stbc_block_size(link) / link.n_parts / gap;
     float capacity = 0;
     for (int group = 0; group < job->grid->n_groups; group++) {
