@@ -265,3 +265,12 @@ def test_the_command_names_each_fault(command, in_new_folder):
 def test_blind_levels_a_small_step_before_it_spends_its_budget_on_a_search():
     air = Air(50, **QAM)
     assert air.count_lost(air.samples * air.steps(1100, 0.75), "blind") <= 1
+
+
+def test_a_few_frames_beyond_repair_leave_work_for_those_that_can_be_repaired():
+    air = Air(30, **QAM)
+    samples = air.samples * air.steps(1100, 0.75)
+    for start in air.starts[:2]:
+        payload = slice(start + 700, start + air.length)
+        samples[:, payload] = samples[:, payload][:, ::-1].copy()
+    assert 2 <= air.count_lost(samples, "blind") <= 3

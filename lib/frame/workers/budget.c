@@ -27,6 +27,10 @@ static const double OVERDRAFT = 400;
  * and leaves less for the other frames meanwhile. */
 static const double INSTALMENT = 0.125;
 
+/* No less than this share of the longest grant is lent. Smaller loans come sooner after a run of
+ * failures, but may not pay for a repair. */
+static const double LEAST_LOAN = 0.25;
+
 /* The share of the savings that a promising frame is granted. A smaller one treats the frames more
  * alike, but needs larger savings, which a run of failures then spends all at once. */
 static const double SHARE = 0.5;
@@ -97,9 +101,12 @@ static void earn(stbc_budget *budget, double n_samples)
         fmax(fmin(budget->savings + earned - repaid, budget->most_savings), less_debt);
 }
 
-static bool may_borrow(const stbc_budget *budget, stbc_claim claim)
+/* Each loan that is lost halves the next. 0 if the frame may not borrow. */
+static double offer_of_loan(const stbc_budget *budget, stbc_claim claim)
 {
-    return claim.is_strong && budget->loan <= 0 && budget->savings >= 0;
+    const double offer = fmin(budget->longest - 0.5 * budget->loan, budget->longest);
+    const bool is_of_use = offer >= LEAST_LOAN * budget->longest;
+    return claim.is_strong && budget->savings >= 0 && is_of_use ? offer : 0;
 }
 
 static double share_of_savings(const stbc_budget *budget, stbc_claim claim)
@@ -116,8 +123,7 @@ int64_t stbc_budget_grant(stbc_budget *budget, stbc_claim claim)
     if (budget->savings < 0) {
         return budget->savings < -claim.promise * budget->overdraft ? -1 : 0;
     }
-    const double grant =
-        may_borrow(budget, claim) ? budget->longest : share_of_savings(budget, claim);
+    const double grant = fmax(offer_of_loan(budget, claim), share_of_savings(budget, claim));
     return grant < 0x1p62 ? (int64_t)grant : INT64_MAX;
 }
 
@@ -128,7 +134,7 @@ void stbc_budget_pay(stbc_budget *budget, stbc_claim claim, stbc_bill bill)
         owed = fmin(owed, MOST_FOR_A_PASS * budget->rate * (double)claim.n_samples);
         const double forgiven = claim.is_strong ? (double)bill.spent - owed : 0;
         budget->loan = fmax(budget->loan - forgiven, -budget->longest);
-    } else if (may_borrow(budget, claim)) {
+    } else if (offer_of_loan(budget, claim) > 0) {
         owed = fmin(owed, share_of_savings(budget, claim));
         budget->loan += (double)bill.spent - owed;
     }

@@ -4,9 +4,9 @@
  * the others leave, and the mean cost of a sample is bounded whatever is received.
  *
  * A strong frame that is hard has met a fault or a hard code, rather than noise. It may borrow up
- * to the most that any frame gets. The loan is forgiven if it passes, and else there is no other
- * until it has been repaid: slowly by the samples, or by as much as other strong frames are
- * forgiven.
+ * to the most that any frame gets. The loan is forgiven if it passes. Otherwise it is repaid:
+ * slowly by the samples, or by as much as other strong frames are forgiven. Until then the next
+ * loans are smaller, and after a few there are none.
  *
  * A frame's first attempt is made whatever it is granted. If costly ones keep failing, that runs up
  * a debt, and frames are then passed over, the least promising first. */
