@@ -66,7 +66,7 @@ static void take_frame(const stbc_found_frame *found, void *user)
     }
     const stbc_claim claim = stbc_claim_of(&rx->reception, found);
     stbc_work_start(&rx->worker.decoder.work, stbc_budget_grant(&rx->budget, claim));
-    const stbc_outcome outcome = stbc_worker_run(&rx->worker, found);
+    const stbc_outcome outcome = stbc_worker_run(&rx->worker, found, claim);
     stbc_budget_pay(&rx->budget, claim, outcome.bill);
     deliver(found, &outcome, rx);
 }

@@ -159,8 +159,7 @@ static bool try_candidate(stbc_frame_decoder *decoder, const stbc_job *job,
     if (decoder->onlooker.see) {
         decoder->onlooker.see(decoder->onlooker.user, job, candidate);
     }
-    decoder->removed = candidate->removed;
-    decoder->was_blind = candidate->symmetries != NULL;
+    decoder->origin = stbc_origin_of(candidate);
     if (candidate->has_llrs) {
         if (check(decoder, job, candidate) == STBC_DECODED) {
             return true;

@@ -23,8 +23,7 @@ typedef struct {
     stbc_tracker tracker; /* for linear codes; a frame is reported from its last sweep */
     stbc_relabeller relabeller;
     stbc_bit_decoder bits; /* holds the payload after a success */
-    stbc_attitude removed; /* of the candidate that succeeded */
-    bool was_blind;        /* that one was right only up to a symmetry */
+    stbc_origin origin;    /* of the candidate that succeeded */
     stbc_grid erased;
     float *row_energies; /* [n_rows] */
 } stbc_frame_decoder;

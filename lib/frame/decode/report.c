@@ -45,15 +45,19 @@ static float transform_gain(const stbc_layout *layout)
     return layout->fft_size / sqrtf(layout->carriers->n_carriers);
 }
 
+static float mean_power(const stbc_reception *reception, const stbc_cvec *channel)
+{
+    const stbc_grid *grid = &reception->largest;
+    return stbc_lanes_energy(channel, stbc_channel_groups(reception)) /
+           (float)(grid->n_lanes * stbc_count_paths(grid->link));
+}
+
 /* The SNR that a smoothed channel shows, which lacks as much power as its error has. All is on the
  * grid's scale. */
 static float snr_of(const stbc_reception *reception, const stbc_cvec *channel, float error,
                     float noise)
 {
-    const stbc_grid *grid = &reception->largest;
-    const float energy = stbc_lanes_energy(channel, stbc_channel_groups(reception));
-    return decibels((energy / (float)(grid->n_lanes * stbc_count_paths(grid->link)) + error) /
-                    noise);
+    return decibels((mean_power(reception, channel) + error) / noise);
 }
 
 /* channel is on the grid's scale. */
@@ -246,15 +250,17 @@ static bool residual_is_noise(const stbc_raw_frame *frame, const stbc_tracker *t
            tracker->noise < STILL_NOISE * tracker->pure_noise;
 }
 
-/* Soft decisions explain less than least squares would, which makes the pure noise too high. */
-static float tracked_snr(stbc_reporter *reporter, const stbc_raw_frame *frame,
-                         const stbc_tracker *tracker)
+/* The FEC may carry a blind start past carriers that followed another symmetry. */
+static bool has_slipped(const stbc_raw_frame *frame, const stbc_tracker *tracker)
 {
-    if (!residual_is_noise(frame, tracker)) {
-        return smooth_opening(reporter, frame);
+    const float most =
+        SLIPPED_NOISE + SLIPPED_SHARE * mean_power(frame->reception, tracker->channel);
+    for (int lane = 0; lane < tracker->grid.n_lanes; lane++) {
+        if (tracker->lane_noise[lane / STBC_LANES][lane % STBC_LANES] > most) {
+            return true;
+        }
     }
-    return snr_of(frame->reception, tracker->channel, tracker->channel_error,
-                  fminf(tracker->noise, tracker->pure_noise));
+    return false;
 }
 
 static void report_tracked_channel(stbc_reporter *reporter, const stbc_raw_frame *frame,
@@ -271,19 +277,27 @@ static void report_tracked_channel(stbc_reporter *reporter, const stbc_raw_frame
                  stbc_add_attitudes(removed, stbc_tracker_attitude(tracker, instant)), report);
 }
 
-/* A levelled payload's channel is not the one that was there, so such a frame has its opening's. */
-static void report_tracker(stbc_reporter *reporter, const stbc_raw_frame *frame,
-                           const stbc_tracker *tracker, stbc_attitude removed, stbc_frame *report)
+/* The payload's channel is not the one that was there if it was levelled or has slipped, so such a
+ * frame has its opening's. Soft decisions explain less than least squares would, which makes the
+ * pure noise too high. */
+static void report_payload(stbc_reporter *reporter, const stbc_raw_frame *frame,
+                           const stbc_tracker *tracker, stbc_origin origin, stbc_frame *report)
 {
-    if (frame->is_levelled) {
+    const bool is_slipped = origin.is_blind && has_slipped(frame, tracker);
+    const bool takes_opening = frame->is_levelled || is_slipped;
+    const bool is_cleaned = frame->rejection.has_changed;
+    if (takes_opening) {
         report_opening(reporter, frame, report);
     } else {
-        report_tracked_channel(reporter, frame, tracker, removed, report);
+        report_tracked_channel(reporter, frame, tracker, origin.removed, report);
     }
-    if (!frame->rejection.has_changed) {
-        report->snr_db = tracked_snr(reporter, frame, tracker);
+    if (!is_cleaned && !is_slipped && residual_is_noise(frame, tracker)) {
+        report->snr_db = snr_of(frame->reception, tracker->channel, tracker->channel_error,
+                                fminf(tracker->noise, tracker->pure_noise));
+    } else if (!is_cleaned && !takes_opening) {
+        report->snr_db = smooth_opening(reporter, frame);
     }
-    const float rate = removed.rate + tracker->phase.rate;
+    const float rate = origin.removed.rate + tracker->phase.rate;
     /* The FEC can carry a frame through junk that leaves these meaningless. */
     report->evm = isfinite(tracker->evm) ? tracker->evm : 1;
     report->carrier_offset +=
@@ -294,7 +308,7 @@ static void report_tracker(stbc_reporter *reporter, const stbc_raw_frame *frame,
 }
 
 stbc_frame stbc_report(stbc_reporter *reporter, const stbc_raw_frame *frame,
-                       const stbc_tracker *tracker, stbc_attitude removed)
+                       const stbc_tracker *tracker, stbc_origin origin)
 {
     const stbc_layout *layout = &frame->reception->layout;
     stbc_frame report = {
@@ -310,25 +324,9 @@ stbc_frame stbc_report(stbc_reporter *reporter, const stbc_raw_frame *frame,
         .channel = reporter->channel,
     };
     if (layout->code && tracker) {
-        report_tracker(reporter, frame, tracker, removed, &report);
+        report_payload(reporter, frame, tracker, origin, &report);
     } else {
         report_opening(reporter, frame, &report);
     }
     return report;
-}
-
-void stbc_report_doubt_channel(stbc_reporter *reporter, const stbc_raw_frame *frame,
-                               const stbc_tracker *tracker, stbc_frame *report)
-{
-    const stbc_grid *grid = &tracker->grid;
-    const float power = stbc_lanes_energy(tracker->channel, tracker->n_values) /
-                        (float)(grid->n_lanes * stbc_count_paths(grid->link));
-    bool has_slipped = false;
-    for (int lane = 0; lane < grid->n_lanes; lane++) {
-        const float left = tracker->lane_noise[lane / STBC_LANES][lane % STBC_LANES];
-        has_slipped |= left > SLIPPED_NOISE + SLIPPED_SHARE * power;
-    }
-    if (has_slipped) {
-        report_opening(reporter, frame, report);
-    }
 }

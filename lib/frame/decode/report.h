@@ -4,7 +4,7 @@
 #define STBC_FRAME_DECODE_REPORT_H
 
 #include "frame/clean/unwhitener.h"
-#include "frame/raw_frame.h"
+#include "frame/receivers/receiver.h"
 
 typedef struct {
     stbc_cvec *smoothed;   /* [n_groups, n_tx, n_rx] */
@@ -19,16 +19,10 @@ typedef struct {
 void stbc_reporter_init(stbc_reporter *reporter, const stbc_reception *reception, bool keep_symbols,
                         stbc_arena *arena);
 
-/* All but the payload, from the tracker's last sweep. removed is what the swept grid lacks. With a
+/* All but the payload, from the tracker's last sweep. With a
  * codebook, or if tracker is NULL, it rests on the opening alone, and the frame needs no grid. The
  * report lasts until the next. */
 stbc_frame stbc_report(stbc_reporter *reporter, const stbc_raw_frame *frame,
-                       const stbc_tracker *tracker, stbc_attitude removed);
-
-/* For a report from a blind start. The FEC may have carried the payload past carriers that slipped
- * to another symmetry. If the sweep left far more than noise, the opening's channel takes their
- * place. */
-void stbc_report_doubt_channel(stbc_reporter *reporter, const stbc_raw_frame *frame,
-                               const stbc_tracker *tracker, stbc_frame *report);
+                       const stbc_tracker *tracker, stbc_origin origin);
 
 #endif

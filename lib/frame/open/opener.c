@@ -60,11 +60,11 @@ stbc_frame stbc_open(stbc_opener *opener, const stbc_raw_frame *frame)
     } else {
         extend_opening(opener, frame);
     }
-    stbc_frame report = stbc_report(&opener->reporter, frame, NULL, (stbc_attitude){0});
+    stbc_frame report = stbc_report(&opener->reporter, frame, NULL, (stbc_origin){0});
     if (is_followed) {
         /* The SNR stays the opening's, since a channel that is held would count fading as noise. */
         const float snr_db = report.snr_db;
-        report = stbc_report(&opener->reporter, frame, &opener->tracker, (stbc_attitude){0});
+        report = stbc_report(&opener->reporter, frame, &opener->tracker, (stbc_origin){0});
         report.snr_db = frame->rejection.has_changed ? report.snr_db : snr_db;
     }
     stbc_open_arrays_fill(&opener->arrays, &frame->opening, &opener->still,

@@ -44,6 +44,17 @@ typedef struct {
     bool has_llrs;         /* the effort needed no channel, and has filled the job's LLRs itself */
 } stbc_candidate;
 
+/* What a report must know of the candidate that was swept. */
+typedef struct {
+    stbc_attitude removed;
+    bool is_blind; /* its channel was right only up to a symmetry */
+} stbc_origin;
+
+static inline stbc_origin stbc_origin_of(const stbc_candidate *candidate)
+{
+    return (stbc_origin){candidate->removed, candidate->symmetries != NULL};
+}
+
 /* Fills in the next candidate, or returns false if there are no more. n_offered came before it. */
 typedef bool stbc_offer(void *state, const stbc_job *job, int setting, int n_offered,
                         stbc_candidate *candidate);

@@ -84,7 +84,8 @@ static void try_sweep(stbc_entrant *entrant, const stbc_raw_frame *frame,
         stbc_relabel_sweep(tracker, group, nearest_symmetry(tracker, &frame->opening, group));
     }
     entrant->noise = isnan(tracker->noise) ? INFINITY : tracker->noise;
-    entrant->report = stbc_report(&entrant->reporter, frame, tracker, candidate->removed);
+    entrant->report = stbc_report(&entrant->reporter, frame, tracker,
+                                  (stbc_origin){.removed = candidate->removed});
     take_decisions(entrant, frame, tracker->llrs);
 }
 

@@ -114,7 +114,8 @@ static void *serve(void *argument)
         stbc_work_start(taken->work, taken->limit);
         pthread_mutex_unlock(&crew->mutex);
 
-        const stbc_outcome outcome = stbc_worker_run(&self->worker, &taken->parcel.found);
+        const stbc_outcome outcome =
+            stbc_worker_run(&self->worker, &taken->parcel.found, taken->claim);
         stbc_parcel_pack_outcome(&taken->parcel, &outcome);
 
         pthread_mutex_lock(&crew->mutex);

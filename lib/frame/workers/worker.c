@@ -29,12 +29,12 @@ static const stbc_raw_frame *try_versions(stbc_worker *worker, const stbc_found_
 
 /* A strong frame that fails is likelier to need levelling than a long search, which would leave no
  * work for that. So each of its versions first gets one attempt. */
-static const stbc_raw_frame *decode(stbc_worker *worker, const stbc_found_frame *found)
+static const stbc_raw_frame *decode(stbc_worker *worker, const stbc_found_frame *found,
+                                    bool is_strong)
 {
     stbc_frame_decoder *decoder = &worker->decoder;
     decoder->is_excused = true;
-    if (decoder->receiver.kind->searches_long &&
-        stbc_claim_of(decoder->reception, found).is_strong) {
+    if (decoder->receiver.kind->searches_long && is_strong) {
         const stbc_raw_frame *frame = try_versions(worker, found, stbc_frame_attempt);
         if (frame || stbc_is_spent(&decoder->work)) {
             return frame;
@@ -43,25 +43,22 @@ static const stbc_raw_frame *decode(stbc_worker *worker, const stbc_found_frame 
     return try_versions(worker, found, stbc_frame_decode);
 }
 
-stbc_outcome stbc_worker_run(stbc_worker *worker, const stbc_found_frame *found)
+stbc_outcome stbc_worker_run(stbc_worker *worker, const stbc_found_frame *found, stbc_claim claim)
 {
     stbc_frame_decoder *decoder = &worker->decoder;
     const stbc_work *work = &decoder->work;
     const bool may_decode = found->history && !stbc_is_spent(&decoder->work);
     stbc_spend(&decoder->work, stbc_finding_cost(worker->reader->reception, found->n_samples));
-    const stbc_raw_frame *frame = may_decode ? decode(worker, found) : NULL;
+    const stbc_raw_frame *frame = may_decode ? decode(worker, found, claim.is_strong) : NULL;
     stbc_outcome outcome = {.bill = {work->spent, frame != NULL, decoder->is_excused},
                             .answers = work->answers};
     if (frame) {
         worker->reporter.skips_symbols = worker->symbols->is_skipped;
-        outcome.report = stbc_report(&worker->reporter, frame, &decoder->tracker, decoder->removed);
+        outcome.report = stbc_report(&worker->reporter, frame, &decoder->tracker, decoder->origin);
         outcome.report.payload = decoder->bits.bytes;
-        if (decoder->was_blind) {
-            stbc_report_doubt_channel(&worker->reporter, frame, &decoder->tracker, &outcome.report);
-        }
     } else {
         const stbc_raw_frame opening = stbc_opening_alone(worker->reader->reception, found);
-        outcome.report = stbc_report(&worker->reporter, &opening, NULL, (stbc_attitude){0});
+        outcome.report = stbc_report(&worker->reporter, &opening, NULL, (stbc_origin){0});
     }
     return outcome;
 }

@@ -34,6 +34,6 @@ void stbc_worker_init(stbc_worker *worker, stbc_reader *reader, const stbc_symbo
 
 /* The decoder's work must have been started. What the report points to lasts until the next call.
  */
-stbc_outcome stbc_worker_run(stbc_worker *worker, const stbc_found_frame *found);
+stbc_outcome stbc_worker_run(stbc_worker *worker, const stbc_found_frame *found, stbc_claim claim);
 
 #endif
