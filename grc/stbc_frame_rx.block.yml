@@ -99,7 +99,7 @@ outputs:
 asserts:
 - ${ code != 'custom' or hasattr(custom_code, 'n_tx') }
 - ${ 1 <= n_rx <= 8 }
-- ${ stbc.FrameReceiver.accepts(custom_code if code == 'custom' else str(code), n_rx, receiver) }
+- ${ stbc.FrameReceiver._accepts(custom_code if code == 'custom' else str(code), n_rx, receiver) }
 - ${ 64 <= fft_size <= 2048 and fft_size % 2 == 0 }
 - ${ 0 <= prefix <= fft_size }
 - ${ len(set(carriers)) == len(carriers) }

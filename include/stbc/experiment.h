@@ -118,16 +118,9 @@ STBC_API stbc_status stbc_experiment_run(const stbc_experiment_config *config, d
                                          uint64_t first, size_t n_draws, stbc_score *scores,
                                          stbc_error *error);
 
-/* The same for "link" among interferers [n_interferers], whose powers are relative to the signal's.
- * Each draw gives them new paths, and "true" does not meet them. */
-STBC_API stbc_status stbc_experiment_run_among(const stbc_experiment_config *config,
-                                               const stbc_interferer *interferers,
-                                               int n_interferers, double snr_db, uint64_t first,
-                                               size_t n_draws, stbc_score *scores,
-                                               stbc_error *error);
-
-/* The same on a channel with a model, which may be NULL. Only "link" takes a saturation. It is
- * relative to the RMS of all antennas together, and "true" does not meet it. */
+/* The same on a channel with a model, which may be NULL. Only "link" takes a saturation, which is
+ * relative to the RMS of all antennas together, or interferers [n_interferers], whose powers are
+ * relative to the signal's. Each draw gives those new paths, and "true" meets neither. */
 STBC_API stbc_status stbc_experiment_run_with(const stbc_experiment_config *config,
                                               const stbc_channel_model *model,
                                               const stbc_interferer *interferers, int n_interferers,

@@ -188,10 +188,6 @@ STBC_API stbc_status stbc_frame_rx_set_receiver(stbc_frame_rx *rx, stbc_receiver
 STBC_API stbc_status stbc_frame_rx_choose_receiver(stbc_frame_rx *rx, const char *name,
                                                    stbc_error *error);
 
-/* Stops or resumes the symbols that keep_symbols asked for, which take a few percent of the time.
- */
-STBC_API void stbc_frame_rx_skip_symbols(stbc_frame_rx *rx, bool skip);
-
 enum { STBC_OWN_BUDGET = -1 }; /* the default: what suits the receiver */
 
 /* Bounds the work on payloads that fail their first attempt. Each sample earns this many units, and

@@ -19,7 +19,6 @@
 enum {
     STBC_GLRT_AUTO = -1, /* as the order */
     STBC_GLRT_MAX_BLOCKS = 3,
-    STBC_GLRT_HOLD_ROWS = 8,
     STBC_GLRT_MAX_POSITIONS = 16384,
     STBC_GLRT_MEMORY_LIMIT = 256 << 20, /* the default, in bytes */
 };
@@ -81,10 +80,5 @@ STBC_API void stbc_glrt_execute(stbc_glrt *glrt, const stbc_complex *rx, size_t 
 STBC_API void stbc_glrt_execute_streams(stbc_glrt *glrt, const stbc_complex *const *antennas,
                                         size_t n_rows, int32_t *indices, uint8_t *bits,
                                         float *llrs);
-
-/* For STBC_GLRT_AUTO on rows that share their timing, delay spread and SNR, as a frame's do:
- * chooses once, from the first n_rows of these streams, for all rows until the next reset. It looks
- * at no more than STBC_GLRT_HOLD_ROWS, and does nothing with a fixed order. */
-STBC_API void stbc_glrt_hold(stbc_glrt *glrt, const stbc_complex *const *antennas, size_t n_rows);
 
 #endif

@@ -69,9 +69,6 @@ STBC_API void stbc_lte_execute(stbc_lte *lte, const stbc_complex *samples, size_
 /* Finishes with the samples so far: at the stream's end, or before a gap of n_lost samples. */
 STBC_API void stbc_lte_flush(stbc_lte *lte, uint64_t n_lost);
 
-/* Fails, and says why, if a stream of this length is too short to be sure to show a cell. */
-STBC_API stbc_status stbc_lte_check_length(uint64_t n_samples, stbc_error *error);
-
 /* Each cell that was ever found, strongest first, then NULL. Valid until more samples are given. */
 STBC_API const stbc_lte_cell *stbc_lte_get_cell(const stbc_lte *lte, int index);
 

@@ -3,6 +3,7 @@
 
 #include "antenna_streams.h"
 #include "frame_tag.h"
+#include "internal/hooks.h"
 #include "packet_output.h"
 
 #include <gnuradio/io_signature.h>

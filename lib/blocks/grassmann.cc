@@ -3,6 +3,7 @@
 
 #include "chunked.h"
 #include "frame_reader.h"
+#include "internal/hooks.h"
 #include "mapper_api.h"
 
 #include <utility>

@@ -6,6 +6,7 @@
 #include "frame/decode/duplicates.h"
 #include "frame/finder.h"
 #include "frame/workers/crew.h"
+#include "internal/hooks.h"
 
 #include <stdio.h>
 #include <stdlib.h>

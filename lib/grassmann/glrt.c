@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "grassmann/glrt.h"
 
+#include "internal/hooks.h"
+
 #include <string.h>
 
 /* Residuals are only so exact in single precision, relative to a row's power. */

@@ -7,6 +7,7 @@
 #include <stbc/lte.h>
 
 #include "base/error.h"
+#include "internal/hooks.h"
 #include "lte/confirm.h"
 #include "lte/follower.h"
 #include "lte/tones.h"

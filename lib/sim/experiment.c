@@ -79,16 +79,7 @@ static bool run_draws(const stbc_trial_kind *kind, stbc_trial *trial, uint64_t f
 stbc_status stbc_experiment_run(const stbc_experiment_config *config, double snr_db, uint64_t first,
                                 size_t n_draws, stbc_score *scores, stbc_error *error)
 {
-    return stbc_experiment_run_among(config, NULL, 0, snr_db, first, n_draws, scores, error);
-}
-
-stbc_status stbc_experiment_run_among(const stbc_experiment_config *config,
-                                      const stbc_interferer *interferers, int n_interferers,
-                                      double snr_db, uint64_t first, size_t n_draws,
-                                      stbc_score *scores, stbc_error *error)
-{
-    return stbc_experiment_run_with(config, NULL, interferers, n_interferers, snr_db, first,
-                                    n_draws, scores, error);
+    return stbc_experiment_run_with(config, NULL, NULL, 0, snr_db, first, n_draws, scores, error);
 }
 
 stbc_status stbc_experiment_run_with(const stbc_experiment_config *config,

@@ -4,10 +4,10 @@
  * "true" is the yardstick. It meets the same fading, held still, and the same noise, but none of
  * the radio's faults or interferers, and it is told the frame's start, its header and the channel.
  */
+#include "internal/comparison.h"
 #include "sim/channel.h"
 #include "sim/ideal_rx.h"
 #include "sim/trial.h"
-#include <stbc/comparison.h>
 
 #include <stbc/glrt.h>
 #include <stdio.h>

@@ -2,8 +2,8 @@
 /* Receivers side by side. tests/python/test_compare.py checks their counts against numpy. */
 #include "testing.h"
 
+#include "internal/comparison.h"
 #include "support/recording.h"
-#include <stbc/comparison.h>
 
 #include <math.h>
 #include <stbc/codebook.h>

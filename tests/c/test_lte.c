@@ -2,6 +2,7 @@
 /* The LTE receiver as a stream. test_lte.py checks it against the standard and the air. */
 #include "testing.h"
 
+#include "internal/hooks.h"
 #include "math/random.h"
 #include "math/scalar.h"
 

@@ -92,7 +92,8 @@ def test_the_c_example_builds_with_cmake(prefix, tmp_path):
 
 
 def test_the_library_exports_exactly_what_its_headers_declare(prefix, libraries):
-    headers = "".join(path.read_text() for path in (prefix / "include/stbc").iterdir())
+    paths = [*(prefix / "include/stbc").iterdir(), *(ROOT / "lib/internal").iterdir()]
+    headers = "".join(path.read_text() for path in paths)
     declared = set(re.findall(r"^STBC_API [^(;]*?(\w+)\(", headers, re.MULTILINE))
     exported = run("nm", "-D", "--defined-only", "-j", libraries / "libstbc.so").split()
     assert set(exported) == declared

@@ -74,7 +74,7 @@ def test_short_and_long_frames(code, receiver, size):
 @pytest.mark.parametrize("receiver", stbc.FrameReceiver.receivers())
 def test_every_name_decodes_some_code(receiver):
     code = next(code for code in ["alamouti", "rate34-2tx", GRASSMANN]
-                if stbc.FrameReceiver.accepts(code, 2, receiver))
+                if stbc.FrameReceiver._accepts(code, 2, receiver))
     assert count_lost(10, 25, {}, code, receiver) == 0
 
 
@@ -99,7 +99,7 @@ def test_a_fixed_glrt_is_that_decoder_alone():
     (GRASSMANN, 2, "bem", "glrt, glrt:auto, glrt:D:K[:RULE]"),
     (GRASSMANN, 2, "glrt:1:x", "glrt, glrt:auto, glrt:D:K[:RULE]")])
 def test_a_refusal_names_the_receivers_that_suit(code, n_rx, receiver, allowed):
-    assert not stbc.FrameReceiver.accepts(code, n_rx, receiver)
+    assert not stbc.FrameReceiver._accepts(code, n_rx, receiver)
     with pytest.raises(ValueError) as refusal:
         stbc.FrameReceiver(code, n_rx, receiver)
     assert str(refusal.value).endswith(f"Receivers allowed here: {allowed}")

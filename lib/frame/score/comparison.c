@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-#include <stbc/comparison.h>
+#include "internal/comparison.h"
 
 #include "base/error.h"
 #include "frame/decode/duplicates.h"

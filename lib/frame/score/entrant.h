@@ -11,7 +11,7 @@
 #include "frame/bits/bit_encoder.h"
 #include "frame/decode/decoder.h"
 #include "frame/decode/report.h"
-#include <stbc/comparison.h>
+#include "internal/comparison.h"
 
 typedef struct {
     stbc_frame_decoder decoder; /* the owner chooses its receiver, and releases it */

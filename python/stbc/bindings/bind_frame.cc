@@ -278,7 +278,7 @@ void bind_frame_arrays(py::module_ &module)
         "own, or math.inf for no bound. threads decode payloads, with the same result.")
         .def_static("receivers", &receiver_names,
                     "Their names, with each estimator's further variants.")
-        .def_static("accepts", &accepts, "code"_a, "n_rx"_a, "receiver"_a,
+        .def_static("_accepts", &accepts, "code"_a, "n_rx"_a, "receiver"_a,
                     "Whether that receiver suits the code and the antennas.")
         .def(py::init<const py::object &, int, const std::string &, const std::string &, int, int,
                       const std::optional<std::vector<int>> &, std::optional<double>, int>(),

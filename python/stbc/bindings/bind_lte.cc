@@ -2,6 +2,7 @@
 /* LTE's broadcast channel, as a block and on numpy arrays. */
 #include "binding.h"
 #include "blocks/lte_api.h"
+#include "internal/hooks.h"
 
 #include <gnuradio/stbc/lte.h>
 

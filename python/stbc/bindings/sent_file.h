@@ -8,7 +8,7 @@
 
 #include "blocks/files.h"
 #include "blocks/transfer_header.h"
-#include <stbc/comparison.h>
+#include "internal/comparison.h"
 
 #include <algorithm>
 #include <vector>

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Several receivers on the same frames of one stream, each scored against what was sent.
- * docs/measuring.md defines the scores. */
-#ifndef STBC_COMPARISON_H
-#define STBC_COMPARISON_H
+ * docs/measuring.md defines the scores. It is exported for the command, and not installed. */
+#ifndef STBC_INTERNAL_COMPARISON_H
+#define STBC_INTERNAL_COMPARISON_H
 
 #include <stbc/experiment.h>
 #include <stbc/open_frame.h>
