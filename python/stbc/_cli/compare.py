@@ -36,9 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="FILE", help="also draw the curves against SNR, as .png, .pdf or .svg")
     add("--measure", choices=["ber", "ser", "per", "evm"], default="ber",
         help="the one to plot (default: ber)")
-    add("--by-snr", action="store_true", help="give the table and --csv a row for each SNR")
-    add("--snr-step", type=positive_number, default=1, metavar="DB",
-        help="frames within a step make one point (default: 1)")
+    add("--by-snr", action="store_true", help="give the table and --csv a row for each dB of SNR")
     add("--rate", type=positive_number, metavar="HZ", help="the recording's samples per second")
     add("--signal-rate", type=positive_number, metavar="HZ",
         help="the transmitter's --rate, if the samples have another")
@@ -49,11 +47,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 class Totals:
-    """Over all frames, and over those of each step of SNR."""
+    """Over all frames, and over those of each dB of SNR."""
 
-    def __init__(self, receivers: comparison.Comparison, snr_step: float):
+    def __init__(self, receivers: comparison.Comparison):
         self.receivers = receivers
-        self.snr_step = snr_step
         self.n_samples = 0
         self.whole: Tally | None = None
         self.steps: dict[float, Tally] = {}
@@ -72,7 +69,7 @@ class Totals:
         self.whole = Tally.extended(self.whole, frames.scores)
         self.truths += np.bincount(frames.truth, minlength=len(self.truths))
         self.cpu_seconds += frames.cpu_seconds.sum(axis=0)
-        steps = np.round(frames.snr_db / self.snr_step)
+        steps = np.round(frames.snr_db)
         for step in np.unique(steps):
             chosen = steps == step
             self.steps[step] = Tally.extended(self.steps.get(step), frames.scores[chosen])
@@ -188,7 +185,7 @@ def run(args: argparse.Namespace) -> int:
         receivers = comparison.Comparison(form, reader.n_channels, split_names(args.receivers))
         if args.sent is not None:
             receivers.set_sent(os.fsencode(files.enter_context(sending.regular_file(args.sent))))
-        totals = Totals(receivers, args.snr_step)
+        totals = Totals(receivers)
         cut_short = read_recording(args, reader, form, totals)
     warnings = reader.warnings + doubts(totals, args.sent)
     results = {**collect(args, form, reader.n_channels, totals), "complete": not cut_short,
