@@ -268,6 +268,17 @@ def test_codes_command_tells_which_receivers_suit():
     assert "mixes symbols with conjugates" in run_stbc("codes", "--code", "rate34-4tx").stdout
 
 
+def test_codes_command_takes_files(tmp_path):
+    known = stbc.Code("alamouti")
+    padded = {name: np.pad(getattr(known, name), [(0, 0), (0, 1), (0, 0)]) for name in "ab"}
+    np.savez(tmp_path / "mine.npz", **padded)
+    stbc.Codebook("grassmann-2tx-4x16").save(tmp_path / "book.npy")
+    row = run_stbc("codes", "--code", "mine.npz", cwd=tmp_path).stdout.splitlines()[1].split()
+    assert row[:5] == ["mine.npz", "2", "3", "2/3", "complex"] and "1" in row[5:]
+    listing = json.loads(run_stbc("codes", "--code", "book.npy", "--json", cwd=tmp_path).stdout)
+    assert [book["size"] for book in listing["codebooks"]] == [16] and not listing["codes"]
+
+
 def cumulant_given_known(rng, symbols, known, noise):
     rx = ALAMOUTI.encode(symbols) @ np.array([[0.8j], [0.5 - 0.3j]])
     rx = rx + noise * gaussian(rng, *rx.shape)

@@ -167,6 +167,7 @@ def test_rx_says_why_there_is_no_file(command, samples, words):
     ("tx sent --out a /dev/full", 1, "No space left"),
     ("tx sent --out a b --packet-size 4081", 2, "1 to 4080"),
     ("tx sent --out x --code real-4tx --modulation qpsk", 2, "bpsk"),
+    ("tx sent --out x --code mine.np", 2, "grassmann-2tx-4x16"),
     ("tx sent", 2, "--out"),
     ("rx absent", 2, "cannot read absent"),
     ("rx sent --out sent", 2, "named twice"),
@@ -178,6 +179,16 @@ def test_rx_says_why_there_is_no_file(command, samples, words):
 def test_a_failure_is_explained_and_leaves_nothing_behind(command, line, status, words):
     assert words in command(line, status)["stderr"]
     assert os.listdir() == ["sent"] and Path("sent").read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize("line", [
+    "tx sent --out a book.csv", "loopback sent --log book.csv", "compare sent --csv book.csv",
+    "ber --snr 9 --draws 1 --csv book.csv"])
+def test_no_output_replaces_the_codebook(command, line):
+    stbc.Codebook("grassmann-2tx-4x16").save("book.npy")
+    content = Path("book.npy").replace("book.csv").read_bytes()
+    assert "named twice" in command(f"{line} --code book.csv", 2)["stderr"]
+    assert Path("book.csv").read_bytes() == content
 
 
 @pytest.mark.parametrize("line", ["tx sent --out got other", "rx a.cf32 b.cf32 --out got"])

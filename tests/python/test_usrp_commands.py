@@ -15,6 +15,7 @@ import pytest
 from common import new_usrp_address, run_stbc
 from gnuradio import blocks, gr, stbc, uhd
 from gnuradio.stbc._cli import main, usrp, usrp_clocks, usrp_setup
+from gnuradio.stbc._cli.options import hertz
 from gnuradio.stbc._cli.usrp_radio import SinkReports
 from link_helpers import (connect, frames, payloads, post, post_done, run, stop, store_from,
                           stored_payloads, wait_until)
@@ -164,7 +165,7 @@ def test_a_usrp_gets_100_microseconds_of_zeros_before_a_burst():
     ("", "20k", 2, 10.24e6), ("master_clock_rate=8M", "1M", 2, 8e6)])
 def test_a_b210_has_its_final_clock_before_the_start(arguments, rate, n, clock):
     radio = open_radio(f"product=B210,{arguments}", "--rate", rate, n_tx=0, n_rx=n)
-    assert radio.source.get_clock_rate() == clock and usrp_setup.hertz(radio.rate) == rate
+    assert radio.source.get_clock_rate() == clock and hertz(radio.rate) == rate
     radio.source.start()
     assert radio.source.get_clock_rate() == clock
 

@@ -4,15 +4,15 @@
 import argparse
 import json
 import math
-import os
-import sys
 import time
 from pathlib import Path
 from typing import Any
 
 from .. import stbc_python
-from .errors import EXIT_OK, Failure
+from .console import clear_status, show_status
+from .errors import EXIT_OK
 from .options import integer
+from .paths import check_writable
 
 COUNT = integer(0, 2**31 - 1)  # the library has the real limits, and gives the reasons
 
@@ -52,17 +52,11 @@ class Progress:
     def __init__(self, criterion: str) -> None:
         self.criterion = criterion
         self.tenth = -1
-        self.on_terminal = sys.stderr.isatty()
 
     def __call__(self, fraction: float, best: float) -> None:
-        if self.on_terminal or int(10 * fraction) > self.tenth:
-            self.tenth = int(10 * fraction)
-            print(f"designing: {fraction:4.0%}, best {self.criterion} {best:.5f}",
-                  end="\r" if self.on_terminal else "\n", file=sys.stderr, flush=True)
-
-    def close(self) -> None:
-        if self.on_terminal and self.tenth >= 0:
-            print(file=sys.stderr)
+        last, self.tenth = self.tenth, int(10 * fraction)
+        show_status(f"designing: {fraction:4.0%}, best {self.criterion} {best:.5f}",
+                    is_logged=self.tenth > last)
 
 
 def describe(name: str, book: Any, args: argparse.Namespace) -> dict[str, Any]:
@@ -93,20 +87,10 @@ def as_text(report: dict[str, Any]) -> str:
     return "\n".join(lines).format(**report)
 
 
-def check_output(path: Path) -> None:
-    """Finds a wrong path now, and not after a long search."""
-    if path.suffix.lower() == ".mat":
-        raise ValueError(f"--out is {path}, but codebooks are written as .npy")
-    folder = path.resolve().parent
-    if path.is_dir() or not folder.is_dir() or not os.access(
-            path if path.exists() else folder, os.W_OK):
-        raise Failure(f"cannot write {path}: it is not a writable file in an existing folder")
-
-
-def search(args: argparse.Namespace, progress: Progress) -> tuple[Any, dict[str, Any]]:
+def search(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     """The codebook, and what the method adds to the report."""
     options = dict(criterion=args.criterion, order=args.order, blocks=args.blocks,
-                   starts=args.starts, seed=args.seed, progress=progress)
+                   starts=args.starts, seed=args.seed, progress=Progress(args.criterion))
     codebook = stbc_python.Codebook
     if args.method != "exponential":
         return codebook.design(args.tx, args.length, args.size, method=args.method, **options), {}
@@ -120,13 +104,14 @@ def search(args: argparse.Namespace, progress: Progress) -> tuple[Any, dict[str,
 
 
 def design(args: argparse.Namespace) -> dict[str, Any]:
-    check_output(args.out)
+    if args.out.suffix.lower() == ".mat":
+        raise ValueError(f"--out is {args.out}, but codebooks are written as .npy")
+    check_writable("--out", args.out)
     started = time.monotonic()
-    progress = Progress(args.criterion)
     try:
-        book, extra = search(args, progress)
+        book, extra = search(args)
     finally:
-        progress.close()
+        clear_status()
     book.save(args.out)
     return {**describe(str(args.out), book, args), **extra, "criterion": args.criterion,
             "method": args.method, "seed": args.seed, "seconds": time.monotonic() - started}

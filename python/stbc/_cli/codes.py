@@ -5,26 +5,28 @@ import argparse
 import json
 import textwrap
 from fractions import Fraction
-from typing import Any, Sequence
+from typing import Any
 
 import numpy as np
 
 from .. import stbc_python
+from .console import aligned
 from .errors import EXIT_OK
+from .waveform import built_in_names, load_code, make_code
 
 DIFFERENTIAL = "differential"
-MOST_RX = 4  # more antennas than this identify nothing new for the built-in codes
+MOST_RX = 8
 N_CARRIERS = 64
 N_TAPS = 4
 
 LEGEND = f"""\
 Under each receiver is the least number of receive antennas that it needs; - means never.
+The link's default receiver, semiblind, takes every code. differential is not one of the link's.
 bem is judged on {N_TAPS} taps over {N_CARRIERS} carriers, with rotations if the code is not \
 orthogonal.
 For the reasons, name one code: stbc codes --code alamouti"""
 
-
-# What works badly, though nothing refuses it. The manual's page on modes has the figures.
+# What works badly, though nothing refuses it. docs/receivers.md says more.
 STREAMS = ("with one receive antenna, two streams need far more SNR than one, and blind refuses "
            "them")
 CAVEATS = {
@@ -35,8 +37,8 @@ CAVEATS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--code", metavar="NAME",
-                        help="show only this code or codebook, and why any receiver refuses it")
+    parser.add_argument("--code", help="show only this code or codebook, and why any receiver "
+                        "refuses it: a name, or a file as for 'stbc loopback'")
     parser.add_argument("--modulation", metavar="NAME", default="qpsk",
                         help="that of the complex codes; real ones carry bpsk (default: qpsk)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
@@ -57,8 +59,7 @@ def set_up(receiver: str, code: Any, modulation: str, n_rx: int) -> None:
     stbc_python.Estimator(receiver, code, n_rx, modulation, max_blocks=16, **options)
 
 
-def describe_code(name: str, modulation: str) -> dict[str, Any]:
-    code = stbc_python.Code(name)
+def describe_code(name: str, code: Any, modulation: str) -> dict[str, Any]:
     modulation = "bpsk" if code.is_real else modulation
     least_rx = dict.fromkeys([*stbc_python.Estimator.methods(), DIFFERENTIAL])
     refusals = {}
@@ -77,26 +78,19 @@ def describe_code(name: str, modulation: str) -> dict[str, Any]:
             "refusals": refusals, "caveat": CAVEATS.get(name)}
 
 
-def describe_codebook(name: str) -> dict[str, Any]:
-    book = stbc_python.Codebook(name)
+def describe_codebook(name: str, book: Any) -> dict[str, Any]:
     return {"name": name, "n_tx": book.n_tx, "n_slots": book.n_slots, "size": book.size,
             "bits_per_slot": book.bits / book.n_slots}
-
-
-def print_table(rows: Sequence[Sequence[object]]) -> None:
-    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows)]
-    for row in rows:
-        print("  ".join(str(cell).ljust(width) for cell, width in zip(row, widths)).rstrip())
 
 
 def print_codes(codes: list[dict[str, Any]]) -> None:
     rows = [["code", "tx", "slots", "rate", "symbols", *codes[0]["least_rx"]]]
     for code in codes:
-        rows.append([code["name"], code["n_tx"], code["n_slots"], Fraction(code["rate"]),
+        rows.append([code["name"], code["n_tx"], code["n_slots"],
+                     Fraction(code["n_symbols"], code["n_slots"]),
                      "real" if code["is_real"] else "complex",
                      *(n_rx or "-" for n_rx in code["least_rx"].values())])
-    print_table(rows)
-    print()
+    print(aligned(rows), end="\n\n")
     for code in codes:
         if code["caveat"]:
             print(textwrap.fill(f"{code['name']}: {code['caveat']}.", 100, subsequent_indent="  "))
@@ -110,17 +104,17 @@ def print_codes(codes: list[dict[str, Any]]) -> None:
 def print_codebooks(books: list[dict[str, Any]]) -> None:
     rows = [[book["name"], book["n_tx"], book["n_slots"], book["size"],
              f"{book['bits_per_slot']:g}", "GLRT, with no channel estimate"] for book in books]
-    print_table([["codebook", "tx", "slots", "size", "bits/slot", "receiver"], *rows])
+    print(aligned([["codebook", "tx", "slots", "size", "bits/slot", "receiver"], *rows]))
 
 
 def run(args: argparse.Namespace) -> int:
     stbc_python.constellation(args.modulation)  # refuses an unknown name
-    code_names, book_names = stbc_python.Code.names(), stbc_python.Codebook.names()
-    if args.code not in [None, *code_names, *book_names]:
-        raise ValueError(f'--code is "{args.code}"; allowed: {", ".join(code_names + book_names)}')
-    codes = [describe_code(name, args.modulation) for name in code_names
-             if args.code in (None, name)]
-    books = [describe_codebook(name) for name in book_names if args.code in (None, name)]
+    names = built_in_names() if args.code is None else [args.code]
+    chosen = {name: make_code(load_code(name)) for name in names}
+    codes = [describe_code(name, code, args.modulation) for name, code in chosen.items()
+             if isinstance(code, stbc_python.Code)]
+    books = [describe_codebook(name, book) for name, book in chosen.items()
+             if isinstance(book, stbc_python.Codebook)]
     if args.json:
         print(json.dumps({"codes": codes, "codebooks": books}))
         return EXIT_OK

@@ -15,9 +15,10 @@ from .ber import comparison, outputs, report
 from .ber.arguments import split_names
 from .ber.experiment import Series, Study, default_target
 from .ber.tally import Tally
+from .console import aligned
 from .errors import EXIT_FAILED, EXIT_OK, Failure
 from .flowgraph import Flowgraph
-from .options import number, positive_number
+from .options import positive_number
 
 FRAMES_AT_ONCE = 256  # that wait to be added up
 NO_RATE: dict[str, Any] = {"value": None, "errors": 0, "total": 0}
@@ -38,10 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the one to plot (default: ber)")
     add("--by-snr", action="store_true", help="give the table and --csv a row for each dB of SNR")
     add("--rate", type=positive_number, metavar="HZ", help="the recording's samples per second")
-    add("--signal-rate", type=positive_number, metavar="HZ",
-        help="the transmitter's --rate, if the samples have another")
-    add("--shift", type=number, metavar="HZ",
-        help="how far above the centre of the samples the signal lies")
+    recordings.add_tuning_arguments(parser)
     recordings.add_arguments(parser)
     waveform.add_arguments(parser)
 
@@ -148,7 +146,7 @@ def totals_table(results: report.Json, totals: Totals) -> str:
                      *(report.rate_text(totals.rate(i, measure)) for measure in ("ber", "ser")),
                      "-" if found["evm"] is None else f"{found['evm']:.1%}",
                      f"{1e3 * found['cpu_seconds'] / max(totals.n_frames, 1):.2f}"])
-    return f"{results['title']}\n\n{report.aligned(rows)}\n\nIntervals are 95%, over frames."
+    return f"{results['title']}\n\n{aligned(rows)}\n\nIntervals are 95%, over frames."
 
 
 def collect(args: argparse.Namespace, form: waveform.Waveform, n_rx: int,

@@ -2,41 +2,20 @@
 """Runs a command's flowgraph, with a status line and a clean stop on Ctrl-C."""
 
 import contextlib
-import math
-import os
 import signal
-import sys
 import threading
 import time
 from typing import Any, Callable, Iterator
 
 from gnuradio import gr
 
+from .console import clear_status, show_status
+
 FIRST_POLL_SECONDS = 0.005  # what only the start needs is then soon switched off
 POLL_SECONDS = 0.1
 LOGGED_STATUS_SECONDS = 2.0
 ECHO_SECONDS = 1.0
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-
-
-class StatusLine:
-    """One line that is redrawn on a terminal. A log gets it now and then, if `logged`."""
-
-    def __init__(self, logged: bool) -> None:
-        self._on_terminal = sys.stderr.isatty()
-        self._next_log = time.monotonic() + LOGGED_STATUS_SECONDS / 2 if logged else math.inf
-
-    def show(self, text: str) -> None:
-        if self._on_terminal:
-            width = os.get_terminal_size(2).columns or 80
-            print(f"\x1b[K{text[:width - 1]}", end="\r", file=sys.stderr, flush=True)
-        elif time.monotonic() >= self._next_log:
-            self._next_log += LOGGED_STATUS_SECONDS
-            print(text, file=sys.stderr, flush=True)
-
-    def clear(self) -> None:
-        if self._on_terminal:
-            self.show("")
 
 
 class Flowgraph:
@@ -52,22 +31,25 @@ class Flowgraph:
             self.top.connect((source, port), (sink, port))
 
     def run(self, should_stop: Callable[[], bool], status: Callable[[], str], live: bool) -> None:
-        """Until the stream ends, should_stop() is true, or a signal comes."""
+        """Until the stream ends, should_stop() is true, or a signal comes. If standard error is
+        not a terminal, it gets the status only of a live run, and only now and then."""
         with self._noting_signals():
             started, cpu_started = time.monotonic(), time.process_time()
-            line = StatusLine(logged=live)
+            next_log = started + LOGGED_STATUS_SECONDS / 2
             ended = threading.Event()
             self.top.start()
             threading.Thread(target=self._wait, args=[ended], daemon=True).start()
             try:
                 pause = FIRST_POLL_SECONDS
                 while not (ended.wait(pause) or self.interrupted or should_stop()):
-                    line.show(status())
+                    is_logged = live and time.monotonic() >= next_log
+                    next_log += is_logged * LOGGED_STATUS_SECONDS
+                    show_status(status(), is_logged)
                     pause = min(2 * pause, POLL_SECONDS)
             finally:
                 self.top.stop()
                 ended.wait()
-                line.clear()
+                clear_status()
                 self.seconds = time.monotonic() - started
                 self.cpu_seconds = time.process_time() - cpu_started
 

@@ -4,9 +4,8 @@
 import argparse
 import contextlib
 import os
-import random
 import time
-from typing import Any, Iterator
+from typing import Any
 
 from . import channel_options, receiving, recordings, sending, summary, usrp
 from .flowgraph import Flowgraph
@@ -14,7 +13,6 @@ from .options import integer
 from .waveform import Waveform
 
 DEFAULT_SIZE = 50_000
-CHUNK_BYTES = 1 << 16
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,19 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     usrp.add_arguments(parser, transmit=True, receive=True)
 
 
-@contextlib.contextmanager
-def random_file(size: int, seed: int) -> Iterator[str]:
-    generator = random.Random(seed)
-    with sending.nameless_file() as (file, path):
-        for first in range(0, size, CHUNK_BYTES):
-            file.write(generator.randbytes(min(CHUNK_BYTES, size - first)))
-        file.flush()
-        yield path
-
-
 def choose_file(args: argparse.Namespace) -> contextlib.AbstractContextManager[str]:
     if args.file is None:
-        return random_file(DEFAULT_SIZE if args.size is None else args.size, args.seed)
+        return sending.random_file(DEFAULT_SIZE if args.size is None else args.size, args.seed)
     if args.size is not None:
         raise ValueError("FILE and --size are both given; allowed: one of them")
     return sending.regular_file(args.file)

@@ -13,8 +13,7 @@ from .. import stbc_python as stbc
 from . import recordings, summary, usrp
 from .errors import EXIT_FAILED, EXIT_OK, Failure
 from .flowgraph import Flowgraph
-from .options import integer, number, positive_number
-from .recordings.tuning import with_prefix
+from .options import hertz, integer, number, positive_number
 
 RATE = 1.92e6
 EDGE = (547.5e3 + 150e3) / RATE  # of the central carriers, at the greatest carrier offset
@@ -46,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def check_rate(rate: float) -> float:
     if rate < RATE:
-        raise ValueError(f"the sample rate, {with_prefix(rate)}, is too low for LTE; allowed: "
+        raise ValueError(f"the sample rate, {hertz(rate)}, is too low for LTE; allowed: "
                          "1.92M or more")
     return rate
 

@@ -23,6 +23,13 @@ def number(text: str) -> float:
     return value
 
 
+def hertz(value: float, digits: int = 10) -> str:
+    """As number() takes it: 2.45G or -400k."""
+    scale, prefix = next(((scale, prefix) for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k"))
+                          if abs(value) >= scale), (1, ""))
+    return f"{float(f'{value / scale:.{digits}g}'):.10g}{prefix}"
+
+
 def positive_number(text: str) -> float:
     value = number(text)
     if value <= 0:

@@ -14,7 +14,8 @@ from . import recordings
 from .errors import Failure
 from .flowgraph import Flowgraph
 from .options import integer, number
-from .waveform import Waveform
+from .paths import refuse_overlap
+from .waveform import Waveform, code_files
 
 MAX_NAMED_RANGES = 20
 
@@ -79,8 +80,8 @@ class Receiver(contextlib.AbstractContextManager):
                                    sample_rate=max(signal_rate, 1), budget=work,
                                    threads=args.threads)
         outputs = [path for path in (args.out, args.log) if path is not None]
-        inputs = inputs + ([args.code] if os.path.isfile(args.code or "") else [])
-        recordings.refuse_overlap(inputs, outputs)
+        inputs = inputs + code_files(args)
+        refuse_overlap(inputs, outputs)
         self._log = None if args.log is None else stbc.frame_log(args.log)
         self._file = stbc.packets_to_file(os.devnull if args.out is None else args.out, max_size)
         self._recorder = args.record and recordings.Writer(args.record, args.format, n_rx,

@@ -8,7 +8,7 @@ from typing import Any
 
 from . import receiving, recordings, summary, usrp
 from .flowgraph import Flowgraph
-from .options import integer, number, positive_number
+from .options import integer, positive_number
 from .waveform import Waveform
 
 
@@ -23,10 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                        help="stop listening to the USRP after this long")
     group.add_argument("--max-size", type=integer(0, 2**40), default=2**30, metavar="BYTES",
                        help="refuse a larger file (default: 1 GiB)")
-    group.add_argument("--signal-rate", type=positive_number, metavar="HZ",
-                       help="the transmitter's --rate, if the samples have another")
-    group.add_argument("--shift", type=number, metavar="HZ",
-                       help="how far above the centre of the samples the signal lies")
+    recordings.add_tuning_arguments(group)
     # So that one set of flags serves both ends; each frame's header gives these.
     group.add_argument("--modulation", help=argparse.SUPPRESS)
     group.add_argument("--fec", help=argparse.SUPPRESS)

@@ -3,6 +3,7 @@
 
 import argparse
 import contextlib
+import random
 import shutil
 import sys
 import tempfile
@@ -17,17 +18,21 @@ from .waveform import Waveform
 
 TRANSFER_HEADER_BYTES = 15
 MAX_PACKET_SIZE = 4095 - TRANSFER_HEADER_BYTES
+DEFAULT_PACKET_SIZE = 500
+DEFAULT_FEC = "1/2"
+CHUNK_BYTES = 1 << 16
+MODULATION_HELP = f"{', '.join(stbc._modulation_names())} (default: qpsk, or bpsk for a real code)"
+FEC_HELP = (f"{', '.join(stbc._fec_names())}; a bare rate is convolutional "
+            f"(default: {DEFAULT_FEC})")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("transmitter")
-    group.add_argument("--modulation", help="bpsk, qpsk, 8psk, 16qam, 64qam or 256qam (default: "
-                       "qpsk, or bpsk for a real code)")
-    group.add_argument("--fec", default="1/2",
-                       help="none; convolutional 1/2, 2/3 or 3/4; or ldpc-1/3, -1/2, -2/3, -3/4 "
-                            "or -5/6 (default: 1/2)")
-    group.add_argument("--packet-size", type=integer(1, MAX_PACKET_SIZE), default=500,
-                       metavar="BYTES", help="of the file in each packet (default: 500)")
+    group.add_argument("--modulation", help=MODULATION_HELP)
+    group.add_argument("--fec", default=DEFAULT_FEC, help=FEC_HELP)
+    group.add_argument("--packet-size", type=integer(1, MAX_PACKET_SIZE), metavar="BYTES",
+                       default=DEFAULT_PACKET_SIZE,
+                       help="of the file in each packet (default: %(default)s)")
     group.add_argument("--gap", type=integer(0, 10**9), default=160, metavar="SAMPLES",
                        help="zeros after each frame (default: 160)")
     group.add_argument("--level", type=number, default=0.25, metavar="RMS",
@@ -45,6 +50,16 @@ def nameless_file() -> Iterator[tuple[Any, str]]:
     """A temporary file that even a kill does not leave behind, and a path that opens it."""
     with tempfile.TemporaryFile() as file:
         yield file, f"/dev/fd/{file.fileno()}"
+
+
+@contextlib.contextmanager
+def random_file(size: int, seed: int) -> Iterator[str]:
+    generator = random.Random(seed)
+    with nameless_file() as (file, path):
+        for first in range(0, size, CHUNK_BYTES):
+            file.write(generator.randbytes(min(CHUNK_BYTES, size - first)))
+        file.flush()
+        yield path
 
 
 @contextlib.contextmanager

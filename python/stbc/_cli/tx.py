@@ -9,7 +9,7 @@ from typing import Any, Iterator
 from .. import stbc_python as stbc
 from . import recordings, sending, summary, usrp
 from .flowgraph import Flowgraph
-from .waveform import Waveform
+from .waveform import Waveform, code_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +44,8 @@ def record(args: argparse.Namespace, waveform: Waveform, packets: Any, n_tx: int
                                     recordings.Origin(time.time()))
     graph = Flowgraph()
     sender = sending.Sender(graph, args, waveform, packets, radio=None)
-    with recordings.Writer(args.out, args.format, n_tx, keep=[args.file]) as writer:
+    inputs = [args.file, *code_files(args)]
+    with recordings.Writer(args.out, args.format, n_tx, keep=inputs) as writer:
         writer.describe(stream)
         graph.connect(sender.block, writer.block, n_tx)
         graph.run(lambda: False, sender.status, live=False)

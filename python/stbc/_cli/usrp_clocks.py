@@ -7,7 +7,8 @@ from typing import Any
 from gnuradio import uhd
 
 from .errors import Failure
-from .usrp_setup import Chain, becomes_true, check_choice, hertz, warn
+from .options import hertz
+from .usrp_setup import Chain, becomes_true, check_choice, warn
 
 B200_MAX_CLOCK = 61.44e6  # Hz, shared among its channels
 MAX_RATIO = 512  # of the master clock to the sample rate

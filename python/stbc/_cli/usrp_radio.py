@@ -12,9 +12,10 @@ import pmt
 from gnuradio import blocks
 
 from .errors import Failure
+from .options import hertz
 from .usrp import Gain
 from .usrp_clocks import References, fix_b200_clock, set_common_rate
-from .usrp_setup import Chain, becomes_true, hertz
+from .usrp_setup import Chain, becomes_true
 
 DEFAULT_LEAD = 0.1  # seconds
 SOURCE_START_DELAY = 0.1  # seconds; gr-uhd starts its channels together, this long after start()

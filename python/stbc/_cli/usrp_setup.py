@@ -10,6 +10,7 @@ from typing import Any, Callable
 from gnuradio import uhd
 
 from .errors import Failure
+from .options import hertz
 from .usrp import LEAST_GAIN, MIDDLE_GAIN, SIMULATED_TYPE, Gain
 
 LENGTH_TAG = "burst_len"
@@ -18,14 +19,6 @@ TUNING_SECONDS = 1.0  # for an oscillator to lock
 
 def warn(message: str) -> None:
     print(f"stbc: warning: {message}", file=sys.stderr)
-
-
-def hertz(value: float) -> str:
-    """As it would be typed: 2.45G."""
-    for scale, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if abs(value) >= scale:
-            return f"{value / scale:.10g}{suffix}"
-    return f"{value:.10g}"
 
 
 def becomes_true(condition: Callable[[], bool], seconds: float) -> bool:

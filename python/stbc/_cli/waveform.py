@@ -3,9 +3,10 @@
 
 import argparse
 import dataclasses
+import os
 import re
 import zipfile
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from .options import integer
 
 VERSION = 1  # of the metadata
 MAX_FFT = 2048
+
+Makers = dict[str, Callable[[], Any]]  # of the codes that only one command has, by name
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,10 +44,10 @@ class Waveform:
         """As the frame blocks take it."""
         return dict(vars(self))
 
-    def with_flags(self, args: argparse.Namespace) -> "Waveform":
+    def with_flags(self, args: argparse.Namespace, more_codes: Makers | None = None) -> "Waveform":
         given = {name: value for name in vars(self) if (value := getattr(args, name)) is not None}
         if "code" in given:
-            given["code"] = load_code(given["code"])
+            given["code"] = load_code(given["code"], more_codes)
         return dataclasses.replace(self, **given)
 
     def to_metadata(self) -> dict[str, Any]:
@@ -61,20 +64,42 @@ class Waveform:
         return cls(**given)
 
 
-def load_code(choice: str) -> Any:
+def built_in_names() -> list[str]:
+    return stbc.Code.names() + stbc.Codebook.names()
+
+
+def load_code(choice: str, more_codes: Makers | None = None) -> Any:
     """A built-in name as it is, or the Code or Codebook in a file."""
+    if choice in built_in_names():
+        return choice
+    if more_codes and choice in more_codes:
+        return more_codes[choice]()
     if choice.lower().endswith((".npy", ".mat", ".txt", ".csv", ".tsv", ".dat")):
         try:
             return stbc.Codebook.load(choice)
         except OSError as error:
             raise ValueError(f"cannot read {choice}: {error.strerror}") from None
     if not choice.lower().endswith(".npz"):
-        return choice
+        names = ", ".join([*built_in_names(), *(more_codes or [])])
+        raise ValueError(f'--code is "{choice}"; allowed: {names}, a code\'s .npz file, or a '
+                         "codebook's .npy, .mat, .txt or .csv file")
     try:
         with np.load(choice) as arrays:
             return stbc.Code(arrays["a"], arrays.get("b"))
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
         raise ValueError(f"cannot read a code's matrices a and b from {choice}: {error}") from None
+
+
+def make_code(choice: Any) -> Any:
+    """A Code or a Codebook, from itself or a built-in name."""
+    if not isinstance(choice, str):
+        return choice
+    return stbc.Codebook(choice) if choice.startswith("grassmann") else stbc.Code(choice)
+
+
+def code_files(args: argparse.Namespace) -> list[str]:
+    """The file that --code names, if it names one."""
+    return [args.code] if os.path.isfile(args.code or "") else []
 
 
 def complex_to_lists(array: np.ndarray) -> list:

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ... import stbc_python as stbc
-from .. import loopback, sending, summary, usrp
+from .. import sending, summary, usrp
 from ..errors import Failure
 from ..flowgraph import Flowgraph
 from . import comparison, engine
@@ -100,7 +100,7 @@ class Measurement:
         n_frames = min(max(BATCH_SAMPLES // sweep.frame_samples, 1), sweep.max_draws - point.n_sent)
         text = f"{point.n_sent} frames done at a gain of {point.gain_db:g} dB"
         size = n_frames * sweep.sender_args.packet_size
-        with loopback.random_file(size, (sweep.args.seed or 0) << 64 | point.n_sent) as path:
+        with sending.random_file(size, (sweep.args.seed or 0) << 64 | point.n_sent) as path:
             for _ in range(ATTEMPTS):
                 batch = self._send(path, f"{text}, sending")
                 if not batch.faults:

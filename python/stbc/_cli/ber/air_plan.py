@@ -42,7 +42,7 @@ def refuse_stray_flags(args: argparse.Namespace, form: Waveform) -> None:
 
 def sender_arguments(args: argparse.Namespace) -> argparse.Namespace:
     """The packets are those of a random file, so that a damaged one can be told apart."""
-    n_bytes = given(args.packet_size, 500)
+    n_bytes = given(args.packet_size, sending.DEFAULT_PACKET_SIZE)
     n_header = sending.TRANSFER_HEADER_BYTES
     if n_bytes <= n_header:
         raise ValueError(f"--packet-size is {n_bytes}; allowed with --usrp: over {n_header}")
@@ -64,10 +64,11 @@ def make_sweep(label: str, flags: str, args: argparse.Namespace, form: Waveform)
     sender_args = sender_arguments(args)
     n_tx = sending.count_antennas(sender_args, form)
     transmitter = stbc.frame_tx(modulation=args.modulation, fec=sender_args.fec, **form.keywords())
+    n_bytes = sending.TRANSFER_HEADER_BYTES + sender_args.packet_size
     comparison = Comparison(form, args.rx, args.receivers)
     return GainSweep(
         label=label, flags=flags, receiver_names=comparison.names, n_points=len(gains),
         measure=given(args.measure, "per"), max_draws=given(args.draws, LINK_DRAWS),
         min_errors=given(args.errors, LINK_ERRORS), args=args, sender_args=sender_args,
         waveform=form, n_tx=n_tx, gains=gains, comparison=comparison,
-        frame_samples=transmitter.frame_length(given(args.packet_size, 500)) + sender_args.gap)
+        frame_samples=transmitter.frame_length(n_bytes) + sender_args.gap)

@@ -6,7 +6,7 @@ import shlex
 from typing import NoReturn
 
 from ... import stbc_python as stbc
-from .. import channel_options, usrp, waveform
+from .. import channel_options, sending, usrp, waveform
 from ..options import integer, number, positive_number
 from .tally import MEASURES
 
@@ -68,8 +68,7 @@ def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
     add("--snr", type=snr_values, nargs="+", metavar="DB",
         help="values or first:last:step, per receive antenna and occupied carrier")
     add("--rx", type=integer(1, 8), metavar="N", help="receive antennas (default: 2)")
-    add("--modulation", help="bpsk, qpsk, 8psk, 16qam, 64qam or 256qam (default: qpsk, or bpsk for "
-        "a real code)")
+    add("--modulation", help=sending.MODULATION_HELP)
     add("--vary", type=variation, metavar="FLAG=LIST", help="repeat for each value of another flag")
     add("--against", type=variation, metavar="FLAG=LIST",
         help="the same, and plot against that flag; with --target, plot the SNR that reaches it")
@@ -85,7 +84,7 @@ def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
 def add_system_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("link").add_argument
     add("--packet-size", type=integer(1, 4095), metavar="BYTES", help="of payload (default: 500)")
-    add("--fec", help="none, 1/2, 2/3, 3/4, or ldpc-1/3, -1/2, -2/3, -3/4 or -5/6 (default: 1/2)")
+    add("--fec", help=sending.FEC_HELP)
     add("--carrier-spread", type=number, metavar="CARRIERS", help="each frame's carrier offset is "
         "random within so much of --carrier-offset (default: 0.5, unless that is given)")
     add("--clock-spread", type=number, metavar="PPM", help="likewise for --clock-offset")

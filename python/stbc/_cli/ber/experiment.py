@@ -7,20 +7,13 @@ from typing import Any
 import numpy as np
 
 from ... import stbc_python as stbc
-from ..waveform import read_code
+from ..waveform import make_code, read_code
 from .tally import MEASURES, Tally
 
 Receiver = tuple[str, str, int, int]  # as stbc_contender: method, variant, order, blocks
 
 LINK_DRAWS = 1000  # the defaults that end a point
 LINK_ERRORS = 100
-
-
-def make_code(choice: Any) -> Any:
-    """A Code or a Codebook, from itself or a built-in name."""
-    if not isinstance(choice, str):
-        return choice
-    return stbc.Codebook(choice) if choice.startswith("grassmann") else stbc.Code(choice)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -5,23 +5,22 @@ import argparse
 import csv
 import io
 import json
-import os
 from pathlib import Path
 from typing import Any
 
-from ..errors import Failure
-from ..recordings import refuse_overlap
+from ..paths import check_writable, refuse_overlap
+from ..waveform import code_files
 from . import plot
 from .report import Json
 
 
 def check(args: argparse.Namespace, inputs: list[str]) -> None:
     """Before the run, so that a long one is not lost to a typing mistake."""
-    for flag, path in ("--csv", args.csv), ("--plot", args.plot):
-        if path and (Path(path).is_dir() or not os.access(Path(path).parent, os.W_OK | os.X_OK)):
-            raise Failure(f"{flag} is {path}; allowed: a file in a folder that can be written")
-    if inputs:
-        refuse_overlap(inputs, list(filter(None, [args.csv, args.plot])))
+    paths = {flag: path for flag, path in [("--csv", args.csv), ("--plot", args.plot)] if path}
+    for flag, path in paths.items():
+        check_writable(flag, Path(path))
+    if inputs := inputs + code_files(args):
+        refuse_overlap(inputs, list(paths.values()))
     if args.plot:
         plot.check(args.plot)
 

@@ -2,7 +2,6 @@
 """Turns the command line, and any preset, into the sweeps to run."""
 
 import argparse
-import dataclasses
 import functools
 import re
 import shlex
@@ -13,11 +12,11 @@ from typing import Any, Iterator
 from ... import stbc_python as stbc
 from .. import usrp
 from ..options import number
-from ..waveform import Waveform, code_to_metadata
+from ..waveform import Waveform, code_to_metadata, make_code
 from . import air_plan, presets, systems
 from .arguments import SYSTEMS, ExperimentParser, split_names
 from .experiment import (LINK_DRAWS, LINK_ERRORS, Experiment, Receiver, Series, Study, Sweep,
-                         default_target, make_code)
+                         default_target)
 from .systems import given
 
 LINK_RECEIVERS = ["true", "trained", "semiblind", "blind"]
@@ -26,7 +25,9 @@ DEFAULT_MEASURES = {"link": "per", "blocks": "ber", "blocks-ml": "ber", "grassma
 
 
 def parse_receiver(name: str, system: str, code: Any) -> Receiver | None:
-    """None if the system has no such receiver for this code."""
+    """None if the system has no such receiver for this code.
+
+    The link reads glrt:D:K itself, but an experiment takes D and K as numbers."""
     method, _, variant = name.partition(":")
     if system == "link" and isinstance(code, stbc.Code):
         is_allowed = name == "true" or method != "glrt" and method in stbc.FrameReceiver.receivers()
@@ -37,7 +38,7 @@ def parse_receiver(name: str, system: str, code: Any) -> Receiver | None:
         is_allowed = method == "direct"
     elif isinstance(code, stbc.Code):
         is_allowed = name in ("true", "differential") or method in stbc._experiment_methods()
-    elif fixed := re.fullmatch(r"glrt:(\d{1,3})(?::([1-9]))?(?::([a-z-]+))?", name):
+    elif fixed := re.fullmatch(r"glrt:(\d{1,4})(?::([1-9]\d{0,3}))?(?::([a-z-]+))?", name):
         return method, fixed[3] or "", int(fixed[1]), int(fixed[2] or 1)
     else:
         return (method, "", -1, 1) if name == "glrt:auto" else None
@@ -118,9 +119,7 @@ def make_sweep(label: str, args: argparse.Namespace) -> Series:
     usrp.refuse_flags_without_usrp(args)
     args.receivers = split_names(args.receivers)
     is_burst = args.system == "burst" or any(r.startswith("direct") for r in args.receivers or [])
-    form = Waveform("real-3tx" if is_burst else "alamouti").with_flags(args)
-    if args.code in presets.CODEBOOKS:
-        form = dataclasses.replace(form, code=presets.CODEBOOKS[args.code]())
+    form = Waveform("real-3tx" if is_burst else "alamouti").with_flags(args, presets.CODEBOOKS)
     if args.usrp is not None:
         return air_plan.make_sweep(label, flags_text(args), args, form)
     code = make_code(form.code)

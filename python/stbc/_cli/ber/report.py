@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The results as one JSON object, and the table, CSV rows and progress line."""
 
-import sys
 import time
 from typing import Any
 
 import numpy as np
 
+from ..console import aligned, clear_status, show_status
 from .engine import Point
 from .experiment import Series, Study
 from .tally import GROUPS, MEASURES, crossing, jackknife_summary
@@ -75,11 +75,6 @@ def decibel_text(level: Json | None) -> str:
     return f"{level['value']:.2f}{margin}"
 
 
-def aligned(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
 def is_worth_showing(measure: str, rate: Json | None) -> bool:
     return rate is not None and measure != "phase" and (measure != "flagged" or rate["value"] > 0)
 
@@ -138,7 +133,6 @@ class Progress:
     def __init__(self, study: Study, is_shown: bool):
         self.sweeps = study.sweeps
         self.is_shown = is_shown
-        self.is_terminal = sys.stderr.isatty()
         self.start = time.monotonic()
 
     def line(self, text: str) -> str:
@@ -148,15 +142,13 @@ class Progress:
         return f"{n_finished}/{n_points} points, {seconds:.0f} s: {text}" if self.is_shown else ""
 
     def show(self, text: str, is_finished: bool = False) -> None:
-        if self.is_shown and (self.is_terminal or is_finished):
-            line = self.line(text)
-            print(f"\033[K{line}\r" if self.is_terminal else f"{line}\n", end="", file=sys.stderr,
-                  flush=True)
+        if self.is_shown:
+            show_status(self.line(text), is_logged=is_finished)
 
     def update(self, point: Point) -> None:
         if point.tally is not None:
             self.show(f"{point.tally.draws} draws at {point.snr_db:g} dB", point.is_finished)
 
     def close(self) -> None:
-        if self.is_shown and self.is_terminal:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
+        if self.is_shown:
+            clear_status()

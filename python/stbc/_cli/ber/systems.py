@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ... import stbc_python as stbc
-from .. import channel_options
+from .. import channel_options, sending, summary
 from ..waveform import Waveform
 
 CORRELATION_FLAGS = {"correlation", "tx_correlation", "rx_correlation"}
@@ -70,7 +70,7 @@ def channel_settings(args: argparse.Namespace, code: Any, default_taps: int, fft
                      slot_length: int = 1) -> dict[str, Any]:
     """With powers relative to the signal's, and the Doppler shift in cycles per slot."""
     filled = argparse.Namespace(**vars(args))
-    rate = given(args.rate, 1e6)
+    rate = given(args.rate, summary.DEFAULT_RATE)
     filled.rate = rate / slot_length
     filled.carrier_offset = given(args.carrier_offset, 0)
     filled.tone_frequency = given(args.tone_frequency, 0)
@@ -103,8 +103,8 @@ def link_setup(args: argparse.Namespace, code: Any, form: Waveform) -> Setup:
         **form.keywords(),
         "code": None,
         "channel": channel,
-        "n_bytes": given(args.packet_size, 500),
-        "fec": given(args.fec, "1/2"),
+        "n_bytes": given(args.packet_size, sending.DEFAULT_PACKET_SIZE),
+        "fec": given(args.fec, sending.DEFAULT_FEC),
         "carrier_spread": spread("carrier", carrier_spread, args.carrier_offset or 0,
                                  size / 2) / size,
         "clock_spread": spread("clock", args.clock_spread or 0, args.clock_offset or 0, 1000),

@@ -9,10 +9,11 @@ import numpy as np
 
 from ... import stbc_python as stbc
 from ..flowgraph import Flowgraph
+from ..options import hertz
 from ..waveform import Waveform
 from .reader import Reader
 from .sample_files import FORMATS, SampleFile, SampleFormat
-from .tuning import Tuning, with_prefix
+from .tuning import Tuning
 
 WINDOW_SAMPLES = 1 << 17  # the loudest such stretch is judged
 N_PIECES, PIECE_BYTES = 64, 4800  # of a file, to judge its format; whole samples of any format
@@ -149,13 +150,13 @@ def wrong_tuning(samples: np.ndarray, tuning: Tuning, band: tuple[float, float],
     tolerance = max(CENTRE_TOLERANCE / fft_size, WIDTH_TOLERANCE / 2) * signal_rate
     flags = []
     if signal_rate != tuning.signal_rate:
-        flags.append(f"--signal-rate (about {with_prefix(signal_rate, 2)}; it must be exact)")
+        flags.append(f"--signal-rate (about {hertz(signal_rate, 2)}; it must be exact)")
     if abs(shift - tuning.shift) > tolerance:
-        flags.append(f"--shift (about {with_prefix(shift, 3)})")
+        flags.append(f"--shift (about {hertz(shift, 3)})")
     if not flags:
         return None
-    return (f"at {with_prefix(tuning.rate)} samples per second, the strongest signal is "
-            f"{with_prefix(width, 2)}Hz wide and {with_prefix(abs(centre), 2)}Hz "
+    return (f"at {hertz(tuning.rate)} samples per second, the strongest signal is "
+            f"{hertz(width, 2)}Hz wide and {hertz(abs(centre), 2)}Hz "
             f"{'above' if centre >= 0 else 'below'} the centre; if that is the sender, give "
             f"{' and '.join(flags)}")
 

@@ -7,18 +7,13 @@ from typing import Any
 
 from gnuradio import gr
 
+from ..options import hertz
+
 MAX_RATIO = 2000  # of the rates; the first filter has about 3 taps for each
 STOP_BAND_DB = 70  # more rejects stronger neighbours, but rings for more of the cyclic prefix
 LEAST_TRANSITION = 0.05  # of the signal's rate; less would ring for longer than any prefix
 LONGEST_DELAY = 64  # of the filters, in samples of the signal, with the few that they hold back
 N_PHASES = 32  # of the resampler's bank; its error falls by 12 dB as they double
-
-
-def with_prefix(hertz: float, digits: int = 6) -> str:
-    """As a flag takes it: 2.5M or -400k."""
-    scale, prefix = next(((scale, prefix) for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k"))
-                          if abs(hertz) >= scale), (1, ""))
-    return f"{float(f'{hertz / scale:.{digits}g}'):g}{prefix}"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,15 +51,15 @@ class Tuning:
 
     def check(self, band: tuple[float, float]) -> None:
         """band holds the signal's edges, in cycles per sample at its own rate."""
-        stream = f"at {with_prefix(self.rate)} samples per second"
+        stream = f"at {hertz(self.rate)} samples per second"
         lowest, highest = self.rate / MAX_RATIO, self.rate / (band[1] - band[0])
         if self.resamples and not lowest <= self.signal_rate <= highest:
-            raise ValueError(f"the signal's rate is {with_prefix(self.signal_rate)}; allowed "
-                             f"{stream}: {with_prefix(lowest)} to {with_prefix(highest, 3)}, above "
+            raise ValueError(f"the signal's rate is {hertz(self.signal_rate)}; allowed "
+                             f"{stream}: {hertz(lowest)} to {hertz(highest, 3)}, above "
                              "which its carriers do not fit")
         if abs(self.shift) > self.rate / 2:
-            raise ValueError(f"the shift is {with_prefix(self.shift)}; allowed {stream}: up to "
-                             f"{with_prefix(self.rate / 2)} either way")
+            raise ValueError(f"the shift is {hertz(self.shift)}; allowed {stream}: up to "
+                             f"{hertz(self.rate / 2)} either way")
 
 
 def low_pass(gain: float, rate: float, pass_edge: float, stop_edge: float) -> Any:

@@ -11,6 +11,7 @@ from typing import Any, Iterable, NamedTuple
 
 from ... import stbc_python as stbc
 from ..errors import Failure
+from ..paths import refuse_overlap
 from . import sigmf, sigmf_writer
 from .origin import Timeline
 from .reader import promised_container
@@ -18,18 +19,6 @@ from .sample_files import FORMAT_OF_SUFFIX, SampleFormat, format_of, suffix_of
 from .sigmf_writer import Description
 
 REWRITING_SHARE = 0.05  # of the time, at most, goes on noting a live recording's gaps
-
-
-def refuse_overlap(inputs: list[str], outputs: list[str]) -> None:
-    """No output may replace an input, or another output."""
-    taken = {os.path.realpath(path) for path in inputs}
-    for path in outputs:
-        if path == "-":
-            raise ValueError("an output is '-'; allowed: the name of a file or of a pipe")
-        if os.path.realpath(path) in taken and (os.path.isfile(path) or not os.path.exists(path)):
-            raise ValueError(f"{path} is named twice, so an output would overwrite an input or "
-                             "another output")
-        taken.add(os.path.realpath(path))
 
 
 def is_sigmf_output(path: str, n_paths: int, n_channels: int) -> bool:
