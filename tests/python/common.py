@@ -12,12 +12,17 @@ import pytest
 from gnuradio import stbc
 
 ROOT = Path(__file__).resolve().parents[2]
+COMMAND = [sys.executable, "-m", "gnuradio.stbc"]
 SERIALS = itertools.count()
 
 
 def gaussian(rng, *shape):
     """Circular Gaussian samples of unit variance."""
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def power(samples, **options):
+    return np.mean(np.abs(samples) ** 2, **options)
 
 
 def random_symbols(rng, modulation, *shape):
@@ -39,5 +44,5 @@ def new_usrp_address(arguments=""):
 
 def run_stbc(*args, timeout=120, **options):
     """Runs the command and captures its output as text."""
-    command = [sys.executable, "-m", "gnuradio.stbc", *map(str, args)]
+    command = [*COMMAND, *map(str, args)]
     return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)

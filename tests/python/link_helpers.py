@@ -25,6 +25,15 @@ def pdu(data, **metadata):
     return pmt.cons(fields, pmt.init_u8vector(len(data), list(data)))
 
 
+def make_tag(offset, key, value=pmt.PMT_T):
+    return gr.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
+
+
+def time_pmt(whole, fraction):
+    """A time in seconds, as UHD's tags hold it."""
+    return pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(fraction))
+
+
 def post(block, *messages):
     for message in messages:
         block._post(pmt.intern("pdus"), pdu(message) if isinstance(message, bytes) else message)
@@ -77,6 +86,26 @@ def connect(top, source, sink, n_ports=2):
         top.connect((source, port), (sink, port))
 
 
+def connect_samples(top, samples, block, tags=()):
+    """Each row of samples feeds a port, with all the tags, which are (offset, key[, value])."""
+    gr_tags = [make_tag(*tag) for tag in tags]
+    for port, row in enumerate(samples):
+        top.connect(blocks.vector_source_c(row, tags=gr_tags), (block, port))
+
+
+def run_chain(samples, chain, n_outputs, tags=(), max_items=10**8):
+    """Samples [ports, n] through a line of blocks. Returns a sink for each output of the last."""
+    top = gr.top_block()
+    connect_samples(top, samples, chain[0], tags)
+    for first, second in zip(chain, chain[1:]):
+        connect(top, first, second, first.output_signature().min_streams())
+    sinks = [blocks.vector_sink_c() for _ in range(n_outputs)]
+    for port, sink in enumerate(sinks):
+        top.connect((chain[-1], port), sink)
+    run(top, max_items)
+    return sinks
+
+
 def store_from(top, block, port="pdus"):
     store = blocks.message_debug()
     top.msg_connect(block, port, store, "store")
@@ -91,14 +120,21 @@ def frames(packets, gap=0, **settings):
     return np.concatenate(parts[:-1], axis=1)
 
 
+def received(samples, code, receiver):
+    closed = stbc.FrameReceiver(code, len(samples), receiver)
+    return closed.feed(samples) + closed.flush()
+
+
+def opened(samples, code="alamouti", **waveform):
+    sync = stbc.FrameSync(code, len(samples), **waveform)
+    return sync.feed(samples) + sync.flush()
+
+
 def playback(samples, tags=(), **settings):
-    """A flowgraph in which a frame_rx hears samples [n_rx, n]; tags are (offset, key, value)."""
+    """A flowgraph in which a frame_rx hears samples [n_rx, n]."""
     top = gr.top_block()
     receiver = stbc.frame_rx(n_rx=len(samples), **settings)
-    gr_tags = [gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
-               for offset, key, value in tags]
-    for port, antenna in enumerate(samples):
-        top.connect(blocks.vector_source_c(antenna, tags=gr_tags), (receiver, port))
+    connect_samples(top, samples, receiver, tags)
     return top, receiver
 
 

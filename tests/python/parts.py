@@ -9,10 +9,9 @@ import math
 import sys
 
 import numpy as np
-import pmt
 from common import gaussian
 from gnuradio import blocks, gr, stbc
-from link_helpers import connect, payloads, run, store_from, stored_payloads
+from link_helpers import connect, connect_samples, payloads, run, store_from, stored_payloads
 
 GRASSMANN = "grassmann-2tx-4x16"
 # Code, receiver, and about where it loses 10% of packets, in dB.
@@ -44,10 +43,7 @@ class Parts:
         self.sync = stbc.frame_sync(code, n_rx, **waveform)
         self.decoder = stbc.frame_decoder(decoder_code or code)
         self.middle = middle  # a Python block must outlive the flowgraph
-        gr_tags = [gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
-                   for offset, key, value in tags]
-        for port, antenna in enumerate(samples):
-            self.top.connect(blocks.vector_source_c(antenna, tags=gr_tags), (self.sync, port))
+        connect_samples(self.top, samples, self.sync, tags)
         for source, sink in zip([self.sync, *middle], middle):
             connect(self.top, source, sink, n_rx)
         has_symbols = isinstance(middle[-1], stbc.combiner)

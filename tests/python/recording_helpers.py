@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
-from link_helpers import file_packet, frames, payloads, run
+from link_helpers import file_packet, frames, make_tag, payloads, run, time_pmt
 
 CONTENT, = payloads(1, 2300)
 PACKETS = [file_packet(CONTENT, offset, 500) for offset in range(0, len(CONTENT), 500)]
@@ -71,17 +71,14 @@ def wav(*chunks, magic=b"RIFF"):
 
 def as_pmt(value):
     """A pair is a time."""
-    if isinstance(value, tuple):
-        return pmt.make_tuple(pmt.from_uint64(value[0]), pmt.from_double(value[1]))
-    return pmt.to_pmt(value)
+    return time_pmt(*value) if isinstance(value, tuple) else pmt.to_pmt(value)
 
 
 def write_file_meta(path, items, kind=blocks.GR_FILE_FLOAT, is_complex=True, segment=1000,
                     is_detached=False, rate=1e6, tags=()):
     """Through the real block. Each row of items is one; tags are (offset, key, value)."""
     item_bytes = items[0].nbytes
-    gr_tags = [gr.tag_utils.python_to_tag((offset, pmt.intern(key), as_pmt(value), pmt.PMT_F))
-               for offset, key, value in tags]
+    gr_tags = [make_tag(offset, key, as_pmt(value)) for offset, key, value in tags]
     source = blocks.vector_source_b(list(items.tobytes()), False, item_bytes, gr_tags)
     extras = pmt.to_pmt({"site": "roof"})
     sink = blocks.file_meta_sink(item_bytes, str(path), rate, 1, kind, is_complex, segment, extras,

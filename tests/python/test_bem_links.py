@@ -7,6 +7,7 @@ import pytest
 import scipy.linalg
 from common import gaussian, random_symbols
 from gnuradio import blocks, digital, fft, gr, stbc
+from link_helpers import make_tag, run
 
 PREFIX = 16
 KNOWN = stbc.constellation("qpsk")[:3]
@@ -126,7 +127,7 @@ def test_system_as_a_flowgraph(name):
     graph.connect(blocks.vector_source_c(stbc.constellation("qpsk")[labels]), encoder)
     connect_modems(graph, link, encoder, stbc.channel(**link.channel), decoder)
     graph.connect(decoder, sink)
-    graph.run()
+    run(graph)
     assert len(sink.data()) >= 3 * per_window
     assert np.array_equal(stbc.decide(sink.data(), "qpsk"), labels[:len(sink.data())])
 
@@ -139,13 +140,13 @@ def test_decoder_block_keeps_tags_and_outlives_nan_and_silence():
     rx = stbc.encode_bem(sent.reshape(-1, 3), "rate34-4tx", 64) @ gaussian(rng, 4, 2)
     rx[70, 0, 0] = np.nan
     rx[128:192] = 0
-    tag = gr.python_to_tag([3 * 256 + 200, pmt.intern("mark"), pmt.PMT_T, pmt.PMT_F])
+    tag = make_tag(3 * 256 + 200, "mark")
     graph = gr.top_block()
     decoder = stbc.bem_decoder("rate34-4tx", basis, known=KNOWN)
     sink = blocks.vector_sink_c()
     graph.connect(blocks.vector_source_c(rx[..., 0].ravel(), tags=[tag]), decoder, sink)
     graph.connect(blocks.vector_source_c(rx[..., 1].ravel()), (decoder, 1))
-    graph.run()
+    run(graph)
     tags = {(str(tag.key), tag.offset / 189): pmt.to_python(tag.value) for tag in sink.tags()}
     sent[1:3] = 0
     assert np.allclose(sink.data(), sent[:, 1:].ravel(), atol=1e-4)

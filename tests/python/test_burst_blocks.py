@@ -7,28 +7,16 @@ import pytest
 from burst_helpers import padded, receive
 from common import gaussian, random_symbols
 from gnuradio import blocks, gr, stbc
-from link_helpers import connect, run
+from link_helpers import make_tag, run, run_chain
 
 LENGTH = 700
 STREAM = gaussian(np.random.default_rng(0), 2, 5 * LENGTH).astype(np.complex64) / 8
 
 
-def make_tags(tags):
-    return [gr.tag_utils.python_to_tag((offset, pmt.intern(key), pmt.to_pmt(value), pmt.PMT_F))
-            for offset, key, value in tags]
-
-
-def run_chain(samples, chain, tags=(), max_items=10**8):
+def output_of(samples, chain, tags=(), max_items=10**8):
     """Through blocks with a stream per antenna; returns the output, and port 0's tags by key."""
-    top = gr.top_block()
-    for port, antenna in enumerate(samples):
-        top.connect(blocks.vector_source_c(antenna, tags=make_tags(tags)), (chain[0], port))
-    for first, second in zip(chain, chain[1:]):
-        connect(top, first, second, first.output_signature().min_streams())
-    sinks = [blocks.vector_sink_c() for _ in range(chain[-1].output_signature().min_streams())]
-    for port, sink in enumerate(sinks):
-        top.connect((chain[-1], port), sink)
-    run(top, max_items)
+    tags = [(offset, key, pmt.to_pmt(value)) for offset, key, value in tags]
+    sinks = run_chain(samples, chain, chain[-1].output_signature().min_streams(), tags, max_items)
     found = {}
     for tag in sinks[0].tags():
         found.setdefault(str(tag.key), {})[tag.offset] = pmt.to_python(tag.value)
@@ -49,7 +37,7 @@ def heard_of(bursts):
 @pytest.mark.parametrize("max_items", [10**8, 97])
 def test_the_transmitter_wraps_each_stretch_and_the_rest(max_items):
     transmitter = stbc.burst_tx(2, 1500, gap=7)
-    sent, tags = run_chain(STREAM, [transmitter], [(1500, "stretch_len", 200)], max_items)
+    sent, tags = output_of(STREAM, [transmitter], [(1500, "stretch_len", 200)], max_items)
     bursts = bursts_of(np.split(STREAM, [1500, 1700, 3200], axis=1), gap=7)
     np.testing.assert_array_equal(sent, np.hstack(bursts))
     lengths = [burst.shape[1] for burst in bursts]
@@ -62,7 +50,7 @@ def test_the_transmitter_wraps_each_stretch_and_the_rest(max_items):
 def test_timed_bursts_follow_the_clock_or_their_own_tag():
     transmitter = stbc.burst_tx(2, LENGTH, mode="timed", sample_rate=1000, lead_time=2)
     transmitter.set_time(1000)
-    sent, tags = run_chain(STREAM[:, :3 * LENGTH], [transmitter], [(2 * LENGTH, "tx_time", 5000.5)])
+    sent, tags = output_of(STREAM[:, :3 * LENGTH], [transmitter], [(2 * LENGTH, "tx_time", 5000.5)])
     times = [sum(time) for time in tags["tx_time"].values()]
     assert 1002 <= times[0] < 1100 and times[2] == 5000.5
     assert (times[1] - times[0]) * 1000 == pytest.approx(sent.shape[1] / 3 + 16)
@@ -70,7 +58,7 @@ def test_timed_bursts_follow_the_clock_or_their_own_tag():
 
 def test_a_continuous_stream_is_one_radio_burst_that_ends_with_its_input():
     chain = [stbc.burst_tx(2, LENGTH, mode="continuous")]
-    sent, tags = run_chain(STREAM, chain)
+    sent, tags = output_of(STREAM, chain)
     assert list(tags["tx_sob"]) == [0] and list(tags["tx_eob"]) == [sent.shape[1] - 1]
     assert [burst.number for burst in receive(sent, 2)] == list(range(5))
 
@@ -79,7 +67,7 @@ def test_a_stretch_with_nan_leaves_a_gap_in_the_numbers():
     stream = STREAM.copy()
     stream[1, LENGTH + 5] = np.nan
     transmitter = stbc.burst_tx(2, LENGTH)
-    _, tags = run_chain(stream, [transmitter, stbc.burst_sync(2, 2)])
+    _, tags = output_of(stream, [transmitter, stbc.burst_sync(2, 2)])
     assert list(tags["burst_number"].values()) == [0, 2, 3, 4]
     assert transmitter.counters()["bad_stretches"] == 1
 
@@ -88,7 +76,7 @@ def test_a_stretch_with_nan_leaves_a_gap_in_the_numbers():
 def test_the_synchroniser_gives_the_kernel_s_stretches_with_tags(max_items):
     heard = heard_of(bursts_of(np.split(STREAM, [1000, 1200], axis=1)))[:, :-40]
     clock = [(0, "rx_time", 20.0), (0, "rx_rate", 1000.0)]
-    samples, tags = run_chain(heard, [stbc.burst_sync(2, 2)], clock, max_items)
+    samples, tags = output_of(heard, [stbc.burst_sync(2, 2)], clock, max_items)
     bursts = receive(heard, 2)
     np.testing.assert_array_equal(samples, np.hstack([burst.samples for burst in bursts]))
     assert tags["burst_number"] == {0: 0, 1000: 1, 1200: 2}
@@ -105,7 +93,7 @@ def test_an_overflow_costs_its_burst_and_filling_keeps_each_sample_in_place():
     place = bursts[0].shape[1] + 1300
     heard = np.delete(heard_of(bursts), [place], axis=1)
     sync = stbc.burst_sync(2, 2, max_fill=1)
-    samples, tags = run_chain(heard, [sync], [(0, "rx_time", 0.0),
+    samples, tags = output_of(heard, [sync], [(0, "rx_time", 0.0),
                                               (place, "rx_time", (place + 1) / 1e6)])
     kept = np.repeat([0, 1, 0, 1, 1], LENGTH)
     np.testing.assert_allclose(abs(samples), abs(STREAM) * kept, atol=0.01)
@@ -118,7 +106,7 @@ def test_an_overflow_costs_its_burst_and_filling_keeps_each_sample_in_place():
 def test_a_late_start_and_a_restart_are_not_filled():
     numbers = [2**24 - 1000, 2**24 - 998, 0, 1, 5]
     heard = heard_of(bursts_of(np.split(STREAM, 5, axis=1), numbers))
-    _, tags = run_chain(heard, [stbc.burst_sync(2, 2, max_fill=2)])
+    _, tags = output_of(heard, [stbc.burst_sync(2, 2, max_fill=2)])
     assert list(tags["burst_number"].values()) == [*range(2**24 - 1000, 2**24 - 997), 0, 1, 5]
 
 
@@ -126,7 +114,7 @@ def test_a_late_start_and_a_restart_are_not_filled():
     ({"length": 600}, "its length is 700, and this block's is 600"),
     ({"n_tx": 1}, "n_tx is not 1")])
 def test_mismatched_settings_are_named(settings, message, capfd):
-    samples, _ = run_chain(heard_of(bursts_of([STREAM[:, :LENGTH]])), [stbc.burst_sync(**settings)])
+    samples, _ = output_of(heard_of(bursts_of([STREAM[:, :LENGTH]])), [stbc.burst_sync(**settings)])
     assert samples.size == 0 and message in "".join(capfd.readouterr())
 
 
@@ -138,7 +126,7 @@ def around_the_air(length, n_paths):
 
 
 def decode(symbols, chain):
-    return stbc.decide(run_chain([symbols], chain)[0][0], "qpsk")
+    return stbc.decide(output_of([symbols], chain)[0][0], "qpsk")
 
 
 def test_the_pair_carries_a_differential_link_from_burst_to_burst():
@@ -162,7 +150,8 @@ def measure(items, numbers, meter, spacing=100):
     top = gr.top_block()
     tags = [(max(spacing * place - 1, 0), "burst_number", number)
             for place, number in enumerate(numbers)]
-    top.connect(blocks.vector_source_b(items, tags=make_tags(tags)), meter)
+    tags = [make_tag(offset, key, pmt.to_pmt(value)) for offset, key, value in tags]
+    top.connect(blocks.vector_source_b(items, tags=tags), meter)
     sinks = [blocks.vector_sink_f() for _ in range(3)]
     for port, sink in enumerate(sinks):
         top.connect((meter, port), sink)

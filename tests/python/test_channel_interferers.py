@@ -5,8 +5,10 @@ import json
 
 import numpy as np
 import pytest
-from gnuradio import blocks, gr, stbc
+from common import power
+from gnuradio import stbc
 from gnuradio.stbc._cli.main import main
+from link_helpers import run_chain
 from scipy import signal
 
 N = 1 << 17
@@ -15,10 +17,6 @@ MIXED = [dict(kind="hopper", power=3), dict(kind="wideband"), dict(kind="tone", 
 
 def heard(*interferers, n_rx=2, n=N, seed=0):
     return stbc.Channel(1, n_rx, interferers=interferers, seed=seed).apply(np.zeros((1, n)))
-
-
-def power(samples, **options):
-    return np.mean(np.abs(samples) ** 2, **options)
 
 
 def spectrum(samples):
@@ -84,12 +82,7 @@ def test_the_block_and_pieces_give_the_same_samples():
     pieces = [channel.apply(np.zeros((1, n)), last=False) for n in (1, 600, 2399)]
     np.testing.assert_array_equal(np.hstack(pieces), whole)
 
-    top, block = gr.top_block(), stbc.channel(1, 2, interferers=MIXED)
-    sinks = [blocks.vector_sink_c() for _ in whole]
-    top.connect(blocks.vector_source_c([0] * 3000), block)
-    for port, sink in enumerate(sinks):
-        top.connect((block, port), sink)
-    top.run()
+    sinks = run_chain([[0] * 3000], [stbc.channel(1, 2, interferers=MIXED)], 2)
     np.testing.assert_array_equal([sink.data() for sink in sinks], whole)
 
 

@@ -3,10 +3,10 @@
 
 import numpy as np
 import pytest
-from common import gaussian
+from common import gaussian, power
 from gnuradio import stbc
 from scipy import special, stats
-from test_channel import power, run_block
+from test_channel import run_block
 
 # RMS delay spreads in ns: TS 36.101's, the nominal 100 of TR 38.901, and those that TGn's tables
 # give, which it rounds to 15, 50 and 100.

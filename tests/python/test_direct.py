@@ -8,6 +8,7 @@ import pytest
 from common import gaussian
 from direct_reference import make_bursts
 from gnuradio import blocks, filter, gr, stbc
+from link_helpers import make_tag, run
 
 BLIND_FORMS = ["published", "stacked", "refined"]
 
@@ -166,7 +167,7 @@ def test_blocks_carry_bits_and_tags_and_outlive_nan():
     bits = rng.integers(0, 2, (200, 47))
     noise = 0.05 * gaussian(rng, 200, 192)
     noise[5, 100] = np.nan
-    tag = gr.python_to_tag([3 * 47 + 40, pmt.intern("mark"), pmt.PMT_T, pmt.PMT_F])
+    tag = make_tag(3 * 47 + 40, "mark")
     graph = gr.top_block()
     encoder = stbc.direct_encoder(pulse=[1, 0.5])
     air = blocks.add_cc()
@@ -176,7 +177,7 @@ def test_blocks_carry_bits_and_tags_and_outlive_nan():
         graph.connect((encoder, tx), filter.fir_filter_ccc(1, gaussian(rng, 7) / 3), (air, tx))
     graph.connect(blocks.vector_source_c(noise.ravel()), (air, 3))
     graph.connect(air, stbc.direct_decoder(), sink)
-    graph.run()
+    run(graph)
 
     def tagged(key):
         return {tag.offset / 47: pmt.to_python(tag.value) for tag in sink.tags()

@@ -1,29 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The estimator, combiner and differential blocks in flowgraphs."""
 
-import threading
-
 import numpy as np
 import pmt
 import pytest
 from common import gaussian, random_symbols
 from gnuradio import blocks, digital, gr, stbc
-
-
-def make_tag(offset, key, value=pmt.PMT_T):
-    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
+from link_helpers import make_tag, run
 
 
 def offsets(sink, key):
     return [tag.offset for tag in sink.tags() if pmt.symbol_to_string(tag.key) == key]
-
-
-def run(top):
-    """Runs to the end, and fails rather than hangs."""
-    runner = threading.Thread(target=top.run, daemon=True)
-    runner.start()
-    runner.join(60)
-    assert not runner.is_alive(), "the flowgraph did not end"
 
 
 def receive(rx, *chain, tags=(), llrs=False):

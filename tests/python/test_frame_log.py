@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 import pmt
 import pytest
-from common import gaussian
+from common import COMMAND, gaussian
 from gnuradio import blocks, gr, stbc
 from link_helpers import (connect, frames, payloads, pdu, playback, post_done, run, stop,
                           store_from, stored, wait_until)
 from log_helpers import READERS, assert_same_rows, read_log
-from test_nothing_lost import COMMAND, killed_afterwards, with_own_mounts
+from test_nothing_lost import killed_afterwards, with_own_mounts
 
 pytestmark = pytest.mark.usefixtures("in_new_folder")
 each_format = pytest.mark.parametrize("suffix", READERS)

@@ -8,18 +8,9 @@ import parts
 import pytest
 from common import run_stbc
 from gnuradio import stbc
+from link_helpers import opened, received
 
 TWO_STREAMS = ["multiplex-2tx", "golden"]
-
-
-def received(samples, code, receiver):
-    closed = stbc.FrameReceiver(code, len(samples), receiver)
-    return closed.feed(samples) + closed.flush()
-
-
-def opened(samples, code):
-    sync = stbc.FrameSync(code, len(samples))
-    return sync.feed(samples) + sync.flush()
 
 
 @pytest.mark.parametrize("receiver", ["trained", "semiblind"])

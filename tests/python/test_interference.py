@@ -3,15 +3,11 @@
 
 import numpy as np
 import pytest
-from common import gaussian, public_data
+from common import gaussian, power, public_data
 from gnuradio import stbc
 from link_helpers import payloads, playback, run, store_from, stored
 
 DENSE = dict(modulation="64qam", fec="3/4")
-
-
-def power(samples):
-    return np.mean(np.abs(samples) ** 2)
 
 
 def convolve(signals, taps):

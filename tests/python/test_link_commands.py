@@ -12,12 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from common import gaussian, run_stbc
+from common import COMMAND, gaussian, run_stbc
 from gnuradio import stbc
 from link_helpers import DEADLINE, file_packet, frames, payloads, wait_until
 
 CONTENT, = payloads(1, 2300)
-COMMAND = [sys.executable, "-m", "gnuradio.stbc"]
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,8 @@ import numpy as np
 import pmt
 import pytest
 from common import gaussian
-from gnuradio import blocks, gr, stbc
+from gnuradio import stbc
+from link_helpers import run_chain, time_pmt
 from lte_limits import NO_CELL
 from lte_reference import FRAME, RATE, Cell, bits_of
 
@@ -174,21 +175,14 @@ def test_refusals(arguments, message):
         stbc.decode_lte(**{"samples": np.ones(50000), **arguments})
 
 
-def run_block(source, *chain):
-    top, sink = gr.top_block(), blocks.vector_sink_c()
-    top.connect(source, *chain, sink)
-    top.run()
-    return sink
-
-
 @pytest.mark.parametrize("method, settings", [
     ("blind", dict(window=2, n_subchannels=60, positions=stbc.lte_positions())),
     ("cumulant", dict(window=120)),
 ])
 def test_the_block_feeds_an_estimator_and_the_combiner(samples, method, settings):
-    sink = run_block(blocks.vector_source_c(samples), stbc.lte_sync(),
-                     stbc.estimator(method, "alamouti-lte", "qpsk", 1, **settings),
-                     stbc.combiner("alamouti-lte", "qpsk", 1))
+    chain = [stbc.lte_sync(), stbc.estimator(method, "alamouti-lte", "qpsk", 1, **settings),
+             stbc.combiner("alamouti-lte", "qpsk", 1)]
+    sink, = run_chain([samples], chain, 1)
     tags = [pmt.to_python(tag.value) for tag in sink.tags() if str(tag.key) == "lte_burst"]
     assert [tag["frame_number"] for tag in tags] == [(1021 + i) % 1024 for i in range(12)]
     sent = np.reshape([tag["symbols"] for tag in tags], (-1, 2))
@@ -201,11 +195,9 @@ def test_the_block_feeds_an_estimator_and_the_combiner(samples, method, settings
 
 def test_the_block_keeps_its_cell_through_an_overflow(samples):
     before, lost = 9 * FRAME, FRAME + 4321
-    tags = [gr.python_to_tag({"offset": offset, "key": pmt.intern("rx_time"), "srcid": pmt.PMT_F,
-                              "value": pmt.make_tuple(pmt.from_uint64(5), pmt.from_double(time))})
+    tags = [(offset, "rx_time", time_pmt(5, time))
             for offset, time in [(0, 0.0), (before, (before + lost) / RATE)]]
     block = stbc.lte_sync(receivers=["pilots"])
-    run_block(blocks.vector_source_c(np.delete(samples, np.s_[before:before + lost]), tags=tags),
-              block)
+    run_chain([np.delete(samples, np.s_[before:before + lost])], [block], 1, tags)
     assert block.counters()["overflows"] == 1
     assert [(cell["bursts"], cell["bursts_ok"]) for cell in block.cells()] == [(10, 10)]

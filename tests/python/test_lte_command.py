@@ -9,6 +9,7 @@ import pytest
 from common import gaussian, new_usrp_address, public_data, run_stbc
 from gnuradio import blocks, gr, stbc, uhd
 from gnuradio.stbc._cli.main import main
+from link_helpers import stop
 from lte_reference import FRAME, RATE, Cell
 
 RECEIVERS = ["blind", "cumulant", "pilots"]
@@ -95,8 +96,7 @@ def test_a_cell_on_the_simulated_air():
         result = run_stbc("lte", "--usrp", f"type=stbc_sim,{air}", "--freq", "806M",
                           "--duration", 40 * FRAME / RATE, "--json")
     finally:
-        top.stop()
-        top.wait()
+        stop(top)
     cell, = json.loads(result.stdout)["cells"]
     assert cell["cell_id"] == 42 and cell["bursts_ok"] >= 2
     assert cell["carrier_offset_hz"] == pytest.approx(20e3, abs=100)

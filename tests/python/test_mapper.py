@@ -6,6 +6,7 @@ import pmt
 import pytest
 from common import gaussian
 from gnuradio import blocks, digital, fft, gr, stbc
+from link_helpers import make_tag, run
 
 
 def test_stbc_mapping_runs_a_block_over_symbols():
@@ -67,13 +68,13 @@ def test_blocks_compose_with_gnuradio_ofdm_and_keep_tags(mapping, size, n_slots)
     on_air = [blocks.vector_sink_c() for _ in range(2)]
     received = [blocks.vector_sink_c() for _ in range(2)]
     for antenna in range(2):
-        tag = gr.python_to_tag([3 * row - 1, pmt.intern("mark"), pmt.from_long(antenna), pmt.PMT_F])
+        tag = make_tag(3 * row - 1, "mark", pmt.from_long(antenna))
         prefixer = digital.ofdm_cyclic_prefixer(size, size + 16, 0, "")
         graph.connect(blocks.vector_source_c(sent[..., antenna].ravel(), tags=[tag]),
                       (mapper, antenna), fft.fft_vcc(size, False, [], True), prefixer,
                       on_air[antenna])
         graph.connect((mapper, antenna), (demapper, antenna), received[antenna])
-    graph.run()
+    run(graph)
     symbols = size * np.fft.ifft(np.fft.ifftshift(reference.map(sent), 1), axis=1)
     samples = np.concatenate([symbols[:, -16:], symbols], 1).reshape(-1, 2)
     for antenna in range(2):

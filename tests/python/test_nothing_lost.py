@@ -9,17 +9,15 @@ import resource
 import shutil
 import signal
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
-from common import new_usrp_address, run_stbc
+from common import COMMAND, new_usrp_address, run_stbc
 from gnuradio import stbc
 from link_helpers import wait_until
 from recording_helpers import CONTENT
 
 pytestmark = pytest.mark.usefixtures("in_new_folder")
-COMMAND = [sys.executable, "-m", "gnuradio.stbc"]
 ENDLESS_LINK = "loopback sent --repeat 0 --record"
 
 

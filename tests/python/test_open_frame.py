@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from common import gaussian
 from gnuradio import stbc
-from link_helpers import frames, payloads
+from link_helpers import frames, opened, payloads
 from parts import GRASSMANN
 from test_paper_receivers import PAPERS, with_another_channel_for_the_payload
 
@@ -17,11 +17,6 @@ def heard(snr_db, code="alamouti", packet=PACKET, seed=0, faults={}, **sent):
     channel = stbc.Channel(transmitter.n_tx, 2, delays=range(4), seed=seed,
                            noise_power=transmitter.noise_power(snr_db), **faults)
     return channel.apply(np.pad(transmitter.transmit(packet), [(0, 0), (150, 150)]))
-
-
-def opened(samples, code="alamouti", **waveform):
-    sync = stbc.FrameSync(code, len(samples), **waveform)
-    return sync.feed(samples) + sync.flush()
 
 
 def sent_blocks(frame, code, packet):

@@ -5,7 +5,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, stbc
-from link_helpers import frames, payloads, playback, run, store_from, stored
+from link_helpers import frames, make_tag, payloads, playback, run, store_from, stored, time_pmt
 from parts import CASES, GRASSMANN, Parts, count_lost, middle_of, on_air
 
 MIXING = np.array([[1, 0.3j], [-0.5, 0.8]])
@@ -63,7 +63,7 @@ def test_an_estimator_that_is_set_for_a_stream_takes_frames_too():
 
 def test_the_metadata_is_the_closed_receiver_s():
     _, samples = on_air("alamouti", 3, 20)
-    tags = [(0, "rx_time", pmt.make_tuple(pmt.from_uint64(7), pmt.from_double(0.5)))]
+    tags = [(0, "rx_time", time_pmt(7, 0.5))]
     top, receiver = playback(samples, tags)
     store = store_from(top, receiver)
     run(top)
@@ -192,7 +192,7 @@ def test_a_mismatched_setting_is_named(code, middle, decoder_code, message, capf
     lambda: middle_of("alamouti", "blind", 1),
     lambda: [stbc.python_estimator(n_rx=1), stbc.combiner(llrs=True)]])
 def test_a_stream_with_no_frames_is_named(value, make, capfd):
-    tag = gr.tag_utils.python_to_tag((10, pmt.intern("stbc_frame"), value, pmt.PMT_F))
+    tag = make_tag(10, "stbc_frame", value)
     estimator, last = make()
     top, decoder, symbols = gr.top_block(), stbc.frame_decoder(), blocks.vector_sink_c()
     top.connect(blocks.vector_source_c(np.ones(100), tags=[tag]), estimator, last, symbols)

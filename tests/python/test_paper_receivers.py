@@ -7,18 +7,13 @@ import numpy as np
 import pytest
 from common import gaussian, run_stbc
 from gnuradio import stbc
-from link_helpers import frames, payloads, playback, run, store_from, stored_payloads
+from link_helpers import frames, payloads, playback, received, run, store_from, stored_payloads
 from test_frame_channels import FIRST_FIVE, SYMBOL, count_lost
 
 GRASSMANN = "grassmann-2tx-4x16"
 PAPERS = [("rate34-2tx", "closed-form"), ("rate34-4tx", "closed-form"), ("rate34-2tx", "bem"),
           ("rate34-4tx", "bem"), ("alamouti", "cumulant")]
 each_paper = pytest.mark.parametrize("code, receiver", PAPERS)
-
-
-def count_decoded(code, receiver, samples):
-    rx = stbc.FrameReceiver(code, len(samples), receiver)
-    return len(rx.feed(samples) + rx.flush())
 
 
 def with_another_channel_for_the_payload(code, seed):
@@ -39,8 +34,8 @@ def with_another_channel_for_the_payload(code, seed):
 def test_the_channel_comes_from_the_payload(code, receiver):
     for seed in range(8):
         samples = with_another_channel_for_the_payload(code, seed)
-        assert count_decoded(code, "trained", samples) == 0
-        assert count_decoded(code, receiver, samples) == 1
+        assert received(samples, code, "trained") == []
+        assert len(received(samples, code, receiver)) == 1
 
 
 def test_no_other_receiver_steps_in():

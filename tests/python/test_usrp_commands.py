@@ -17,7 +17,7 @@ from gnuradio import blocks, gr, stbc, uhd
 from gnuradio.stbc._cli import main, usrp, usrp_clocks, usrp_setup
 from gnuradio.stbc._cli.options import hertz
 from gnuradio.stbc._cli.usrp_radio import SinkReports
-from link_helpers import (connect, frames, payloads, post, post_done, run, stop, store_from,
+from link_helpers import (connect, frames, payloads, pdu, post, post_done, run, stop, store_from,
                           stored_payloads, wait_until)
 
 # The device buffers 2 s at this rate, so the host may stall for as long as the lead.
@@ -97,13 +97,10 @@ def test_an_overflow_loses_only_the_frames_that_it_touches():
     radio.source.set_start_time(uhd.time_spec(stream_start))
     starts = first + period * np.arange(8)
     for index, start in enumerate(starts):
-        metadata = pmt.to_pmt({"tx_time": stream_start + float(start) / rate})
-        sender.to_basic_block()._post(
-            pmt.intern("pdus"), pmt.cons(metadata, pmt.init_u8vector(100, [index] * 100)))
+        post(sender, pdu([index] * 100, tx_time=stream_start + float(start) / rate))
     top.start()
     radio.drain(stream_start + (starts[-1] + period) / rate)
-    top.stop()
-    top.wait()
+    stop(top)
 
     ends = starts + sender.frame_length(100)
     untouched = (ends <= gap_start) | (starts >= gap_start + gap_length)
@@ -265,8 +262,7 @@ def test_a_device_that_falls_silent_is_a_failure(monkeypatch):
     time.sleep(0.1)
     with pytest.raises(usrp_setup.Failure, match="no samples"):
         radio.check()
-    top.stop()
-    top.wait()
+    stop(top)
 
 
 @pytest.mark.parametrize("text", ["", " , ", "serial=31AB", "name=lab", "type=", "type=x300",

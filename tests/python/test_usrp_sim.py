@@ -16,7 +16,7 @@ import pytest
 from common import gaussian, new_usrp_address
 from gnuradio import blocks, gr, stbc, uhd
 from gnuradio.stbc._cli.usrp_radio import SinkReports
-from link_helpers import wait_until
+from link_helpers import make_tag, run, stop, time_pmt, wait_until
 
 RATE = 50e3
 LEAD = 0.6
@@ -33,13 +33,8 @@ def open_usrp(make, address, n_channels, *more, gain=None, frequency=1e9, rate=R
     return block
 
 
-def tag(offset, key, value):
-    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
-
-
 def time_tag(offset, seconds):
-    return tag(offset, "tx_time",
-               pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(seconds % 1)))
+    return make_tag(offset, "tx_time", time_pmt(int(seconds), seconds % 1))
 
 
 def rx_times(sink):
@@ -69,7 +64,7 @@ class Link:
         sinks = listen(top, source, n, int(seconds * RATE))
         source.set_start_time(uhd.time_spec(10 + LEAD))
         sink.set_time_now(uhd.time_spec(10.0))
-        top.run()
+        run(top)
         self.elapsed = sink.get_time_now().get_real_secs() - 10 - LEAD
         self.rx = np.array([s.data() for s in sinks])
         self.times = rx_times(sinks[0])
@@ -77,15 +72,13 @@ class Link:
 
 
 def await_reports(reports, total):
-    deadline = time.monotonic() + 20
-    while sum(reports.collect().values()) < total and time.monotonic() < deadline:
-        time.sleep(0.01)
+    wait_until(lambda: sum(reports.collect().values()) >= total)
     return reports.collect()
 
 
 def burst(offset, length, start):
     """Tags for a burst that begins `start` samples into the recording."""
-    return [tag(offset, "burst_len", pmt.from_long(length)),
+    return [make_tag(offset, "burst_len", pmt.from_long(length)),
             time_tag(offset, 10 + LEAD + start / RATE)]
 
 
@@ -137,16 +130,15 @@ def test_a_burst_that_runs_dry_is_an_underrun():
     top.connect(source, sink)
     top.start()
     counts = await_reports(reports, 1)
-    top.stop()
-    top.wait()
+    stop(top)
     assert counts == {"underruns": 1, "late_bursts": 0}
 
 
 def test_an_untimed_burst_misaligns_the_antennas():
     tx = noise(2, 1000)
-    untimed = [tag(500, "tx_sob", pmt.PMT_T), tag(999, "tx_eob", pmt.PMT_T)]
-    timed = [tag(0, "tx_sob", pmt.PMT_T), time_tag(0, 10 + LEAD), tag(249, "tx_eob", pmt.PMT_T),
-             tag(250, "tx_sob", pmt.PMT_T), tag(499, "tx_eob", pmt.PMT_T)]
+    untimed = [make_tag(500, "tx_sob"), make_tag(999, "tx_eob")]
+    timed = [make_tag(0, "tx_sob"), time_tag(0, 10 + LEAD), make_tag(249, "tx_eob"),
+             make_tag(250, "tx_sob"), make_tag(499, "tx_eob")]
     rx = Link(tx, timed + untimed, length_tag="", seconds=0.05).rx
 
     def arrival(antenna, start):
@@ -186,7 +178,7 @@ def test_a_slow_host_overflows():
     top, sink = gr.top_block(), blocks.vector_sink_c()
     top.connect(source, blocks.throttle(gr.sizeof_gr_complex, 200e3),
                 blocks.head(gr.sizeof_gr_complex, 60000), sink)
-    top.run()
+    run(top)
     (first, start), *_, (last, end) = rx_times(sink)
     assert (end - start) * 1e6 > last - first + 4096
 
@@ -269,7 +261,7 @@ def test_two_transmitters_add_only_within_the_band(offset, weight):
     heard, = listen(top, source, 1, 3000)
     source.set_start_time(uhd.time_spec(10 + LEAD))
     share_time([source, *sinks], 10.0)
-    top.run()
+    run(top)
     second = np.array(heard.data()) / PATH_GAIN - tx[0]
     expected = weight * tx[1] * np.exp(2j * np.pi * offset / RATE * np.arange(3000))
     np.testing.assert_allclose(second, expected, atol=1e-3)
