@@ -244,3 +244,9 @@ def test_wrong_usage_is_named_before_anything_runs(flags, message, capsys):
 def test_an_unwritable_output_fails_before_anything_runs(capsys):
     assert run("--csv /no/such/folder.csv") == (1, "")
     assert "--csv is /no/such/folder.csv" in capsys.readouterr().err
+
+
+def test_a_range_in_matlabs_order_is_pointed_out(command):
+    flags = "ber --system flat --receivers true --draws 1 --quiet --snr"
+    assert "first:last:step" in command(f"{flags} 0:2:20")["stderr"]
+    assert command(f"{flags} 0:20:20")["stderr"] == ""

@@ -62,7 +62,7 @@ def examples(page):
 
 def may_search_for_a_radio(source):
     """UHD broadcasts unless it is given the simulated device, so nothing else may be named."""
-    devices = re.findall(r"--(?:us|usr|usrp|device)[=\s]+(\S*)", source)
+    devices = re.findall(r"--(?:u|us|usr|usrp|device)[=\s]+(\S*)", source)
     devices += re.findall(r"\btype=\w*", source)
     return "uhd" in source or not all(re.match(r"type=stbc_sim(,|$)", name) for name in devices)
 
@@ -117,7 +117,7 @@ def test_the_examples_run_and_print_what_is_shown(page, capfd):
 
 @pytest.mark.parametrize("source", [
     "./run stbc rx --usrp type=b200", "./run stbc rx --usrp ''", "./run stbc rx --usrp $UNSET",
-    "./run stbc rx --usrp=serial=1", "./run stbc rx --usrp type=stbc_sim,type=b200",
+    "./run stbc rx --u=serial=1", "./run stbc rx --usrp type=stbc_sim,type=b200",
     "uhd_find_devices", "from gnuradio import uhd"])
 def test_an_example_that_could_reach_hardware_is_refused(source):
     assert may_search_for_a_radio(source)

@@ -166,7 +166,11 @@ def test_rx_says_why_there_is_no_file(command, samples, words):
     ("tx sent --out a /dev/full", 1, "No space left"),
     ("tx sent --out a b --packet-size 4081", 2, "1 to 4080"),
     ("tx sent --out x --code real-4tx --modulation qpsk", 2, "bpsk"),
-    ("tx sent --out x --code mine.np", 2, "grassmann-2tx-4x16"),
+    ("tx sent --out x --code mine", 2, "grassmann-2tx-4x16, "),
+    ("tx sent --out x --code mine.npz", 2, "cannot read mine.npz: No such file"),
+    ("loopback --record capture sent", 2, "--record would overwrite sent"),
+    ("loopback --usrp type=stbc_sim --channel wifi", 2, "allowed: epa"),
+    ("ber --receivers mine.py:estimate", 2, "with --usrp"),
     ("tx sent", 2, "--out"),
     ("rx absent", 2, "cannot read absent"),
     ("rx sent --out sent", 2, "named twice"),
@@ -188,6 +192,11 @@ def test_no_output_replaces_the_codebook(command, line):
     content = Path("book.npy").replace("book.csv").read_bytes()
     assert "named twice" in command(f"{line} --code book.csv", 2)["stderr"]
     assert Path("book.csv").read_bytes() == content
+
+
+def test_loopback_replaces_its_own_older_recording(command):
+    for _ in range(2):
+        assert command("loopback --record left right")["ok"]
 
 
 @pytest.mark.parametrize("line", ["tx sent --out got other", "rx a.cf32 b.cf32 --out got"])

@@ -13,6 +13,7 @@ from .console import clear_status, show_status
 from .errors import EXIT_OK
 from .options import integer
 from .paths import check_writable
+from .waveform import names_file
 
 COUNT = integer(0, 2**31 - 1)  # the library has the real limits, and gives the reasons
 
@@ -119,8 +120,7 @@ def design(args: argparse.Namespace) -> dict[str, Any]:
 
 def info(name: str, args: argparse.Namespace) -> dict[str, Any]:
     codebook = stbc_python.Codebook
-    is_file = name not in codebook.names() and (Path(name).exists() or Path(name).suffix)
-    return describe(name, codebook.load(name) if is_file else codebook(name), args)
+    return describe(name, codebook.load(name) if names_file(name) else codebook(name), args)
 
 
 def run(args: argparse.Namespace) -> int:

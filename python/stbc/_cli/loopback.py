@@ -29,7 +29,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     usrp.add_arguments(parser, transmit=True, receive=True)
 
 
+def refuse_swallowed_file(names: list[str]) -> None:
+    """--record takes every word after it, so it would replace a FILE that came last. When it is
+    an older recording that is to be replaced, the first antenna's file is there too."""
+    if os.path.isfile(names[-1]) and not os.path.exists(names[0]):
+        raise ValueError(f"--record would overwrite {names[-1]}; to send that file, name it before "
+                         "--record, or to replace it, give --size")
+
+
 def choose_file(args: argparse.Namespace) -> contextlib.AbstractContextManager[str]:
+    if args.file is None and args.size is None and args.record:
+        refuse_swallowed_file(args.record)
     if args.file is None:
         return sending.random_file(DEFAULT_SIZE if args.size is None else args.size, args.seed)
     if args.size is not None:

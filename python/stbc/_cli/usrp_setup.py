@@ -48,7 +48,7 @@ def open_block(address: str, direction: str, n_channels: int) -> Any:
                 f"no USRP answers to {address!r}: check its power and cable, that no other "
                 "program has it open, and that uhd_find_devices lists it with these arguments; "
                 "to try without a radio, give --usrp type=stbc_sim") from None
-        if "stbc_sim cannot take" in text:
+        if text.startswith(f"ValueError: {SIMULATED_TYPE} cannot"):
             raise ValueError(text.removeprefix("ValueError: ")) from None
         raise Failure(f"the USRP {address!r} did not open: {text}") from None
 

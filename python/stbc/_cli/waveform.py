@@ -6,6 +6,7 @@ import dataclasses
 import os
 import re
 import zipfile
+import zlib
 from typing import Any, Callable
 
 import numpy as np
@@ -68,26 +69,31 @@ def built_in_names() -> list[str]:
     return stbc.Code.names() + stbc.Codebook.names()
 
 
+def names_file(choice: str) -> bool:
+    return choice not in built_in_names() and (os.path.exists(choice) or "." in choice)
+
+
 def load_code(choice: str, more_codes: Makers | None = None) -> Any:
     """A built-in name as it is, or the Code or Codebook in a file."""
     if choice in built_in_names():
         return choice
     if more_codes and choice in more_codes:
         return more_codes[choice]()
-    if choice.lower().endswith((".npy", ".mat", ".txt", ".csv", ".tsv", ".dat")):
-        try:
-            return stbc.Codebook.load(choice)
-        except OSError as error:
-            raise ValueError(f"cannot read {choice}: {error.strerror}") from None
-    if not choice.lower().endswith(".npz"):
+    if not names_file(choice):
         names = ", ".join([*built_in_names(), *(more_codes or [])])
-        raise ValueError(f'--code is "{choice}"; allowed: {names}, a code\'s .npz file, or a '
-                         "codebook's .npy, .mat, .txt or .csv file")
+        raise ValueError(f'--code is "{choice}"; allowed: {names}, or a file')
+    return load_npz(choice) if choice.lower().endswith(".npz") else stbc.Codebook.load(choice)
+
+
+def load_npz(path: Any) -> Any:
+    """np.load() would take a .npy file too, whatever its name."""
     try:
-        with np.load(choice) as arrays:
+        with np.lib.npyio.NpzFile(path) as arrays:
             return stbc.Code(arrays["a"], arrays.get("b"))
-    except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
-        raise ValueError(f"cannot read a code's matrices a and b from {choice}: {error}") from None
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+        raise ValueError(f"cannot read a code's matrices a and b from {path}: {error}") from None
 
 
 def make_code(choice: Any) -> Any:

@@ -3,6 +3,7 @@
 
 import argparse
 import shlex
+import sys
 from typing import NoReturn
 
 from ... import stbc_python as stbc
@@ -29,6 +30,9 @@ def snr_values(text: str) -> list[float]:
             raise argparse.ArgumentTypeError(
                 f"{item!r} is not a value or a rising range; allowed: such as 5 or 0:20:2.5 "
                 f"(first:last:step), with at most {MAX_POINTS} points")
+        if 0 < last - first < step and len(parts) == 3:  # as MATLAB would order them
+            print(f"stbc ber: warning: {item} is one point, since a range is first:last:step",
+                  file=sys.stderr)
         values += [round(first + i * step, 9) for i in range(int((last - first) / step + 1e-9) + 1)]
     return values
 

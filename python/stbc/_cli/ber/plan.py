@@ -17,6 +17,7 @@ from . import air_plan, presets, systems
 from .arguments import SYSTEMS, ExperimentParser, split_names
 from .experiment import (LINK_DRAWS, LINK_ERRORS, Experiment, Receiver, Series, Study, Sweep,
                          default_target)
+from .functions import names_function
 from .systems import given
 
 LINK_RECEIVERS = ["true", "trained", "semiblind", "blind"]
@@ -79,12 +80,13 @@ def choose_system(args: argparse.Namespace, code: Any) -> str:
         candidates.remove("flat")  # it has no basis
     if not args.system and set(args.receivers or []) - {*LINK_RECEIVERS, "glrt"}:
         candidates.sort(key="link".__eq__)  # a paper's method goes to the paper's system first
-    objections = {system: objection(args, system, code) for system in candidates}
-    for system, reason in objections.items():
-        if reason is None:
+    objections: dict[str, list[str]] = {}
+    for system in candidates:
+        if (reason := objection(args, system, code)) is None:
             return system
+        objections.setdefault(reason, []).append(system)
     raise ValueError("no system takes these flags:" + "".join(
-        f"\n  with --system {system}, {reason}" for system, reason in objections.items()))
+        f"\n  with --system {' or '.join(names)}, {text}" for text, names in objections.items()))
 
 
 @functools.cache
@@ -122,6 +124,9 @@ def make_sweep(label: str, args: argparse.Namespace) -> Series:
     form = Waveform("real-3tx" if is_burst else "alamouti").with_flags(args, presets.CODEBOOKS)
     if args.usrp is not None:
         return air_plan.make_sweep(label, flags_text(args), args, form)
+    if any(map(names_function, args.receivers or [])):
+        raise ValueError("a Python function runs only in 'stbc compare', or here with --usrp; "
+                         f"--usrp type={usrp.SIMULATED_TYPE} needs no radio")
     code = make_code(form.code)
     args.system = choose_system(args, code)
     args.receivers = args.receivers or default_receivers(args.system, code)
