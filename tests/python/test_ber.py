@@ -8,10 +8,10 @@ import json
 import shlex
 import signal
 import subprocess
-import sys
 
 import numpy as np
 import pytest
+from common import COMMAND
 from gnuradio import stbc
 from gnuradio.stbc._cli.ber import presets
 from gnuradio.stbc._cli.main import main
@@ -185,12 +185,13 @@ def test_a_curves_flags_give_it_again():
     assert (again["receiver"], again["points"]) == (curve["receiver"], curve["points"])
 
 
-def test_an_interrupt_keeps_the_finished_points(tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_keeps_the_finished_points(tmp_path, number):
     flags = f"--system flat --receivers true --snr 0,100 --draws 1e12 --json --csv {tmp_path}/a.csv"
-    with subprocess.Popen([sys.executable, "-m", "gnuradio.stbc", "ber", *flags.split()], text=True,
+    with subprocess.Popen([*COMMAND, "ber", *flags.split()], text=True,
                           stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         assert process.stderr.readline().startswith("1/2 points")
-        process.send_signal(signal.SIGINT)
+        process.send_signal(number)
         results = json.loads(process.communicate(timeout=60)[0])
     assert process.returncode == 1 and not results["complete"]
     assert [point["snr_db"] for point in results["curves"][0]["points"]] == [0]

@@ -5,12 +5,11 @@ import csv
 import json
 import signal
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from common import new_usrp_address
+from common import COMMAND, new_usrp_address
 from gnuradio import uhd
 from scipy import special
 
@@ -73,7 +72,7 @@ def test_an_overflow_that_keeps_coming_is_reported(command):
 
 def test_an_interrupt_keeps_the_finished_points():
     flags = "--usrp type=stbc_sim,paths=0 --tx-gain 0,30 --draws 1e9 --errors 1 --receivers trained"
-    with subprocess.Popen([sys.executable, "-m", "gnuradio.stbc", "ber", "--json", *flags.split()],
+    with subprocess.Popen([*COMMAND, "ber", "--json", *flags.split()],
                           text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         try:
             assert any(line.startswith("1/2 points") for line in process.stderr)

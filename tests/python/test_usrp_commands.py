@@ -6,13 +6,12 @@ import os
 import shutil
 import signal
 import subprocess
-import sys
 import time
 
 import numpy as np
 import pmt
 import pytest
-from common import new_usrp_address, run_stbc
+from common import COMMAND, new_usrp_address, run_stbc
 from gnuradio import blocks, gr, stbc, uhd
 from gnuradio.stbc._cli import main, usrp, usrp_clocks, usrp_setup
 from gnuradio.stbc._cli.options import hertz
@@ -57,7 +56,7 @@ def test_one_command_at_each_end(file):
     """The receiver is mistuned by 2 kHz, records what it hears, and is stopped by Ctrl-C."""
     device = f"type=stbc_sim,product=B210,air=test{os.getpid()}"
     recording, out = file.with_name("heard.sigmf-meta"), file.with_name("received.bin")
-    command = [sys.executable, "-m", "gnuradio.stbc", "rx", "--usrp", device, "--json",
+    command = [*COMMAND, "rx", "--usrp", device, "--json",
                "--freq", "2.449998G", "--rate", "250k", "--record", recording]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as rx:
         try:
@@ -290,7 +289,7 @@ def without_network():
 
 
 def test_a_missing_device_is_explained():
-    command = [sys.executable, "-m", "gnuradio.stbc", "rx", "--freq", "1G",
+    command = [*COMMAND, "rx", "--freq", "1G",
                "--usrp", "type=b200,serial=NONE"]
     result = subprocess.run(without_network() + command, capture_output=True, text=True, timeout=60)
     assert result.returncode == 1

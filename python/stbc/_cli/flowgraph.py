@@ -1,28 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs a command's flowgraph, with a status line and a clean stop on Ctrl-C."""
 
-import contextlib
-import signal
 import threading
 import time
-from typing import Any, Callable, Iterator
+from typing import Any, Callable
 
 from gnuradio import gr
 
 from .console import clear_status, show_status
+from .interrupts import catch_interrupt
 
 FIRST_POLL_SECONDS = 0.005  # what only the start needs is then soon switched off
 POLL_SECONDS = 0.1
 LOGGED_STATUS_SECONDS = 2.0
-ECHO_SECONDS = 1.0
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Flowgraph:
     def __init__(self) -> None:
         self.top = gr.top_block("stbc")
         self.interrupted = False
-        self._interrupted_at = 0.0
         self.seconds = 0.0
         self.cpu_seconds = 0.0
 
@@ -33,7 +29,7 @@ class Flowgraph:
     def run(self, should_stop: Callable[[], bool], status: Callable[[], str], live: bool) -> None:
         """Until the stream ends, should_stop() is true, or a signal comes. If standard error is
         not a terminal, it gets the status only of a live run, and only now and then."""
-        with self._noting_signals():
+        with catch_interrupt() as interrupted:
             started, cpu_started = time.monotonic(), time.process_time()
             next_log = started + LOGGED_STATUS_SECONDS / 2
             ended = threading.Event()
@@ -41,7 +37,7 @@ class Flowgraph:
             threading.Thread(target=self._wait, args=[ended], daemon=True).start()
             try:
                 pause = FIRST_POLL_SECONDS
-                while not (ended.wait(pause) or self.interrupted or should_stop()):
+                while not (ended.wait(pause) or interrupted.is_set() or should_stop()):
                     is_logged = live and time.monotonic() >= next_log
                     next_log += is_logged * LOGGED_STATUS_SECONDS
                     show_status(status(), is_logged)
@@ -50,6 +46,7 @@ class Flowgraph:
                 self.top.stop()
                 ended.wait()
                 clear_status()
+                self.interrupted = interrupted.is_set()
                 self.seconds = time.monotonic() - started
                 self.cpu_seconds = time.process_time() - cpu_started
 
@@ -62,25 +59,3 @@ class Flowgraph:
             self.top.wait()
         finally:
             ended.set()
-
-    def _interrupt(self, number: int, _frame: Any) -> None:
-        """A later signal ends a device that will not stop. One soon after is only an echo:
-        timeout(1), for one, signals both its child and the child's group."""
-        if not self.interrupted:
-            self.interrupted = True
-            self._interrupted_at = time.monotonic()
-        elif time.monotonic() - self._interrupted_at > ECHO_SECONDS:
-            signal.signal(number, signal.SIG_DFL)
-            signal.raise_signal(number)
-
-    @contextlib.contextmanager
-    def _noting_signals(self) -> Iterator[None]:
-        earlier = {number: signal.getsignal(number) for number in STOP_SIGNALS}
-        for number, handler in earlier.items():
-            if number != signal.SIGHUP or handler != signal.SIG_IGN:  # respect nohup
-                signal.signal(number, self._interrupt)
-        try:
-            yield
-        finally:
-            for number, handler in earlier.items():
-                signal.signal(number, handler)

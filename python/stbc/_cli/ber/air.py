@@ -20,7 +20,8 @@ from ... import stbc_python as stbc
 from .. import sending, summary, usrp
 from ..errors import Failure
 from ..flowgraph import Flowgraph
-from . import comparison, engine
+from ..interrupts import catch_interrupt
+from . import comparison
 from .air_plan import GainSweep
 from .report import Progress
 from .tally import Tally, index
@@ -172,7 +173,7 @@ def measure(sweep: GainSweep, progress: Progress, interrupted: threading.Event) 
 
 def run(sweeps: list[GainSweep], progress: Progress) -> str | None:
     """Fills in each sweep's finished points. If some are left, returns why."""
-    with engine.catch_interrupt() as interrupted, summary.logs_on_stderr():
+    with catch_interrupt() as interrupted, summary.logs_on_stderr():
         try:
             for sweep in sweeps:
                 measure(sweep, progress, interrupted)

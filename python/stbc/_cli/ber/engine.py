@@ -9,12 +9,12 @@ import concurrent.futures as futures
 import contextlib
 import dataclasses
 import os
-import signal
 import sys
 import threading
 from typing import Callable, Iterator
 
 from ..errors import Failure
+from ..interrupts import catch_interrupt
 from .experiment import Sweep, run_batch
 from .tally import Tally
 
@@ -94,22 +94,6 @@ class Point:
                 self.tally.add(batch)
             if sweep.has_enough(self.tally):
                 sweep.finished[self.snr_db] = self.tally
-
-
-@contextlib.contextmanager
-def catch_interrupt() -> Iterator[threading.Event]:
-    """The first Ctrl-C sets the event, and a second one acts as usual."""
-    interrupted = threading.Event()
-
-    def on_interrupt(*_: object) -> None:
-        interrupted.set()
-        signal.signal(signal.SIGINT, previous)
-
-    previous = signal.signal(signal.SIGINT, on_interrupt)
-    try:
-        yield interrupted
-    finally:
-        signal.signal(signal.SIGINT, previous)
 
 
 def can_measure(sweep: Sweep) -> bool:
