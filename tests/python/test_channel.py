@@ -2,10 +2,10 @@
 """The fading channel against theory and numpy, and its block against its numpy form."""
 
 import numpy as np
-import pmt
 import pytest
-from common import gaussian
+from common import gaussian, power
 from gnuradio import blocks, gr, stbc
+from link_helpers import run_chain, stop, wait_until
 from scipy import special, stats
 
 IDEAL = np.ones((1, 1, 1))
@@ -13,10 +13,6 @@ IDEAL = np.ones((1, 1, 1))
 
 def through_ideal_path(signal, **settings):
     return stbc.Channel(1, 1, taps=IDEAL, **settings).apply([signal])[0]
-
-
-def power(samples, **options):
-    return np.mean(np.abs(samples) ** 2, **options)
 
 
 def draws(channel, n):
@@ -179,15 +175,7 @@ def test_wrong_settings_are_named(make, settings, message):
 
 
 def run_block(block, tx, n_rx, tag_offsets=(), max_items=10_000):
-    tags = [gr.python_to_tag((offset, pmt.intern("burst"), pmt.PMT_T, pmt.PMT_F))
-            for offset in tag_offsets]
-    top = gr.top_block()
-    sinks = [blocks.vector_sink_c() for _ in range(n_rx)]
-    for port, samples in enumerate(tx):
-        top.connect(blocks.vector_source_c(samples, tags=tags), (block, port))
-    for port, sink in enumerate(sinks):
-        top.connect((block, port), sink)
-    top.run(max_items)
+    sinks = run_chain(tx, [block], n_rx, [(offset, "burst") for offset in tag_offsets], max_items)
     return np.array([sink.data() for sink in sinks]), [[t.offset for t in s.tags()] for s in sinks]
 
 
@@ -218,8 +206,6 @@ def test_the_block_takes_changes_while_running_and_refuses_wrong_ones():
     with pytest.raises(ValueError, match="doppler is 1"):
         block.set_doppler(1)
     block.set_level_db(20)
-    while abs(probe.level() / block.taps().item() - 10) > 0.02:
-        pass
-    top.stop()
-    top.wait()
+    wait_until(lambda: abs(probe.level() / block.taps().item() - 10) <= 0.02)
+    stop(top)
     assert block.impairments()["doppler"] == 0

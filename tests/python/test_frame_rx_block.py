@@ -11,7 +11,7 @@ import pytest
 from common import gaussian
 from gnuradio import blocks, gr, stbc
 from link_helpers import (connect, frames, payloads, playback, post, post_done, run, stop,
-                          store_from, stored, stored_payloads, wait_for_end, wait_until)
+                          store_from, stored, stored_payloads, time_pmt, wait_for_end, wait_until)
 
 
 def receive(samples, tags=(), max_items=10**8, **settings):
@@ -22,7 +22,7 @@ def receive(samples, tags=(), max_items=10**8, **settings):
 
 
 def time_tag(offset, whole, fraction):
-    return offset, "rx_time", pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(fraction))
+    return offset, "rx_time", time_pmt(whole, fraction)
 
 
 class Link:
