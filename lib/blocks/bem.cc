@@ -12,10 +12,10 @@ struct bem_window {
     explicit bem_window(const bem_format &format)
     {
         const stbc_code_info &info = format.code.info();
-        check_shim_range("n_rows", format.n_rows, 1, STBC_MAX_WINDOW / format.n_subchannels);
+        in_range("n_rows", format.n_rows, 1, STBC_MAX_WINDOW / format.n_subchannels);
         n_slots = format.n_rows * format.n_subchannels * info.n_slots;
         n_symbols = format.n_rows * format.n_subchannels * info.n_symbols;
-        n_known = check_shim_range("the length of known", format.known.size(), 0, n_symbols - 1);
+        n_known = in_range<long>("the length of known", format.known.size(), 0, n_symbols - 1);
     }
 
     int n_slots;

@@ -3,7 +3,9 @@
 #ifndef INCLUDED_STBC_CHUNKED_H
 #define INCLUDED_STBC_CHUNKED_H
 
+#include "antenna_streams.h"
 #include "c_api.h"
+#include "messages.h"
 
 #include <gnuradio/block.h>
 #include <gnuradio/io_signature.h>
@@ -17,16 +19,6 @@ namespace gr::stbc
 inline io_signature::sptr complex_ports(int n_ports, int width = 1)
 {
     return io_signature::make(n_ports, n_ports, sizeof(gr_complex) * width);
-}
-
-/* Returns the value, or throws as libstbc's own checks would. */
-inline int check_shim_range(const std::string &name, long long value, int low, int high)
-{
-    if (value < low || value > high) {
-        throw std::invalid_argument(name + " is " + std::to_string(value) + "; allowed: " +
-                                    std::to_string(low) + " to " + std::to_string(high));
-    }
-    return value;
 }
 
 /* The streams of up to 8 antennas, each from an offset on. */
@@ -53,8 +45,7 @@ public:
     int general_work(int n_output, gr_vector_int &n_input, gr_vector_const_void_star &inputs,
                      gr_vector_void_star &outputs) override
     {
-        const int available = *std::min_element(n_input.begin(), n_input.end());
-        const int n_chunks = std::min(n_output / d_out, available / d_in);
+        const int n_chunks = std::min(n_output / d_out, common_items(n_input) / d_in);
         process(n_chunks, reinterpret_cast<const gr_complex *const *>(inputs.data()),
                 reinterpret_cast<gr_complex *const *>(outputs.data()));
         move_tags(n_chunks, inputs.size(), outputs.size());
@@ -132,7 +123,7 @@ template <typename Interface, auto Function, typename Object>
 typename Interface::sptr make_per_antenna(const char *name, int n_antennas, chunk_side in,
                                           chunk_side out, owned<Object> &object)
 {
-    check_shim_range("n_antennas", n_antennas, 1, STBC_MAX_TX);
+    in_range<int>("n_antennas", n_antennas, 1, STBC_MAX_TX);
     return gnuradio::make_block_sptr<per_antenna_block<Interface, Function, Object>>(
         name, n_antennas, in, out, std::move(object));
 }

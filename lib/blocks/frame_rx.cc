@@ -2,11 +2,12 @@
 #include <gnuradio/stbc/frame_rx.h>
 
 #include "antenna_streams.h"
+#include "chunked.h"
+#include "frame_plots.h"
+#include "frame_quality.h"
 #include "frame_tag.h"
 #include "internal/hooks.h"
 #include "packet_output.h"
-
-#include <gnuradio/io_signature.h>
 
 #include <mutex>
 
@@ -16,68 +17,6 @@ namespace
 {
 
 constexpr double idle_wait = 2e-4; // seconds between looks for input, while threads are busy
-constexpr size_t max_plot_backlog = 2;
-constexpr size_t max_plotted_symbols = 2048;
-constexpr float min_plotted_power = 1e-12F;
-
-struct frame_quality {
-    double snr_db = 0;
-    double evm = 0;
-    double carrier_offset = 0;
-    double interference_db = 0;
-};
-
-/* SNR is a ratio of mean powers, so powers are averaged. With fading, a mean of decibels is lower.
- */
-class snr_tally
-{
-public:
-    void add(double snr_db)
-    {
-        d_last_db = snr_db;
-        d_sum += std::pow(10, snr_db / 10);
-        d_count++;
-    }
-
-    std::map<std::string, double> by_name() const
-    {
-        if (d_count == 0) {
-            return {};
-        }
-        return {{"heard_snr_db", d_last_db},
-                {"mean_heard_snr_db", 10 * std::log10(d_sum / d_count)}};
-    }
-
-private:
-    double d_last_db = 0;
-    double d_sum = 0;
-    double d_count = 0;
-};
-
-/* At most max_plotted_symbols, spread over the frame. */
-pmt::pmt_t constellation_plot(const stbc_frame &frame)
-{
-    const size_t count = std::min(frame.n_symbols, max_plotted_symbols);
-    std::vector<gr_complex> points(count);
-    for (size_t index = 0; index < count; index++) {
-        points[index] = frame.symbols[index * frame.n_symbols / count];
-    }
-    return pmt::cons(pmt::PMT_NIL, pmt::init_c32vector(count, points));
-}
-
-/* Gains in dB, [n_tx, n_rx, n_positions]: one antenna pair's response after another. */
-pmt::pmt_t channel_plot(const stbc_frame &frame)
-{
-    const int n_pairs = frame.n_tx * frame.n_rx;
-    std::vector<float> gains;
-    for (int pair = 0; pair < n_pairs; pair++) {
-        for (int position = 0; position < frame.n_positions; position++) {
-            const float power = std::norm(frame.channel[position * n_pairs + pair]);
-            gains.push_back(10 * std::log10(std::max(min_plotted_power, power)));
-        }
-    }
-    return pmt::cons(pmt::PMT_NIL, pmt::init_f32vector(gains.size(), gains));
-}
 
 /* The scheduler never calls a sink whose input is empty, and by stop() the blocks downstream have
  * been told that all is over. So that the end of the stream can still be flushed in time, the
@@ -88,15 +27,11 @@ class frame_rx_impl : public frame_rx
 {
 public:
     frame_rx_impl(const waveform &waveform, const frame_rx_options &options, int n_rx)
-        : gr::block("stbc_frame_rx", io_signature::make(n_rx, n_rx, sizeof(gr_complex)),
-                    io_signature::make(0, 0, 0)),
+        : gr::block("stbc_frame_rx", complex_ports(n_rx), io_signature::make(0, 0, 0)),
           d_waveform(waveform), d_code_name(code_outline::of(waveform).name), d_n_rx(n_rx),
           d_receiver(make_c_receiver(waveform, n_rx, options.receiver, this)),
           d_receiver_name(options.receiver), d_clock(options.sample_rate)
     {
-        for (const char *port : {"symbols", "channel"}) {
-            message_port_register_out(pmt::mp(port));
-        }
         const auto on_heard = [](const stbc_frame *frame, void *self) noexcept {
             static_cast<frame_rx_impl *>(self)->on_heard(*frame);
         };
@@ -138,26 +73,13 @@ public:
     std::map<std::string, double> quality() const override
     {
         const std::lock_guard lock(d_report_mutex);
-        if (d_n_measured == 0) {
-            return {};
-        }
-        const auto count = static_cast<double>(d_n_measured);
-        std::map<std::string, double> result = d_heard_snr.by_name();
-        result.insert({{"snr_db", d_last.snr_db},
-                       {"evm", d_last.evm},
-                       {"carrier_offset", d_last.carrier_offset},
-                       {"interference_db", d_last.interference_db},
-                       {"mean_snr_db", d_sum.snr_db / count},
-                       {"mean_evm", d_sum.evm / count},
-                       {"mean_carrier_offset", d_sum.carrier_offset / count},
-                       {"mean_interference_db", d_sum.interference_db / count}});
-        return result;
+        return d_quality.of_all();
     }
 
     std::map<std::string, double> heard_quality() const override
     {
         const std::lock_guard lock(d_report_mutex);
-        return d_heard_snr.by_name();
+        return d_quality.of_heard();
     }
 
     bool start() override
@@ -165,13 +87,11 @@ public:
         const std::lock_guard lock(d_receiver_mutex);
         d_packets.connect();
         d_heard.connect();
-        d_symbol_plots = consumers_but_monitors(*this, "symbols");
-        d_channel_plots = consumers_but_monitors(*this, "channel");
+        d_plots.connect();
         d_monitors.connect(d_waveform.get().code ? link_feed::receiver
                                                  : link_feed::grassmann_receiver,
                            {[this] { return counters(); }});
-        if (d_reader.lock() != detail()->input(0)) { // new buffers, so a break in the stream
-            d_reader = detail()->input(0);
+        if (nitems_read(0) == 0) { // the buffers were emptied, so a break in the stream
             d_stream_is_new = true;
             d_n_held = 0;
         }
@@ -180,6 +100,7 @@ public:
 
     bool stop() override
     {
+        const std::lock_guard lock(d_receiver_mutex); // a setter may be delivering frames
         d_heard.finish();
         d_monitors.release();
         return true;
@@ -226,12 +147,7 @@ public:
         note_quality(frame);
         d_packets.post(*d_logger, frame_metadata(frame, d_waveform, d_clock), frame.payload,
                        frame.header.n_bytes);
-        if (frame.n_symbols > 0 && wants_plot(d_symbol_plots)) {
-            d_symbol_plots.post(constellation_plot(frame));
-        }
-        if (frame.n_positions > 0 && wants_plot(d_channel_plots)) {
-            d_channel_plots.post(channel_plot(frame));
-        }
+        d_plots.post(frame);
     }
 
 private:
@@ -239,7 +155,7 @@ private:
     {
         {
             const std::lock_guard lock(d_report_mutex);
-            d_heard_snr.add(frame.snr_db);
+            d_quality.add_heard(frame);
         }
         const bool crc_ok = frame.payload != nullptr;
         d_monitors.hear(
@@ -260,16 +176,11 @@ private:
     /* A change has to wait for the threads, so while they are busy the symbols stay on. */
     void skip_unwanted_symbols()
     {
-        const bool skips = d_symbol_plots.empty() && !d_monitors.want_symbols();
+        const bool skips = !d_plots.want_symbols() && !d_monitors.want_symbols();
         if (skips != d_skips_symbols && (!skips || d_n_in_hand == 0)) {
             d_skips_symbols = skips;
             stbc_frame_rx_skip_symbols(d_receiver.get(), skips);
         }
-    }
-
-    static bool wants_plot(const consumers &plots)
-    {
-        return !plots.empty() && plots.backlog() < max_plot_backlog;
     }
 
     void feed(const gr_vector_const_void_star &inputs, int first, int end)
@@ -294,13 +205,8 @@ private:
     void note_quality(const stbc_frame &frame)
     {
         const std::lock_guard lock(d_report_mutex);
-        d_last = {frame.snr_db, frame.evm, frame.carrier_offset, frame.interference_db};
-        d_sum.snr_db += frame.snr_db;
-        d_sum.interference_db += frame.interference_db;
-        d_sum.evm += frame.evm;
-        d_sum.carrier_offset += frame.carrier_offset;
-        d_n_measured++;
-        d_counters.frames_ok = d_n_measured; // never behind the PDUs that a consumer has seen
+        d_quality.add_passed(frame);
+        d_counters.frames_ok = d_quality.n_passed(); // never behind the PDUs that were posted
     }
 
     void update_counters()
@@ -323,11 +229,9 @@ private:
     receive_clock d_clock;
     packet_output d_packets{*this, "pdus"};
     packet_output d_heard{*this, "heard"};
-    consumers d_symbol_plots;
-    consumers d_channel_plots;
+    frame_plots d_plots{*this};
     link_monitors d_monitors{*this};
     bool d_skips_symbols = false;
-    std::weak_ptr<buffer_reader> d_reader;
     bool d_stream_is_new = false;
     int d_n_held = 0;    // samples that the receiver has had, but that are still in the buffers
     int d_n_in_hand = 0; // frames that its threads hold
@@ -337,10 +241,7 @@ private:
     mutable std::mutex d_report_mutex; // guards the rest
     stbc_frame_rx_counters d_counters{};
     uint64_t d_overflows = 0;
-    frame_quality d_last;
-    frame_quality d_sum;
-    uint64_t d_n_measured = 0;
-    snr_tally d_heard_snr;
+    frame_quality d_quality;
 };
 
 } // namespace

@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 import pytest
 from common import gaussian
-from gnuradio import blocks, gr, stbc
+from gnuradio import blocks, gr, pdu, stbc
 from link_helpers import (connect, frames, payloads, playback, post, post_done, run, stop,
                           store_from, stored, stored_payloads, time_pmt, wait_for_end, wait_until)
 
@@ -211,6 +211,25 @@ def test_lock_and_unlock_between_frames_lose_nothing():
         wait_until(lambda: packet in stored_payloads(link.store))
     stop(link.top)
     assert stored_payloads(link.store) == packets
+
+
+def test_unlock_is_a_break_in_the_stream_after_which_every_sample_counts():
+    """The buffers are emptied, with the sample that the receiver leaves in them."""
+    cut, whole = frames(payloads(1, 1000), code="siso")[0, :3000], frames([b"after"], code="siso")[0]
+    top, receiver = gr.top_block(), stbc.frame_rx("siso", 1)
+    source = pdu.pdu_to_tagged_stream(gr.types.complex_t)
+    top.connect(source, receiver)
+    store = store_from(top, receiver)
+    top.start()
+    post(source, pmt.cons(pmt.PMT_NIL, pmt.to_pmt(cut)))
+    wait_until(lambda: receiver.counters()["samples"] == len(cut))
+    top.lock()
+    top.unlock()
+    post(source, pmt.cons(pmt.PMT_NIL, pmt.to_pmt(np.pad(whole, (0, 1000)))))
+    wait_until(lambda: receiver.counters()["samples"] >= len(cut) + len(whole) + 999)
+    stop(top)
+    assert receiver.counters()["samples"] == len(cut) + len(whole) + 1000
+    assert (stored_payloads(store), receiver.counters()["bad_payloads"]) == ([b"after"], 1)
 
 
 def test_lock_and_unlock_in_mid_transfer_cost_only_what_the_buffers_held(tmp_path):
