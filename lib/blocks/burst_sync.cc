@@ -1,13 +1,12 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include <gnuradio/stbc/burst.h>
 
-#include "antenna_streams.h"
 #include "burst_api.h"
 #include "chunked.h"
 #include "messages.h"
 #include "receive_clock.h"
+#include "synchroniser.h"
 
-#include <deque>
 #include <mutex>
 
 namespace gr::stbc
@@ -17,14 +16,7 @@ namespace
 
 constexpr int most_fill = 1000000; // bursts
 
-struct heard_stretch {
-    uint32_t number;
-    size_t length;
-    pmt::pmt_t measurements;
-    std::vector<gr_complex> samples; // [n_rx, length], or empty for zeros
-};
-
-class burst_sync_impl : public burst_sync
+class burst_sync_impl : public burst_sync, public synchroniser
 {
 public:
     burst_sync_impl(int n_tx, int n_rx, const burst_sync_options &options)
@@ -33,7 +25,6 @@ public:
           d_max_fill(in_range("max_fill", options.max_fill, 0, most_fill)),
           d_sync(make_c_burst_sync(n_tx, n_rx, this)), d_clock(options.sample_rate)
     {
-        set_tag_propagation_policy(TPP_DONT);
     }
 
     std::map<std::string, uint64_t> counters() const override
@@ -46,34 +37,6 @@ public:
         return result;
     }
 
-    bool start() override
-    {
-        if (nitems_read(0) == 0) { // new buffers, so a break in the stream
-            stbc_burst_sync_flush(d_sync.get());
-            d_clock.forget_time();
-            d_position = 0;
-        }
-        return true;
-    }
-
-    /* A call with no input is how the end of the stream comes to be seen. */
-    void forecast(int, gr_vector_int &required) override
-    {
-        const bool has_work = !d_ready.empty() || input_ends_after(*this, 0);
-        std::fill(required.begin(), required.end(), has_work ? 0 : 1);
-    }
-
-    int general_work(int n_output, gr_vector_int &n_input, gr_vector_const_void_star &inputs,
-                     gr_vector_void_star &outputs) override
-    {
-        const bool is_last = d_ready.empty() && take_input(inputs, common_items(n_input));
-        int n_done = 0;
-        while (n_done < n_output && !d_ready.empty()) {
-            n_done += write_stretch(outputs, n_done, n_output - n_done);
-        }
-        return n_done == 0 && is_last ? WORK_DONE : n_done;
-    }
-
     void on_burst(const stbc_burst &burst)
     {
         if (d_length > 0 && burst.n_samples != d_length) {
@@ -83,18 +46,14 @@ public:
             return;
         }
         fill_up_to(burst);
-        d_ready.push_back({burst.number,
-                           burst.n_samples,
-                           measurements_of(burst),
-                           {burst.samples, burst.samples + burst.n_rx * burst.n_samples}});
+        queue_stretch(burst.number, burst.n_samples, measurements_of(burst),
+                      {burst.samples, burst.samples + burst.n_rx * burst.n_samples});
         d_next_number = burst.number + 1;
     }
 
 private:
-    /* Returns whether the stream ends with these. */
-    bool take_input(const gr_vector_const_void_star &inputs, int n_items)
+    void take_samples(const gr_vector_const_void_star &inputs, int n_items) override
     {
-        const bool is_last = input_ends_after(*this, n_items);
         get_tags_in_window(d_tags, 0, 0, n_items);
         d_clock.feed(
             inputs, nitems_read(0), 0, n_items, d_tags,
@@ -105,12 +64,14 @@ private:
                 stbc_burst_sync_flush(d_sync.get());
                 ++d_overflows;
             });
-        if (is_last) {
-            stbc_burst_sync_flush(d_sync.get());
-        }
-        consume_each(n_items);
         update_counters();
-        return is_last;
+    }
+
+    void end_stream() override
+    {
+        stbc_burst_sync_flush(d_sync.get());
+        d_clock.forget_time();
+        update_counters();
     }
 
     void update_counters()
@@ -128,8 +89,8 @@ private:
     {
         const uint32_t n_lost = (burst.number - d_next_number) % STBC_BURST_NUMBERS;
         for (uint32_t i = 0; n_lost <= d_max_fill && i < n_lost; i++) {
-            d_ready.push_back(
-                {(d_next_number + i) % STBC_BURST_NUMBERS, burst.n_samples, pmt::make_dict(), {}});
+            queue_stretch((d_next_number + i) % STBC_BURST_NUMBERS, burst.n_samples,
+                          pmt::make_dict(), {});
             ++d_filled;
         }
     }
@@ -148,50 +109,24 @@ private:
         });
     }
 
-    /* Writes as much as fits from output index `first` on. */
-    int write_stretch(const gr_vector_void_star &outputs, int first, int n_free)
+    void queue_stretch(uint32_t number, size_t length, const pmt::pmt_t &measurements,
+                       std::vector<gr_complex> samples)
     {
-        const heard_stretch &stretch = d_ready.front();
-        const size_t count = std::min<size_t>(n_free, stretch.length - d_position);
-        for (size_t port = 0; port < outputs.size(); port++) {
-            gr_complex *output = static_cast<gr_complex *>(outputs[port]) + first;
-            if (stretch.samples.empty()) {
-                std::fill_n(output, count, gr_complex{});
-            } else {
-                std::copy_n(&stretch.samples[port * stretch.length + d_position], count, output);
-            }
-            if (d_position == 0) {
-                tag_stretch(port, nitems_written(port) + first, stretch);
-            }
-        }
-        d_position += count;
-        if (d_position == stretch.length) {
-            d_ready.pop_front();
-            d_position = 0;
-        }
-        return static_cast<int>(count);
-    }
-
-    void tag_stretch(unsigned port, uint64_t offset, const heard_stretch &stretch)
-    {
-        add_item_tag(port, offset, d_number_key, pmt::from_long(stretch.number));
-        add_item_tag(port, offset, d_length_key, pmt::from_long(static_cast<long>(stretch.length)));
-        add_item_tag(port, offset, d_burst_key, stretch.measurements);
+        queue({length,
+               std::move(samples),
+               {{"burst_number", pmt::from_long(number)},
+                {"stretch_len", pmt::from_long(static_cast<long>(length))},
+                {"burst", measurements}}});
     }
 
     const int d_n_tx;
     const size_t d_length;
     const uint32_t d_max_fill;
-    const pmt::pmt_t d_number_key = pmt::mp("burst_number");
-    const pmt::pmt_t d_length_key = pmt::mp("stretch_len");
-    const pmt::pmt_t d_burst_key = pmt::mp("burst");
 
     // The block's own thread only.
     const owned<stbc_burst_sync> d_sync;
     receive_clock d_clock;
     std::vector<tag_t> d_tags;
-    std::deque<heard_stretch> d_ready;
-    size_t d_position = 0; // in the first of those
     uint32_t d_next_number = 0;
     uint64_t d_hints = 0;
 

@@ -23,8 +23,8 @@ frame_sync::sptr synchroniser_before(const gr::block &block)
         return nullptr;
     }
     const gr::block_sptr writer = block.detail()->input(0)->buffer()->link();
-    const auto synchroniser = std::dynamic_pointer_cast<frame_sync>(writer);
-    return synchroniser ? synchroniser : synchroniser_before(*writer);
+    const auto sync = std::dynamic_pointer_cast<frame_sync>(writer);
+    return sync ? sync : synchroniser_before(*writer);
 }
 
 class frame_decoder_impl : public frame_decoder, public frame_reader
@@ -48,8 +48,8 @@ public:
         d_packets.connect();
         d_heard.connect();
         std::vector<link_tally::counter> failures{[this] { return counters(); }};
-        if (const frame_sync::sptr synchroniser = synchroniser_before(*this)) {
-            failures.emplace_back([synchroniser] { return synchroniser->counters(); });
+        if (const frame_sync::sptr sync = synchroniser_before(*this)) {
+            failures.emplace_back([sync] { return sync->counters(); });
         }
         d_monitors.connect(link_feed::decoder, failures);
         return true;
