@@ -1,11 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include <gnuradio/stbc/channel.h>
 
-#include "c_api.h"
-
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
-#include <gnuradio/io_signature.h>
+#include "channel_api.h"
+#include "chunked.h"
 
 #include <mutex>
 #include <set>
@@ -16,10 +13,10 @@ namespace gr::stbc
 class channel_impl : public channel
 {
 public:
-    channel_impl(owned<stbc_channel> object, int n_tx, int n_rx, const std::string &redraw_tag)
-        : gr::block("stbc_channel", io_signature::make(n_tx, n_tx, sizeof(gr_complex)),
-                    io_signature::make(n_rx, n_rx, sizeof(gr_complex))),
-          d_channel(std::move(object)), d_info(*stbc_channel_get_info(d_channel.get())),
+    channel_impl(c_channel kernel, const std::string &redraw_tag)
+        : gr::block("stbc_channel", complex_ports(kernel.info().n_tx),
+                    complex_ports(kernel.info().n_rx)),
+          d_channel(std::move(kernel)), d_info(d_channel.info()),
           d_redraw_key(redraw_tag.empty() ? pmt::PMT_NIL : pmt::intern(redraw_tag))
     {
         set_tag_propagation_policy(TPP_DONT);
@@ -35,59 +32,58 @@ public:
     void change_impairments(const std::function<void(stbc_impairments &)> &change) override
     {
         const std::lock_guard lock(d_mutex);
-        stbc_impairments impairments = d_info.impairments;
-        change(impairments);
-        call(stbc_channel_set_impairments, d_channel.get(), &impairments);
+        d_channel.change_impairments(change);
     }
 
     void set_interferers(const std::vector<stbc_interferer> &interferers) override
     {
         const std::lock_guard lock(d_mutex);
-        call(stbc_channel_set_interferers, d_channel.get(), interferers.data(), interferers.size());
+        d_channel.set_interferers(interferers);
     }
 
     void set_saturation(double saturation) override
     {
         const std::lock_guard lock(d_mutex);
-        call(stbc_channel_set_saturation, d_channel.get(), saturation);
+        d_channel.set_saturation(saturation);
     }
 
     void redraw() override
     {
         const std::lock_guard lock(d_mutex);
-        stbc_channel_redraw(d_channel.get());
+        d_channel.redraw();
     }
 
     std::vector<gr_complex> taps() const override
     {
         const std::lock_guard lock(d_mutex);
-        std::vector<gr_complex> taps(d_info.n_taps * d_info.n_tx * d_info.n_rx);
-        stbc_channel_get_taps(d_channel.get(), taps.data());
-        return taps;
+        return d_channel.taps();
     }
 
     std::vector<gr_complex> response(const std::vector<double> &frequencies) const override
     {
         const std::lock_guard lock(d_mutex);
-        std::vector<gr_complex> response(frequencies.size() * d_info.n_tx * d_info.n_rx);
-        stbc_channel_get_response(d_channel.get(), frequencies.data(), frequencies.size(),
-                                  response.data());
-        return response;
+        return d_channel.response(frequencies);
     }
 
     std::vector<gr_complex> response_at(double instant,
                                         const std::vector<double> &frequencies) override
     {
         const std::lock_guard lock(d_mutex);
-        std::vector<gr_complex> response(frequencies.size() * d_info.n_tx * d_info.n_rx);
-        call(stbc_channel_get_response_at, d_channel.get(), instant, frequencies.data(),
-             frequencies.size(), response.data());
-        return response;
+        return d_channel.response_at(instant, frequencies);
+    }
+
+    bool start() override
+    {
+        if (nitems_read(0) == 0) { // the buffers were emptied, and offsets count from 0 again
+            d_redraws.clear();
+            d_slip = 0;
+        }
+        return true;
     }
 
     void forecast(int, gr_vector_int &required) override
     {
-        std::fill(required.begin(), required.end(), input_has_ended() ? 0 : 1);
+        std::fill(required.begin(), required.end(), input_ends_after(*this, 0) ? 0 : 1);
     }
 
     int general_work(int n_output, gr_vector_int &n_input, gr_vector_const_void_star &inputs,
@@ -95,12 +91,12 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         auto *const *rx = reinterpret_cast<gr_complex *const *>(outputs.data());
-        if (input_has_ended()) {
+        if (input_ends_after(*this, 0)) {
             const int n_held = stbc_channel_flush(d_channel.get(), rx);
             return n_held > 0 ? n_held : WORK_DONE;
         }
         const int room = n_output - (stbc_channel_max_output(n_output) - n_output);
-        const int n_ready = std::min(room, *std::min_element(n_input.begin(), n_input.end()));
+        const int n_ready = std::min(room, common_items(n_input));
         const int n = samples_before_next_redraw(n_ready);
         forward_tags(n);
         const int n_out = stbc_channel_execute(
@@ -110,18 +106,6 @@ public:
     }
 
 private:
-    bool input_has_ended() const
-    {
-        for (int port = 0; port < d_info.n_tx; port++) {
-            const buffer_reader_sptr reader = detail()->input(port);
-            const gr::thread::scoped_lock lock(*reader->mutex());
-            if (reader->done() && reader->items_available() == 0) {
-                return true;
-            }
-        }
-        return false;
-    }
-
     // Draws afresh if that is due. The filter's output lags its input by -first_delay.
     int samples_before_next_redraw(int limit)
     {
@@ -134,7 +118,7 @@ private:
             d_redraws.insert(tag.offset - d_info.first_delay);
         }
         if (!d_redraws.empty() && *d_redraws.begin() <= now) {
-            stbc_channel_redraw(d_channel.get());
+            d_channel.redraw();
             d_redraws.erase(d_redraws.begin(), d_redraws.upper_bound(now));
         }
         return d_redraws.empty() ? limit : std::min<uint64_t>(limit, *d_redraws.begin() - now);
@@ -164,7 +148,7 @@ private:
     }
 
     mutable std::mutex d_mutex;
-    const owned<stbc_channel> d_channel;
+    c_channel d_channel;
     const stbc_channel_info &d_info;
     const pmt::pmt_t d_redraw_key;
     std::set<uint64_t> d_redraws; // input offsets at which to draw
@@ -182,9 +166,7 @@ channel::sptr channel::make(const stbc_channel_config &config, const std::string
 channel::sptr channel::make(const stbc_channel_config &config, const stbc_channel_model &model,
                             const std::string &redraw_tag)
 {
-    return gnuradio::make_block_sptr<channel_impl>(
-        own(call(stbc_channel_create_with, &config, &model), stbc_channel_destroy), config.n_tx,
-        config.n_rx, redraw_tag);
+    return gnuradio::make_block_sptr<channel_impl>(c_channel(config, model), redraw_tag);
 }
 
 } // namespace gr::stbc

@@ -34,7 +34,7 @@ public:
     {
         const std::lock_guard<std::mutex> guard(d_mutex);
         take_channel(channel, noise_power, 0);
-        d_lacks_channel = channel.empty();
+        d_lack = channel.empty() ? "there is no channel, so the output is zeros" : nullptr;
     }
 
     void set_detector(const std::string &detector) override
@@ -58,11 +58,12 @@ public:
             consume_each(next.end < common_items(n_input) ? next.end : 0);
             return 0;
         }
-        const bool has_opening = next.tag && take_frame(next.tag);
+        if (next.tag) {
+            take_frame(next.tag);
+        }
         const int n_blocks = std::min(n_output / output_multiple(), next.end / d_slots);
         d_rx.resize(std::max(d_rx.size(), inputs.size() * n_blocks * d_slots));
         interleave_antennas(inputs, 0, n_blocks * d_slots, d_rx.data());
-        d_lacks_estimate = has_opening;
         combine_between_tags(n_blocks, outputs);
         consume_each(n_blocks * d_slots);
         for (size_t port = 0; port < outputs.size(); port++) {
@@ -108,20 +109,21 @@ private:
         d_channels.resize(2 * d_n_channels * d_paths);
         d_noise_power = noise_power;
         d_origin = origin;
-        d_lacks_channel = false;
+        d_lack = nullptr;
     }
 
-    /* Returns whether the frame suits. Its opening's channel then holds until an estimate comes. */
-    bool take_frame(const pmt::pmt_t &tag)
+    /* If the frame suits, its opening's channel holds until an estimate comes. */
+    void take_frame(const pmt::pmt_t &tag)
     {
         take_channel({}, 0, 0);
         d_frame.reset();
-        return attempt("a frame will be lost", [&] {
+        attempt("a frame will be lost", [&] {
             const frame_tag &frame = d_frame.emplace(tag);
             frame.check_code(code_outline(d_code.info()));
             frame_tag::check_setting("n_rx", d_n_rx, frame.n_rx);
             use_modulation(frame.header.modulation);
             take_channel(frame.channel, frame.noise_power, block_number(0));
+            d_lack = "a frame has no estimate, so it takes its opening's";
         });
     }
 
@@ -153,7 +155,6 @@ private:
         if (!attempt(consequence, [&] { take_estimate(pdu, block); }) && d_frame) {
             take_channel({}, 0, 0);
         }
-        d_lacks_estimate = false;
     }
 
     void combine_between_tags(int n_blocks, gr_vector_void_star &outputs)
@@ -185,10 +186,8 @@ private:
         if (first == end) {
             return;
         }
-        if ((d_lacks_channel || d_lacks_estimate) && !std::exchange(d_has_warned, true)) {
-            d_logger->warn("{}: put an estimator before this block",
-                           d_lacks_channel ? "there is no channel, so the output is zeros"
-                                           : "a frame has no estimate, so it takes its opening's");
+        if (d_lack && !std::exchange(d_has_warned, true)) {
+            d_logger->warn("{}: put an estimator before this block", d_lack);
         }
         const size_t turn = (block_number(first) - d_origin) % d_n_channels;
         stbc_combiner_execute(
@@ -214,9 +213,8 @@ private:
     std::vector<gr_complex> d_channels;
     size_t d_n_channels = 1;
     float d_noise_power = 0;
-    uint64_t d_origin = 0; // a block that met the first of the channels
-    bool d_lacks_channel = true;
-    bool d_lacks_estimate = false;
+    uint64_t d_origin = 0;        // a block that met the first of the channels
+    const char *d_lack = nullptr; // what is wrong with the channel in use, if anything
     bool d_has_warned = false;
 };
 

@@ -40,10 +40,18 @@ inline bool is_byte_pdu(const pmt::pmt_t &message)
            pmt::is_u8vector(pmt::cdr(message));
 }
 
+/* Null, with none, unless the message is such a PDU. */
+inline std::pair<const uint8_t *, size_t> bytes_of_pdu(const pmt::pmt_t &message)
+{
+    size_t n_bytes = 0;
+    const uint8_t *bytes =
+        is_byte_pdu(message) ? pmt::u8vector_elements(pmt::cdr(message), n_bytes) : nullptr;
+    return {bytes, n_bytes};
+}
+
 /* Whether the caller's thread has been told to stop. A wait inside work() must look at this, and
  * not be interrupted: GNU Radio would count its buffers as in use for ever, and hang after
- * unlock().
- */
+ * unlock(). */
 inline bool is_stopping()
 {
     return boost::this_thread::interruption_requested();

@@ -179,9 +179,7 @@ private:
     void handle(const pmt::pmt_t &pdu)
     {
         const std::lock_guard lock(d_mutex);
-        size_t n_bytes = 0;
-        const uint8_t *bytes =
-            is_byte_pdu(pdu) ? pmt::u8vector_elements(pmt::cdr(pdu), n_bytes) : nullptr;
+        const auto [bytes, n_bytes] = bytes_of_pdu(pdu);
         const auto header = transfer_header::read(bytes, n_bytes);
         if (!header) {
             log_sparingly(*d_logger, ++d_foreign, "dropped a PDU: it is not part of a file");

@@ -73,9 +73,7 @@ public:
 private:
     void enqueue(const pmt::pmt_t &pdu) override
     {
-        size_t n_bytes = 0;
-        const uint8_t *bytes =
-            is_byte_pdu(pdu) ? pmt::u8vector_elements(pmt::cdr(pdu), n_bytes) : nullptr;
+        const auto [bytes, n_bytes] = bytes_of_pdu(pdu);
         const auto header = stream_header::read(bytes, n_bytes);
         if (!header) {
             log_sparingly(*d_logger, ++d_n_foreign, "dropped a PDU: it is not part of a stream");

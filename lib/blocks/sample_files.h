@@ -2,7 +2,10 @@
 /* Streams from and to recordings, for the stbc command. Not a public interface.
  *
  * GNU Radio's file sink cannot report a full disk to its caller, and its blocks would need three
- * threads to take interleaved integer channels apart. */
+ * threads to take interleaved integer channels apart.
+ *
+ * A stop interrupts their waits for a pipe inside work(), so their flowgraph cannot be unlocked:
+ * see is_stopping(). The command never locks one. */
 #ifndef INCLUDED_STBC_SAMPLE_FILES_H
 #define INCLUDED_STBC_SAMPLE_FILES_H
 

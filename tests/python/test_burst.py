@@ -181,7 +181,7 @@ def test_a_wild_sample_costs_only_itself(value):
 
 
 def test_the_wrong_number_of_antennas_is_named():
-    with pytest.warns(UserWarning, match="n_tx is not 4"):
+    with pytest.warns(RuntimeWarning, match="n_tx is not 4"):
         assert receive(through(numbered_bursts(1)[1][0]), 4) == []
 
 

@@ -188,6 +188,12 @@ def test_the_block_gives_the_whole_numpy_result_and_moves_tags(max_items):
     assert tags == [[0, 5004]] * 3
 
 
+def test_a_second_run_counts_its_tags_from_its_own_start():
+    block = stbc.channel(1, 1, clock_offset=800)
+    for _ in range(2):
+        assert run_block(block, np.ones((1, 6000)), 1, [0, 5000])[1] == [[0, 5004]]
+
+
 def test_a_tag_redraws_at_its_own_sample():
     block = stbc.channel(1, 1, delays=[0.5], redraw_tag="burst")
     rx, _ = run_block(block, np.ones((1, 1000)), 1, [300, 305, 700])

@@ -10,8 +10,6 @@
 namespace gr::stbc
 {
 
-using optional_array = std::optional<complex_array>;
-
 inline py::ssize_t count_whole_rows(const std::string &name, const py::array &items,
                                     py::ssize_t per_row, int axis = 0)
 {
@@ -119,11 +117,7 @@ inline py::object encode_bem_array(const complex_array &symbols, const code &cod
         py::cast(code).attr("encode")(symbols); // refuses imaginary parts
     }
     auto streams = new_array({info.n_tx, symbols.shape(0), info.n_slots});
-    stbc_complex *antennas[STBC_MAX_TX];
-    for (int tx = 0; tx < info.n_tx; tx++) {
-        antennas[tx] = streams.mutable_data() + tx * symbols.shape(0) * info.n_slots;
-    }
-    stbc_bem_encode(encoder.get(), symbols.data(), n_rows, antennas);
+    stbc_bem_encode(encoder.get(), symbols.data(), n_rows, writable_rows(streams).data());
     return streams.attr("transpose")(1, 2, 0);
 }
 
@@ -151,11 +145,7 @@ inline bem_decoded decode_bem_array(const complex_array &rx, const code &code,
     stbc_bem_result result;
     {
         const py::gil_scoped_release unlocked;
-        const stbc_complex *antennas[STBC_MAX_RX];
-        for (int antenna = 0; antenna < rx.shape(2); antenna++) {
-            antennas[antenna] = streams.data(antenna);
-        }
-        call(stbc_bem_decode, decoder.get(), antennas, &result);
+        call(stbc_bem_decode, decoder.get(), rows_of(streams).data(), &result);
     }
     return {new_array({rx.shape(0), info.n_symbols}, result.symbols),
             new_array({rx.shape(0), info.n_symbols}, result.estimates),

@@ -36,12 +36,8 @@ public:
         const py::ssize_t length = burst_length(n_samples);
         const uint32_t number = given_number.value_or(d_next_number);
         complex_array burst = new_array({d_n_tx, length});
-        stbc_complex *antennas[STBC_MAX_TX];
-        for (int antenna = 0; antenna < d_n_tx; antenna++) {
-            antennas[antenna] = burst.mutable_data(antenna, 0);
-        }
-        call(stbc_burst_tx_execute, d_transmitter.get(), number,
-             antenna_rows(samples, d_n_tx).data(), n_samples, antennas);
+        call(stbc_burst_tx_execute, d_transmitter.get(), number, rows_of(samples).data(), n_samples,
+             writable_rows(burst).data());
         d_next_number = number + 1;
         return burst;
     }
@@ -88,7 +84,7 @@ public:
         std::vector<received_burst> bursts = std::exchange(d_bursts, {});
         lock.unlock();
         if (counters.bursts_ok == 0 && counters.bad_headers > 0) {
-            py::module_::import("warnings").attr("warn")(unreadable_bursts_hint(d_n_tx));
+            warn_in_python(unreadable_bursts_hint(d_n_tx).c_str());
         }
         return bursts;
     }

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The fading channel, as a block and on numpy arrays. */
+#include "blocks/channel_api.h"
 #include "channel_settings.h"
 
 #include <gnuradio/stbc/channel.h>
@@ -164,86 +165,33 @@ std::vector<stbc_interferer> read_interferers(py::handle list)
 
 /* The numpy form, with the block's methods so that one template binds both. It keeps the GIL,
  * which is what lets Python threads share one. */
-class channel_kernel
+class channel_kernel : public c_channel
 {
 public:
     channel_kernel(int n_tx, int n_rx, const py::kwargs &keywords)
-        : d_channel(nullptr, stbc_channel_destroy)
+        : channel_kernel(channel_settings(n_tx, n_rx, keywords))
     {
-        const channel_settings settings(n_tx, n_rx, keywords);
-        d_channel.reset(call(stbc_channel_create_with, &settings.config, &settings.model));
-        set_interferers(settings.interferers);
     }
 
-    stbc_channel_info info() const { return *stbc_channel_get_info(d_channel.get()); }
-    void redraw() { stbc_channel_redraw(d_channel.get()); }
-    void reset(uint64_t seed) { stbc_channel_reset(d_channel.get(), seed); }
-
-    void change_impairments(const std::function<void(stbc_impairments &)> &change)
-    {
-        stbc_impairments impairments = info().impairments;
-        change(impairments);
-        call(stbc_channel_set_impairments, d_channel.get(), &impairments);
-    }
-
-    void set_interferers(const std::vector<stbc_interferer> &interferers)
-    {
-        call(stbc_channel_set_interferers, d_channel.get(), interferers.data(), interferers.size());
-    }
-
-    void set_saturation(double saturation)
-    {
-        call(stbc_channel_set_saturation, d_channel.get(), saturation);
-    }
-
-    std::vector<gr_complex> taps() const
-    {
-        std::vector<gr_complex> result(info().n_taps * info().n_tx * info().n_rx);
-        stbc_channel_get_taps(d_channel.get(), result.data());
-        return result;
-    }
-
-    std::vector<gr_complex> response(const std::vector<double> &at) const
-    {
-        std::vector<gr_complex> result(at.size() * info().n_tx * info().n_rx);
-        stbc_channel_get_response(d_channel.get(), at.data(), at.size(), result.data());
-        return result;
-    }
-
-    std::vector<gr_complex> response_at(double instant, const std::vector<double> &at)
-    {
-        std::vector<gr_complex> result(at.size() * info().n_tx * info().n_rx);
-        call(stbc_channel_get_response_at, d_channel.get(), instant, at.data(), at.size(),
-             result.data());
-        return result;
-    }
+    void reset(uint64_t seed) { stbc_channel_reset(get(), seed); }
 
     py::object apply(const complex_array &tx, bool last)
     {
         check_shape("tx", tx, {{"n_tx", info().n_tx}, {"N"}});
         const py::ssize_t room = stbc_channel_max_output(tx.shape(1)) + STBC_CHANNEL_LOOKAHEAD;
         complex_array rx = new_array({info().n_rx, room});
-        std::vector<const stbc_complex *> inputs;
-        for (int antenna = 0; antenna < info().n_tx; antenna++) {
-            inputs.push_back(tx.data() + antenna * tx.shape(1));
-        }
         size_t n =
-            stbc_channel_execute(d_channel.get(), inputs.data(), tx.shape(1), rows(rx, 0).data());
-        n += last ? stbc_channel_flush(d_channel.get(), rows(rx, n).data()) : 0;
+            stbc_channel_execute(get(), rows_of(tx).data(), tx.shape(1), writable_rows(rx).data());
+        n += last ? stbc_channel_flush(get(), writable_rows(rx, n).data()) : 0;
         return rx[py::make_tuple(py::ellipsis(), py::slice(0, n, 1))].attr("copy")();
     }
 
 private:
-    static std::vector<stbc_complex *> rows(complex_array &matrix, size_t column)
+    explicit channel_kernel(const channel_settings &settings)
+        : c_channel(settings.config, settings.model)
     {
-        std::vector<stbc_complex *> starts;
-        for (py::ssize_t row = 0; row < matrix.shape(0); row++) {
-            starts.push_back(matrix.mutable_data() + row * matrix.shape(1) + column);
-        }
-        return starts;
+        set_interferers(settings.interferers);
     }
-
-    owned<stbc_channel> d_channel;
 };
 
 py::dict impairments_dict(stbc_channel_info info)

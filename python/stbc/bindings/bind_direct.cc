@@ -25,11 +25,8 @@ py::object encode_direct_bursts(const array<double> &bits, int oversampling,
     const py::ssize_t length = bits.shape(bits.ndim() - 1) + 1;
     const auto encoder = make_direct_encoder(length, oversampling, pulse);
     auto samples = new_array({STBC_DIRECT_TX, n_bursts, length * oversampling});
-    stbc_complex *antennas[STBC_DIRECT_TX];
-    for (int tx = 0; tx < STBC_DIRECT_TX; tx++) {
-        antennas[tx] = samples.mutable_data() + tx * n_bursts * length * oversampling;
-    }
-    stbc_direct_encode(encoder.get(), array<uint8_t>(bits).data(), n_bursts, antennas);
+    stbc_direct_encode(encoder.get(), array<uint8_t>(bits).data(), n_bursts,
+                       writable_rows(samples).data());
     py::object by_burst = samples.attr("transpose")(1, 0, 2);
     return bits.ndim() == 2 ? by_burst : by_burst[py::int_(0)];
 }

@@ -4,7 +4,6 @@
 
 #include <gnuradio/stbc/code.h>
 #include <gnuradio/stbc/codebook.h>
-#include <stbc/estimator.h>
 #include <stbc/experiment.h>
 
 namespace gr::stbc
@@ -137,27 +136,12 @@ array<double> run_experiment(const std::string &kind, const py::object &any_code
     return scores;
 }
 
-/* Each method that an experiment can name, with its variants. */
-py::dict experiment_methods()
-{
-    py::dict methods;
-    for (int i = 0; const char *method = stbc_estimator_method_name(i); i++) {
-        py::list variants;
-        for (int k = 0; const char *variant = stbc_estimator_variant_name(method, k); k++) {
-            variants.append(variant);
-        }
-        methods[method] = variants;
-    }
-    return methods;
-}
-
 } // namespace
 
 void bind_experiment(py::module_ &module)
 {
     module.def("_run_experiment", run_experiment,
                "Scores [n_draws, receivers, measures, 2]: each measure's errors and total.");
-    module.def("_experiment_methods", experiment_methods);
 }
 
 } // namespace gr::stbc

@@ -14,8 +14,6 @@ namespace gr::stbc
 namespace
 {
 
-using optional_name = std::optional<std::string>;
-
 class array_transmitter
 {
 public:
@@ -51,12 +49,8 @@ public:
         const stbc_frame_header header = make_header(bytes.size(), modulation, fec);
         const py::ssize_t length = frame_length(bytes.size(), modulation, fec);
         complex_array samples = new_array({n_tx(), length});
-        stbc_complex *antennas[STBC_MAX_TX];
-        for (int antenna = 0; antenna < n_tx(); antenna++) {
-            antennas[antenna] = samples.mutable_data(antenna, 0);
-        }
         call(stbc_frame_tx_execute, d_transmitter.get(), &header,
-             reinterpret_cast<const uint8_t *>(bytes.data()), antennas);
+             reinterpret_cast<const uint8_t *>(bytes.data()), writable_rows(samples).data());
         const std::string warning = backoff_warning(d_transmitter.get());
         if (!warning.empty()) {
             warn_in_python(warning.c_str());

@@ -119,9 +119,8 @@ void bind_lte(py::module_ &module)
     module.def("_check_lte_length", [](uint64_t n) { call(stbc_lte_check_length, n); });
     block_class<lte_sync>(
         module, "lte_sync",
-        "LTE synchroniser: samples at 1.92 MS/s in, and the 240 slots of each broadcast burst "
-        "out,\n"
-        "tagged lte_burst.\n\n"
+        "LTE synchroniser: samples at 1.92 MS/s in, and the 240 slots of each broadcast burst\n"
+        "out, tagged lte_burst.\n\n"
         "It follows one cell_id, or else the strongest max_cells. Any receivers, named as for\n"
         "decode_lte, are scored on each burst.")
         .def(py::init(&make_lte_sync), "cell_id"_a = py::none(), "max_cells"_a = 1,

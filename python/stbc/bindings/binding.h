@@ -26,6 +26,8 @@ using namespace pybind11::literals;
 template <typename Element>
 using array = py::array_t<Element, py::array::c_style | py::array::forcecast>;
 using complex_array = array<stbc_complex>;
+using optional_array = std::optional<complex_array>;
+using optional_name = std::optional<std::string>;
 
 /* One axis of an expected shape: its name, and its size unless any will do. */
 struct axis {
@@ -58,6 +60,26 @@ template <typename Element = stbc_complex>
 array<Element> new_array(std::vector<py::ssize_t> shape, const Element *data = nullptr)
 {
     return array<Element>(std::move(shape), data);
+}
+
+/* Where each row starts: each index of the first axis. */
+inline std::vector<const stbc_complex *> rows_of(const complex_array &values)
+{
+    std::vector<const stbc_complex *> rows(values.shape(0));
+    for (size_t row = 0; row < rows.size(); row++) {
+        rows[row] = values.data() + row * (values.size() / rows.size());
+    }
+    return rows;
+}
+
+/* The same for writing, from a column on. */
+inline std::vector<stbc_complex *> writable_rows(complex_array &values, size_t column = 0)
+{
+    std::vector<stbc_complex *> rows(values.shape(0));
+    for (size_t row = 0; row < rows.size(); row++) {
+        rows[row] = values.mutable_data() + row * (values.size() / rows.size()) + column;
+    }
+    return rows;
 }
 
 /* From a function that gives the names for 0, 1, 2 and so on, and then null. */

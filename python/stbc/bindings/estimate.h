@@ -19,9 +19,6 @@ struct array_estimate {
     bool is_settled;
 };
 
-using optional_array = std::optional<complex_array>;
-using optional_name = std::optional<std::string>;
-
 /* Checks basis [C, order] and rotations [C, n_tx, n_tx] against the settings, and copies them. */
 void set_subchannel_arrays(estimator_settings &settings, const optional_array &basis,
                            const optional_array &rotations);

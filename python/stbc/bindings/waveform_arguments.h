@@ -45,15 +45,10 @@ inline waveform make_waveform(const py::object &code, const std::string &mapping
 }
 
 /* The rows of samples [n_rx, n]. */
-inline std::array<const stbc_complex *, STBC_MAX_RX> antenna_rows(const complex_array &samples,
-                                                                  int n_rx)
+inline std::vector<const stbc_complex *> antenna_rows(const complex_array &samples, int n_rx)
 {
     check_shape("samples", samples, {{"n_rx", n_rx}, {"n"}});
-    std::array<const stbc_complex *, STBC_MAX_RX> rows{};
-    for (int antenna = 0; antenna < n_rx; antenna++) {
-        rows[antenna] = samples.data() + antenna * samples.shape(1);
-    }
-    return rows;
+    return rows_of(samples);
 }
 
 inline std::string payload_bytes(const py::buffer &payload)
