@@ -176,6 +176,7 @@ def draw_odd_messages():
     from PyQt5.QtWidgets import QApplication
     application, panel = QApplication([]), monitor.widget()
     panel.show()
+    assert panel.minimumSizeHint().width() <= 740  # what GRC leaves of a screen 800 wide
     for message, n_curves in [
             (pmt.PMT_NIL, 0), (pmt.cons(pmt.cons(pmt.PMT_T, pmt.PMT_T), pmt.cdr(pdu(b""))), 0),
             (channel_pdu(range(-832, 832), 8, 8, 1), 64),

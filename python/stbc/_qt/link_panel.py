@@ -41,7 +41,7 @@ class Plot(QtWidgets.QWidget):
         self.view.setMouseEnabled(False, False)
         self.view.hideButtons()
         self.view.disableAutoRange()
-        self.view.setMinimumSize(240, least_height)
+        self.view.setMinimumSize(200, least_height)
         self.view.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
         self.view.getPlotItem().setContentsMargins(2, 8, 12, 2)
         self.view.showGrid(True, True, 0.15)
@@ -79,7 +79,7 @@ class Plot(QtWidgets.QWidget):
 
 class Constellation(Plot):
     def __init__(self) -> None:
-        super().__init__("Constellation", "In-phase", "Quadrature", 270)
+        super().__init__("Constellation", "In-phase", "Quadrature", 245)
         self.view.setAspectLocked()
         self.view.setRange(xRange=(-1.5, 1.5), yRange=(-1.5, 1.5))
         for side in ("bottom", "left"):
@@ -94,7 +94,7 @@ class Constellation(Plot):
 
 class GainPlot(Plot):
     def __init__(self) -> None:
-        super().__init__("Gain of each path", "Frequency from the centre", "Gain (dB)", 250)
+        super().__init__("Gain of each path", "Frequency from the centre", "Gain (dB)", 225)
         self.scale(-GAIN_RANGE_DB, 0, 10)
         self.curves: list[Any] = []
         self.key = centred_label()
@@ -179,6 +179,7 @@ class LinkPanel(Panel):
         for trend in (self.snr, self.loss, self.throughput):
             trends.addWidget(trend, 1)
         layout = QtWidgets.QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
         layout.addLayout(pictures, 5)
         layout.addLayout(trends, 3)
         layout.addWidget(self.status)
