@@ -38,10 +38,10 @@ static const double SHARE = 0.5;
 /* Even a hopeless opening may have been hit alone, so its frame gets a little. */
 static const float LEAST_PROMISE = 0.1F;
 
-/* A frame that passes at its first attempt, or is strong and passes at all, pays at most this share
- * of what it earned. A link that is costly by nature is then slow, rather than losing its frames.
- */
-static const double MOST_FOR_A_PASS = 0.67;
+/* A frame that passes at its first attempt, or is strong and passes at all, leaves the others at
+ * least this share of the usual earnings. A link that is costly by nature is then slow, rather than
+ * losing its frames. */
+static const double LEFT_BY_A_PASS = 0.5;
 
 /* A frame is strong with this many times the least SNR. Less leaves more of the search unbounded.
  */
@@ -67,12 +67,13 @@ stbc_budget stbc_budget_make(const stbc_reception *reception, double rate, doubl
     const int symbol = reception->layout.symbol_length;
     const bool is_own = rate == STBC_OWN_BUDGET;
     const double per_symbol = (is_own ? usual : rate) * symbol;
-    stbc_budget made = {.rate = is_own ? own : rate,
-                        .longest = per_symbol * LONGEST_HOLD *
-                                   STBC_MIN(stbc_block_span(&reception->layout), 4),
-                        .most_savings = per_symbol * MOST_SAVINGS,
-                        .savings = per_symbol * FIRST_SAVINGS,
-                        .place = place};
+    stbc_budget made = {
+        .rate = is_own ? own : rate,
+        .most_for_a_pass = is_own ? own - LEFT_BY_A_PASS * usual : (1 - LEFT_BY_A_PASS) * rate,
+        .longest = per_symbol * LONGEST_HOLD * STBC_MIN(stbc_block_span(&reception->layout), 4),
+        .most_savings = per_symbol * MOST_SAVINGS,
+        .savings = per_symbol * FIRST_SAVINGS,
+        .place = place};
     made.debt_rate = fmax(made.rate, own);
     made.overdraft = made.debt_rate * OVERDRAFT * symbol;
     return made;
@@ -131,7 +132,7 @@ void stbc_budget_pay(stbc_budget *budget, stbc_claim claim, stbc_bill bill)
 {
     double owed = (double)bill.spent;
     if (bill.has_passed && (bill.is_first_attempt || claim.is_strong)) {
-        owed = fmin(owed, MOST_FOR_A_PASS * budget->rate * (double)claim.n_samples);
+        owed = fmin(owed, budget->most_for_a_pass * (double)claim.n_samples);
         const double forgiven = claim.is_strong ? (double)bill.spent - owed : 0;
         budget->loan = fmax(budget->loan - forgiven, -budget->longest);
     } else if (offer_of_loan(budget, claim) > 0) {

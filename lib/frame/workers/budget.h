@@ -16,9 +16,10 @@
 #include "frame/found_frame.h"
 
 typedef struct {
-    double rate;      /* for each sample; may be infinite */
-    double debt_rate; /* at which a debt is paid off */
-    double longest;   /* the most that one frame is granted */
+    double rate;            /* for each sample; may be infinite */
+    double debt_rate;       /* at which a debt is paid off */
+    double most_for_a_pass; /* that a frame pays, for each sample */
+    double longest;         /* the most that one frame is granted */
     double most_savings;
     double overdraft;
     double savings; /* below 0 in debt */
