@@ -15,11 +15,11 @@ static const double USUAL_CODEWORDS = 16;
  * holds the stream for longer. Blocks that span carriers need slower searches, and get up to four
  * times that.
  */
-static const double LONGEST_HOLD = 2000;
+static const double LONGEST_HOLD = 1500;
 
 /* In the same measure: the savings at most and at first, and the debt beyond which even a promising
  * frame is passed over. */
-static const double MOST_SAVINGS = 3500;
+static const double MOST_SAVINGS = 3000;
 static const double FIRST_SAVINGS = 1500;
 static const double OVERDRAFT = 400;
 
