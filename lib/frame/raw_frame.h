@@ -62,6 +62,13 @@ static inline stbc_tracker_start stbc_start_from(const stbc_opening *opening,
         opening->phase, opening->slope,   -0.5F * (n_symbols + 1)};
 }
 
+/* The same with the frame's own opening's channel. */
+static inline stbc_tracker_start stbc_start_from_opening(const stbc_raw_frame *frame)
+{
+    return stbc_start_from(&frame->opening, frame->opening.channel,
+                           stbc_opening_symbols(&frame->reception->layout));
+}
+
 /* The SNR that the opening shows over the least at which any code could carry its payload, as a
  * ratio. The SNR is that of a flat channel with the same capacity. */
 float stbc_snr_margin(const stbc_reception *reception, const stbc_opening *opening);

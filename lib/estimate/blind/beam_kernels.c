@@ -64,7 +64,7 @@ static void predict(stbc_beam *state, int parent)
 static void guess_near_predictions(stbc_beam *state, int first, stbc_guesses *guesses)
 {
     const stbc_vec reach = vec_select(lanes_in_use(0, state->n_parents - first), vec_splat(0),
-                                      vec_splat(1 * sqrtf(state->variance)));
+                                      vec_splat(sqrtf(state->variance)));
     const stbc_complex *predictions[STBC_LANES];
     for (int lane = 0, parent = first % state->n_parents; lane < STBC_LANES; lane++) {
         guesses->parents[lane] = parent;

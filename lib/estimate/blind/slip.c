@@ -78,7 +78,7 @@ void stbc_solver_undo_slip(const stbc_solver *solver, const stbc_solution *sourc
     target->noise = source->noise;
     for (int group = 0; group < grid->n_groups; group++) {
         const stbc_cvec *channel = source->channel + group * n_paths;
-        const stbc_ivec is_past = vec_lane_numbers() >= (float)(slip.lane - group * STBC_LANES);
+        const stbc_ivec is_past = ~lanes_in_use(group, slip.lane);
         stbc_cvec mapped[STBC_MAX_PAIRS];
         stbc_symmetry_map_lanes(solver->symmetries, slip.symmetry, channel, mapped);
         for (int path = 0; path < n_paths; path++) {
@@ -108,7 +108,8 @@ static float count_disputed(const stbc_solver *solver, int symmetry, const stbc_
             distance += cvec_power(cvec_sub(mapped[path], b[group * subbands->n_paths + path]));
             power += cvec_power(mapped[path]);
         }
-        disputed += vec_select(distance > DISPUTED * margin * margin * power, counts, vec_splat(0));
+        disputed += vec_select(vec_less(DISPUTED * margin * margin * power, distance), counts,
+                               vec_splat(0));
     }
     return vec_sum(disputed);
 }

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "frame/clean/cleaner.h"
 
+#include "frame/opening/halves.h"
 #include "math/linalg.h"
 #include "ofdm/samples.h"
 
@@ -91,8 +92,7 @@ static float offset_error(const stbc_layout *layout, int n_rx, const stbc_captur
             sum += stbc_preamble_parity(symbol) ? -product : product;
         }
     }
-    const float error = cargf(sum * stbc_phasor((float)(-M_PI * capture->carrier_offset)));
-    return isfinite(error) ? error * (float)M_1_PI : 0;
+    return stbc_offset_error(capture, sum);
 }
 
 /* The samples that are being cleaned. */

@@ -116,7 +116,6 @@ static stbc_sweeps first_of(stbc_sweeps sweeps)
 static bool search_phases(stbc_frame_decoder *decoder, const stbc_job *job,
                           const stbc_candidate *candidate, int cost)
 {
-
     const int n_trials = stbc_count_trial_phases(candidate->grid);
     const int search_cost = cost + n_trials + STBC_PHASE_POLISHES;
     const stbc_sweeps all = candidate->sweeps;

@@ -24,7 +24,6 @@ static bool is_copy(const stbc_delivery *earlier, const stbc_delivery *later, in
 bool stbc_is_duplicate(stbc_duplicates *duplicates, const stbc_found_frame *frame, int n_rx,
                        const uint8_t *message)
 {
-
     const int64_t start = frame->opening.sync.start;
     stbc_delivery delivery = {.n_bytes = frame->opening.header.n_bytes,
                               .middle = start + (int64_t)frame->n_samples / 2};

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Decodes a payload that was tracked on a channel right only up to a symmetry of the code.
  *
- * Each symmetry relabels the combined symbols. The codec's misfit under each shows which labels
- * form a codeword, so that the whole payload is usually decoded once. */
+ * Each symmetry relabels the combined symbols. The known bits that fill the last row usually show
+ * which labels are right. Where they are too few or too noisy, the codec's misfit under each does.
+ * So the whole payload is usually decoded once. */
 #ifndef STBC_FRAME_DECODE_RELABEL_H
 #define STBC_FRAME_DECODE_RELABEL_H
 

@@ -225,9 +225,7 @@ static float smooth_opening(stbc_reporter *reporter, const stbc_raw_frame *frame
 
 static void report_opening(stbc_reporter *reporter, const stbc_raw_frame *frame, stbc_frame *report)
 {
-    const stbc_opening *opening = &frame->opening;
-    const stbc_tracker_start start =
-        stbc_start_from(opening, opening->channel, stbc_opening_symbols(&frame->reception->layout));
+    const stbc_tracker_start start = stbc_start_from_opening(frame);
     report->snr_db = smooth_opening(reporter, frame);
     if (frame->rejection.has_changed) {
         report_cleaned(reporter, frame, start.channel, start.n_symbols, 1, report);

@@ -132,7 +132,6 @@ bool stbc_level_synchronize(stbc_leveller *leveller, const stbc_complex *const *
 /* A step of phase passes for an offset in one symbol, which a median ignores. */
 static void refine_offset(const stbc_layout *layout, int n_rx, stbc_capture *capture)
 {
-    const stbc_complex expected = stbc_phasor((float)(M_PI * capture->carrier_offset));
     float errors[STBC_MAX_PREAMBLE];
     for (int symbol = 0; symbol < layout->preamble_symbols; symbol++) {
         stbc_complex sum = 0;
@@ -140,7 +139,7 @@ static void refine_offset(const stbc_layout *layout, int n_rx, stbc_capture *cap
             const stbc_complex own = stbc_correlate_halves(layout, capture->samples[rx], symbol);
             sum += own * stbc_power(own);
         }
-        errors[symbol] = cargf(sum * conjf(expected)) * (float)M_1_PI;
+        errors[symbol] = stbc_offset_error(capture, sum);
     }
     capture->carrier_offset += stbc_median(errors, layout->preamble_symbols);
 }

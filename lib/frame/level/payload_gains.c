@@ -137,8 +137,7 @@ static stbc_tracker_start prepare_sweep(stbc_payload_gains *gains, const stbc_ra
 {
     gains->tracker.llrs = gains->llrs;
     gains->bits.work = work;
-    return stbc_start_from(&frame->opening, frame->opening.channel,
-                           stbc_opening_symbols(&frame->reception->layout));
+    return stbc_start_from_opening(frame);
 }
 
 stbc_gains_verdict stbc_level_payload(stbc_payload_gains *gains, stbc_raw_frame *frame,

@@ -26,13 +26,11 @@ void stbc_opener_init(stbc_opener *opener, const stbc_reception *reception, stbc
  * cannot be trusted. */
 static bool follow_payload(stbc_opener *opener, const stbc_raw_frame *frame)
 {
-    const stbc_opening *opening = &frame->opening;
-    const stbc_tracker_start start =
-        stbc_start_from(opening, opening->channel, stbc_opening_symbols(&frame->reception->layout));
+    const stbc_tracker_start start = stbc_start_from_opening(frame);
     stbc_tracker *tracker = &opener->tracker;
     stbc_tracker_sweep(tracker, &frame->grid, &start, STBC_SWEEP_PHASE);
     const float quality =
-        stbc_decision_quality(opening->header.modulation, tracker->evm * tracker->evm);
+        stbc_decision_quality(frame->opening.header.modulation, tracker->evm * tracker->evm);
     return tracker->noise < ASTRAY_NOISE || quality > ASTRAY_QUALITY;
 }
 

@@ -42,6 +42,13 @@ static inline float stbc_offset_of_halves(const stbc_layout *layout,
     return cargf(sum) * (float)M_1_PI;
 }
 
+/* In carriers: how far the capture's offset falls short of what a sum of correlations shows. */
+static inline float stbc_offset_error(const stbc_capture *capture, stbc_complex sum)
+{
+    const float error = cargf(sum * stbc_phasor((float)(-M_PI * capture->carrier_offset)));
+    return sum != 0 && isfinite(error) ? error * (float)M_1_PI : 0;
+}
+
 /* likeness [n_rx]: the part of each antenna's correlation that the capture's offset explains. */
 static inline void stbc_measure_likeness(const stbc_layout *layout, const stbc_capture *capture,
                                          int n_rx, float *likeness)

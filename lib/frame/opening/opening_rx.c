@@ -123,10 +123,7 @@ static void sharpen_offset(const stbc_layout *layout, int n_rx, stbc_capture *ca
         const stbc_complex own = stbc_correlate_preamble(layout, capture->samples[rx]);
         sum += stbc_power(own) > CLEAN_HALVES * CLEAN_HALVES ? own : 0;
     }
-    if (sum != 0) {
-        capture->carrier_offset +=
-            cargf(sum * stbc_phasor((float)(-M_PI * capture->carrier_offset))) * M_1_PI;
-    }
+    capture->carrier_offset += stbc_offset_error(capture, sum);
 }
 
 static void demodulate_and_whiten(stbc_opening_rx *rx, stbc_capture *capture)

@@ -190,8 +190,7 @@ static void sweep_with_opening(estimator_receiver *receiver, const stbc_job *job
     const stbc_opening *opening = &job->frame->opening;
     const int n_lanes = job->grid->n_lanes;
     const int n_paths = stbc_count_paths(job->grid->link);
-    stbc_tracker_start start = stbc_start_from(
-        opening, opening->channel, stbc_opening_symbols(&job->frame->reception->layout));
+    stbc_tracker_start start = stbc_start_from_opening(job->frame);
     if (drift_source == BY_NOTHING) {
         start.phase = stbc_fixed_drift(start.phase.value, start.phase.rate);
         start.slope = stbc_fixed_drift(start.slope.value, start.slope.rate);

@@ -20,6 +20,9 @@
 /* Power that is this many times the noise is not noise. */
 static const float EXCESS = 2;
 
+/* Work for each sample. With the usual, weak frames would too seldom reach the longer windows. */
+static const double BUDGET = 72;
+
 /* "glrt" starts with order 0 on single blocks, which is enough on most channels and the fastest.
  * Pairs at order 0 save most weak frames, at a tenth of the automatic decoder's cost. */
 enum { FIRST, PAIRS, AUTOMATIC, N_DECODERS };
@@ -255,6 +258,7 @@ const stbc_receiver_kind stbc_receiver_glrt = {
     .takes_codebook = true,
     .create = create_all,
     .destroy = destroy,
+    .budget = BUDGET,
     .efforts = EFFORTS,
     .n_efforts = STBC_COUNT(EFFORTS),
 };

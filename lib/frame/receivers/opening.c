@@ -25,7 +25,7 @@ static bool offer(void *state, const stbc_job *job, int setting, int n_offered,
         candidate->start.instant -= layout->header_symbols;
         candidate->sweeps = STBC_SWEEPS(PHASE_ONLY);
     } else {
-        candidate->start = stbc_start_from(opening, opening->channel, stbc_opening_symbols(layout));
+        candidate->start = stbc_start_from_opening(job->frame);
         candidate->sweeps = setting == SEMIBLIND ? stbc_all_sweeps() : STBC_SWEEPS(HELD);
     }
     return n_offered == 0;

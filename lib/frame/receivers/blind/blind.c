@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Acquires the channel from a stretch of the payload's first rows.
  *
- * One quick growth serves most frames. Only if the CRC fails do the searches begin.
+ * One quick growth serves most frames: by the constellation's points where they stand out, and else
+ * by its outline. Only if the CRC fails do the searches begin.
  *
  * A weak frame turns by radians while it lasts, which blurs its constellation. Even a channel
  * that is wrong in places lets the tracker follow that turn, so each search works on rows from
