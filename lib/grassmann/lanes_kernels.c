@@ -1,28 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "grassmann/lanes.h"
 
-#include <float.h>
+#include "math/vec_functions.h"
 
-/* Swaps the off-diagonal squares of side 1, 2 and then 4. */
-STBC_INLINE void transpose_8x8(stbc_vec *m)
-{
-    for (int i = 0; i < 8; i += 2) {
-        const stbc_vec upper = __builtin_shufflevector(m[i], m[i + 1], 0, 8, 2, 10, 4, 12, 6, 14);
-        m[i + 1] = __builtin_shufflevector(m[i], m[i + 1], 1, 9, 3, 11, 5, 13, 7, 15);
-        m[i] = upper;
-    }
-    for (int k = 0; k < 4; k++) {
-        const int i = k + (k & 2);
-        const stbc_vec upper = __builtin_shufflevector(m[i], m[i + 2], 0, 1, 8, 9, 4, 5, 12, 13);
-        m[i + 2] = __builtin_shufflevector(m[i], m[i + 2], 2, 3, 10, 11, 6, 7, 14, 15);
-        m[i] = upper;
-    }
-    for (int i = 0; i < 4; i++) {
-        const stbc_vec upper = __builtin_shufflevector(m[i], m[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
-        m[i + 4] = __builtin_shufflevector(m[i], m[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
-        m[i] = upper;
-    }
-}
+#include <float.h>
 
 void STBC_KERNEL(stbc_rows_to_lanes)(const stbc_complex *rows, int n_rows, int n, stbc_cvec *y,
                                      int stride)
@@ -31,22 +12,8 @@ void STBC_KERNEL(stbc_rows_to_lanes)(const stbc_complex *rows, int n_rows, int n
     for (int lane = 0; lane < STBC_LANES; lane++) {
         row[lane] = rows + (lane < n_rows ? lane * n : 0);
     }
-    int i = 0;
-    for (; i + 4 <= n; i += 4) {
-        stbc_vec square[STBC_LANES];
-        for (int lane = 0; lane < STBC_LANES; lane++) {
-            square[lane] = *(const stbc_vec *)(row[lane] + i);
-        }
-        transpose_8x8(square);
-        for (int k = 0; k < 4; k++) {
-            y[(i + k) * stride].re = square[2 * k];
-            y[(i + k) * stride].im = square[2 * k + 1];
-        }
-    }
-    for (; i < n; i++) {
-        for (int lane = 0; lane < STBC_LANES; lane++) {
-            cvec_set(&y[i * stride], lane, row[lane][i]);
-        }
+    for (int i = 0; i < n; i++) {
+        y[i * stride] = cvec_gather(row, i);
     }
 }
 
@@ -62,16 +29,14 @@ unsigned STBC_KERNEL(stbc_normalize_lanes)(stbc_cvec *y, int n)
     for (int i = 0; i < n; i++) {
         energy += cvec_power(cvec_scale(y[i], scale));
     }
-    const stbc_ivec usable = energy > 0.5F; /* false for NaN, which infinity also gives */
-    stbc_vec gain;
+    const stbc_ivec usable = vec_above(energy, 0.5F); /* false for NaN, which infinity also gives */
+    const stbc_vec gain = vec_square_root((float)n / energy);
     unsigned mask = 0;
     for (int lane = 0; lane < STBC_LANES; lane++) {
-        gain[lane] = sqrtf((float)n / energy[lane]);
         mask |= (usable[lane] & 1U) << lane;
     }
     for (int i = 0; i < n; i++) {
-        y[i].re = vec_select(usable, y[i].re * scale * gain, vec_splat(0));
-        y[i].im = vec_select(usable, y[i].im * scale * gain, vec_splat(0));
+        y[i] = cvec_where(usable, cvec_scale(cvec_scale(y[i], scale), gain));
     }
     return mask;
 }
@@ -81,7 +46,7 @@ void STBC_KERNEL(stbc_advance_lanes)(const stbc_cvec *y, int n_slots, int n_rx, 
 {
     stbc_cvec turn;
     for (int lane = 0; lane < STBC_LANES; lane++) {
-        cvec_set(&turn, lane, stbc_phasor(2 * (float)M_PI * delay[lane]));
+        cvec_set(&turn, lane, stbc_phasor(STBC_TURN * delay[lane]));
     }
     stbc_cvec phasor = cvec_splat(1);
     for (int slot = 0; slot < n_slots; slot++) {

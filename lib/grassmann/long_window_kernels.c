@@ -2,6 +2,7 @@
 #include "grassmann/long_window.h"
 
 #include "grassmann/rules.h"
+#include "math/vec_functions.h"
 
 #include <string.h>
 
@@ -20,19 +21,9 @@ static const float COOLING = 0.7F;
 static const float NOISE_FLOOR = 1e-4F;
 static const float SETTLED = 0.985F; /* the noise falls by less than this in an iteration */
 
-STBC_INLINE bool any_lane(stbc_ivec mask)
-{
-    return ((mask[0] | mask[1]) | (mask[2] | mask[3])) |
-           ((mask[4] | mask[5]) | (mask[6] | mask[7]));
-}
-
 STBC_INLINE stbc_vec magnitude_of(stbc_cvec x)
 {
-    stbc_vec result = cvec_power(x) + 1e-20F;
-    for (int lane = 0; lane < STBC_LANES; lane++) {
-        result[lane] = sqrtf(result[lane]);
-    }
-    return result;
+    return vec_square_root(cvec_power(x) + 1e-20F);
 }
 
 /* Sets window->weights to exp(-precision cost), scaled to sum to 1, and returns the mean cost. */
@@ -62,7 +53,7 @@ static void expect_codeword(stbc_long_window *window, bool turned)
     memset(window->mean, 0, n_entries * sizeof *window->mean);
     for (int q = 0; q < window->size; q++) {
         const stbc_vec weight = window->weights[q];
-        if (!any_lane(weight > 0)) {
+        if (!vec_any(vec_above(weight, 0))) {
             continue;
         }
         stbc_cvec factor = {weight, vec_splat(0)};
@@ -239,11 +230,11 @@ void STBC_KERNEL(stbc_long_window_decode)(stbc_long_window *window, const stbc_l
     for (int iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
         const stbc_vec before = noise;
         noise = improve_channel(window, job->n_rows, noise);
-        if (iteration > 1 && !any_lane(noise < SETTLED * before)) {
+        if (iteration > 1 && !vec_any(vec_less(noise, SETTLED * before))) {
             break;
         }
     }
-    const stbc_ivec better = noise * power < *residual;
+    const stbc_ivec better = vec_less(noise * power, *residual);
     *residual = vec_min(noise * power, *residual);
     for (int row = 0; row < job->n_rows; row++) {
         stbc_vec fresh[MAX_BITS];

@@ -39,7 +39,7 @@ STBC_DECLARE_KERNEL(void, stbc_add_evidence, stbc_scorer *scorer, stbc_vec *tota
 /* About exp(-x) for x >= 0, as (1 - x/16)^16. It is exactly 0 from 8 on. */
 STBC_INLINE stbc_vec stbc_decay(stbc_vec x)
 {
-    stbc_vec root = vec_select(x < 8, 1 - x / 16, vec_splat(0));
+    stbc_vec root = vec_where(vec_below(x, 8), 1 - x / 16);
     for (int i = 0; i < 4; i++) {
         root *= root;
     }

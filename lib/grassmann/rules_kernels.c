@@ -31,7 +31,7 @@ static void decide_block(stbc_rules *rules, const stbc_scorer *scorer, stbc_cost
     for (int q = 1; q < window->size; q++) {
         const stbc_vec cost = costs.values[q * costs.stride];
         candidate += 1;
-        index = vec_max(index, (stbc_vec)((cost < least) & (stbc_ivec)candidate));
+        index = vec_max(index, vec_where(vec_less(cost, least), candidate));
         least = vec_min(cost, least);
     }
     rules->indices[position] = __builtin_convertvector(index, stbc_ivec);
@@ -136,7 +136,8 @@ static void add_window(stbc_rules *rules, const stbc_super_block *window, stbc_c
         } else if (rules->rule == STBC_RULE_COMBINED) {
             marginals[q] += rules->fold[q];
         } else {
-            marginals[q] = vec_select(least < rules->leasts[block], rules->fold[q], marginals[q]);
+            marginals[q] =
+                vec_select(vec_less(least, rules->leasts[block]), rules->fold[q], marginals[q]);
         }
     }
     rules->leasts[block] = is_new ? least : vec_min(least, rules->leasts[block]);

@@ -18,7 +18,7 @@ static void reduce(stbc_vec *a, int n, stbc_vec *squares)
         }
         const stbc_vec norm = vec_flip(vec_square_root(squares[k]), v[k - 1]);
         v[k - 1] += norm;
-        const stbc_vec gain = vec_select(squares[k] > 1e-20F, 1 / (norm * v[k - 1]), vec_splat(0));
+        const stbc_vec gain = vec_where(vec_above(squares[k], 1e-20F), 1 / (norm * v[k - 1]));
         for (int i = 0; i < k; i++) {
             stbc_vec sum = a[i * n + i] * v[i];
             for (int j = 0; j < i; j++) {
@@ -52,7 +52,7 @@ static stbc_vec sum_least(const stbc_vec *a, const stbc_vec *squares, int n, int
         stbc_vec step = trace;
         for (int pass = 0; pass < BISECTIONS; pass++) {
             stbc_vec pivots[TOGETHER];
-            stbc_ivec below[TOGETHER] = {{0}};
+            stbc_vec below[TOGETHER] = {{0}};
             step *= 0.5F;
             for (int k = 0; k < TOGETHER; k++) {
                 pivots[k] = vec_splat(1);
@@ -60,11 +60,11 @@ static stbc_vec sum_least(const stbc_vec *a, const stbc_vec *squares, int n, int
             for (int i = 0; i < n; i++) {
                 for (int k = 0; k < TOGETHER; k++) {
                     pivots[k] = (a[i * n + i] - step - low[k]) - squares[i] / pivots[k];
-                    below[k] -= pivots[k] < 0;
+                    below[k] += vec_where(vec_below(pivots[k], 0), vec_splat(1));
                 }
             }
             for (int k = 0; k < TOGETHER; k++) {
-                low[k] += vec_select(below[k] > first + k, vec_splat(0), step);
+                low[k] += vec_where(~vec_above(below[k], (float)(first + k)), step);
             }
         }
         for (int k = 0; k < STBC_MIN(count - first, TOGETHER); k++) {

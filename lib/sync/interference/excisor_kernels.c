@@ -93,13 +93,13 @@ STBC_INLINE bool choose_cells(const stbc_excisor *excisor, const stbc_vec *level
 {
     const float rise = mean_excess(excisor, levels, INFINITY);
     const float wide_rise = fmaxf(mean_excess(excisor, levels, rise + SKIRT), 0);
-    stbc_vec n_peaks = {0};
+    stbc_ivec peaks = {0};
     for (int group = 0; group < groups_of(excisor); group++) {
         const stbc_vec excess = levels[group] - excisor->usual[group] - wide_rise;
-        excisor->cut[group] = excess > SKIRT;
-        n_peaks += vec_where(vec_above(excess, PEAK), vec_splat(1));
+        excisor->cut[group] = vec_above(excess, SKIRT);
+        peaks |= vec_above(excess, PEAK);
     }
-    return vec_sum(n_peaks) > 0;
+    return vec_any(peaks);
 }
 
 /* Leaves the samples of the masked cells in excisor->window. */
@@ -109,7 +109,7 @@ STBC_INLINE void isolate(const stbc_excisor *excisor, const stbc_complex *sample
     transform(excisor, samples);
     for (int group = 0; group < groups_of(excisor); group++) {
         stbc_complex *cells = excisor->spectrum + group * STBC_LANES;
-        const stbc_vec gain = vec_select(excisor->cut[group], scale, vec_splat(0));
+        const stbc_vec gain = vec_where(excisor->cut[group], scale);
         cvec_store(cells, cvec_scale(cvec_load(cells), gain));
     }
     fftwf_execute(excisor->backward);
