@@ -15,7 +15,7 @@ typedef struct {
     stbc_cvec matched;
 } symbol_costs;
 
-STBC_INLINE symbol_costs costs_of(const stbc_costs *costs, int symbol)
+STBC_INLINE symbol_costs costs_of(const stbc_block_costs *costs, int symbol)
 {
     const int n = costs->link.n_parts;
     const stbc_vec *gram = costs->gram + 2 * symbol * (n + 1);
@@ -58,8 +58,8 @@ STBC_INLINE stbc_vec least_cost(stbc_modulation modulation, symbol_costs symbol,
 }
 
 /* To the cost of each point of a symbol, totals [2^bits], adds the least of its partner's. */
-STBC_INLINE void add_partner(const stbc_costs *costs, stbc_modulation modulation, int n_points,
-                             int symbol, int partner, stbc_vec *totals)
+STBC_INLINE void add_partner(const stbc_block_costs *costs, stbc_modulation modulation,
+                             int n_points, int symbol, int partner, stbc_vec *totals)
 {
     const int n = costs->link.n_parts;
     const stbc_complex *points = stbc_modulation_points(modulation);
@@ -92,7 +92,7 @@ STBC_INLINE void fold_to_llrs(stbc_vec *totals, int bits, stbc_vec *llrs)
     }
 }
 
-STBC_INLINE void try_each_point(const stbc_costs *costs, stbc_modulation modulation, int bits,
+STBC_INLINE void try_each_point(const stbc_block_costs *costs, stbc_modulation modulation, int bits,
                                 int symbol, stbc_vec *llrs)
 {
     const stbc_complex *points = stbc_modulation_points(modulation);
@@ -109,7 +109,7 @@ STBC_INLINE void try_each_point(const stbc_costs *costs, stbc_modulation modulat
 }
 
 /* llrs [bits] of one symbol of a pair. The usual modulation is passed as constants. */
-static void search_pair(const stbc_costs *costs, int symbol, stbc_vec *llrs)
+static void search_pair(const stbc_block_costs *costs, int symbol, stbc_vec *llrs)
 {
     const stbc_modulation modulation = costs->link.modulation;
     if (modulation == STBC_16QAM) {
@@ -122,7 +122,7 @@ static void search_pair(const stbc_costs *costs, int symbol, stbc_vec *llrs)
 /* ---- A block ---- */
 
 /* Lanes in which the linear detector hears nothing keep its LLRs. */
-static void search_trees(const stbc_costs *costs, unsigned cluster, const stbc_vec *z,
+static void search_trees(const stbc_block_costs *costs, unsigned cluster, const stbc_vec *z,
                          const stbc_vec *precisions, stbc_vec *llrs)
 {
     const stbc_link link = costs->link;
@@ -165,7 +165,7 @@ STBC_INLINE void search(stbc_link link, const stbc_cvec *correlation, const stbc
     const int bits = stbc_modulation_bits(link.modulation);
     stbc_vec matched[STBC_MAX_PARTS];
     stbc_vec signs[STBC_MAX_SYMBOLS * STBC_MAX_BITS];
-    const stbc_costs costs = {link, gram, matched, llrs == NULL};
+    const stbc_block_costs costs = {link, gram, matched, llrs == NULL};
     llrs = llrs ? llrs : signs;
     link_estimate(link, correlation, filter, z);
     for (int p = 0; p < link.n_parts; p++) {

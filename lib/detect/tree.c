@@ -92,7 +92,7 @@ static void eliminate(equations system, const int *order, int last, double ridge
 
 /* The strongest parts go nearest to the root, where a wrong turn costs most. The two parts of
  * an 8PSK symbol stay together. */
-static void factorise(tree *self, const stbc_costs *costs, unsigned cluster, int lane)
+static void factorise(tree *self, const stbc_block_costs *costs, unsigned cluster, int lane)
 {
     const stbc_link link = costs->link;
     equations system;
@@ -251,7 +251,7 @@ static void store_llrs(const tree *self, float searched, int lane, stbc_vec *llr
     }
 }
 
-void stbc_tree_search(const stbc_costs *costs, unsigned cluster, int lane, stbc_vec *llrs)
+void stbc_tree_search(const stbc_block_costs *costs, unsigned cluster, int lane, stbc_vec *llrs)
 {
     tree self;
     factorise(&self, costs, cluster, lane);

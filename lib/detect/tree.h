@@ -16,11 +16,11 @@ typedef struct {
     const stbc_vec *gram;    /* [n_parts, n_parts] */
     const stbc_vec *matched; /* [n_parts] */
     bool wants_signs_only;
-} stbc_costs;
+} stbc_block_costs;
 
 /* llrs [n_symbols, bits] come in as the linear detector's, and the cluster's are replaced. Their
  * signs are those of the likeliest block that was found. Where the search has only bounded a
  * magnitude, the linear one is moved within those bounds. */
-void stbc_tree_search(const stbc_costs *costs, unsigned cluster, int lane, stbc_vec *llrs);
+void stbc_tree_search(const stbc_block_costs *costs, unsigned cluster, int lane, stbc_vec *llrs);
 
 #endif

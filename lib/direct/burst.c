@@ -56,8 +56,8 @@ void stbc_direct_gather(const stbc_direct_design *design, const double *streams,
     }
 }
 
-bool stbc_burst_load(stbc_burst *burst, const stbc_complex *const *antennas, int skip,
-                     stbc_error *error)
+bool stbc_direct_burst_load(stbc_direct_burst *burst, const stbc_complex *const *antennas, int skip,
+                            stbc_error *error)
 {
     const int length = burst->length;
     bool silent = true;

@@ -23,7 +23,7 @@ typedef struct {
     int n_rx;
     int n_rows; /* 2 n_rx Q: real parts [n_rx, Q], then imaginary parts */
     double *y;  /* [n_rows, N] */
-} stbc_burst;
+} stbc_direct_burst;
 
 /* Checks N and Q, and reads the design from the built-in code. */
 bool stbc_direct_design_init(stbc_direct_design *design, int burst_length, int oversampling,
@@ -50,7 +50,7 @@ void stbc_direct_gather(const stbc_direct_design *design, const double *streams,
                         double *symbols);
 
 /* Fills y from antennas [n_rx] of [N Q]. Fails on NaN, or if all is zero after skip periods. */
-bool stbc_burst_load(stbc_burst *burst, const stbc_complex *const *antennas, int skip,
-                     stbc_error *error);
+bool stbc_direct_burst_load(stbc_direct_burst *burst, const stbc_complex *const *antennas, int skip,
+                            stbc_error *error);
 
 #endif

@@ -21,7 +21,7 @@ struct stbc_direct_decoder {
     int lowest_order;
     int highest_order;
     int smoothing[STBC_DIRECT_MAX_ORDER + 1]; /* for each order */
-    stbc_burst burst;
+    stbc_direct_burst burst;
     stbc_direct_model model;
     stbc_direct_subspace subspace;
     stbc_direct_pinv pinv;
@@ -133,7 +133,7 @@ static bool plan_orders(stbc_direct_decoder *decoder, const stbc_direct_decoder_
 static bool allocate(stbc_direct_decoder *decoder, stbc_error *error)
 {
     stbc_arena *arena = &decoder->arena;
-    stbc_burst *burst = &decoder->burst;
+    stbc_direct_burst *burst = &decoder->burst;
     int max_smoothing = 1;
     for (int order = decoder->lowest_order; order <= decoder->highest_order; order++) {
         max_smoothing = STBC_MAX(max_smoothing, decoder->smoothing[order]);
@@ -159,7 +159,7 @@ stbc_direct_decoder *stbc_direct_decoder_create(const stbc_direct_decoder_config
                                                 stbc_error *error)
 {
     const int least_order = is_blind(config->form) ? STBC_DIRECT_ESTIMATE_ORDER : 0;
-    stbc_burst burst = {
+    stbc_direct_burst burst = {
         .length = config->burst_length, .oversampling = config->oversampling, .n_rx = config->n_rx};
     if (!stbc_direct_design_init(&burst.design, burst.length, burst.oversampling, error) ||
         !stbc_check_int("n_rx", config->n_rx, 1, STBC_MAX_RX, error) ||
@@ -205,7 +205,7 @@ static void try_start(stbc_direct_decoder *decoder, const double *start)
 /* Returns true once the best guess at this order is beyond doubt. */
 static bool decode_at_order(stbc_direct_decoder *decoder, int order, int n_starts)
 {
-    const stbc_burst *burst = &decoder->burst;
+    const stbc_direct_burst *burst = &decoder->burst;
     stbc_direct_guess *best = &decoder->best[order];
     stbc_direct_model_select(&decoder->model, order, order);
     stbc_direct_subspace_build(&decoder->subspace, burst, order, decoder->smoothing[order]);
@@ -312,7 +312,7 @@ stbc_status stbc_direct_decode(stbc_direct_decoder *decoder, const stbc_complex 
                          "published",
                          FORM_NAMES[decoder->form]);
     }
-    if (!stbc_burst_load(&decoder->burst, antennas, decoder->highest_order, error)) {
+    if (!stbc_direct_burst_load(&decoder->burst, antennas, decoder->highest_order, error)) {
         return STBC_INVALID;
     }
     report(decoder, search(decoder), result);
@@ -334,7 +334,7 @@ stbc_status stbc_direct_decode_known(stbc_direct_decoder *decoder,
     const int n_taps = decoder->burst.n_rows / 2 * STBC_DIRECT_TX * (order + 1);
     if (!stbc_check_finite("channel", channel, n_taps, error) ||
         !stbc_check_real("noise_power", noise_power, 0, FLT_MAX, error) ||
-        !stbc_burst_load(&decoder->burst, antennas, order, error)) {
+        !stbc_direct_burst_load(&decoder->burst, antennas, order, error)) {
         return STBC_INVALID;
     }
     stbc_direct_model_select(model, order, order);

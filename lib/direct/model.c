@@ -15,7 +15,7 @@ static const double DEVIATIONS = 2;
  * dependent. */
 static const double RIDGE = 1e-11;
 
-void stbc_direct_model_init(stbc_direct_model *model, const stbc_burst *burst, int max_order,
+void stbc_direct_model_init(stbc_direct_model *model, const stbc_direct_burst *burst, int max_order,
                             stbc_arena *arena)
 {
     const int max_paths = STBC_DIRECT_TX * (max_order + 1);
@@ -153,7 +153,7 @@ static void fill_gram(stbc_direct_model *model)
 
 void stbc_direct_model_match(stbc_direct_model *model)
 {
-    const stbc_burst *burst = model->burst;
+    const stbc_direct_burst *burst = model->burst;
     const int n = model->n_paths;
     const int n_periods = stbc_direct_periods(model);
     cblas_dgemm(CblasRowMajor, CblasTrans, CblasNoTrans, n, n, burst->n_rows, 1, model->channel, n,
@@ -203,7 +203,7 @@ double stbc_direct_model_margin(const stbc_direct_model *model, const double *sy
  * place in the second half. */
 static double *locate_tap(const stbc_direct_model *model, int index)
 {
-    const stbc_burst *burst = model->burst;
+    const stbc_direct_burst *burst = model->burst;
     const int rx = index % burst->n_rx;
     const int tx = index / burst->n_rx % STBC_DIRECT_TX;
     const int sample = index / burst->n_rx / STBC_DIRECT_TX;

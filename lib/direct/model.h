@@ -8,7 +8,7 @@
 #include "math/scalar.h"
 
 typedef struct {
-    const stbc_burst *burst;
+    const stbc_direct_burst *burst;
     int order;
     int first;          /* the first period in use, at least the order */
     int n_paths;        /* 3 (order + 1) */
@@ -51,7 +51,7 @@ static inline int stbc_direct_band_width(const stbc_direct_model *model, int i)
     return STBC_MIN(i + model->band + 1, model->burst->length) - stbc_direct_band_start(model, i);
 }
 
-void stbc_direct_model_init(stbc_direct_model *model, const stbc_burst *burst, int max_order,
+void stbc_direct_model_init(stbc_direct_model *model, const stbc_direct_burst *burst, int max_order,
                             stbc_arena *arena);
 
 /* Call for each new burst, too. */

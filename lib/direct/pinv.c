@@ -6,7 +6,7 @@
 #include <float.h>
 #include <string.h>
 
-void stbc_direct_pinv_init(stbc_direct_pinv *pinv, const stbc_burst *burst, int order,
+void stbc_direct_pinv_init(stbc_direct_pinv *pinv, const stbc_direct_burst *burst, int order,
                            int smoothing, stbc_arena *arena)
 {
     stbc_linalg_init();
@@ -52,7 +52,7 @@ static void invert_matrix(stbc_direct_pinv *pinv)
 void stbc_direct_pinv_equalize(stbc_direct_pinv *pinv, const stbc_direct_model *model,
                                double *estimates)
 {
-    const stbc_burst *burst = model->burst;
+    const stbc_direct_burst *burst = model->burst;
     const int n_shifts = model->order + pinv->smoothing;
     fill_matrix(pinv, model);
     invert_matrix(pinv);

@@ -16,7 +16,7 @@ typedef struct {
     double *streams; /* [3, N] */
 } stbc_direct_pinv;
 
-void stbc_direct_pinv_init(stbc_direct_pinv *pinv, const stbc_burst *burst, int order,
+void stbc_direct_pinv_init(stbc_direct_pinv *pinv, const stbc_direct_burst *burst, int order,
                            int smoothing, stbc_arena *arena);
 
 /* estimates [N], from the model's channel. */

@@ -84,7 +84,7 @@ static void alternate(stbc_direct_guess *guess, stbc_direct_model *model, int so
  * Rivals N to N + 2 multiply every block by a unit quaternion, which permutes the four columns of
  * the design up to sign. They still explain two antennas of the three, so they are the likeliest
  * answers that are wholly wrong. */
-static void make_rival(stbc_direct_guess *guess, const stbc_burst *burst, int rival)
+static void make_rival(stbc_direct_guess *guess, const stbc_direct_burst *burst, int rival)
 {
     if (rival < burst->length) {
         memcpy(guess->spare, guess->symbols, sizeof(double) * burst->length);
@@ -108,7 +108,7 @@ static void make_rival(stbc_direct_guess *guess, const stbc_burst *burst, int ri
  * noise that one burst explains has a beta distribution, whose tail is below exp(-n divergence). */
 static double chance_of_noise(const stbc_direct_model *model, double residual)
 {
-    const stbc_burst *burst = model->burst;
+    const stbc_direct_burst *burst = model->burst;
     const int n_periods = burst->length - model->first;
     const double usual = 1 - (double)model->n_paths / n_periods;
     const double left = residual / model->energy;

@@ -12,7 +12,7 @@ static const double NEGLIGIBLE = 1e-12;
 /* The refined form takes the noise to be at least this share of that. */
 static const double LEAST_NOISE = 1e-9;
 
-void stbc_direct_subspace_init(stbc_direct_subspace *subspace, const stbc_burst *burst,
+void stbc_direct_subspace_init(stbc_direct_subspace *subspace, const stbc_direct_burst *burst,
                                stbc_direct_form form, int max_smoothing, stbc_arena *arena)
 {
     const int height = max_smoothing * burst->n_rows;
@@ -33,7 +33,7 @@ void stbc_direct_subspace_init(stbc_direct_subspace *subspace, const stbc_burst 
 }
 
 /* Equation 10: K periods, stacked. Returns the height. */
-static int fill_hankel(stbc_direct_subspace *subspace, const stbc_burst *burst, int order,
+static int fill_hankel(stbc_direct_subspace *subspace, const stbc_direct_burst *burst, int order,
                        int smoothing, int width)
 {
     const bool is_complex = subspace->form == STBC_DIRECT_PUBLISHED;
@@ -90,7 +90,8 @@ static void add_shifts(stbc_direct_subspace *subspace, int length, int width, in
     }
 }
 
-static void count_copies(stbc_direct_subspace *subspace, const stbc_burst *burst, int n_shifts)
+static void count_copies(stbc_direct_subspace *subspace, const stbc_direct_burst *burst,
+                         int n_shifts)
 {
     memset(subspace->copies, 0, sizeof(double) * burst->length);
     for (int t = 0; t < burst->length; t++) {
@@ -102,8 +103,8 @@ static void count_copies(stbc_direct_subspace *subspace, const stbc_burst *burst
     }
 }
 
-void stbc_direct_subspace_build(stbc_direct_subspace *subspace, const stbc_burst *burst, int order,
-                                int smoothing)
+void stbc_direct_subspace_build(stbc_direct_subspace *subspace, const stbc_direct_burst *burst,
+                                int order, int smoothing)
 {
     const int n_shifts = order + smoothing; /* r */
     const int width = burst->length - n_shifts + 1;
@@ -114,7 +115,7 @@ void stbc_direct_subspace_build(stbc_direct_subspace *subspace, const stbc_burst
 }
 
 /* cost = sum_j T_j' shifted T_j, in the blocks on and above the diagonal. */
-static void apply_code(stbc_direct_subspace *subspace, const stbc_burst *burst)
+static void apply_code(stbc_direct_subspace *subspace, const stbc_direct_burst *burst)
 {
     const stbc_direct_design *design = &burst->design;
     const int length = burst->length;
@@ -162,8 +163,8 @@ static void make_real(const stbc_direct_subspace *subspace, const double complex
     cblas_dscal(length, sqrt(length) / (cblas_dnrm2(length, symbols, 1) + DBL_EPSILON), symbols, 1);
 }
 
-const double *stbc_direct_subspace_solve(stbc_direct_subspace *subspace, const stbc_burst *burst,
-                                         int count)
+const double *stbc_direct_subspace_solve(stbc_direct_subspace *subspace,
+                                         const stbc_direct_burst *burst, int count)
 {
     const int length = burst->length;
     apply_code(subspace, burst);

@@ -32,15 +32,15 @@ typedef struct {
     double *starts; /* [STBC_DIRECT_MAX_STARTS, N] */
 } stbc_direct_subspace;
 
-void stbc_direct_subspace_init(stbc_direct_subspace *subspace, const stbc_burst *burst,
+void stbc_direct_subspace_init(stbc_direct_subspace *subspace, const stbc_direct_burst *burst,
                                stbc_direct_form form, int max_smoothing, stbc_arena *arena);
 
 /* Finds the row space, for a channel of this order L and a smoothing K. */
-void stbc_direct_subspace_build(stbc_direct_subspace *subspace, const stbc_burst *burst, int order,
-                                int smoothing);
+void stbc_direct_subspace_build(stbc_direct_subspace *subspace, const stbc_direct_burst *burst,
+                                int order, int smoothing);
 
 /* Then the top count eigenvectors, as real symbols of unit power: [count, N]. */
-const double *stbc_direct_subspace_solve(stbc_direct_subspace *subspace, const stbc_burst *burst,
-                                         int count);
+const double *stbc_direct_subspace_solve(stbc_direct_subspace *subspace,
+                                         const stbc_direct_burst *burst, int count);
 
 #endif
