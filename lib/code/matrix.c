@@ -42,3 +42,15 @@ void stbc_multiply(const stbc_complex *a, bool adjoint, const stbc_complex *b, i
         }
     }
 }
+
+void stbc_rotate_channels(stbc_link link, const stbc_complex *rotations, bool undo,
+                          const stbc_complex *channels, size_t n, stbc_complex *rotated)
+{
+    const size_t n_paths = stbc_count_paths(link);
+    for (size_t c = 0; c < n; c++) {
+        stbc_complex product[STBC_MAX_PAIRS];
+        stbc_multiply(rotations + c * link.n_tx * link.n_tx, undo, channels + c * n_paths,
+                      link.n_tx, link.n_rx, product);
+        memcpy(rotated + c * n_paths, product, sizeof *product * n_paths);
+    }
+}

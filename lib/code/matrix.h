@@ -29,4 +29,9 @@ void stbc_apply_part_adjoint(stbc_link link, int part, const stbc_complex *block
 void stbc_multiply(const stbc_complex *a, bool adjoint, const stbc_complex *b, int rows,
                    int columns, stbc_complex *product);
 
+/* rotated [n, n_tx, n_rx] = R_c channels[c] for rotations [n, n_tx, n_tx], or R_c^H channels[c] to
+ * undo them. The two may be the same array. */
+void stbc_rotate_channels(stbc_link link, const stbc_complex *rotations, bool undo,
+                          const stbc_complex *channels, size_t n, stbc_complex *rotated);
+
 #endif

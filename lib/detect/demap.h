@@ -77,4 +77,24 @@ STBC_INLINE void symbol_llrs(stbc_modulation modulation, const stbc_vec *z,
     }
 }
 
+/* The costs [2^bits] of all labels, stride apart -> llrs [bits]. Each bit splits the costs in
+ * halves, which are folded together for the next in fold [2^(bits - 1)]. That may be the costs' own
+ * array. */
+STBC_INLINE void fold_to_llrs(const stbc_vec *costs, size_t stride, int bits, stbc_vec *fold,
+                              stbc_vec *llrs)
+{
+    for (int bit = 0; bit < bits; bit++, costs = fold, stride = 1) {
+        const int half = 1 << (bits - 1 - bit);
+        stbc_vec least[2] = {vec_splat(FLT_MAX), vec_splat(FLT_MAX)};
+        for (int i = 0; i < half; i++) {
+            const stbc_vec zero = costs[i * stride];
+            const stbc_vec one = costs[(half + i) * stride];
+            least[0] = vec_min(zero, least[0]);
+            least[1] = vec_min(one, least[1]);
+            fold[i] = vec_min(zero, one);
+        }
+        llrs[bit] = least[1] - least[0];
+    }
+}
+
 #endif

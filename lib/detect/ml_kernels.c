@@ -77,21 +77,6 @@ STBC_INLINE void add_partner(const stbc_block_costs *costs, stbc_modulation modu
     }
 }
 
-/* totals [2^bits] -> llrs [bits]. Each bit folds the totals in half. */
-STBC_INLINE void fold_to_llrs(stbc_vec *totals, int bits, stbc_vec *llrs)
-{
-    for (int bit = 0; bit < bits; bit++) {
-        const int half = 1 << (bits - 1 - bit);
-        stbc_vec least[2] = {vec_splat(FLT_MAX), vec_splat(FLT_MAX)};
-        for (int i = 0; i < half; i++) {
-            least[0] = vec_min(totals[i], least[0]);
-            least[1] = vec_min(totals[half + i], least[1]);
-            totals[i] = vec_min(totals[i], totals[half + i]);
-        }
-        llrs[bit] = least[1] - least[0];
-    }
-}
-
 STBC_INLINE void try_each_point(const stbc_block_costs *costs, stbc_modulation modulation, int bits,
                                 int symbol, stbc_vec *llrs)
 {
@@ -105,7 +90,7 @@ STBC_INLINE void try_each_point(const stbc_block_costs *costs, stbc_modulation m
     if (others) {
         add_partner(costs, modulation, 1 << bits, symbol, __builtin_ctz(others), totals);
     }
-    fold_to_llrs(totals, bits, llrs);
+    fold_to_llrs(totals, 1, bits, totals, llrs);
 }
 
 /* llrs [bits] of one symbol of a pair. The usual modulation is passed as constants. */

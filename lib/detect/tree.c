@@ -190,17 +190,6 @@ static bool is_promising(const tree *self, int n_decided, float cost)
     return false;
 }
 
-static int cheapest(const float *costs, int n)
-{
-    int found = 0;
-    float least = costs[0];
-    for (int i = 1; i < n; i++) {
-        found = costs[i] < least ? i : found;
-        least = STBC_MIN(costs[i], least);
-    }
-    return found;
-}
-
 /* Takes the branches below the path in order of cost. The depth is at most STBC_MAX_PARTS. */
 static void descend(tree *self, int depth, float cost)
 {
@@ -223,7 +212,7 @@ static void descend(tree *self, int depth, float cost)
     const float share =
         1 - self->walk.taper * (float)(self->n_levels - 1 - depth) / (float)self->n_levels;
     while (self->nodes_left > 0) {
-        const int label = cheapest(costs, n_branches);
+        const int label = stbc_least_cost(costs, n_branches);
         if (!(costs[label] < share * self->best + self->walk.margin)) {
             return;
         }

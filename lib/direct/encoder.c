@@ -65,9 +65,7 @@ stbc_direct_encoder *stbc_direct_encoder_create(const stbc_direct_encoder_config
     STBC_ALLOC(&encoder->arena, encoder->symbols, encoder->length);
     STBC_ALLOC(&encoder->arena, encoder->streams, STBC_DIRECT_TX * encoder->length);
     STBC_ALLOC(&encoder->arena, encoder->samples, STBC_DIRECT_TX * n_samples);
-    if (encoder->arena.failed) {
-        stbc_fail_memory(error);
-    } else if (set_pulse(encoder, config, error)) {
+    if (stbc_arena_check(&encoder->arena, error) && set_pulse(encoder, config, error)) {
         return encoder;
     }
     stbc_direct_encoder_destroy(encoder);

@@ -60,16 +60,13 @@ static bool assemble(stbc_differential *differential, const stbc_differential_co
     if (!differential->square) {
         return false;
     }
-    const stbc_combiner_config combining = {
-        differential->square, config->code->info.is_real ? STBC_BPSK : STBC_QPSK, config->n_rx};
+    const stbc_combiner_config combining = {differential->square,
+                                            stbc_full_modulation(config->code), config->n_rx};
     differential->combiner = stbc_combiner_create(&combining, error);
     const size_t n_slots = differential->n_subchannels * differential->n_slots;
     STBC_ALLOC(&differential->arena, differential->last_sent, n_slots * differential->n_tx);
     STBC_ALLOC(&differential->arena, differential->last_received, n_slots * differential->n_rx);
-    if (differential->arena.failed) {
-        stbc_fail_memory(error);
-    }
-    return differential->combiner && !differential->arena.failed;
+    return differential->combiner && stbc_arena_check(&differential->arena, error);
 }
 
 stbc_differential *stbc_differential_create(const stbc_differential_config *config,

@@ -310,13 +310,11 @@ static const stbc_estimate *publish(stbc_estimator *estimator, const stbc_first_
 {
     const stbc_estimator_config *config = &estimator->setup.config;
     const stbc_link link = estimator->setup.link;
-    const int n_paths = link.n_tx * link.n_rx;
     memcpy(estimator->effective, first->channel,
-           sizeof(stbc_complex) * config->n_subchannels * n_paths);
-    for (int c = 0; config->rotations && c < config->n_subchannels; c++) {
-        stbc_multiply(config->rotations + c * link.n_tx * link.n_tx, true,
-                      estimator->effective + c * n_paths, link.n_tx, link.n_rx,
-                      estimator->unrotated + c * n_paths);
+           sizeof(stbc_complex) * config->n_subchannels * stbc_count_paths(link));
+    if (config->rotations) {
+        stbc_rotate_channels(link, config->rotations, true, estimator->effective,
+                             config->n_subchannels, estimator->unrotated);
     }
     estimator->has_estimate = true;
     estimator->estimate = (stbc_estimate){
@@ -371,8 +369,8 @@ const stbc_estimate *stbc_estimator_execute_guided(stbc_estimator *estimator,
         use_decisions(&problem, estimator->passes, &first);
     }
     if (estimator->passes != 0) {
-        settle(estimator,
-               guide); /* refinement may have carried a rough start to another symmetry */
+        /* Refinement may have carried a rough start to another symmetry. */
+        settle(estimator, guide);
     }
     if (!stbc_check_finite("channel", first.channel, n * stbc_count_paths(setup->link), NULL) ||
         !isfinite(first.noise_power)) {

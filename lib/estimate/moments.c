@@ -234,13 +234,10 @@ static bool fit_in_basis(stbc_fit *fit, const stbc_moments *moments, stbc_comple
         return false;
     }
     for (size_t c = 0; c < (size_t)fit->n_subchannels; c++) {
-        stbc_complex plain[STBC_MAX_PAIRS];
-        stbc_complex *channel = channels + c * link.n_tx * link.n_rx;
-        expand_solution(fit, fit->basis + c * fit->order, fit->rotations ? plain : channel);
-        if (fit->rotations) {
-            stbc_multiply(fit->rotations + c * rotation_size, false, plain, link.n_tx, link.n_rx,
-                          channel);
-        }
+        expand_solution(fit, fit->basis + c * fit->order, channels + c * stbc_count_paths(link));
+    }
+    if (fit->rotations) {
+        stbc_rotate_channels(link, fit->rotations, false, channels, fit->n_subchannels, channels);
     }
     return true;
 }

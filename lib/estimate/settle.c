@@ -25,15 +25,6 @@ void stbc_symmetry_scores(const stbc_symmetries *group, const stbc_complex *matc
     }
 }
 
-int stbc_best_score(const float *scores, int count)
-{
-    int best = 0;
-    for (int index = 1; index < count; index++) {
-        best = scores[index] > scores[best] ? index : best;
-    }
-    return best;
-}
-
 /* The sum of |X U H|^2 over the known blocks. For an orthogonal code, U does not change it. */
 static float predicted_energy(const stbc_symmetries *group, int index, const stbc_complex *channel,
                               const stbc_moments *known)

@@ -14,9 +14,6 @@ void stbc_match_add(stbc_link link, const stbc_complex *target, const stbc_compl
 /* scores [group->count] */
 void stbc_symmetry_scores(const stbc_symmetries *group, const stbc_complex *match, float *scores);
 
-/* The index of the greatest of scores [count], or of the first of several. */
-int stbc_best_score(const float *scores, int count);
-
 /* The symmetry that best fits channels [n, n_tx, n_rx] to the moments [n] of known blocks. */
 int stbc_symmetry_settle(const stbc_symmetries *group, const stbc_complex *channels,
                          const stbc_moments *known, int n);

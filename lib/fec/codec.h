@@ -28,8 +28,8 @@ struct stbc_codec {
     int64_t (*decode)(const stbc_codec *codec, void *memory, int8_t *soft, size_t n_bytes,
                       uint8_t *bytes);
 
-    float
-        gap; /* hardly a payload decodes with less than this times the SNR that capacity asks for */
+    /* Hardly a payload decodes with less than this times the SNR that capacity asks for. */
+    float gap;
     stbc_soft_scale scale;
     bool gives_beliefs; /* decode() replaces soft by the posterior LLRs, scale.per_nat to the nat */
 

@@ -120,10 +120,7 @@ static stbc_codebook *finish(stbc_codebook *codebook, stbc_error *error)
     stbc_arena arena = {0};
     double complex *bases = stbc_codebook_columns(info, &arena);
     double *keys = stbc_arena_alloc(&arena, info->size, sizeof *keys);
-    if (arena.failed) {
-        stbc_fail_memory(error);
-    }
-    if (arena.failed || !check_spans(info, bases, keys, error)) {
+    if (!stbc_arena_check(&arena, error) || !check_spans(info, bases, keys, error)) {
         free(codebook);
         codebook = NULL;
     }

@@ -169,7 +169,7 @@ static bool plan_and_allocate(stbc_glrt *glrt, const stbc_glrt_config *config, s
         return false;
     }
     allocate_buffers(glrt, info->size, (size_t)n_states, longest);
-    return true;
+    return stbc_arena_check(&glrt->arena, error);
 }
 
 static void write_warning(stbc_glrt *glrt, const stbc_glrt_config *config)
@@ -206,11 +206,7 @@ stbc_glrt *stbc_glrt_create(const stbc_glrt_config *config, stbc_error *error)
     write_warning(glrt, config);
     STBC_ALLOC(&glrt->arena, glrt->runs, config->n_positions);
     stbc_bank_maker_init(&glrt->maker, info, info->n_slots * STBC_GLRT_MAX_BLOCKS, &glrt->arena);
-    const bool refused = !glrt->arena.failed && !plan_and_allocate(glrt, config, error);
-    if (!refused && glrt->arena.failed) {
-        stbc_fail_memory(error);
-    }
-    if (refused || glrt->arena.failed) {
+    if (!stbc_arena_check(&glrt->arena, error) || !plan_and_allocate(glrt, config, error)) {
         stbc_glrt_destroy(glrt);
         return NULL;
     }

@@ -92,8 +92,8 @@ static void anneal_labels(labelling *state, uint64_t seed)
     for (int q = 1; q < size; q++) {
         temperature += 0.5 * fabs(swap_cost(state, q, (int)stbc_random_below(&random, q))) / size;
     }
-    const int n_tries =
-        STBC_MIN(STBC_MIN(200 * size, 50000), (1 << 26) / size); /* seconds at most */
+    /* This keeps it to seconds. */
+    const int n_tries = STBC_MIN(STBC_MIN(200 * size, 50000), (1 << 26) / size);
     for (int stage = 0; stage <= N_TEMPERATURES; stage++) {
         temperature *= stage < N_TEMPERATURES ? 0.92 : 0;
         for (int attempt = 0; attempt < n_tries; attempt++) {
@@ -154,9 +154,7 @@ stbc_codebook *stbc_codebook_relabel(const stbc_codebook *codebook, uint64_t see
     stbc_complex *codewords = stbc_arena_alloc(&arena, size * n_entries, sizeof *codewords);
     fill_confusion(state.confusion, info, &arena);
     stbc_codebook *result = NULL;
-    if (arena.failed) {
-        stbc_fail_memory(error);
-    } else {
+    if (stbc_arena_check(&arena, error)) {
         anneal_labels(&state, seed);
         const bool better = mean_differing_bits(state.confusion, state.labels, size) <
                             mean_differing_bits(state.confusion, NULL, size);

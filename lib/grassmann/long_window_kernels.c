@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "grassmann/long_window.h"
 
+#include "detect/demap.h"
 #include "grassmann/rules.h"
 #include "math/vec_functions.h"
 
@@ -239,8 +240,9 @@ void STBC_KERNEL(stbc_long_window_decode)(stbc_long_window *window, const stbc_l
     for (int row = 0; row < job->n_rows; row++) {
         stbc_vec fresh[MAX_BITS];
         stbc_vec *llrs = job->llrs + (size_t)row * job->stride * window->bits;
-        stbc_fill_llrs(score_block(window, window->y + row * window->n_slots * window->n_rx),
-                       window->bits, window->weights, fresh);
+        const stbc_costs costs =
+            score_block(window, window->y + row * window->n_slots * window->n_rx);
+        fold_to_llrs(costs.values, costs.stride, window->bits, window->weights, fresh);
         for (int bit = 0; bit < window->bits; bit++) {
             llrs[bit] = vec_select(better, fresh[bit] / noise, llrs[bit]);
         }

@@ -104,15 +104,6 @@ static float interpolate_least(const stbc_vec *costs, int n, int lane, int best)
     return stbc_clamp(lowest, (float)best - 0.5F, (float)best + 0.5F);
 }
 
-static int index_of_least(const float *values, int n)
-{
-    int best = 0;
-    for (int i = 1; i < n; i++) {
-        best = values[i] < values[best] ? i : best;
-    }
-    return best;
-}
-
 /* Finds a spread's delay among centres [8] + step (first ... first + count - 1). */
 static void scan_delays(prior_search *search, int spread, const float *centres, float step,
                         int first, int count)
@@ -155,14 +146,14 @@ static int climb(prior_search *search, int lane)
     for (int i = 0; i < STBC_N_SPREADS; i++) {
         costs[i] = search->rough_costs[i][lane];
     }
-    int spread = index_of_least(costs, STBC_N_SPREADS);
+    int spread = stbc_least_cost(costs, STBC_N_SPREADS);
     int noise = SCAN_NOISE;
     int move = 0;
     do {
         for (int i = 0; i < STBC_COUNT(MOVES); i++) {
             costs[i] = cost_of_prior(search, spread + MOVES[i][0], noise + MOVES[i][1], lane);
         }
-        move = index_of_least(costs, STBC_COUNT(MOVES));
+        move = stbc_least_cost(costs, STBC_COUNT(MOVES));
         spread += MOVES[move][0];
         noise += MOVES[move][1];
     } while (move != 0);

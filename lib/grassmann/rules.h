@@ -55,24 +55,4 @@ STBC_INLINE stbc_vec stbc_least_of(const stbc_vec *values, size_t stride, int n)
     return least;
 }
 
-/* costs [2^bits] -> llrs [bits], as differences of costs. Each bit splits the costs in halves,
- * which are then folded together in fold [2^(bits-1)] for the next. */
-STBC_INLINE void stbc_fill_llrs(stbc_costs costs, int bits, stbc_vec *fold, stbc_vec *llrs)
-{
-    for (int bit = 0; bit < bits; bit++) {
-        const int half = 1 << (bits - 1 - bit);
-        stbc_vec with_zero = vec_splat(FLT_MAX);
-        stbc_vec with_one = vec_splat(FLT_MAX);
-        for (int q = 0; q < half; q++) {
-            const stbc_vec zero = costs.values[q * costs.stride];
-            const stbc_vec one = costs.values[(half + q) * costs.stride];
-            with_zero = vec_min(with_zero, zero);
-            with_one = vec_min(with_one, one);
-            fold[q] = vec_min(zero, one);
-        }
-        llrs[bit] = with_one - with_zero;
-        costs = (stbc_costs){fold, 1};
-    }
-}
-
 #endif

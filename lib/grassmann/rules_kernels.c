@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "grassmann/rules.h"
 
+#include "detect/demap.h"
+
 #include <string.h>
 
 /* The least of the costs [size^n_digits] in which the given digit is q. */
@@ -37,7 +39,8 @@ static void decide_block(stbc_rules *rules, const stbc_scorer *scorer, stbc_cost
     rules->indices[position] = __builtin_convertvector(index, stbc_ivec);
     rules->residual += least;
     rules->freedom += (float)(n_terms * (window->length - window->rank) * scorer->n_rx);
-    stbc_fill_llrs(costs, rules->bits, rules->fold, rules->llrs + position * rules->bits);
+    fold_to_llrs(costs.values, costs.stride, rules->bits, rules->fold,
+                 rules->llrs + position * rules->bits);
 }
 
 /* Viterbi's recursion. forward[w] gets the least cost of reaching each state before window w. */

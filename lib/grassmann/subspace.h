@@ -7,6 +7,7 @@
 
 #include "base/arena.h"
 #include "math/columns.h"
+#include "math/scalar.h"
 
 #include <stbc/codebook.h>
 
@@ -49,11 +50,5 @@ stbc_codebook *stbc_codebook_from_columns(const char *name, int size, int n_slot
 /* U U^H for basis [rank, length], as the real matrix Re + Im, [length, length]. The two parts are
  * symmetric and antisymmetric, so this keeps inner products between Hermitian matrices. */
 void stbc_pack_projector(const double complex *basis, int rank, int length, double *packed);
-
-/* sin(x) / x, for x >= 0 */
-static inline double stbc_sinc(double x)
-{
-    return x > 1e-8 ? sin(x) / x : 1;
-}
 
 #endif

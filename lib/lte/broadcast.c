@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 #include "lte/broadcast.h"
 
-#include "estimate/settle.h"
+#include "math/arrays.h"
 #include "math/scalar.h"
 
 enum {

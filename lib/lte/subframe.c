@@ -24,7 +24,7 @@ static void turn_down_interference(stbc_complex (*blocks)[2], const stbc_lte_sit
         powers[symbol] /= (float)counts[symbol];
         sorted[symbol] = powers[symbol];
     }
-    stbc_median(sorted, LTE_BURST_SYMBOLS);
+    stbc_median(sorted, LTE_BURST_SYMBOLS); /* only to sort them */
     const float limit = LOUD_SYMBOL * sorted[1];
     for (int block = 0; block < STBC_LTE_BLOCKS; block++) {
         const float power = powers[sites[block].symbol - LTE_BURST_FIRST];

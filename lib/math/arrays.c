@@ -41,6 +41,15 @@ float stbc_median(float *values, int n)
     return 0.5F * (values[(n - 1) / 2] + values[n / 2]);
 }
 
+int stbc_best_score(const float *scores, int n)
+{
+    int best = 0;
+    for (int i = 1; i < n; i++) {
+        best = scores[i] > scores[best] ? i : best;
+    }
+    return best;
+}
+
 void stbc_scale_into(const stbc_complex *in, size_t n, float factor, stbc_complex *out)
 {
     for (size_t first = 0; first < n; first += CHUNK) {

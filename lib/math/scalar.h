@@ -34,6 +34,12 @@ static inline stbc_complex stbc_phasor(float angle)
     return CMPLXF(cosf(angle), sinf(angle));
 }
 
+/* sin(x) / x */
+static inline double stbc_sinc(double x)
+{
+    return x == 0 ? 1 : sin(x) / x;
+}
+
 /* NaN gives low. */
 static inline float stbc_clamp(float x, float low, float high)
 {

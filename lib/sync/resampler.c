@@ -28,7 +28,7 @@ void stbc_sinc_design(double fraction, float *sinc)
         const double time = k - STBC_SINC_BEFORE - fraction;
         const double edge = 2 * time / STBC_SINC_TAPS;
         const double window = bessel_i0(KAISER_BETA * sqrt(1 - edge * edge)) / peak;
-        sinc[k] = time == 0 ? 1 : window * sin(M_PI * time) / (M_PI * time);
+        sinc[k] = window * stbc_sinc(M_PI * time);
     }
 }
 

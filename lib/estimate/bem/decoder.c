@@ -189,14 +189,13 @@ static stbc_estimate describe(stbc_bem_decoder *decoder, float quality)
 {
     const stbc_link link = decoder->link;
     const stbc_complex *rotations = decoder->layout.rotations;
-    const int n_paths = link.n_tx * link.n_rx;
     const float agreement = decoder->n_known > 0 ? agreement_with_known(decoder) : 1;
     const bool is_misdeclared =
         !link.code->info.is_real &&
         stbc_is_other_modulation(decoder->modulation, decoder->estimates, decoder->n_symbols);
-    for (int c = 0; rotations && c < decoder->layout.n_subchannels; c++) {
-        stbc_multiply(rotations + c * link.n_tx * link.n_tx, true, decoder->effective + c * n_paths,
-                      link.n_tx, link.n_rx, decoder->channel + c * n_paths);
+    if (rotations) {
+        stbc_rotate_channels(link, rotations, true, decoder->effective,
+                             decoder->layout.n_subchannels, decoder->channel);
     }
     return (stbc_estimate){.channel = rotations ? decoder->channel : decoder->effective,
                            .effective = decoder->effective,

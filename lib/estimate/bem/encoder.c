@@ -84,10 +84,9 @@ stbc_bem_encoder *stbc_bem_encoder_create(const stbc_bem_format *format, stbc_er
         const size_t n = format->n_subchannels;
         STBC_ALLOC(&encoder->arena, encoder->precoded, n * info->n_symbols);
         STBC_ALLOC(&encoder->arena, encoder->blocks, n * info->n_slots * info->n_tx);
-        if (!encoder->arena.failed) {
+        if (stbc_arena_check(&encoder->arena, error)) {
             return encoder;
         }
-        stbc_fail_memory(error);
     }
     stbc_bem_encoder_destroy(encoder);
     return NULL;

@@ -82,10 +82,7 @@ static bool probe(const stbc_setup *setup, stbc_arena *arena, stbc_error *error)
     STBC_ALLOC(arena, rx, n_subchannels * rank * link.n_slots * link.n_rx);
     STBC_ALLOC(arena, channels, n_subchannels * link.n_tx * link.n_rx);
     stbc_bem_solver_init(&solver, link, &setup->config, setup->config.order, arena);
-    if (!stbc_arena_check(arena, error)) {
-        return false;
-    }
-    if (!stbc_bem_set_basis(&solver, &setup->config, error)) {
+    if (!stbc_arena_check(arena, error) || !stbc_bem_set_basis(&solver, &setup->config, error)) {
         return false;
     }
     fill_probe(&solver, coefficients, channels, rx);

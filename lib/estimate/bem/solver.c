@@ -265,12 +265,8 @@ void stbc_bem_expand(const stbc_bem_solver *solver, const stbc_complex *coeffici
 
 void stbc_bem_rotate(const stbc_bem_solver *solver, stbc_complex *channels)
 {
-    const stbc_link link = solver->link;
-    const int n_paths = link.n_tx * link.n_rx;
-    for (int c = 0; solver->rotations && c < solver->n_subchannels; c++) {
-        stbc_complex physical[STBC_MAX_PAIRS];
-        memcpy(physical, channels + c * n_paths, sizeof *physical * n_paths);
-        stbc_multiply(solver->rotations + c * link.n_tx * link.n_tx, false, physical, link.n_tx,
-                      link.n_rx, channels + c * n_paths);
+    if (solver->rotations) {
+        stbc_rotate_channels(solver->link, solver->rotations, false, channels,
+                             solver->n_subchannels, channels);
     }
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Fourth-order cumulants, and a flat channel from their joint diagonalisation: Cardoso and
+/* A flat channel from the joint diagonalisation of fourth-order cumulants: Cardoso and
  * Souloumiac, "Blind beamforming for non-Gaussian signals" (1993).
  *
  * Combining with any channel that the closed form allows leaves a unitary mixture of the symbols.

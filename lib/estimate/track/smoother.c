@@ -22,8 +22,7 @@ static bool solve_slepian(basis_workspace *work, const float *positions, int n, 
 {
     for (int i = 0; i < n; i++) {
         for (int j = 0; j < n; j++) {
-            const double x = M_PI * width * (positions[i] - positions[j]);
-            work->correlation[i * n + j] = x == 0 ? 1 : sin(x) / x;
+            work->correlation[i * n + j] = stbc_sinc(M_PI * width * (positions[i] - positions[j]));
         }
     }
     return stbc_eigen_symmetric(&work->eigen, work->correlation, n, n, work->values, work->vectors);

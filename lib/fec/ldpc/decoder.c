@@ -85,7 +85,8 @@ float stbc_ldpc_iterate(stbc_ldpc_decoder *decoder)
     return (float)n_failed / (float)(decoder->code.n_layers * padded(decoder->code.z));
 }
 
-bool stbc_ldpc_holds(const stbc_ldpc_decoder *decoder)
+/* Whether the beliefs' signs are a codeword. */
+static bool is_codeword(const stbc_ldpc_decoder *decoder)
 {
     bool holds = true;
     for (int i = 0; holds && i < decoder->code.n_layers; i++) {
@@ -103,7 +104,7 @@ bool stbc_ldpc_decode(stbc_ldpc_decoder *decoder)
     for (int i = 0, n_idle = 0; i < MAX_ITERATIONS && n_idle < patience; i++) {
         const float failed = stbc_ldpc_iterate(decoder);
         decoder->n_iterations = i + 1;
-        if (stbc_ldpc_holds(decoder)) {
+        if (is_codeword(decoder)) {
             return true;
         }
         n_idle = failed < fewest ? 0 : n_idle + 1;

@@ -17,8 +17,8 @@ typedef struct {
     const int8_t *found[STBC_LDPC_MAX_EDGES];
     const int8_t *at_rest[STBC_LDPC_MAX_EDGES];
     int8_t *updated[STBC_LDPC_MAX_EDGES];
-    _Alignas(
-        64) int8_t columns[STBC_LDPC_MAX_COLUMNS * 2 * STBC_LDPC_MAX_Z]; /* [columns, 2 n_checks] */
+    /* [columns, 2 n_checks] */
+    _Alignas(64) int8_t columns[STBC_LDPC_MAX_COLUMNS * 2 * STBC_LDPC_MAX_Z];
     int8_t messages[STBC_LDPC_MAX_EDGES * STBC_LDPC_MAX_Z];
 } stbc_ldpc_decoder;
 
@@ -32,10 +32,8 @@ void stbc_ldpc_load(stbc_ldpc_decoder *decoder, const int8_t *soft);
 /* One pass through the layers. Returns the share of the checks that failed on the way. */
 float stbc_ldpc_iterate(stbc_ldpc_decoder *decoder);
 
-/* Whether the beliefs' signs are a codeword. */
-bool stbc_ldpc_holds(const stbc_ldpc_decoder *decoder);
-
-/* Iterates until that is so, or the failed checks have long stopped falling. Returns which. */
+/* Iterates until the beliefs' signs are a codeword, or the failed checks have long stopped falling.
+ * Returns which. */
 bool stbc_ldpc_decode(stbc_ldpc_decoder *decoder);
 
 /* beliefs [columns, z] */
