@@ -3,6 +3,7 @@
 #ifndef STBC_MATH_PLANES_H
 #define STBC_MATH_PLANES_H
 
+#include "base/arena.h"
 #include "math/dispatch.h"
 
 #include <stbc/common.h>
@@ -26,6 +27,24 @@ static inline stbc_planes stbc_planes_at(stbc_planes planes, int antenna, int sa
     planes.data += 2 * antenna * planes.stride + sample;
     return planes;
 }
+
+/* Planes that always hold the last `history` samples before `end`. */
+typedef struct {
+    stbc_planes planes;
+    int n_antennas;
+    int history;
+    int end;
+} stbc_delay_line;
+
+void stbc_delay_line_init(stbc_delay_line *line, int n_antennas, int history, stbc_arena *arena);
+
+void stbc_delay_line_clear(stbc_delay_line *line);
+
+/* Where to write the next n samples, up to STBC_PLANE_CHUNK. */
+stbc_planes stbc_delay_line_append(stbc_delay_line *line, int n);
+
+/* Planes for a little more than a chunk. */
+stbc_planes stbc_planes_alloc(int n_antennas, stbc_arena *arena);
 
 /* out = re_from_re Re z + j (im_from_re Re z + im_from_im Im z) + dc */
 typedef struct {

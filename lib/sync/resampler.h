@@ -1,28 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* A memory of past samples, and a resampler that reads from it to make or undo a clock offset. */
+/* A resampler that reads from a delay line, to make or undo a clock offset. */
 #ifndef STBC_SYNC_RESAMPLER_H
 #define STBC_SYNC_RESAMPLER_H
 
-#include "base/arena.h"
 #include "math/planes.h"
-
-/* Planes that always hold the last `history` samples before `end`. */
-typedef struct {
-    stbc_planes planes;
-    int n_antennas;
-    int history;
-    int end;
-} stbc_delay_line;
-
-void stbc_delay_line_init(stbc_delay_line *line, int n_antennas, int history, stbc_arena *arena);
-
-void stbc_delay_line_clear(stbc_delay_line *line);
-
-/* Where to write the next n samples, up to STBC_PLANE_CHUNK. */
-stbc_planes stbc_delay_line_append(stbc_delay_line *line, int n);
-
-/* Planes for a little more than a chunk. */
-stbc_planes stbc_planes_alloc(int n_antennas, stbc_arena *arena);
 
 typedef struct {
     stbc_delay_line line;
