@@ -130,7 +130,7 @@ static bool assemble(stbc_estimator *estimator, const stbc_estimator_config *con
         find_symmetries(estimator, error) != STBC_OK) {
         return false;
     }
-    const bool is_refined = strcmp(method->variants[variant], "refined") == 0;
+    const bool is_refined = stbc_is_refined(method, config->variant);
     estimator->passes = is_refined && !method->refines_itself ? config->passes : 0;
     allocate_buffers(estimator);
     if (!stbc_arena_check(&estimator->arena, error)) {

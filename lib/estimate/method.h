@@ -76,6 +76,12 @@ const stbc_method *stbc_method_at(int index);
 
 const stbc_method *stbc_method_find(const char *name, stbc_error *error);
 
+/* The method in "METHOD[:VARIANT]", or NULL. *variant gets what follows the colon, or NULL. */
+const stbc_method *stbc_method_parse(const char *name, const char **variant);
+
+/* Whether a variant, where NULL is the default, gets decision-directed passes. */
+bool stbc_is_refined(const stbc_method *method, const char *variant);
+
 /* The index of a variant, where NULL is the default; or -1. */
 int stbc_method_find_variant(const stbc_method *method, const char *variant, stbc_error *error);
 

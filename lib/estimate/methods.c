@@ -4,6 +4,8 @@
 
 #include "base/error.h"
 
+#include <string.h>
+
 #define METHODS(ROW)                                                                               \
     ROW(stbc_method_closed_form)                                                                   \
     ROW(stbc_method_closed_form_online)                                                            \
@@ -32,6 +34,23 @@ const stbc_method *stbc_method_find(const char *name, stbc_error *error)
         names[i] = TABLE[i]->name;
     }
     return stbc_method_at(stbc_find_choice("method", name, names, N_METHODS, error));
+}
+
+const stbc_method *stbc_method_parse(const char *name, const char **variant)
+{
+    const size_t length = strcspn(name, ":");
+    *variant = name[length] ? name + length + 1 : NULL;
+    for (int i = 0; i < N_METHODS; i++) {
+        if (strlen(TABLE[i]->name) == length && strncmp(TABLE[i]->name, name, length) == 0) {
+            return TABLE[i];
+        }
+    }
+    return NULL;
+}
+
+bool stbc_is_refined(const stbc_method *method, const char *variant)
+{
+    return strcmp(variant ? variant : method->variants[0], "refined") == 0;
 }
 
 int stbc_method_find_variant(const stbc_method *method, const char *variant, stbc_error *error)

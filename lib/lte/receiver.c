@@ -4,24 +4,9 @@
 #include "base/error.h"
 #include "estimate/method.h"
 
-#include <stdio.h>
 #include <string.h>
 
 enum { N_KNOWN = 4 }; /* blocks, for a method that cannot do without */
-
-static const stbc_method *find_method(const char *name, stbc_error *error)
-{
-    char method_name[64];
-    snprintf(method_name, sizeof method_name, "%.*s", (int)strcspn(name, ":"), name);
-    const stbc_method *method = stbc_method_find(method_name, NULL);
-    if (!method) {
-        stbc_fail(
-            error, STBC_INVALID,
-            "receiver is \"%.40s\"; allowed: pilots, or an estimator such as blind or cumulant",
-            name);
-    }
-    return method;
-}
 
 bool stbc_lte_receiver_open(stbc_lte_receiver *receiver, const stbc_lte_tools *tools,
                             const char *name, stbc_arena *arena, stbc_error *error)
@@ -29,9 +14,16 @@ bool stbc_lte_receiver_open(stbc_lte_receiver *receiver, const stbc_lte_tools *t
     if (strcmp(name, "pilots") == 0) {
         return true;
     }
-    const stbc_method *method = find_method(name, error);
-    const char *variant = strchr(name, ':') ? strchr(name, ':') + 1 : NULL;
-    if (!method || stbc_method_find_variant(method, variant, error) < 0) {
+    const char *variant = NULL;
+    const stbc_method *method = stbc_method_parse(name, &variant);
+    if (!method) {
+        stbc_fail(
+            error, STBC_INVALID,
+            "receiver is \"%.40s\"; allowed: pilots, or an estimator such as blind or cumulant",
+            name);
+        return false;
+    }
+    if (stbc_method_find_variant(method, variant, error) < 0) {
         return false;
     }
     if (strcmp(method->name, "blind") == 0) {

@@ -4,6 +4,7 @@
 #include "detect/linear.h"
 #include "detect/posterior.h"
 #include "estimate/bem/format.h"
+#include "estimate/method.h"
 #include "estimate/modulation_check.h"
 #include "estimate/refine.h"
 #include "math/rows.h"
@@ -276,7 +277,7 @@ static bool assemble(stbc_bem_decoder *decoder, const stbc_bem_decoder_config *c
         !create_stages(decoder, config, error)) {
         return false;
     }
-    const bool is_refined = !config->variant || strcmp(config->variant, "refined") == 0;
+    const bool is_refined = stbc_is_refined(stbc_method_find("bem", NULL), config->variant);
     decoder->refines = is_refined && is_precoded(decoder);
     decoder->modulation = config->modulation;
     decoder->n_rows = config->n_rows;

@@ -12,7 +12,6 @@
 #include "estimate/estimator.h"
 #include "estimate/method.h"
 
-#include <stdio.h>
 #include <string.h>
 
 /* A basis serves at most this many positions, since its cost grows with the cube of its order. A
@@ -60,19 +59,13 @@ typedef struct {
 } estimator_receiver;
 
 /* Leaves out a method that has a receiver of its own. */
-static const stbc_method *find_method(const char *name)
-{
-    char method_name[64];
-    snprintf(method_name, sizeof method_name, "%.*s", (int)strcspn(name, ":"), name);
-    const stbc_method *method = stbc_method_find(method_name, NULL);
-    stbc_receiver own;
-    const bool has_own = stbc_receiver_parse(method_name, &own, NULL) == STBC_OK;
-    return method && !method->is_trained && !has_own ? method : NULL;
-}
-
 static bool answers_to(const char *name)
 {
-    return find_method(name) != NULL;
+    const char *variant = NULL;
+    const stbc_method *method = stbc_method_parse(name, &variant);
+    stbc_receiver own;
+    const bool has_own = method && stbc_receiver_parse(method->name, &own, NULL) == STBC_OK;
+    return method && !method->is_trained && !has_own;
 }
 
 static int first_of_tile(const estimator_receiver *receiver, int tile)
@@ -149,14 +142,15 @@ static void *create(const stbc_reception *reception, const char *name, stbc_aren
     if (!STBC_ALLOC(arena, receiver, 1)) {
         return NULL;
     }
-    receiver->method = find_method(name);
+    const char *variant = NULL;
+    receiver->method = stbc_method_parse(name, &variant);
     receiver->still = stbc_reception_grid(reception, arena);
     const int max_order = plan_tiles(receiver, &reception->layout, arena);
 
     stbc_estimator_config config;
     stbc_estimator_defaults(&config);
     config.method = receiver->method->name;
-    config.variant = strchr(name, ':') ? strchr(name, ':') + 1 : NULL;
+    config.variant = variant;
     config.code = link.code;
     config.n_rx = link.n_rx;
     config.n_subchannels = receiver->tile_size;
@@ -164,8 +158,8 @@ static void *create(const stbc_reception *reception, const char *name, stbc_aren
         STBC_MAX(reception->largest.n_rows, 2 * WIDENING * receiver->method->enough_blocks);
     config.positions = reception->layout.blocks->positions;
     receiver->max_blocks = config.max_blocks;
-    const char *variant = config.variant ? config.variant : receiver->method->variants[0];
-    receiver->may_widen = !receiver->method->needs_basis && strcmp(variant, "refined") == 0;
+    receiver->may_widen =
+        !receiver->method->needs_basis && stbc_is_refined(receiver->method, variant);
     STBC_ALLOC(arena, receiver->window,
                (size_t)receiver->tile_size * config.max_blocks * stbc_block_size(link));
     STBC_ALLOC(arena, receiver->basis, receiver->tile_size * max_order);
