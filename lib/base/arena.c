@@ -14,17 +14,23 @@
 
 enum { ALIGNMENT = 64 };
 
+/* Each allocation starts with one. */
+typedef struct header {
+    struct header *older;
+    void *adopted;
+    void (*release)(void *adopted); /* or NULL */
+} header;
+
 void *stbc_arena_alloc(stbc_arena *arena, size_t count, size_t element_size)
 {
-    /* Each allocation starts with a link to the one before it. */
-    const size_t overhead = sizeof(void *) + ALIGNMENT;
+    const size_t overhead = sizeof(header) + ALIGNMENT;
     const bool fits = element_size == 0 || count <= (SIZE_MAX - overhead) / element_size;
-    void **link = fits ? calloc(count * element_size + overhead, 1) : NULL;
+    header *link = fits ? calloc(count * element_size + overhead, 1) : NULL;
     if (!link) {
         arena->failed = true;
         return NULL;
     }
-    *link = arena->newest;
+    link->older = arena->newest;
     arena->newest = link;
     char *after_link = (char *)(link + 1);
     const size_t padding = -(uintptr_t)after_link % ALIGNMENT;
@@ -33,11 +39,30 @@ void *stbc_arena_alloc(stbc_arena *arena, size_t count, size_t element_size)
     return after_link + padding;
 }
 
+void *stbc_arena_adopt(stbc_arena *arena, void *object, void (*release)(void *object))
+{
+    if (!object) {
+        arena->failed = true;
+        return NULL;
+    }
+    if (!stbc_arena_alloc(arena, 0, 0)) {
+        release(object);
+        return NULL;
+    }
+    header *link = arena->newest;
+    link->adopted = object;
+    link->release = release;
+    return object;
+}
+
 void stbc_arena_free(stbc_arena *arena)
 {
     while (arena->newest) {
-        void **link = arena->newest;
-        arena->newest = *link;
+        header *link = arena->newest;
+        arena->newest = link->older;
+        if (link->release) {
+            link->release(link->adopted);
+        }
         free(link);
     }
 }

@@ -14,6 +14,10 @@ typedef struct {
 /* count zeroed elements, aligned to 64 bytes. Pages that are never touched cost no memory. */
 void *stbc_arena_alloc(stbc_arena *arena, size_t count, size_t element_size);
 
+/* Takes over an object that was made elsewhere, to release it when the arena is freed. NULL counts
+ * as a failure. Returns the object, or NULL if it is gone already. */
+void *stbc_arena_adopt(stbc_arena *arena, void *object, void (*release)(void *object));
+
 void stbc_arena_free(stbc_arena *arena);
 
 /* Whether every request so far has been served; if not, that is recorded. */

@@ -353,8 +353,3 @@ void stbc_finder_init_for_bursts(stbc_finder *finder, const stbc_reception *rece
     stbc_finder_init(finder, reception, NULL, user, arena);
     finder->on_burst = on_burst;
 }
-
-void stbc_finder_release(stbc_finder *finder)
-{
-    stbc_reader_release(&finder->reader);
-}

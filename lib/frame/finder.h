@@ -47,14 +47,12 @@ typedef struct {
     stbc_found_frame pending[STBC_MAX_PENDING + 1];
 } stbc_finder;
 
-/* The finder starts as all zeros, and needs stbc_finder_release() even after a failure, which shows
- * in the arena. The reception must outlive it. */
+/* The finder starts as all zeros. Failure shows in the arena. The reception must outlive it. */
 void stbc_finder_init(stbc_finder *finder, const stbc_reception *reception,
                       stbc_found_frame_callback on_frame, void *user, stbc_arena *arena);
 void stbc_finder_init_for_bursts(stbc_finder *finder, const stbc_reception *reception,
                                  stbc_burst_opening_callback on_burst, void *user,
                                  stbc_arena *arena);
-void stbc_finder_release(stbc_finder *finder);
 
 /* As stbc_frame_rx_execute() and stbc_frame_rx_flush(). */
 void stbc_finder_execute(stbc_finder *finder, const stbc_complex *const *antennas,

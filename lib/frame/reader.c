@@ -19,14 +19,6 @@ void stbc_reader_init(stbc_reader *reader, const stbc_reception *reception, stbc
     stbc_raw_frame_init(&reader->frame, reception, arena);
 }
 
-void stbc_reader_release(stbc_reader *reader)
-{
-    stbc_cleaner_release(&reader->cleaner);
-    stbc_leveller_release(&reader->leveller);
-    stbc_synchronizer_release(&reader->synchronizer);
-    stbc_demodulator_release(&reader->demodulator);
-}
-
 /* ---- The header ---- */
 
 /* Reads an opening from samples that are cleaned as in stbc_clean(). If that changes nothing, it

@@ -19,10 +19,8 @@ typedef struct {
     stbc_raw_frame frame;
 } stbc_reader;
 
-/* The reader starts as all zeros, and needs stbc_reader_release() even after a failure, which shows
- * in the arena. The reception must outlive it. */
+/* The reader starts as all zeros. Failure shows in the arena. The reception must outlive it. */
 void stbc_reader_init(stbc_reader *reader, const stbc_reception *reception, stbc_arena *arena);
-void stbc_reader_release(stbc_reader *reader);
 
 /* Given the frame's sync and history, fills in its opening and how that was read. */
 stbc_header_state stbc_read_header(stbc_reader *reader, stbc_found_frame *found, bool may_clean);

@@ -104,7 +104,6 @@ void stbc_frame_rx_destroy(stbc_frame_rx *rx)
     if (rx) {
         stbc_crew_destroy(rx->crew);
         stbc_frame_decoder_release(&rx->worker.decoder);
-        stbc_finder_release(&rx->finder);
         stbc_reception_release(&rx->reception);
         stbc_arena_free(&rx->arena);
         free(rx);

@@ -76,7 +76,6 @@ stbc_frame_tx *stbc_frame_tx_create(const stbc_frame_tx_config *config, stbc_err
 void stbc_frame_tx_destroy(stbc_frame_tx *tx)
 {
     if (tx) {
-        stbc_modulator_release(&tx->modulator);
         stbc_layout_release(&tx->layout);
         stbc_arena_free(&tx->arena);
         free(tx);

@@ -128,8 +128,6 @@ void stbc_lte_destroy(stbc_lte *lte)
         stbc_lte_receiver_close(lte->receivers + i);
     }
     stbc_lte_receiver_close(&lte->confirmer.cumulant);
-    stbc_lte_search_release(&lte->search);
-    stbc_lte_tones_release(&lte->tones);
     stbc_lte_tools_release(&lte->tools);
     stbc_arena_free(&lte->arena);
     free(lte);

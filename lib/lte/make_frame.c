@@ -73,7 +73,6 @@ stbc_status stbc_lte_make_frame(int cell_id, int frame_number, stbc_complex *ant
     if (is_ready) {
         modulate(&modem, code, cell_id, frame_number, antennas);
     }
-    stbc_lte_modem_release(&modem);
     stbc_arena_free(&arena);
     stbc_code_destroy(code);
     return is_ready ? STBC_OK : STBC_NO_MEMORY;

@@ -10,17 +10,10 @@ enum { EARLY = 4 };
 
 void stbc_lte_modem_init(stbc_lte_modem *modem, stbc_arena *arena)
 {
-    if (STBC_ALLOC(arena, modem->samples, LTE_FFT) && STBC_ALLOC(arena, modem->bins, LTE_FFT)) {
-        modem->forward = stbc_fft_plan(LTE_FFT, modem->samples, modem->bins, FFTW_FORWARD);
-        modem->backward = stbc_fft_plan(LTE_FFT, modem->bins, modem->samples, FFTW_BACKWARD);
-        arena->failed |= !modem->forward || !modem->backward;
-    }
-}
-
-void stbc_lte_modem_release(stbc_lte_modem *modem)
-{
-    stbc_fft_destroy(modem->forward);
-    stbc_fft_destroy(modem->backward);
+    STBC_ALLOC(arena, modem->samples, LTE_FFT);
+    STBC_ALLOC(arena, modem->bins, LTE_FFT);
+    modem->forward = stbc_fft_plan(LTE_FFT, modem->samples, modem->bins, FFTW_FORWARD, arena);
+    modem->backward = stbc_fft_plan(LTE_FFT, modem->bins, modem->samples, FFTW_BACKWARD, arena);
 }
 
 static stbc_complex carrier_at(const stbc_lte_timing *timing, int64_t place)

@@ -37,9 +37,8 @@ typedef struct {
     fftwf_plan backward;
 } stbc_lte_modem;
 
-/* It starts as all zeros, and needs releasing even after a failure, which shows in the arena. */
+/* Failure shows in the arena. */
 void stbc_lte_modem_init(stbc_lte_modem *modem, stbc_arena *arena);
-void stbc_lte_modem_release(stbc_lte_modem *modem);
 
 /* Fills carriers [LTE_CARRIERS]; with zeros, and returning false, if the history lacks the symbol.
  */

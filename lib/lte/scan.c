@@ -31,12 +31,8 @@ void stbc_lte_scan_init(stbc_lte_scan *scan, stbc_lte_modem *modem, stbc_arena *
     STBC_ALLOC(arena, scan->weights, N_PLACES);
     STBC_ALLOC(arena, scan->scores, N_PLACES);
     STBC_ALLOC(arena, scan->sums, LTE_HALF_FRAME);
-    if (arena->failed) {
-        return;
-    }
-    scan->forward = stbc_fft_plan(SIZE, scan->in, scan->out, FFTW_FORWARD);
-    scan->backward = stbc_fft_plan(SIZE, scan->in, scan->out, FFTW_BACKWARD);
-    arena->failed |= !scan->forward || !scan->backward;
+    scan->forward = stbc_fft_plan(SIZE, scan->in, scan->out, FFTW_FORWARD, arena);
+    scan->backward = stbc_fft_plan(SIZE, scan->in, scan->out, FFTW_BACKWARD, arena);
     for (int sector = 0; sector < LTE_N_SECTORS && !arena->failed; sector++) {
         stbc_complex carriers[LTE_CARRIERS];
         stbc_history symbol = {.samples = {scan->in}, .end = LTE_FFT};
@@ -48,12 +44,6 @@ void stbc_lte_scan_init(stbc_lte_scan *scan, stbc_lte_modem *modem, stbc_arena *
         stbc_scale_into(scan->out, SIZE, 1.0F / SIZE, scan->templates + 2 * sector * SIZE);
         stbc_scale_into(scan->out, SIZE, 1.0F / SIZE, scan->templates + (2 * sector + 1) * SIZE);
     }
-}
-
-void stbc_lte_scan_release(stbc_lte_scan *scan)
-{
-    stbc_fft_destroy(scan->forward);
-    stbc_fft_destroy(scan->backward);
 }
 
 /* The weights keep a loud stretch, such as a handset's in TDD, from outscoring a cell. */

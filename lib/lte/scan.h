@@ -30,9 +30,8 @@ typedef struct {
     stbc_lte_peak peaks[LTE_SCAN_PEAKS]; /* of each sector at each carrier offset; best first */
 } stbc_lte_scan;
 
-/* It starts as all zeros, and needs releasing even after a failure, which shows in the arena. */
+/* Failure shows in the arena. */
 void stbc_lte_scan_init(stbc_lte_scan *scan, stbc_lte_modem *modem, stbc_arena *arena);
-void stbc_lte_scan_release(stbc_lte_scan *scan);
 
 /* Fills the peaks from the history's first 40 ms. */
 void stbc_lte_scan_execute(stbc_lte_scan *scan, const stbc_history *history);

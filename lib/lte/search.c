@@ -33,11 +33,6 @@ void stbc_lte_search_init(stbc_lte_search *search, stbc_lte_modem *modem,
     }
 }
 
-void stbc_lte_search_release(stbc_lte_search *search)
-{
-    stbc_lte_scan_release(&search->scan);
-}
-
 void stbc_lte_search_begin(stbc_lte_search *search, const stbc_history *history)
 {
     stbc_history *window = &search->window;

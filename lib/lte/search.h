@@ -24,10 +24,9 @@ typedef struct {
     stbc_complex secondaries[LTE_N_IDS][2][LTE_CARRIERS];
 } stbc_lte_search;
 
-/* It starts as all zeros, and needs releasing even after a failure, which shows in the arena. */
+/* It starts as all zeros. Failure shows in the arena. */
 void stbc_lte_search_init(stbc_lte_search *search, stbc_lte_modem *modem,
                           const stbc_lte_delays *delays, stbc_arena *arena);
-void stbc_lte_search_release(stbc_lte_search *search);
 
 /* Takes a copy of the history's last LTE_WINDOW samples, or of all if it has fewer, at unit power.
  */

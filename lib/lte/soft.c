@@ -21,7 +21,6 @@ bool stbc_lte_tools_init(stbc_lte_tools *tools, stbc_arena *arena, stbc_error *e
 
 void stbc_lte_tools_release(stbc_lte_tools *tools)
 {
-    stbc_lte_modem_release(&tools->modem);
     stbc_combiner_destroy(tools->combiner);
     stbc_code_destroy(tools->code);
 }

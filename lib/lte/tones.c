@@ -34,16 +34,10 @@ void stbc_lte_tones_init(stbc_lte_tones *tones, stbc_arena *arena)
     for (int i = 0; i < LTE_TONE_WINDOW; i++) { /* Hann's, with the transforms' scale */
         tones->taper[i] = (1 - cosf(STBC_TURN * (float)i / LTE_TONE_WINDOW)) / 2 / LTE_TONE_WINDOW;
     }
-    tones->forward = stbc_fft_plan(LTE_TONE_WINDOW, tones->spectrum, tones->spectrum, FFTW_FORWARD);
+    tones->forward =
+        stbc_fft_plan(LTE_TONE_WINDOW, tones->spectrum, tones->spectrum, FFTW_FORWARD, arena);
     tones->backward =
-        stbc_fft_plan(LTE_TONE_WINDOW, tones->spectrum, tones->spectrum, FFTW_BACKWARD);
-    arena->failed |= !tones->forward || !tones->backward;
-}
-
-void stbc_lte_tones_release(stbc_lte_tones *tones)
-{
-    stbc_fft_destroy(tones->forward);
-    stbc_fft_destroy(tones->backward);
+        stbc_fft_plan(LTE_TONE_WINDOW, tones->spectrum, tones->spectrum, FFTW_BACKWARD, arena);
 }
 
 size_t stbc_lte_tones_fill(stbc_lte_tones *tones, const stbc_complex *samples, size_t n)

@@ -25,9 +25,8 @@ typedef struct {
     int n_averaged; /* samples */
 } stbc_lte_tones;
 
-/* It starts as all zeros, and needs releasing even after a failure, which shows in the arena. */
+/* It starts as all zeros. Failure shows in the arena. */
 void stbc_lte_tones_init(stbc_lte_tones *tones, stbc_arena *arena);
-void stbc_lte_tones_release(stbc_lte_tones *tones);
 
 /* Takes as many of samples [n] as the hop has room for, and returns how many. */
 size_t stbc_lte_tones_fill(stbc_lte_tones *tones, const stbc_complex *samples, size_t n);

@@ -12,16 +12,8 @@ void stbc_demodulator_init(stbc_demodulator *demodulator, int fft_size, int pref
     STBC_ALLOC(arena, demodulator->mixer, stride / 4);
     STBC_ALLOC(arena, demodulator->window, n_rx * stride);
     STBC_ALLOC(arena, demodulator->spectrum, n_rx * stride);
-    if (!arena->failed) {
-        demodulator->plan =
-            stbc_fft_plan(fft_size, demodulator->window, demodulator->spectrum, FFTW_FORWARD);
-        arena->failed = !demodulator->plan;
-    }
-}
-
-void stbc_demodulator_release(stbc_demodulator *demodulator)
-{
-    stbc_fft_destroy(demodulator->plan);
+    demodulator->plan =
+        stbc_fft_plan(fft_size, demodulator->window, demodulator->spectrum, FFTW_FORWARD, arena);
 }
 
 static void fill_group(stbc_bin_group *group, const stbc_mapper_info *map, int advance, int slot,

@@ -57,8 +57,6 @@ typedef struct {
 void stbc_demodulator_init(stbc_demodulator *demodulator, int fft_size, int prefix, int n_rx,
                            stbc_arena *arena);
 
-void stbc_demodulator_release(stbc_demodulator *demodulator);
-
 /* Where in a symbol the window starts. */
 static inline int stbc_window_start(int prefix)
 {

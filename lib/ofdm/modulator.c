@@ -12,16 +12,8 @@ void stbc_modulator_init(stbc_modulator *modulator, int fft_size, int prefix, st
     STBC_ALLOC(arena, modulator->spectrum, fft_size);
     STBC_ALLOC(arena, modulator->body, fft_size);
     STBC_ALLOC(arena, modulator->bins, fft_size);
-    if (!arena->failed) {
-        modulator->plan =
-            stbc_fft_plan(fft_size, modulator->spectrum, modulator->body, FFTW_BACKWARD);
-        arena->failed = !modulator->plan;
-    }
-}
-
-void stbc_modulator_release(stbc_modulator *modulator)
-{
-    stbc_fft_destroy(modulator->plan);
+    modulator->plan =
+        stbc_fft_plan(fft_size, modulator->spectrum, modulator->body, FFTW_BACKWARD, arena);
 }
 
 static float emit_symbol(stbc_modulator *modulator, float gain, stbc_complex *samples)

@@ -20,8 +20,6 @@ typedef struct {
 /* Failure shows in the arena. */
 void stbc_modulator_init(stbc_modulator *modulator, int fft_size, int prefix, stbc_arena *arena);
 
-void stbc_modulator_release(stbc_modulator *modulator);
-
 /* One antenna's slots [n_rows, n_positions, n_slots] -> samples [n_rows, symbols_per_row,
  * prefix + fft_size], each the sum of its carriers times gain. Returns the largest |sample|^2. */
 float stbc_modulate(stbc_modulator *modulator, const stbc_mapper_info *map,

@@ -44,20 +44,16 @@ static bool set_matrix(stbc_precoder *precoder, const stbc_complex *matrix, stbc
     return true;
 }
 
-static bool plan_fourier(stbc_precoder *precoder, stbc_error *error)
+static bool plan_fourier(stbc_precoder *precoder, stbc_arena *arena, stbc_error *error)
 {
     const int n = precoder->n;
     const double shift = precoder->kind == STBC_PRECODER_TIME_REVERSAL ? 0.5 : 0;
     for (int k = 0; k < n; k++) {
         precoder->phases[k] = cexp(CMPLX(0, -2 * M_PI * k * shift / n)) / sqrt(n);
     }
-    precoder->forward = stbc_fft_plan(n, precoder->in, precoder->out, FFTW_FORWARD);
-    precoder->backward = stbc_fft_plan(n, precoder->in, precoder->out, FFTW_BACKWARD);
-    if (!precoder->forward || !precoder->backward) {
-        stbc_fail_memory(error);
-        return false;
-    }
-    return true;
+    precoder->forward = stbc_fft_plan(n, precoder->in, precoder->out, FFTW_FORWARD, arena);
+    precoder->backward = stbc_fft_plan(n, precoder->in, precoder->out, FFTW_BACKWARD, arena);
+    return stbc_arena_check(arena, error);
 }
 
 bool stbc_precoder_init(stbc_precoder *precoder, const char *name, int n,
@@ -86,13 +82,7 @@ bool stbc_precoder_init(stbc_precoder *precoder, const char *name, int n,
     if (kind == STBC_PRECODER_MATRIX) {
         return set_matrix(precoder, matrix, error);
     }
-    return kind == STBC_PRECODER_NONE || plan_fourier(precoder, error);
-}
-
-void stbc_precoder_free(stbc_precoder *precoder)
-{
-    stbc_fft_destroy(precoder->forward);
-    stbc_fft_destroy(precoder->backward);
+    return kind == STBC_PRECODER_NONE || plan_fourier(precoder, arena, error);
 }
 
 void stbc_precoder_apply(stbc_precoder *precoder, bool inverse, const stbc_complex *in,

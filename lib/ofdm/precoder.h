@@ -28,11 +28,9 @@ typedef struct {
     fftwf_plan backward;
 } stbc_precoder;
 
-/* name is as in stbc_bem_format. Call stbc_precoder_free() even if this fails. */
+/* name is as in stbc_bem_format. */
 bool stbc_precoder_init(stbc_precoder *precoder, const char *name, int n,
                         const stbc_complex *matrix, stbc_arena *arena, stbc_error *error);
-
-void stbc_precoder_free(stbc_precoder *precoder);
 
 /* out = G in, or G^H in if inverse. Both have n entries, a stride apart, and may be the same. */
 void stbc_precoder_apply(stbc_precoder *precoder, bool inverse, const stbc_complex *in,

@@ -42,7 +42,6 @@ stbc_time_reversal *stbc_time_reversal_create(int n_subchannels, int n_slots, in
 void stbc_time_reversal_destroy(stbc_time_reversal *modem)
 {
     if (modem) {
-        stbc_precoder_free(&modem->transform);
         stbc_arena_free(&modem->arena);
         free(modem);
     }

@@ -52,7 +52,6 @@ stbc_ideal_rx *stbc_ideal_rx_create(const stbc_waveform *waveform, int n_rx, stb
 void stbc_ideal_rx_destroy(stbc_ideal_rx *rx)
 {
     if (rx) {
-        stbc_demodulator_release(&rx->demodulator);
         stbc_reception_release(&rx->reception);
         stbc_arena_free(&rx->arena);
         free(rx);

@@ -15,11 +15,8 @@ void stbc_profiler_init(stbc_profiler *profiler, stbc_arena *arena)
     STBC_ALLOC(arena, profiler->response, n_groups * STBC_LANES);
     STBC_ALLOC(arena, profiler->taps, n_groups * STBC_LANES);
     STBC_ALLOC(arena, profiler->sums, 2 * profiler->n);
-    if (!arena->failed) {
-        profiler->plan =
-            stbc_fft_plan(profiler->n, profiler->response, profiler->taps, FFTW_BACKWARD);
-        arena->failed = !profiler->plan;
-    }
+    profiler->plan =
+        stbc_fft_plan(profiler->n, profiler->response, profiler->taps, FFTW_BACKWARD, arena);
 }
 
 /* How strongly the delays within reach of the centre pull a prefix that is centred on `middle`

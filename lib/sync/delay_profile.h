@@ -37,7 +37,7 @@ typedef struct {
     int width;
 } stbc_delay_cluster;
 
-/* The first seven fields are the input. The caller fills the templates, and destroys the plan. */
+/* The first seven fields are the input. The caller fills the templates. */
 void stbc_profiler_init(stbc_profiler *profiler, stbc_arena *arena);
 
 /* spectrum [n] is padded to whole groups. */

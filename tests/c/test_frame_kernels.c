@@ -44,7 +44,6 @@ static void run_demodulator(int path, float *in, float *out, stbc_arena *arena)
         stbc_demodulator demodulator;
         stbc_demodulator_init(&demodulator, 70, 9, n_rx, arena);
         ON_PATH(path, stbc_demodulate, &demodulator, &capture, &lanes, 1, 2, (stbc_cvec *)out);
-        stbc_demodulator_release(&demodulator);
     }
 }
 
@@ -80,7 +79,6 @@ static void run_profiler(int path, float *in, float *out, stbc_arena *arena)
         ON_PATH(path, stbc_profiler_measure, &profiler, -2, 0.3F, out);
     const float found[] = {cluster.mean, cluster.excess, cluster.first, cluster.width};
     memcpy(out + 200, found, sizeof found);
-    stbc_fft_destroy(profiler.plan);
 }
 
 static void run_training(int path, float *in, float *out, stbc_arena *arena)

@@ -133,7 +133,6 @@ static void find_frames(const recording_config *config,
     stbc_finder_flush(&made->finder);
     assert_int_equal(made->n_frames, config->n_frames);
     stbc_frame_decoder_release(&made->decoder);
-    stbc_finder_release(&made->finder);
     stbc_reception_release(&made->reception);
     stbc_arena_free(&made->arena);
     test_free(made);

@@ -308,7 +308,7 @@ void stbc_bem_decoder_destroy(stbc_bem_decoder *decoder)
     if (decoder) {
         stbc_combiner_destroy(decoder->combiner);
         stbc_estimator_destroy(decoder->estimator);
-        stbc_bem_layout_free(&decoder->layout);
+        stbc_code_destroy(decoder->layout.code);
         stbc_arena_free(&decoder->arena);
         free(decoder);
     }

@@ -57,12 +57,6 @@ bool stbc_bem_layout_init(stbc_bem_layout *layout, const stbc_bem_format *format
     return layout->code != NULL;
 }
 
-void stbc_bem_layout_free(stbc_bem_layout *layout)
-{
-    stbc_precoder_free(&layout->precoder);
-    stbc_code_destroy(layout->code);
-}
-
 void stbc_bem_precode_row(stbc_bem_layout *layout, bool inverse, const stbc_complex *in,
                           stbc_complex *out)
 {
@@ -95,7 +89,7 @@ stbc_bem_encoder *stbc_bem_encoder_create(const stbc_bem_format *format, stbc_er
 void stbc_bem_encoder_destroy(stbc_bem_encoder *encoder)
 {
     if (encoder) {
-        stbc_bem_layout_free(&encoder->layout);
+        stbc_code_destroy(encoder->layout.code);
         stbc_arena_free(&encoder->arena);
         free(encoder);
     }

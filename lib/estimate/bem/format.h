@@ -16,11 +16,9 @@ typedef struct {
     stbc_precoder precoder;
 } stbc_bem_layout;
 
-/* Call stbc_bem_layout_free() even if this fails. */
+/* The caller destroys the code. */
 bool stbc_bem_layout_init(stbc_bem_layout *layout, const stbc_bem_format *format, stbc_arena *arena,
                           stbc_error *error);
-
-void stbc_bem_layout_free(stbc_bem_layout *layout);
 
 /* Equation 12, or its inverse, on one row [C, n_symbols]. in and out may be the same. */
 void stbc_bem_precode_row(stbc_bem_layout *layout, bool inverse, const stbc_complex *in,

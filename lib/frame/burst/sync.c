@@ -261,8 +261,6 @@ stbc_burst_sync *stbc_burst_sync_create(const stbc_burst_sync_config *config, st
 void stbc_burst_sync_destroy(stbc_burst_sync *sync)
 {
     if (sync) {
-        stbc_tracking_release(&sync->tracking);
-        stbc_finder_release(&sync->finder);
         stbc_reception_release(&sync->reception);
         stbc_arena_free(&sync->arena);
         free(sync);

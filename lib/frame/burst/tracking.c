@@ -35,11 +35,6 @@ void stbc_tracking_init(stbc_tracking *tracking, const stbc_layout *layout, int 
     stbc_train_init(&tracking->closing, &tracking->cells, &tracking->demodulator, false, arena);
 }
 
-void stbc_tracking_release(stbc_tracking *tracking)
-{
-    stbc_demodulator_release(&tracking->demodulator);
-}
-
 /* Takes in a phase, in radians, and a delay that have built up over this many samples. */
 static void correct(stbc_offsets *offsets, double phase, double delay, double n_samples)
 {

@@ -22,11 +22,9 @@ typedef struct {
     double clock_error; /* the standard deviation that the lead leaves */
 } stbc_tracking;
 
-/* It starts as all zeros, and needs stbc_tracking_release() even after a failure, which shows in
- * the arena. */
+/* It starts as all zeros. Failure shows in the arena. */
 void stbc_tracking_init(stbc_tracking *tracking, const stbc_layout *layout, int n_rx,
                         stbc_arena *arena);
-void stbc_tracking_release(stbc_tracking *tracking);
 
 /* In what follows, samples [n_rx] point at the burst's start, and counts are from there. */
 

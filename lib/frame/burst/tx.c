@@ -65,7 +65,6 @@ stbc_burst_tx *stbc_burst_tx_create(const stbc_burst_tx_config *config, stbc_err
 void stbc_burst_tx_destroy(stbc_burst_tx *tx)
 {
     if (tx) {
-        stbc_modulator_release(&tx->modulator);
         stbc_layout_release(&tx->layout);
         stbc_arena_free(&tx->arena);
         free(tx);

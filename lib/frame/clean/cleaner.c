@@ -35,11 +35,6 @@ void stbc_cleaner_init(stbc_cleaner *cleaner, stbc_synchronizer *synchronizer, s
     }
 }
 
-void stbc_cleaner_release(stbc_cleaner *cleaner)
-{
-    stbc_excisor_release(&cleaner->excisor);
-}
-
 /* Copies n samples, with zeros on either side. Returns their power on the mean antenna. */
 static float load(stbc_cleaner *cleaner, const stbc_history *history, int64_t start, int n)
 {

@@ -28,10 +28,8 @@ typedef struct {
     stbc_complex *samples[STBC_MAX_RX]; /* from lead before the start, with room on either side */
 } stbc_cleaner;
 
-/* The cleaner starts as all zeros, and needs stbc_cleaner_release() even after a failure, which
- * shows in the arena. The synchroniser must outlive it. */
+/* The cleaner starts as all zeros. Failure shows in the arena. The synchroniser must outlive it. */
 void stbc_cleaner_init(stbc_cleaner *cleaner, stbc_synchronizer *synchronizer, stbc_arena *arena);
-void stbc_cleaner_release(stbc_cleaner *cleaner);
 
 /* Cleans the first n_symbols of the frame at sync->start, with a whitener that is trained on the
  * first n_trained. The history must reach cleaner->slack past their last FFT window.

@@ -40,11 +40,6 @@ void stbc_leveller_init(stbc_leveller *leveller, const stbc_reception *reception
     }
 }
 
-void stbc_leveller_release(stbc_leveller *leveller)
-{
-    stbc_steadier_release(&leveller->steadier);
-}
-
 static int count_antennas(const stbc_leveller *leveller)
 {
     return leveller->opening_rx->training.n_rx;

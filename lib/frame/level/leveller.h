@@ -29,12 +29,10 @@ typedef struct {
     bool has_silenced; /* some antenna */
 } stbc_leveller;
 
-/* The leveller starts as all zeros, and needs stbc_leveller_release() even after a failure, which
- * shows in the arena. It keeps the pointers. */
+/* The leveller starts as all zeros. Failure shows in the arena. It keeps the pointers. */
 void stbc_leveller_init(stbc_leveller *leveller, const stbc_reception *reception,
                         stbc_synchronizer *synchronizer, stbc_opening_rx *opening_rx,
                         stbc_arena *arena);
-void stbc_leveller_release(stbc_leveller *leveller);
 
 /* As stbc_synchronize(), but it succeeds, and writes to sync, only if it is certain. */
 bool stbc_level_synchronize(stbc_leveller *leveller, const stbc_complex *const *samples,

@@ -30,17 +30,8 @@ void stbc_redundancy_init(stbc_redundancy *rules, const stbc_layout *layout, stb
     STBC_ALLOC(arena, rules->dc_image, layout->symbol_length);
     STBC_ALLOC(arena, rules->window, n);
     STBC_ALLOC(arena, rules->spectrum, n);
-    if (!arena->failed) {
-        rules->forward = stbc_fft_plan(n, rules->window, rules->spectrum, FFTW_FORWARD);
-        rules->backward = stbc_fft_plan(n, rules->spectrum, rules->window, FFTW_BACKWARD);
-        arena->failed = !rules->forward || !rules->backward;
-    }
-}
-
-void stbc_redundancy_release(stbc_redundancy *rules)
-{
-    stbc_fft_destroy(rules->forward);
-    stbc_fft_destroy(rules->backward);
+    rules->forward = stbc_fft_plan(n, rules->window, rules->spectrum, FFTW_FORWARD, arena);
+    rules->backward = stbc_fft_plan(n, rules->spectrum, rules->window, FFTW_BACKWARD, arena);
 }
 
 /* Adds the logarithm of how far each sample of a symbol's prefix strays from its copy. DC makes

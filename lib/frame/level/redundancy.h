@@ -31,9 +31,8 @@ typedef struct {
     fftwf_plan backward;
 } stbc_redundancy;
 
-/* It needs stbc_redundancy_release() even after a failure, which shows in the arena. */
+/* Failure shows in the arena. */
 void stbc_redundancy_init(stbc_redundancy *rules, const stbc_layout *layout, stbc_arena *arena);
-void stbc_redundancy_release(stbc_redundancy *rules);
 
 /* Begins a frame, whose opening's samples [n_rx] show which of the prefix is free of echoes. */
 void stbc_redundancy_tune(stbc_redundancy *rules, const stbc_complex *const *samples, int n_rx,

@@ -48,11 +48,6 @@ void stbc_steadier_init(stbc_steadier *steadier, const stbc_layout *layout, stbc
     stbc_redundancy_init(&steadier->rules, layout, arena);
 }
 
-void stbc_steadier_release(stbc_steadier *steadier)
-{
-    stbc_redundancy_release(&steadier->rules);
-}
-
 /* The negative log-likelihood of Gaussian samples, where the powers of noise and signal are free.
  */
 static float surprise(const stbc_redundancy *rules, float misfit, float energy)

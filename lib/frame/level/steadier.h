@@ -36,9 +36,8 @@ typedef struct {
     bool has_moved;  /* the gain has */
 } stbc_steadying;
 
-/* It needs stbc_steadier_release() even after a failure, which shows in the arena. */
+/* Failure shows in the arena. */
 void stbc_steadier_init(stbc_steadier *steadier, const stbc_layout *layout, stbc_arena *arena);
-void stbc_steadier_release(stbc_steadier *steadier);
 
 /* Corrects the symbols first ... end - 1 of one antenna, and takes out their DC, which may move
  * with the gain. Both arrays start at the frame's first sample. The rules must have been tuned. */

@@ -69,7 +69,6 @@ stbc_frame_sync *stbc_frame_sync_create(const stbc_waveform *waveform, int n_rx,
 void stbc_frame_sync_destroy(stbc_frame_sync *sync)
 {
     if (sync) {
-        stbc_finder_release(&sync->finder);
         stbc_reception_release(&sync->reception);
         stbc_arena_free(&sync->arena);
         free(sync);

@@ -52,11 +52,6 @@ void stbc_synchronizer_init(stbc_synchronizer *synchronizer, const stbc_layout *
     }
 }
 
-void stbc_synchronizer_release(stbc_synchronizer *synchronizer)
-{
-    stbc_fft_destroy(synchronizer->profiler.plan);
-}
-
 static void level_antennas(const stbc_layout *layout, int n_rx, stbc_capture *capture)
 {
     for (int rx = 0; rx < n_rx; rx++) {

@@ -32,8 +32,6 @@ void stbc_synchronizer_init(stbc_synchronizer *synchronizer, const stbc_layout *
                             const stbc_cell *cells, stbc_demodulator *demodulator,
                             stbc_arena *arena);
 
-void stbc_synchronizer_release(stbc_synchronizer *synchronizer);
-
 /* samples [n_rx] point at detection->start. The frame's start is within fft_size of it. */
 bool stbc_synchronize(stbc_synchronizer *synchronizer, const stbc_complex *const *samples,
                       const stbc_detection *detection, stbc_sync *sync);

@@ -195,7 +195,6 @@ void stbc_comparison_destroy(stbc_comparison *comparison)
         for (int i = 0; i < comparison->n_contenders; i++) {
             stbc_frame_decoder_release(&comparison->contenders[i]->entrant.decoder);
         }
-        stbc_finder_release(&comparison->finder);
         stbc_reception_release(&comparison->reception);
         stbc_arena_free(&comparison->arena);
         free(comparison);

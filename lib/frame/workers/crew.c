@@ -262,7 +262,6 @@ void stbc_crew_destroy(stbc_crew *crew)
     }
     for (int i = 0; i < crew->config.n_threads; i++) {
         stbc_frame_decoder_release(&crew->members[i].worker.decoder);
-        stbc_reader_release(&crew->members[i].reader);
     }
     for (int i = 0; i < N_JOBS; i++) {
         stbc_parcel_release(&crew->jobs[i].parcel);

@@ -27,13 +27,7 @@ void stbc_excisor_init(stbc_excisor *excisor, int fft_size, int n_rx, size_t max
         excisor->taper[2 * i] = sinf((float)M_PI * ((float)i + 0.5F) / (float)size);
         excisor->taper[2 * i + 1] = excisor->taper[2 * i];
     }
-    excisor->forward = stbc_fft_plan(size, excisor->window, excisor->spectrum, FFTW_FORWARD);
-    excisor->backward = stbc_fft_plan(size, excisor->spectrum, excisor->window, FFTW_BACKWARD);
-    arena->failed = !excisor->forward || !excisor->backward;
-}
-
-void stbc_excisor_release(stbc_excisor *excisor)
-{
-    stbc_fft_destroy(excisor->forward);
-    stbc_fft_destroy(excisor->backward);
+    excisor->forward = stbc_fft_plan(size, excisor->window, excisor->spectrum, FFTW_FORWARD, arena);
+    excisor->backward =
+        stbc_fft_plan(size, excisor->spectrum, excisor->window, FFTW_BACKWARD, arena);
 }

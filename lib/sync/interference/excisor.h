@@ -27,11 +27,9 @@ typedef struct {
     fftwf_plan backward;
 } stbc_excisor;
 
-/* For runs of up to max_samples. The excisor starts as all zeros, and needs stbc_excisor_release()
- * even after a failure, which shows in the arena. */
+/* For runs of up to max_samples. The excisor starts as all zeros. Failure shows in the arena. */
 void stbc_excisor_init(stbc_excisor *excisor, int fft_size, int n_rx, size_t max_samples,
                        stbc_arena *arena);
-void stbc_excisor_release(stbc_excisor *excisor);
 
 /* Changes samples [n_rx] of [n], and returns whether it did. Each has excisor->size zeros before
  * and after, which it may overwrite. */
