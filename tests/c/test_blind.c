@@ -99,9 +99,9 @@ static void both_kernels_give_the_literal_likelihood(void **state)
         for (int lane = 0; lane < STBC_LANES; lane++) {
             const double literal =
                 literal_likelihood(&given, modulation, given.channel[lane], noise);
-            assert_float_equal(plain.likelihood[lane], literal, 0.05);
-            assert_float_equal(chosen.likelihood[lane], literal, 0.05);
-            assert_float_equal(chosen.gradient[1].im[lane], plain.gradient[1].im[lane], 1e-4);
+            assert_within(plain.likelihood[lane], literal, 0.05);
+            assert_within(chosen.likelihood[lane], literal, 0.05);
+            assert_within(chosen.gradient[1].im[lane], plain.gradient[1].im[lane], 1e-4);
         }
         stbc_code_destroy(given.code);
     }
@@ -181,10 +181,10 @@ static void a_climb_agrees_with_the_detector(void **state)
         for (int path = 0; path < beam.n_paths; path++) {
             const stbc_vec step = fit.gradient[path].im / fit.energy;
             score += cvec_power(fit.gradient[path]) / (fit.energy * noise);
-            assert_float_equal(guesses.channel[path].im[3], h[path].im[3] + step[3], 1e-3);
+            assert_within(guesses.channel[path].im[3], h[path].im[3] + step[3], 1e-3);
         }
-        assert_float_equal(guesses.score[7] - guesses.score[0], score[7] - score[0], 0.02);
-        assert_float_equal(guesses.miss[5], fit.miss[5], 1e-3);
+        assert_within(guesses.score[7] - guesses.score[0], score[7] - score[0], 0.02);
+        assert_within(guesses.miss[5], fit.miss[5], 1e-3);
     }
 }
 
@@ -261,7 +261,7 @@ static void a_splice_avoids_the_slips_of_both_solutions(void **state)
     stbc_solver_undo_slip(solver, &solver->best, (stbc_slip){34, 5, 0}, &solver->best);
     assert_true(stbc_solver_splice(solver) > 100);
     stbc_solver_polish(solver, (stbc_polishing){1, 3, STBC_MAX_ORDER}, &solver->trial);
-    assert_float_equal(solver->trial.evidence, evidence, 2);
+    assert_within(solver->trial.evidence, evidence, 2);
 }
 
 static void the_estimator_method_finds_the_channel(void **state)
@@ -283,7 +283,7 @@ static void the_estimator_method_finds_the_channel(void **state)
     for (int i = 0; i < N_LANES * N_PATHS; i++) {
         assert_true(cabsf(estimate->channel[i] - given.channel[i / N_PATHS][i % N_PATHS]) < 0.15F);
     }
-    assert_float_equal(estimate->noise_power, NOISE, 0.2F * NOISE);
+    assert_within(estimate->noise_power, NOISE, 0.2F * NOISE);
     stbc_estimator_destroy(estimator);
     stbc_code_destroy(given.code);
 }

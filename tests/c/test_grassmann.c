@@ -134,7 +134,7 @@ static void cutting_rows_into_calls_changes_nothing(void **state)
         }
         assert_memory_equal(indices[0], indices[1], sizeof indices[0]);
         for (int i = 0; i < BLOCKS * BITS; i++) { /* BLAS may round each lane its own way */
-            assert_float_equal(llrs[0][i], llrs[1][i], 0.01);
+            assert_within(llrs[0][i], llrs[1][i], 0.01);
         }
         stbc_glrt_destroy(glrt);
     }
@@ -175,7 +175,7 @@ static void long_window_decodes_any_phase_on_both_paths(void **state)
             }
             assert_true(llrs[i][USED_LANES] == 0);
         }
-        assert_float_equal(residual[0], 0.003, 0.001);
+        assert_within(residual[0], 0.003, 0.001);
     }
     stbc_arena_free(&arena);
     stbc_codebook_destroy(book);

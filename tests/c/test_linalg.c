@@ -19,8 +19,8 @@ static void hermitian_pairs_descend_and_satisfy_their_equation(void **state)
     stbc_eigen_init(&eigen, 2, &arena);
     memcpy(copy, matrix, sizeof copy);
     assert_true(stbc_eigen_hermitian(&eigen, copy, 2, 2, values, vectors[0]));
-    assert_float_equal(values[0], 3, 1e-6);
-    assert_float_equal(values[1], 1, 1e-6);
+    assert_within(values[0], 3, 1e-6);
+    assert_within(values[1], 1, 1e-6);
     for (int k = 0; k < 2; k++) {
         const double complex product = matrix[0][0] * vectors[k][0] + matrix[0][1] * vectors[k][1];
         assert_true(cabs(product - values[k] * vectors[k][0]) < 1e-9);
@@ -72,8 +72,8 @@ static void squaring_finds_the_top_eigenvector_that_lapack_does(void **state)
         for (int i = 0; i < n; i++) {
             overlap += vector[i] * vectors[i];
         }
-        assert_float_equal(fabs(overlap), 1, 1e-4);
-        assert_float_equal(gap, 1 - values[1] / values[0], 0.05);
+        assert_within(fabs(overlap), 1, 1e-4);
+        assert_within(gap, 1 - values[1] / values[0], 0.05);
     }
 }
 
@@ -95,7 +95,7 @@ static void leading_sums_are_those_of_lapack(void **state)
         }
         STBC_CALL(stbc_leading_sums, matrices, COUNT, n, rank, work, sums);
         for (int i = 0; i < COUNT; i++) {
-            assert_float_equal(sums[i] / cblas_dasum(rank, values[i], 1), 1, 1e-4);
+            assert_within(sums[i] / cblas_dasum(rank, values[i], 1), 1, 1e-4);
         }
     }
 }

@@ -72,7 +72,7 @@ static void finish(stbc_lte *lte, const tally *seen, int n_given, int n_counted)
     assert_non_null(cell);
     assert_null(stbc_lte_get_cell(lte, 1));
     assert_int_equal(cell->cell_id, CELL_ID);
-    assert_float_equal(cell->carrier_offset, STBC_LTE_RATE / 50.0, 50);
+    assert_within(cell->carrier_offset, STBC_LTE_RATE / 50.0, 50);
     assert_int_equal(cell->bursts, n_counted);
     for (int i = 0; i < 3; i++) {
         assert_int_equal(cell->bursts_ok[i], n_given);

@@ -3,6 +3,7 @@
 #ifndef STBC_TESTING_H
 #define STBC_TESTING_H
 
+#include <math.h>
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
@@ -15,6 +16,16 @@
     do {                                                                                           \
         if (!strstr(text, part)) {                                                                 \
             fail_msg("\"%s\" is not in \"%s\"", part, text);                                       \
+        }                                                                                          \
+    } while (0)
+
+/* In place of cmocka's assert_float_equal(), which lets NaN and infinity pass. */
+#define assert_within(value, expected, tolerance)                                                  \
+    do {                                                                                           \
+        const double found_ = (value);                                                             \
+        const double wanted_ = (expected);                                                         \
+        if (!(fabs(found_ - wanted_) <= (tolerance))) {                                            \
+            fail_msg("%s is %.9g, not %.9g", #value, found_, wanted_);                             \
         }                                                                                          \
     } while (0)
 
