@@ -215,7 +215,8 @@ def test_lock_and_unlock_between_frames_lose_nothing():
 
 def test_unlock_is_a_break_in_the_stream_after_which_every_sample_counts():
     """The buffers are emptied, with the sample that the receiver leaves in them."""
-    cut, whole = frames(payloads(1, 1000), code="siso")[0, :3000], frames([b"after"], code="siso")[0]
+    cut = frames(payloads(1, 1000), code="siso")[0, :3000]
+    whole = frames([b"after"], code="siso")[0]
     top, receiver = gr.top_block(), stbc.frame_rx("siso", 1)
     source = pdu.pdu_to_tagged_stream(gr.types.complex_t)
     top.connect(source, receiver)
