@@ -336,7 +336,6 @@ array_estimate estimate_once(const estimator_settings &settings, const complex_a
 void bind_estimate(py::module_ &module)
 {
     bind_estimator_classes(module);
-    module.def("_experiment_methods", estimator_methods);
     module.def(
         "estimate_closed_form", closed_form_array, "rx"_a, "code"_a, "modulation"_a = py::none(),
         "known"_a = py::none(), "variant"_a = py::none(), "passes"_a = py::none(),

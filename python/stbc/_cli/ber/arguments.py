@@ -57,7 +57,7 @@ def variation(text: str) -> tuple[str, list[str]]:
 
 def receiver_help() -> str:
     methods = ", ".join(f"{name}[:{'|'.join(variants)}]"
-                        for name, variants in stbc._experiment_methods().items())
+                        for name, variants in stbc.Estimator.methods().items())
     return (f"flat, ofdm and time: true, differential, {methods}; or glrt:auto and "
             "glrt:D:K[:RULE]. link: true, or any receiver of 'stbc rx'. "
             "--usrp: any of 'stbc compare'. "

@@ -38,7 +38,7 @@ def parse_receiver(name: str, system: str, code: Any) -> Receiver | None:
     if system == "burst":
         is_allowed = method == "direct"
     elif isinstance(code, stbc.Code):
-        is_allowed = name in ("true", "differential") or method in stbc._experiment_methods()
+        is_allowed = name in ("true", "differential") or method in stbc.Estimator.methods()
     elif fixed := re.fullmatch(r"glrt:(\d{1,4})(?::([1-9]\d{0,3}))?(?::([a-z-]+))?", name):
         return method, fixed[3] or "", int(fixed[1]), int(fixed[2] or 1)
     else:
@@ -62,7 +62,7 @@ def allowed_receivers(system: str, code: Any) -> str:
     if system == "link":
         return ", ".join(["true", *(name for name in stbc.FrameReceiver.receivers()
                                     if name != "glrt" and ":" not in name)])
-    return ", ".join(["true", "differential", *stbc._experiment_methods()])
+    return ", ".join(["true", "differential", *stbc.Estimator.methods()])
 
 
 def objection(args: argparse.Namespace, system: str, code: Any) -> str | None:
