@@ -29,15 +29,6 @@ codebook make_custom_codebook(const array<std::complex<double>> &codewords)
                          codewords.shape(2), narrow.data()));
 }
 
-std::vector<std::string> builtin_codebook_names()
-{
-    std::vector<std::string> names;
-    for (int i = 0; stbc_codebook_builtin_name(i); i++) {
-        names.emplace_back(stbc_codebook_builtin_name(i));
-    }
-    return names;
-}
-
 template <auto Field>
 auto codebook_field(const codebook &book)
 {
@@ -235,7 +226,9 @@ void bind_codebook(py::module_ &module)
              "A built-in codebook; see Codebook.names().")
         .def(py::init(&make_custom_codebook), "codewords"_a,
              "Your own, from codewords [Q, L, n_tx] at any scale. They need not be orthonormal.")
-        .def_static("names", builtin_codebook_names, "The names of the built-in codebooks.")
+        .def_static(
+            "names", [] { return names_of(stbc_codebook_builtin_name); },
+            "The names of the built-in codebooks.")
         .def_static(
             "load", [](const py::object &path) { return codebook_file_function("load")(path); },
             "path"_a,
