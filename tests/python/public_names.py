@@ -28,7 +28,8 @@ def python_names():
         members = vars(value) if isinstance(value, type) else {}
         yield name
         yield from (f"{name}.{member}" for member in members
-                    if not member.startswith("_") and not hasattr(gr.block, member))
+                    if not member.startswith("_") and not hasattr(gr.block, member)
+                    and member != "forecast")  # the scheduler's, in a Python block
 
 
 def grc_names():

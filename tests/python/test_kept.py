@@ -2,6 +2,8 @@
 """What earlier releases stored and named. Add to tests/kept; never change what is there."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from gnuradio import stbc
 from log_helpers import assert_same_rows, read_log
 from public_names import public_names
 from test_byte_stream import rebuild
-from test_examples import compile_examples, run_examples
+from test_examples import compile_examples, headless, run_examples
 
 KEPT = ROOT / "tests" / "kept"
 
@@ -62,6 +64,26 @@ def test_codebooks_load(path):
 def test_flowgraphs_run(path, tmp_path_factory):
     folder = compile_examples(tmp_path_factory, [path])
     assert run_examples(folder, path.stem)[path.stem]["received"] > 0
+
+
+RUN_NEW_BLOCKS = """
+from PyQt5 import Qt
+from new_blocks import new_blocks
+application = Qt.QApplication([])
+top = new_blocks()
+top.run()
+assert top.bytes_out.data() == list(range(250)) * 8
+assert top.monitor.counters()["frames_ok"] == top.frame_log.counters()["rows"] == 10
+assert top.meter.counters() == {"bursts": 3, "lost": 0, "bits": 1200, "errors": 0}
+assert [cell["cell_id"] for cell in top.lte_sync.cells()] == [101]
+"""
+
+
+@each("new_blocks.grc")
+def test_flowgraphs_of_streams_parts_bursts_and_lte_run(path, tmp_path_factory):
+    folder = compile_examples(tmp_path_factory, [path])
+    subprocess.run([sys.executable, "-c", RUN_NEW_BLOCKS], cwd=folder, env=headless(folder),
+                   check=True, timeout=120)
 
 
 @each("names.txt")

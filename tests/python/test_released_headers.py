@@ -13,9 +13,11 @@ LIBRARY = next(BUILD.glob("lib/libstbc.so"))
 each_release = pytest.mark.parametrize("release", sorted((ROOT / "tests" / "released").iterdir()),
                                        ids=lambda path: path.name)
 
-# Only the library allocates these, so they may grow at the end.
-GROWING = {"stbc_blind_result", "stbc_channel_info", "stbc_code_info", "stbc_codebook_info",
-           "stbc_estimate", "stbc_frame", "stbc_frame_rx_counters", "stbc_mapper_info"}
+# Only the library allocates these, so they may grow at the end. stbc_lte_cell is not among them,
+# since C++ callers get copies.
+GROWING = {"stbc_blind_result", "stbc_burst", "stbc_burst_sync_counters", "stbc_channel_info",
+           "stbc_code_info", "stbc_codebook_info", "stbc_estimate", "stbc_frame",
+           "stbc_frame_rx_counters", "stbc_lte_burst", "stbc_mapper_info"}
 
 
 def headers(release):
@@ -43,6 +45,7 @@ def layout_expressions(release):
     for body, name in re.findall(r"typedef struct \{(.*?)\} (\w+);", text, re.DOTALL):
         if name not in GROWING:
             yield f"sizeof({name})"
+        body = re.sub(r"\(\*(\w+)\)\(.*?\)", r"\1", body)  # a pointer to a function
         for field in re.findall(r"(\w+)(?:\[[^;]*\])?[;,]", body):
             yield f"offsetof({name}, {field})"
             yield f"sizeof((({name} *)0)->{field})"
