@@ -145,7 +145,7 @@ public:
     void on_frame(const stbc_frame &frame)
     {
         note_quality(frame);
-        d_packets.post(*d_logger, frame_metadata(frame, d_waveform, d_clock), frame.payload,
+        d_packets.post(*d_logger, d_describer.describe(frame, d_waveform, d_clock), frame.payload,
                        frame.header.n_bytes);
         d_plots.post(frame);
     }
@@ -166,11 +166,11 @@ private:
         }
     }
 
-    pmt::pmt_t heard_metadata(const stbc_frame &frame) const
+    pmt::pmt_t heard_metadata(const stbc_frame &frame)
     {
         const heard_details details{frame.payload != nullptr, frame.header.n_bytes, d_code_name,
                                     d_waveform.fft_size, d_receiver_name};
-        return details.added_to(frame_metadata(frame, d_waveform, d_clock));
+        return details.added_to(d_describer.describe(frame, d_waveform, d_clock));
     }
 
     /* A change has to wait for the threads, so while they are busy the symbols stay on. */
@@ -227,6 +227,7 @@ private:
 
     // Also under that mutex.
     receive_clock d_clock;
+    frame_describer d_describer;
     packet_output d_packets{*this, "pdus"};
     packet_output d_heard{*this, "heard"};
     frame_plots d_plots{*this};

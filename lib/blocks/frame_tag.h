@@ -39,7 +39,7 @@ inline pmt::pmt_t make_frame_tag(const stbc_open_frame &frame, const stbc_frame 
 {
     const size_t n_gains = static_cast<size_t>(report.n_positions) * report.n_tx * report.n_rx;
     return make_dict({
-        {"metadata", frame_metadata(report, waveform, clock)},
+        {"metadata", frame_describer().describe(report, waveform, clock)},
         {"carriers", pmt::init_s32vector(waveform.carriers.size(), waveform.carriers)},
         {"prefix", pmt::from_long(waveform.prefix)},
         {"fft_size", pmt::from_long(waveform.fft_size)},
