@@ -55,7 +55,7 @@ static search_plan plan_search(const stbc_blind_receiver *receiver, const stbc_j
     static const search_plan AGAINST_NOISE[STBC_N_SEARCHES] = {
         {LONG_STRETCH, 6}, {LONG_STRETCH, 16}, {SHORT_STRETCH, 4}};
     static const search_plan AGAINST_DRIFT[STBC_N_SEARCHES] = {
-        {LONG_STRETCH, 2}, {LONG_STRETCH, 4}, {SHORT_STRETCH, 16}, {BRIEF_STRETCH, 8}};
+        {SHORT_STRETCH, 4}, {LONG_STRETCH, 4}, {SHORT_STRETCH, 16}, {BRIEF_STRETCH, 8}};
     const bool is_short = job->grid->n_rows * job->grid->symbols_per_row <= SHORT_STRETCH;
     if (receiver->is_drift_limited && (index > STBC_FIRST_SEARCH || !is_short)) {
         return AGAINST_DRIFT[index];
