@@ -12,10 +12,10 @@ static const double LEAST_SWEEPS = 6;
 static const double USUAL_CODEWORDS = 16;
 
 /* One frame is granted at most what this many OFDM symbols earn. More saves a few more frames, and
- * holds the stream for longer. Blocks that span carriers need slower searches, and get up to four
- * times that.
- */
+ * holds the stream for longer. Blocks that span carriers need slower searches, and get up to the
+ * second times that. */
 static const double LONGEST_HOLD = 1500;
+enum { MOST_HOLDS = 6 };
 
 /* In the same measure: the savings at most and at first, and the debt beyond which even a promising
  * frame is passed over. */
@@ -65,15 +65,16 @@ stbc_budget stbc_budget_make(const stbc_reception *reception, double rate, doubl
     const double usual = usual_rate(reception);
     const double own = fmax(usual, least_own);
     const int symbol = reception->layout.symbol_length;
+    const int n_holds = STBC_MIN(2 * stbc_block_span(&reception->layout) - 1, MOST_HOLDS);
     const bool is_own = rate == STBC_OWN_BUDGET;
     const double per_symbol = (is_own ? usual : rate) * symbol;
-    stbc_budget made = {
-        .rate = is_own ? own : rate,
-        .most_for_a_pass = is_own ? own - LEFT_BY_A_PASS * usual : (1 - LEFT_BY_A_PASS) * rate,
-        .longest = per_symbol * LONGEST_HOLD * STBC_MIN(stbc_block_span(&reception->layout), 4),
-        .most_savings = per_symbol * MOST_SAVINGS,
-        .savings = per_symbol * FIRST_SAVINGS,
-        .place = place};
+    stbc_budget made = {.rate = is_own ? own : rate,
+                        .most_for_a_pass =
+                            is_own ? own - LEFT_BY_A_PASS * usual : (1 - LEFT_BY_A_PASS) * rate,
+                        .longest = per_symbol * LONGEST_HOLD * n_holds,
+                        .most_savings = per_symbol * MOST_SAVINGS,
+                        .savings = per_symbol * FIRST_SAVINGS,
+                        .place = place};
     made.debt_rate = fmax(made.rate, own);
     made.overdraft = made.debt_rate * OVERDRAFT * symbol;
     return made;
