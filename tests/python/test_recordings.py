@@ -278,7 +278,8 @@ MALFORMED = [
         "x.sigmf-data", type=tarfile.SYMTYPE, linkname="x.sigmf"), "has no x.sigmf-data"),
     ("x.sigmf", tar_member("x.sigmf-meta", b"{"), "x.sigmf-meta: it is not valid JSON"),
     ("x.sigmf", tar_member("x", type=tarfile.XHDTYPE, size=2**40), "a header has"),
-    ("x.sigmf", tar_member("x", size=-512), "wrong size"),
+    ("x.sigmf", tar_member("x", size=-512), "not a readable tar"),  # newer Pythons see it first
+    ("x.sigmf", tar_member("x", size=2**63), "wrong size"),
     ("x.sigmf", tar_member("x") * 3000, "too many members"),
     ("x.sigmf", b"".join(tar_member(f"{n}.sigmf-meta") for n in range(9)) + bytes(1024),
      "9 recordings"),
