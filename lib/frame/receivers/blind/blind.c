@@ -14,7 +14,7 @@
 #include "frame/receivers/blind/efforts.h"
 
 /* Work for each sample. Its first attempt on a weak frame costs about what the others earn. */
-static const double BUDGET = 96;
+static const double BUDGET = 88;
 
 static void *create(const stbc_reception *reception, const char *name, stbc_arena *arena,
                     stbc_error *error)
