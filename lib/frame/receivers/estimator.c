@@ -34,7 +34,7 @@ enum { WIDENING = 3 };
 
 /* A paper's method costs several sweeps, so it has more than the usual budget for each sample. The
  * second is about what it costs for each vector of the grid. */
-enum { BUDGET = 300, WORK_PER_VECTOR = 400 };
+enum { BUDGET = 240, WORK_PER_VECTOR = 400 };
 
 typedef struct {
     const stbc_method *method;
