@@ -130,9 +130,15 @@ static stbc_raw_frame *begin_version(const stbc_versions *versions)
     return frame;
 }
 
+enum { LEVELLED, UNLEVELLED, LAST_RESORT };
+
+void stbc_rewind_versions(stbc_versions *versions)
+{
+    versions->n_steps = versions->was_levelled ? LEVELLED : UNLEVELLED;
+}
+
 const stbc_raw_frame *stbc_next_version(stbc_versions *versions)
 {
-    enum { LEVELLED, UNLEVELLED, LAST_RESORT };
     const stbc_raw_frame *frame = begin_version(versions);
     int step = versions->n_steps++;
     if (step == LEVELLED) {

@@ -39,6 +39,9 @@ typedef struct {
  * next used. */
 const stbc_raw_frame *stbc_next_version(stbc_versions *versions);
 
+/* Starts them again, but for a first levelling that came to nothing. */
+void stbc_rewind_versions(stbc_versions *versions);
+
 /* In place of that, for a caller that takes only one version. Every frame is tried levelled. */
 const stbc_raw_frame *stbc_best_version(const stbc_versions *versions);
 

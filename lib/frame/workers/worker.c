@@ -15,14 +15,12 @@ void stbc_worker_init(stbc_worker *worker, stbc_reader *reader, const stbc_symbo
 typedef bool (*decoding)(stbc_frame_decoder *decoder, const stbc_raw_frame *frame);
 
 /* The version whose CRC holds, or NULL. */
-static const stbc_raw_frame *try_versions(stbc_worker *worker, const stbc_found_frame *found,
+static const stbc_raw_frame *try_versions(stbc_frame_decoder *decoder, stbc_versions *versions,
                                           decoding try_one)
 {
-    stbc_frame_decoder *decoder = &worker->decoder;
-    stbc_versions versions = {.reader = worker->reader, .found = found, .work = &decoder->work};
-    const stbc_raw_frame *frame = stbc_next_version(&versions);
+    const stbc_raw_frame *frame = stbc_next_version(versions);
     while (frame && !try_one(decoder, frame)) {
-        frame = stbc_is_spent(&decoder->work) ? NULL : stbc_next_version(&versions);
+        frame = stbc_is_spent(&decoder->work) ? NULL : stbc_next_version(versions);
     }
     return frame;
 }
@@ -33,14 +31,16 @@ static const stbc_raw_frame *decode(stbc_worker *worker, const stbc_found_frame 
                                     bool is_strong)
 {
     stbc_frame_decoder *decoder = &worker->decoder;
+    stbc_versions versions = {.reader = worker->reader, .found = found, .work = &decoder->work};
     decoder->is_excused = true;
     if (decoder->receiver.kind->searches_long && is_strong) {
-        const stbc_raw_frame *frame = try_versions(worker, found, stbc_frame_attempt);
+        const stbc_raw_frame *frame = try_versions(decoder, &versions, stbc_frame_attempt);
         if (frame || stbc_is_spent(&decoder->work)) {
             return frame;
         }
+        stbc_rewind_versions(&versions);
     }
-    return try_versions(worker, found, stbc_frame_decode);
+    return try_versions(decoder, &versions, stbc_frame_decode);
 }
 
 stbc_outcome stbc_worker_run(stbc_worker *worker, const stbc_found_frame *found, stbc_claim claim)
