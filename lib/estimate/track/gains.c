@@ -108,7 +108,7 @@ static void settle(const follower *state, int n_rounds, solution *trial)
     stbc_row_fit fit;
     for (int round = 0; round <= n_rounds; round++) {
         STBC_CALL(stbc_fit_row, state->tracker, state->row, state->turn, trial->corrections, &fit);
-        stbc_spend(state->work, 2 * stbc_row_cost(&state->tracker->grid));
+        stbc_spend(state->work, stbc_row_cost(&state->tracker->grid));
         if (round == n_rounds || !correct(state, &fit, trial->corrections)) {
             break;
         }
