@@ -33,8 +33,8 @@ enum {
 enum { WIDENING = 3 };
 
 /* A paper's method costs several sweeps, so it has more than the usual budget for each sample. The
- * second is about what it costs for each vector of the grid. */
-enum { BUDGET = 240, WORK_PER_VECTOR = 400 };
+ * others are about what it costs for each vector of the grid, without a basis and with one. */
+enum { BUDGET = 240, WORK_PER_VECTOR = 400, WORK_WITH_BASIS = 650 };
 
 typedef struct {
     const stbc_method *method;
@@ -251,9 +251,10 @@ static bool propose(estimator_receiver *receiver, const stbc_job *job, int drift
                     int widening, stbc_candidate *candidate)
 {
     static const stbc_sweep HELD[] = {STBC_SWEEP_HOLD};
+    const int per_vector = receiver->supports ? WORK_WITH_BASIS : WORK_PER_VECTOR;
     if (!receiver->estimators[job->grid->link.modulation] ||
         (drift_source == BY_ESTIMATE && !receiver->has_estimate) ||
-        !stbc_buy(job->work, (int64_t)stbc_grid_size(job->grid) * WORK_PER_VECTOR * widening)) {
+        !stbc_buy(job->work, (int64_t)stbc_grid_size(job->grid) * per_vector * widening)) {
         return false;
     }
     if (drift_source != BY_ESTIMATE) {
